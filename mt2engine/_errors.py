@@ -1,0 +1,31 @@
+"""The one exception for bad input, and the hints that its messages share."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """A file, a setting or an argument cannot be used. The message names the cause."""
+
+
+def nearest(name: str, known: Iterable[str], limit: int = 12) -> str:
+    """Say which of the known names was probably meant, or else list them."""
+    by_case = {item.lower(): item for item in known}
+    close = difflib.get_close_matches(name.lower(), by_case, n=1)
+    return f"did you mean {by_case[close[0]]!r}?" if close else f"known: {listed(by_case.values(), limit)}"
+
+
+def listed(names: Iterable[Any], limit: int = 12) -> str:
+    items = [str(name) for name in names]
+    more = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return (", ".join(items[:limit]) or "none") + more
+
+
+def optional(module: str, extra: str, purpose: str) -> Any:
+    """Import a module that comes with an extra, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f"{purpose} needs {module}: pip install 'mt2engine[{extra}]'") from None

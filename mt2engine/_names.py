@@ -1,0 +1,45 @@
+"""The names of observables, as they appear in columns, histograms and results."""
+
+import operator
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._errors import InputError
+
+_PATTERN = re.compile(r"(?:(mt2)_(\d{3})_m(\d+(?:p\d+)?)|(mt2perp)_(\d{3})|(minv)_(\d{2,}))")
+
+
+class Observable(NamedTuple):
+    kind: str  # "mt2", "mt2perp" or "minv"
+    indices: tuple[int, ...]  # (n, p, c), or for "minv" the steps whose visibles are summed
+    test_mass: float = 0.0
+
+    @property
+    def name(self) -> str:
+        name = f"{self.kind}_{''.join(map(str, self.indices))}"
+        mass = np.format_float_positional(self.test_mass, trim="-").replace(".", "p")
+        return f"{name}_m{mass}" if self.kind == "mt2" else name
+
+    @property
+    def is_one_step(self) -> bool:
+        return self.kind != "minv" and self.indices[1] - self.indices[2] == 1
+
+    @classmethod
+    def parse(cls, name: str) -> "Observable | None":
+        match = _PATTERN.fullmatch(name)
+        if match is None:
+            return None
+        kind, digits, *mass = (part for part in match.groups() if part is not None)
+        return cls(kind, tuple(map(int, digits)), float(mass[0].replace("p", ".")) if mass else 0.0)
+
+
+def check_subsystem(subsystem: Any) -> tuple[int, int, int]:
+    try:
+        n, p, c = map(operator.index, subsystem)
+    except (TypeError, ValueError):
+        raise InputError(f"a subsystem is three integers (n, p, c), not {subsystem!r}") from None
+    if not n >= p > c >= 0:
+        raise InputError(f"a subsystem needs n ≥ p > c ≥ 0, not {n, p, c}")
+    return n, p, c

@@ -1,0 +1,1 @@
+"""Plain numbers → M_T2. Needs NumPy and Numba only."""

@@ -1,0 +1,84 @@
+"""Spreading work over threads.
+
+Numba's own threading layers abort after a fork, or when called from several Python threads. The
+kernels release the GIL instead, and each large call starts plain threads: that costs a hundredth of
+the work, and leaves no pool to go stale in a forked child.
+"""
+
+import functools
+import math
+import operator
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+_LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")
+PIECE = 1 << 15  # events that a thread takes at a time
+
+
+@functools.cache
+def _quota(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> float:
+    """Return the CPUs that this process's control group, or any above it, allows."""
+    try:
+        groups = [line.split(":", 2)[-1].strip("/") for line in own.read_text().splitlines()]
+    except OSError:
+        groups = []
+    allowed = math.inf
+    for group in {Path(), *(p for g in groups for p in (Path(g), *Path(g).parents))}:
+        for files in (
+            [root / group / "cpu.max"],
+            [root / "cpu" / group / name for name in ("cpu.cfs_quota_us", "cpu.cfs_period_us")],
+        ):
+            try:
+                quota, period = (int(word) for file in files for word in file.read_text().split())
+            except (OSError, ValueError):  # absent, or "max"
+                continue
+            if quota > 0:
+                allowed = min(allowed, quota / period)
+    return allowed
+
+
+def thread_count(requested: int | None = None) -> int:
+    """Return the number asked for, or else the tightest of the limits set on this process."""
+    if requested is not None:
+        if operator.index(requested) < 1:
+            raise ValueError(f"threads must be at least 1, not {requested}")
+        return requested
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cpus or 1, _quota()]
+    for name in _LIMITS:
+        first = os.environ.get(name, "").split(",")[0].strip()
+        if first.isdecimal() and int(first) > 0:
+            limits.append(int(first))
+    if "SLURM_CPUS_ON_NODE" in os.environ and "SLURM_CPUS_PER_TASK" not in os.environ:
+        limits.append(1)  # Slurm's default is one CPU a task, and it then leaves the variable unset
+    return max(1, int(min(limits)))
+
+
+def spread(work: Callable[[slice], object], size: int, step: int, threads: int | None) -> None:
+    """Call work on each slice of `step` in 0…size; threads take slices as they come free."""
+    starts = iter(range(0, size, step))
+    lock = threading.Lock()
+    errors: list[BaseException] = []
+
+    def take() -> None:
+        try:
+            while not errors:
+                with lock:
+                    start = next(starts, None)
+                if start is None:
+                    return
+                work(slice(start, start + step))
+        except BaseException as error:  # Ctrl-C included: the other threads must stop too
+            errors.append(error)
+
+    count = min(thread_count(threads), size // step)
+    helpers = [threading.Thread(target=take, name="mt2engine") for _ in range(count - 1)]
+    for helper in helpers:
+        helper.start()
+    take()
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors[0]

@@ -1,0 +1,1 @@
+"""Masses → toy cascade events."""

@@ -1,0 +1,38 @@
+"""Unknowns against measurements for each kind of method: section 2 of arXiv:0810.5576."""
+
+from typing import NamedTuple
+
+from .._errors import InputError, nearest
+
+
+class Count(NamedTuple):
+    unknowns: int
+    measurements: int
+
+    @property
+    def undetermined(self) -> int:
+        """N_p − N_m. A method can fix every mass only if this is not positive."""
+        return self.unknowns - self.measurements
+
+
+def count(method: str, n: int, events: int = 2) -> Count:
+    """Count for two chains of n steps.
+
+    `method` is "invariant_mass", "polynomial" (which solves `events` events together),
+    "polynomial_and_invariant_mass" or "mt2".
+
+    >>> count("mt2", 2)
+    Count(unknowns=3, measurements=4)
+    """
+    if n < 1 or events < 1:
+        raise InputError("n and events must be at least 1")
+    edges, constraints = 2**n - (n + 1), (2 * n + 4) * events
+    counts = {
+        "invariant_mass": Count(n + 1, edges),
+        "polynomial": Count(n + 1 + 8 * events, constraints),
+        "polynomial_and_invariant_mass": Count(n + 1 + 8 * events, constraints + edges),
+        "mt2": Count(n + 1, n * (n + 1) * (n + 2) // 6),
+    }
+    if method not in counts:
+        raise InputError(f"unknown method {method!r}; {nearest(method, counts)}")
+    return counts[method]

@@ -1,0 +1,40 @@
+"""The kink of the endpoint, as a function of the test mass, at the true child mass."""
+
+import math
+from collections.abc import Sequence
+
+from .._names import check_subsystem
+from ._subchain import subchain
+
+
+def kink_angle(masses: Sequence[float], subsystem: tuple[int, int, int], isr_pt: float = 0.0) -> float:
+    """Return Θ_R − Θ_L in radians: the angle between the endpoint's two branches at Mc.
+
+    It is 0 for one visible with nothing upstream, and for a massless child of a two-body decay.
+
+    >>> round(math.degrees(kink_angle((100, 200, 2000), (2, 1, 0))), 3)
+    36.022
+    """
+    parent, child, visible, recoil = subchain(masses, subsystem, isr_pt)
+    if child == 0.0:  # only a child that can be emitted at rest keeps a slope
+        return math.atan(math.hypot(1.0, 0.5 * recoil / parent)) if visible == parent else 0.0
+    # An event's slope is the ratio of the parent's Lorentz factor to the child's.
+    boost, fastest = math.asinh(0.5 * recoil / parent), math.log(parent / child)
+    slowest = math.acosh(max(1.0, (parent**2 + child**2 - visible**2) / (2.0 * parent * child)))
+    left = math.cosh(boost) / math.cosh(boost + fastest)
+    right = math.cosh(boost) / math.cosh(max(slowest - boost, boost - fastest, 0.0))
+    return math.atan(right) - math.atan(left)
+
+
+def kink_kinds(subsystem: tuple[int, int, int], isr_pt: float = 0.0) -> tuple[str, ...]:
+    """Return the causes of a subsystem's kink, of the three that the paper tells apart.
+
+    "isr": recoil against radiation. "composite": several visibles a leg, whose mass varies.
+    "upstream": recoil against visibles higher in the chain.
+
+    >>> kink_kinds((2, 1, 0)), kink_kinds((1, 1, 0))
+    (('upstream',), ())
+    """
+    n, p, c = check_subsystem(subsystem)
+    present = {"isr": isr_pt != 0.0, "composite": p - c > 1, "upstream": n > p}
+    return tuple(kind for kind, there in present.items() if there)

@@ -1,0 +1,76 @@
+"""What a subsystem's endpoint depends on: its two end masses, its boost and its visible mass."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .._names import check_subsystem
+
+
+class Subchain(NamedTuple):
+    parent: float
+    child: float
+    max_visible_mass: float
+    recoil: float  # the largest total pT that the two parents can have when they move together
+
+
+def subchain(masses: Sequence[float], subsystem: Any, isr_pt: float) -> Subchain:
+    n, p, c = check_subsystem(subsystem)
+    values = [float(mass) for mass in masses]
+    if len(values) <= n:
+        raise InputError(f"subsystem {n, p, c} needs the {n + 1} masses M0…M{n}, not {len(values)}")
+    if not all(0.0 <= value < math.inf for value in (*values, isr_pt)):
+        raise InputError("masses and the ISR pT must be finite and not negative")
+    real = [k for k in range(n + 1) if k == n or values[k] < min(values[k + 1 : n + 1])]
+    if 0 not in real:
+        raise InputError(f"M0 must be the lightest of the masses {tuple(values)}")
+    if p not in real or c not in real:
+        off = c if p in real else p
+        raise InputError(f"subsystem {n, p, c} has no endpoint: X{off} is off shell")
+    steps = list(itertools.pairwise(k for k in real if c <= k <= p))
+    return Subchain(
+        values[p],
+        values[c],
+        _max_visible_mass(values[p], values[c], [(values[a], values[b]) for a, b in steps if b == a + 1]),
+        parents_recoil(values[n], values[p], isr_pt),
+    )
+
+
+def parents_recoil(top: float, parent: float, isr_pt: float) -> float:
+    """Rapidities add along a line: the ISR's, then ln(Mn/Mp) from the decays upstream."""
+    forward = 0.5 * isr_pt + math.hypot(0.5 * isr_pt, top)
+    return forward - parent * parent / forward
+
+
+def _max_visible_mass(parent: float, child: float, two_body: list[tuple[float, float]]) -> float:
+    """The visibles are heaviest when the child is slowest in the parent's frame.
+
+    A two-body step changes the rapidity by ln(upper/lower). The child can come to rest, unless one
+    step is longer than all the others together.
+    """
+    for lower, upper in two_body:
+        if upper * upper * child >= lower * lower * parent:
+            ratio = child / lower if lower > 0.0 else 1.0
+            square = parent**2 + child**2 - (upper * ratio) ** 2 - (parent * lower / upper) ** 2
+            return math.sqrt(max(square, 0.0))
+    return parent - child
+
+
+def collinear_mt(chain: Subchain, visible_mass: Any, direction: float, test_mass: Any) -> Any:
+    """Return M_T2 for two identical legs on one line, the child emitted forwards (+1) or back."""
+    parent, child, momentum = chain.parent, chain.child, 0.5 * chain.recoil
+    product = ((parent - child) ** 2 - visible_mass**2) * ((parent + child) ** 2 - visible_mass**2)
+    emitted = direction * np.sqrt(np.maximum(product, 0.0)) / (2.0 * parent)
+    energy = (parent**2 + child**2 - visible_mass**2) / (2.0 * parent)
+    invisible = (energy * momentum + emitted * math.hypot(parent, momentum)) / parent
+    total = np.hypot(visible_mass, momentum - invisible) + np.hypot(test_mass, invisible)
+    return np.sqrt(total**2 - momentum**2)
+
+
+def as_test_masses(test_mass: Any) -> Any:
+    """A negative test mass counts as 0, as in the kernel."""
+    return np.maximum(np.asarray(test_mass, np.float64), 0.0)

@@ -1,0 +1,1 @@
+"""Two legs and the missing momentum → named observables."""
