@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ._errors import InputError
     from .edges._fit import fit_endpoint
-    from .job._run import run
+    from ._run import run
     from .kernel._momenta import invisible_momenta, maos_pz
     from .kernel._mt2 import mt2, mt2_cfunc
     from .masses._solve import solve_masses
@@ -37,7 +37,7 @@ __all__ = [
 _HOMES = {
     "._errors": ["InputError"],
     ".edges._fit": ["fit_endpoint"],
-    ".job._run": ["run"],
+    "._run": ["run"],
     ".kernel._momenta": ["invisible_momenta", "maos_pz"],
     ".kernel._mt2": ["mt2", "mt2_cfunc"],
     ".masses._solve": ["solve_masses"],

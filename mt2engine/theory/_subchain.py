@@ -35,7 +35,7 @@ def subchain(masses: Sequence[float], subsystem: Any, isr_pt: float) -> Subchain
     return Subchain(
         values[p],
         values[c],
-        _max_visible_mass(values[p], values[c], [(values[a], values[b]) for a, b in steps if b == a + 1]),
+        max_visible_mass(values[p], values[c], [(values[a], values[b]) for a, b in steps if b == a + 1]),
         parents_recoil(values[n], values[p], isr_pt),
     )
 
@@ -46,7 +46,7 @@ def parents_recoil(top: float, parent: float, isr_pt: float) -> float:
     return forward - parent * parent / forward
 
 
-def _max_visible_mass(parent: float, child: float, two_body: list[tuple[float, float]]) -> float:
+def max_visible_mass(parent: float, child: float, two_body: list[tuple[float, float]]) -> float:
     """The visibles are heaviest when the child is slowest in the parent's frame.
 
     A two-body step changes the rapidity by ln(upper/lower). The child can come to rest, unless one

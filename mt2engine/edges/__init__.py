@@ -1,0 +1,1 @@
+"""One histogram → an endpoint with errors."""

@@ -1,0 +1,68 @@
+"""The parts of an endpoint's error."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ._model import GAMMA, Fit, fit
+from ._search import Trial, attempt
+from ._spectrum import Spectrum
+
+# Real line shapes and responses are skewed, and the symmetric model cannot see it. This is the
+# share of an edge's blur that is counted as an error for that.
+_SKEW = 0.04
+_RESOLUTION_KNOWN_TO = 0.1
+
+
+def _profile_side(best: Fit, sign: float) -> float:
+    """Return how far the endpoint can move, with all else refitted, for −2 ln L to rise by 1.
+
+    The likelihood of an edge is lopsided, so the distance is read off where it has risen by about 3.
+    """
+    inside, outside, step = 0.0, math.inf, 1.7 * min(best.curvature_error, 0.03 * best.end)
+    step, latest, rise = max(step, 1e-6 * best.end), best, 0.0
+    for _ in range(7):
+        latest = fit(best.shape, best.window, latest, best.end + sign * step)
+        rise = max(latest.deviance - best.deviance, 0.02)
+        if 1.5 < rise < 6.0 or step > 0.2 * best.end:
+            break
+        inside, outside = (step, outside) if rise < 3.0 else (inside, step)
+        aim = step * min(math.sqrt(3.0 / rise), 3.0)
+        step = aim if inside < aim < outside else 0.5 * (inside + outside)
+    return step / math.sqrt(max(rise, 1.0))
+
+
+def statistical(trial: Trial) -> float:
+    """Return the profile-likelihood error, corrected for weights that vary across the window."""
+    best = trial.fit
+    pull = best.influence**2
+    assumed = pull @ best.window.counts
+    factor = math.sqrt(pull @ trial.variances / assumed) if assumed > 0.0 else 1.0
+    return 0.5 * (_profile_side(best, -1.0) + _profile_side(best, 1.0)) * factor
+
+
+def _excess(nominal: Fit, other: Fit, noise: float) -> float:
+    """Return the part of a shift that statistics, which the two fits largely share, cannot explain."""
+    expected = max(other.curvature_error**2 - nominal.curvature_error**2, (0.7 * noise) ** 2)
+    return math.sqrt(max((other.end - nominal.end) ** 2 - expected, 0.0))
+
+
+def systematic(spectrum: Spectrum, trial: Trial, noise: float) -> dict[str, float]:
+    """Return the errors from the choice of window and of model, and from a stated resolution."""
+    best, shape = trial.fit, trial.fit.shape
+    narrower = attempt(spectrum, shape, best, 0.75 * best.window.depth)
+    richer = trial.refit(replace(shape, terms=shape.terms + 1)).fit
+    skew = _SKEW * best.end * (best.resolution + best.parameters[GAMMA])
+    chi2, freedom = trial.goodness
+    misfit = noise * math.sqrt(max(chi2 / (freedom + 2.0 * math.sqrt(2.0 * freedom)) - 1.0, 0.0))
+    # A bin says nothing of where inside it the spectrum ends, unless the shape is exactly right.
+    binning = 0.02 * np.interp(best.end, best.window.edges[1:], np.diff(best.window.edges))
+    parts = {
+        "window": _excess(best, narrower.fit, noise) if narrower else 0.0,
+        "model": math.hypot(_excess(best, richer, noise), skew, misfit, binning),
+    }
+    if shape.resolution:
+        wider = replace(shape, resolution=shape.resolution * (1.0 + _RESOLUTION_KNOWN_TO))
+        parts["resolution"] = abs(trial.refit(wider).fit.end - best.end)
+    return parts

@@ -1,0 +1,132 @@
+"""The public `fit_endpoint`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from .._errors import InputError
+from ._errors import statistical, systematic
+from ._model import MAX_RESOLUTION, Fit, fit
+from ._result import EndpointFit
+from ._search import Trial, find, smooth_deviance
+from ._spectrum import Spectrum
+
+_FEWEST_EVENTS = 50.0
+_DECIDED = 7.0  # a gain in −2 ln L that settles a choice between two models
+_WIDEST_BLUR = 0.16  # of the endpoint; a spectrum that fades more slowly has no edge to speak of
+
+
+def fit_endpoint(
+    histogram: Any,
+    *,
+    exponent: float | Sequence[float] = (1.0, 0.0, 0.5, 2.0),
+    resolution: float | None = None,
+    origin: float = 0.0,
+    lowest: float | None = None,
+) -> EndpointFit:
+    """Fit the upper endpoint E of a spectrum, in the unit of its axis.
+
+    The density is (E − x)^exponent times a smooth factor, blurred by widths and resolution, over a
+    background. The window is found from the data. A spectrum with no edge, or with too few events,
+    gives a result whose `ok` is false and whose `notes` say why.
+
+    Args:
+        histogram: A `hist` or other UHI histogram, a (counts, edges) pair, or for weighted events
+            (counts, edges, variances). Its axis must go on beyond the edge.
+        exponent: The shape at the edge: 0 for a step, 1 for a ramp. Of several, the first is kept
+            unless the data decide for another. Give it if you know it: it is much of the error.
+        resolution: The Gaussian σ at the edge, in the unit of the axis. By default it is fitted.
+        origin: The lowest value that the observable can take, such as M_T2's test mass.
+        lowest: Keep the window above this, to leave out some other feature.
+
+    >>> import numpy as np
+    >>> x = 80 * np.sqrt(np.random.default_rng(1).random(20_000))
+    >>> edge = fit_endpoint(np.histogram(x, 200, (0, 120)))
+    >>> edge.ok, round(edge.value, 1)
+    (True, 80.0)
+    """
+    exponents = [float(a) for a in (exponent if isinstance(exponent, Sequence) else [exponent])]
+    if not exponents or not all(0.0 <= a <= 4.0 for a in exponents):
+        raise InputError(f"exponent must lie between 0 and 4, not {exponent}")
+    if resolution is not None and not 0.0 <= resolution < math.inf:
+        raise InputError(f"resolution must be finite and not negative, not {resolution}")
+    spectrum = Spectrum.of(histogram, origin)
+    return measure(spectrum, exponents, resolution, origin, lowest, doubt_shape=True)
+
+
+def measure(
+    spectrum: Spectrum,
+    exponents: Sequence[float],
+    resolution: float | None,
+    origin: float,
+    lowest: float | None = None,
+    doubt_shape: bool = False,
+) -> EndpointFit:
+    """Fit an edge. With `doubt_shape`, other exponents that fit as well widen the error."""
+    refused = EndpointFit(math.nan, math.nan, False, (), {}, spectrum, origin, None)
+    events, fall = spectrum.effective_events(), spectrum.steepest_fall()
+    if events < _FEWEST_EVENTS:
+        return replace(refused, notes=(f"too few events: {events:.0f}, counting their weights",))
+    if not fall:
+        return replace(refused, notes=("no edge: the spectrum does not fall within the axis",))
+
+    relative = None if resolution is None else min(resolution / fall, MAX_RESOLUTION)
+    floor = 0.0 if lowest is None else lowest - origin
+    trials = [trial for a in exponents if (trial := find(spectrum, a, relative, floor))]
+    if not trials:
+        return replace(refused, notes=("no edge with room around it: use finer bins or a longer axis",))
+    trial, rivals = _choose(trials)
+    if resolution is not None:
+        trial = trial.refit(replace(trial.fit.shape, resolution=resolution / trial.fit.end))
+    objection = _objection(spectrum, trial)
+    if objection:
+        return replace(refused, notes=(objection,), _trial=trial)
+
+    parts = {"statistical": statistical(trial)}
+    parts |= systematic(spectrum, trial, parts["statistical"])
+    notes = []
+    for rival, gain in rivals:
+        if gain > -2.0:
+            notes.append(f"exponent {rival.shape.exponent:g} fits too, and gives {origin + rival.end:.5g}")
+        if doubt_shape or rival.shape.exponent == exponents[0]:
+            odds = -gain - _DECIDED * (rival.shape.exponent == exponents[0])
+            share = math.sqrt(1.0 / (1.0 + math.exp(min(0.5 * odds, 50.0))))
+        else:  # the preferred shape is doubted as far as the data lean away from it
+            share = math.sqrt(min(max(gain - 1.0, 0.0) / _DECIDED, 1.0))
+        if share > 0.03:
+            parts["shape"] = max(parts.get("shape", 0.0), share * abs(rival.end - trial.fit.end))
+    chi2, freedom = trial.goodness
+    poor = trial.probability < 1e-5 and chi2 > 2.0 * freedom
+    if poor:
+        notes.append(f"the model does not describe this edge: χ² = {chi2:.0f} for {freedom} degrees")
+    error = math.hypot(*parts.values())
+    return EndpointFit(origin + trial.fit.end, error, not poor, tuple(notes), parts, spectrum, origin, trial)
+
+
+def _choose(trials: list[Trial]) -> tuple[Trial, list[tuple[Fit, float]]]:
+    """Return the chosen shape, and each other with how much better it fits in one same window."""
+    if len(trials) == 1:
+        return trials[0], []
+    common = max(trials, key=lambda trial: (min(trial.probability, 0.002), trial.fit.window.depth))
+    terms = common.fit.shape.terms
+    scores = [common.refit(replace(t.fit.shape, terms=terms), t.fit).fit.deviance for t in trials]
+    chosen = next(i for i, score in enumerate(scores) if score < min(scores) + _DECIDED)
+    rivals = [(t.fit, scores[chosen] - scores[i]) for i, t in enumerate(trials) if i != chosen]
+    return trials[chosen], rivals
+
+
+def _objection(spectrum: Spectrum, trial: Trial) -> str | None:
+    best = trial.fit
+    signal = (best.expected - best.background).sum()
+    if min(signal, spectrum.effective_events(best.window.edges[0])) < 0.5 * _FEWEST_EVENTS:
+        return f"no edge, or too few events near it: about {signal:.0f}"
+    if best.shape.resolution is None and best.resolution > _WIDEST_BLUR:
+        return "no edge: the spectrum fades smoothly"
+    # Locally any tail can pass for a blurred edge, so the rival must describe a wide range.
+    wide = spectrum.window(best.end, 0.75, 0.5)
+    if wide is not None and smooth_deviance(best.window, True) < best.deviance + 5.0 * _DECIDED:
+        edge = fit(replace(best.shape, terms=4), wide[0], best).deviance
+        if min(smooth_deviance(wide[0], False) - _DECIDED, smooth_deviance(wide[0], True)) < edge + 1.0:
+            return "no edge: a flat, exponential, Gaussian or power-law spectrum fits as well"
+    return None

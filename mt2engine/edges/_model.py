@@ -1,0 +1,186 @@
+"""The shape of an edge, and its binned maximum-likelihood fit.
+
+With u = 1 − x/E, the density is u^a times a positive polynomial below the endpoint E, convolved
+with a Voigt profile (a Gaussian for the resolution, a Lorentzian for the widths), on top of a
+falling background.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import fft, optimize, special
+
+Array = Any
+
+_CELLS = 1024
+_CELL = 2.0 / _CELLS
+_NODES = np.linspace(-1.0, 1.0, _CELLS + 1)
+_TAIL = 0.12  # Lorentzian tails fade beyond this: further out, the background describes them
+_SLOPES = np.array([1e-3, 4.0, 10.0])[:, None]  # of the background's exponentials
+
+
+def _generator(rates: Array) -> Array:
+    """Transform a random walk with these rates for jumps of 1, 2, … cells either way.
+
+    Its exponential is a positive kernel at any width, so a sharp edge does not ring.
+    """
+    return 2.0 * (rates.sum() - fft.rfft(np.append(0.0, rates), _CELLS).real)
+
+
+_JUMP = _CELL * np.arange(1, _CELLS // 2)
+_GAUSS = _generator(np.array([0.5 / _CELL**2]))
+_LORENTZ = _generator(_CELL * np.exp(-((_JUMP / _TAIL) ** 2)) / (np.pi * _JUMP**2))
+
+END, VARIANCE, GAMMA = range(3)
+MAX_RESOLUTION = 0.25
+
+
+@dataclass(frozen=True)
+class Window:
+    """Bins in effective Poisson counts, with x measured from the origin of the spectrum."""
+
+    edges: Array
+    counts: Array
+    depth: float  # about how far below the endpoint it starts, as a fraction of the endpoint
+    cushion: float = 0.05  # added to data and model alike: keeps empty and negative bins finite
+
+    def deviance(self, expected: Array) -> float:
+        seen, mean = self.counts + self.cushion, expected + self.cushion
+        return 2.0 * float(np.sum(mean - seen + seen * np.log(seen / mean)))
+
+    @functools.cached_property
+    def backgrounds(self) -> Array:
+        return -np.diff(np.exp(_SLOPES * (1.0 - self.edges / self.edges[-1])) / _SLOPES)
+
+
+@dataclass(frozen=True)
+class Shape:
+    exponent: float
+    terms: int
+    resolution: float | None = None  # relative to E; None to fit it
+
+
+@dataclass(frozen=True)
+class Fit:
+    shape: Shape
+    window: Window
+    parameters: Array  # E, the Gaussian's variance and the Lorentzian's half width, both relative
+    amounts: Array  # of each background, then of each term of the polynomial
+    jacobian: Array  # of the expected counts, by the parameters and then the amounts
+    expected: Array
+    deviance: float
+
+    @property
+    def end(self) -> float:
+        return float(self.parameters[END])
+
+    @property
+    def resolution(self) -> float:
+        return float(np.sqrt(self.parameters[VARIANCE]))
+
+    @property
+    def background(self) -> Array:
+        return self.amounts[: len(_SLOPES)] @ self.window.backgrounds
+
+    @functools.cached_property
+    def influence(self) -> Array:
+        """Return ∂E/∂(count in each bin), with parameters at a limit held there."""
+        free = np.append(self.parameters, self.amounts) > 0.0
+        free[VARIANCE] &= self.shape.resolution is None
+        weight = 1.0 / np.sqrt(self.expected + self.window.cushion)
+        design = self.jacobian[free] * weight
+        size = np.linalg.norm(design, axis=1) + 1e-300
+        return np.linalg.pinv((design / size[:, None]).T, 1e-7)[END] * weight / size[END]
+
+    @property
+    def curvature_error(self) -> float:
+        return float(np.sqrt(self.influence**2 @ self.expected))
+
+
+@functools.lru_cache(256)
+def _spectra(exponent: float, terms: int, span: float) -> Array:
+    """Transform u^a times each Bernstein polynomial on 0…span.
+
+    Amounts that are not negative then keep the density positive, also below the window, where it
+    is held level and still feeds the tails.
+    """
+    u = np.maximum(_NODES, 0.0)
+    middle, k = 0.5 * (u[1:] + u[:-1]), np.arange(terms)[:, None]
+    power = np.diff(u ** (exponent + 1.0)) / (exponent + 1.0)
+    power[middle > span] = span**exponent * _CELL
+    t = np.minimum(middle / span, 1.0)
+    return fft.rfft(special.comb(terms - 1, k) * t**k * (1.0 - t) ** (terms - 1 - k) * power)
+
+
+def _positive_solution(rows: Array, target: Array) -> Array:
+    size = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
+    return optimize.nnls(rows.T / size, target, maxiter=1000)[0] / size
+
+
+def _at(shape: Shape, window: Window, parameters: Array, guess: Array) -> Fit:
+    """Fit the amounts, in which the model is linear, with the parameters held."""
+    terms = _spectra(shape.exponent, shape.terms, min(round(window.depth + 0.06, 2), 1.0))
+    terms = terms * np.exp(-parameters[VARIANCE] * _GAUSS - parameters[GAMMA] * _LORENTZ)
+    ratio = window.edges / parameters[END]
+    place = np.clip((2.0 - ratio) / _CELL, 0.35 * _CELLS / 2, _CELLS - 1e-9)  # clear of wrap-around
+    cell = place.astype(np.intp)
+
+    def binned(spectra: Array) -> tuple[Array, Array]:
+        cells = fft.irfft(spectra)
+        here = cells[:, cell]
+        below = cells.cumsum(axis=1)[:, cell] - (1.0 - place + cell) * here
+        return below[:, :-1] - below[:, 1:], here
+
+    signal, density = binned(terms)
+    basis = np.vstack([window.backgrounds, np.maximum(signal, 0.0)])
+    expected, deviance = guess, np.inf
+    for _ in range(12):
+        weight = 1.0 / np.sqrt(expected + window.cushion)
+        amounts = _positive_solution(basis * weight, window.counts * weight)
+        expected, before = amounts @ basis, deviance
+        deviance = window.deviance(expected)
+        if abs(before - deviance) < 0.01 + 1e-4 * deviance:
+            break
+    total = amounts[len(_SLOPES) :] @ terms
+    flow = (amounts[len(_SLOPES) :] @ density) * ratio / (_CELL * parameters[END])
+    widths = binned(np.array([-_GAUSS * total, -_LORENTZ * total]))[0]
+    jacobian = np.vstack([flow[:-1] - flow[1:], widths, basis])
+    return Fit(shape, window, parameters, amounts, jacobian, expected, deviance)
+
+
+def fit(shape: Shape, window: Window, start: "float | Fit", fixed_end: float | None = None) -> Fit:
+    """Maximise the Poisson likelihood, from a guess of E or from an earlier fit.
+
+    This is Fisher scoring with the linear amounts projected out. It needs about ten evaluations
+    where a general minimiser needs hundreds, and a job makes hundreds of fits.
+    """
+    low = np.array([max(window.edges[0], 0.5 * window.edges[-1]), 0.0, 0.0])
+    high = np.array([window.edges[-1], MAX_RESOLUTION**2, 0.1])
+    if shape.resolution is not None:
+        low[VARIANCE] = high[VARIANCE] = shape.resolution**2
+    if fixed_end is not None:
+        low[END] = high[END] = fixed_end
+    moving = low < high
+    parameters = start.parameters if isinstance(start, Fit) else np.array([start, 1e-4, 0.005])
+    best = _at(shape, window, np.clip(parameters, low, high), np.abs(window.counts) + 0.5)
+
+    for _ in range(30):
+        weight = 1.0 / np.sqrt(best.expected + window.cushion)
+        rows = best.jacobian[np.append(moving, np.ones(len(best.amounts), bool))]
+        room = (best.parameters - low)[moving]
+        target = window.counts + room @ rows[: len(room)]
+        step = np.zeros(3)
+        step[moving] = _positive_solution(rows * weight, target * weight)[: len(room)] - room
+        step *= min(1.0, 0.04 * best.end / (abs(step[END]) + 1e-300))
+        for length in (1.0, 0.4, 0.1, 0.02):
+            trial = _at(shape, window, np.clip(best.parameters + length * step, low, high), best.expected)
+            if trial.deviance < best.deviance:
+                break
+        else:
+            break
+        gain, best = best.deviance - trial.deviance, trial
+        if gain < 0.005:
+            break
+    return best

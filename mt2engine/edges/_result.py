@@ -1,0 +1,88 @@
+"""The result of an edge fit, which can print and plot itself."""
+
+import html
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ._model import GAMMA
+from ._search import Trial
+from ._spectrum import Spectrum
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EndpointFit:
+    """An endpoint and its 68% error. Use them only if `ok`; `notes` hold every caveat."""
+
+    value: float
+    error: float
+    ok: bool
+    notes: tuple[str, ...]
+    error_parts: dict[str, float]  # they add in quadrature
+    _spectrum: Spectrum = field()
+    _origin: float = field()
+    _trial: Trial | None = field()
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """The window, the model's parameters and the goodness of fit; empty if nothing was fitted."""
+        if self._trial is None:
+            return {}
+        best, (chi2, freedom) = self._trial.fit, self._trial.goodness
+        return {
+            "window": [float(self._origin + best.window.edges[i]) for i in (0, -1)],
+            "exponent": best.shape.exponent,
+            "terms": best.shape.terms,
+            "resolution": best.resolution * best.end,
+            "half_width": float(best.parameters[GAMMA]) * best.end,
+            "chi2": chi2,
+            "ndof": freedom,
+        }
+
+    def __repr__(self) -> str:
+        found = "refused" if math.isnan(self.value) else f"{self.value:.6g} ± {self.error:.2g}"
+        parts = ", ".join(f"{name} {part:.2g}" for name, part in self.error_parts.items())
+        head = f"Endpoint {found}{f' ({parts})' if parts else ''}{'' if self.ok else ', NOT OK'}"
+        return "\n  ".join([head, *self.notes])
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+    def plot(self, figure: Any = None) -> Any:
+        """Draw the spectrum, the fit and its residuals on a matplotlib figure, and return it."""
+        if figure is None:
+            import matplotlib.pyplot as plt
+
+            figure = plt.figure(layout="constrained")
+        top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
+        spectrum, trial = self._spectrum, self._trial
+        top.set_ylabel("events per unit")
+        bottom.set_ylabel("pull")
+        if spectrum.counts.sum() <= 0.0:
+            return figure
+        bulk = spectrum.edges[1 + np.argmax(spectrum.counts.cumsum() >= 0.995 * spectrum.counts.sum())]
+        reach = 1.2 * bulk if trial is None else trial.fit.window.edges[-1]
+        places = np.searchsorted(spectrum.edges, np.linspace(0.04 * reach, reach, 90))
+        places = np.unique(np.minimum(places, len(spectrum.counts)))
+        total = np.append(0.0, spectrum.counts.cumsum())
+        edges = self._origin + spectrum.edges[places]
+        top.stairs(np.diff(total[places]) / np.diff(edges), edges, fill=True, color="#c9d6e3", label="data")
+        if trial is not None:
+            best, edges = trial.fit, self._origin + trial.fit.window.edges
+            middles, density = 0.5 * (edges[1:] + edges[:-1]), trial.weight / np.diff(edges)
+            top.plot(middles, best.expected * density, color="#b2182b", label="fit")
+            top.plot(middles, best.background * density, ":", color="#b2182b", label="background")
+            starts = np.arange(0, len(middles), max(len(middles) // 40, 1))
+            seen, mean = (np.add.reduceat(v, starts) for v in (best.window.counts, best.expected))
+            pulls = (seen - mean) / np.sqrt(mean + 1.0)
+            bottom.stairs(pulls, np.append(edges[starts], edges[-1]), fill=True, color="#5b7fa3")
+            limit = max(3.5, 1.1 * np.abs(pulls).max())
+            bottom.set_ylim(-limit, limit)
+        if not math.isnan(self.value):
+            top.axvline(self.value, color="black", linewidth=0.8, label="endpoint")
+            top.axvspan(self.value - self.error, self.value + self.error, color="black", alpha=0.15, linewidth=0)
+        top.set_ylim(bottom=0.0)
+        top.legend(frameon=False, fontsize="small", loc="upper right")
+        return figure

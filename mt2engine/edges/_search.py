@@ -1,0 +1,117 @@
+"""Choosing the window and the model for an edge from the data alone."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ._model import GAMMA, Fit, Shape, Window, fit
+from ._spectrum import Spectrum
+
+Array = Any
+
+_DEPTHS = (0.55, 0.4, 0.27, 0.18, 0.12, 0.08)  # of the window, tried from the widest
+_PLENTY = 1500.0  # effective events beyond which the widest window gains too little
+_MAX_TERMS = 5
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A fit, with its place in the histogram."""
+
+    fit: Fit
+    places: Array
+    weight: float
+    variances: Array  # of the window's effective counts
+
+    @property
+    def goodness(self) -> tuple[float, int]:
+        """Return Pearson's χ² and its degrees of freedom, over bins merged to ten events or more."""
+        groups = np.unique(np.floor(self.fit.expected[::-1].cumsum() / 10.0), return_index=True)[1]
+        groups = np.delete(groups, 1) if len(groups) > 2 else groups
+        seen, mean, variance = (
+            np.add.reduceat(values[::-1], groups)
+            for values in (self.fit.window.counts, self.fit.expected, self.variances)
+        )
+        spread = np.maximum(mean, 1.0) * np.where(seen > 20.0, variance / np.maximum(seen, 1.0), 1.0)
+        # No simple model is exact: a 0.5% mismatch in a bin does not count against it.
+        chi2 = np.sum((seen - mean) ** 2 / (spread + (0.005 * mean) ** 2))
+        return float(chi2), max(len(groups) - self.fit.shape.terms - 3, 1)
+
+    @property
+    def probability(self) -> float:
+        chi2, freedom = self.goodness
+        return float(special.chdtrc(freedom, chi2))
+
+    def refit(self, shape: Shape, start: "float | Fit | None" = None) -> "Trial":
+        return replace(self, fit=fit(shape, self.fit.window, self.fit if start is None else start))
+
+
+def attempt(spectrum: Spectrum, shape: Shape, start: "float | Fit", depth: float) -> Trial | None:
+    """Fit in a window placed around the start."""
+    end, blur = (start, shape.resolution or 0.0)
+    if isinstance(start, Fit):
+        end, blur = start.end, max(blur, start.resolution + start.parameters[GAMMA])
+    assert not isinstance(end, Fit)
+    cut = spectrum.window(end, depth, min(0.16 + 2.5 * blur, 0.5))
+    if cut is None:
+        return None
+    window, places, weight = cut
+    variances = np.add.reduceat(spectrum.variances[: places[-1]], places[:-1]) / weight**2
+    return Trial(fit(shape, window, start), places, weight, variances)
+
+
+def _settle(spectrum: Spectrum, shape: Shape, start: "float | Fit", depth: float) -> Trial | None:
+    """Move the window with the fitted endpoint until it stays, and add the terms that it needs."""
+    trial = None
+    for _ in range(5):
+        trial = attempt(spectrum, shape, start, depth)
+        if trial is None:
+            return None
+        centre = start.end if isinstance(start, Fit) else start
+        start = trial.fit
+        if abs(start.end / centre - 1.0) < 0.03 and 2.5 * start.resolution < start.window.edges[-1] / start.end - 1.1:
+            break
+    while trial is not None and trial.fit.shape.terms < _MAX_TERMS:
+        richer = trial.refit(replace(shape, terms=trial.fit.shape.terms + 1))
+        if trial.fit.deviance - richer.fit.deviance < 5.0:
+            break
+        trial = richer
+    return trial
+
+
+def find(spectrum: Spectrum, exponent: float, resolution: float | None, lowest: float) -> Trial | None:
+    """Return the fit in the widest window, above `lowest`, that the model describes."""
+    best, guess = None, spectrum.steepest_fall()
+    plenty = spectrum.effective_events(0.6 * guess) > _PLENTY
+    depths = [d for d in _DEPTHS[plenty:] if (1.0 - d) * guess >= lowest] or _DEPTHS[-1:]
+    for depth in depths:
+        if best is not None and depth < 4.0 * best.fit.resolution:
+            break  # a narrower window would see nothing but the blur
+        trial = _settle(spectrum, Shape(exponent, 3, resolution), guess, depth)
+        if trial is None:
+            break
+        if best is None or trial.probability >= best.probability:
+            best = trial
+        if trial.probability > 0.002:
+            break
+    return best
+
+
+def smooth_deviance(window: Window, power: bool) -> float:
+    """Return how well a spectrum with no edge does: the exponential of a parabola.
+
+    That covers flat, exponential and Gaussian spectra; with `power`, times any power of x.
+    """
+    x = 0.5 * (window.edges[1:] + window.edges[:-1])
+    design = np.vander((x - x.mean()) / x.std(), 3)
+    if power:
+        design = np.column_stack([design, np.log(x / x.mean())])
+    widths, mean = np.diff(window.edges), np.maximum(window.counts, 0.0) + 0.5
+    for _ in range(25):
+        working = np.log(mean / widths) + (window.counts - mean) / mean
+        root = np.sqrt(mean)
+        shape = np.linalg.lstsq(design * root[:, None], working * root)[0]
+        mean = widths * np.exp(np.clip(design @ shape, -60.0, 60.0))
+    return window.deviance(mean)

@@ -1,0 +1,1 @@
+"""Files → selected objects; and the writers."""

@@ -1,0 +1,1 @@
+"""Analysis file → chunks → executor → output folder → endpoints and masses."""

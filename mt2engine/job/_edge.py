@@ -1,0 +1,107 @@
+"""One histogram's edge, as a measurement for the mass fits and as an entry of the results."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._names import Observable
+from ..edges._fit import measure
+from ..edges._result import EndpointFit
+from ..edges._search import attempt
+from ..masses._measurement import Measurement
+from ._data import Data, IsrRange
+from ._toys import Toy
+
+Array = Any
+_MOST_CORRELATED = 0.9  # keeps the fit from leaning on the difference of two near-copies
+
+
+@dataclass(frozen=True)
+class Edge:
+    observable: Observable
+    steps: int  # of its sample
+    isr: IsrRange  # the events taken
+    fit: EndpointFit
+    name: str
+    isr_pt: float = 0.0  # at which the endpoint is quoted
+    slope: float | None = None  # see Measurement
+    correction: float = 0.0  # added to the fitted value
+
+    @property
+    def value(self) -> float:
+        return self.fit.value + self.correction
+
+    @property
+    def measurement(self) -> Measurement:
+        return Measurement(self.name, self.observable, self.value, self.fit.error, self.isr_pt, self.slope)
+
+    def noting(self, note: str, ok: bool = True) -> "Edge":
+        return replace(self, fit=replace(self.fit, notes=(*self.fit.notes, note), ok=self.fit.ok and ok))
+
+    def with_error(self, part: str, size: float) -> "Edge":
+        parts = {**self.fit.error_parts, part: size}
+        return replace(self, fit=replace(self.fit, error_parts=parts, error=math.hypot(*parts.values())))
+
+    def calibrated(self, toy: Toy, point: Sequence[float], doubt: float) -> "Edge":
+        """Correct by what the same fit does to simulated events; `doubt` of that counts as error."""
+        trial, origin = self.fit._trial, self.observable.test_mass
+        if trial is None or math.isnan(self.fit.value):
+            return self
+        spectrum, start = toy.spectrum(self.observable, self.isr), trial.fit
+        again = attempt(spectrum, trial.fit.shape, start, start.window.depth)
+        again = again and attempt(spectrum, trial.fit.shape, again.fit, start.window.depth)
+        if again is None:
+            return self.noting("simulated cascades at the fitted masses have no edge here", ok=False)
+        correction = trial.fit.end * ((self.measurement.predicted(point) - origin) / again.fit.end - 1.0)
+        error = math.hypot(doubt * correction, again.fit.curvature_error)
+        edge = replace(self, correction=correction).with_error("calibration", error)
+        return edge.noting(f"calibrated on simulated cascades, by {correction:+.3g} GeV")
+
+    def to_dict(self, in_combined: bool) -> dict[str, Any]:
+        kind, indices, test_mass = self.observable
+        return {
+            "name": self.name, "value": self.value, "error": self.fit.error, "ok": self.fit.ok,
+            "notes": list(self.fit.notes), "in_combined": in_combined, "kind": kind,
+            "indices": indices, "test_mass": test_mass, "isr_pt": self.isr_pt, "isr_range": self.isr,
+            "correction": self.correction, "error_parts": self.fit.error_parts, "fit": self.fit.details,
+        }  # fmt: skip
+
+
+def fit_edge(
+    data: Data,
+    observable: Observable,
+    exponents: Sequence[float],
+    toy: Toy | None,
+    isr: IsrRange = None,
+    lowest: float | None = None,
+) -> Edge:
+    """Fit an edge. If resolutions are stated, the toy turns them into this observable's."""
+    resolution = toy.resolution(observable, isr) if toy and data.resolution else None
+    fit = measure(data.spectrum(observable, isr), exponents, resolution, observable.test_mass, lowest)
+    return Edge(observable, data.steps, isr, fit, observable.name)
+
+
+def correlation(edges: Sequence[Edge], toys: dict[int, Toy]) -> Array:
+    """Return the correlation of the edges' errors.
+
+    Each event moves each fitted edge by a known amount, which depends on its bin. Those amounts are
+    correlated over simulated events; only the statistical part of an error takes part.
+    """
+    matrix = np.eye(len(edges))
+    for steps, toy in toys.items():
+        places = [i for i, edge in enumerate(edges) if edge.steps == steps]
+        moves = []
+        for edge in (edges[i] for i in places):
+            assert edge.fit._trial is not None
+            best = edge.fit._trial.fit
+            bins = np.searchsorted(best.window.edges, toy.values(edge.observable, edge.isr))
+            move = np.pad(best.influence, 1)[bins]
+            share = edge.fit.error_parts["statistical"] / edge.fit.error
+            moves.append(move * share / (np.linalg.norm(move) or 1.0))
+        if moves:
+            matrix[np.ix_(places, places)] = _MOST_CORRELATED * np.inner(moves, moves)
+    np.fill_diagonal(matrix, 1.0)
+    return matrix

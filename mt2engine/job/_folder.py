@@ -1,0 +1,161 @@
+"""The output folder: its lock, its work area, and the publishing of finished results.
+
+Unfinished work lives in a hidden subfolder. `results.json` appears last, so a folder is finished
+exactly when it has one.
+"""
+
+import contextlib
+import errno
+import fcntl
+import importlib.metadata
+import json
+import math
+import os
+import platform
+import re
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from .._errors import InputError
+from ..io._writing import atomic
+
+FORMAT = 1
+RESULTS, HISTOGRAMS, REPORT = "results.json", "histograms.root", "report.html"
+_OUR_FILES = {"events": r"part-\d{6}-\d{12}\.parquet", "friends": r"\d{6}-.*\.friend\.root"}
+
+
+def versions() -> dict[str, str]:
+    packages = ("numpy", "numba", "awkward", "uproot", "pyarrow", "scipy")
+    found = {package: importlib.metadata.version(package) for package in packages}
+    return {"mt2engine": __version__, "python": platform.python_version(), **found}
+
+
+def strict(value: Any) -> Any:
+    """Return plain JSON values, with null for NaN and infinity."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def read_results(folder: Path) -> dict[str, Any]:
+    path = folder / RESULTS
+    if not path.is_file():
+        unfinished = "unfinished: run its command again" if (folder / ".mt2engine").exists() else "no output of mt2engine"
+        raise InputError(f"{folder} is {unfinished}" if folder.is_dir() else f"{folder}: no such folder")
+    try:
+        results = json.loads(path.read_text("utf-8"))
+        version = results["format"]
+        results["versions"]["mt2engine"]
+    except (OSError, ValueError, LookupError, TypeError):
+        raise InputError(f"{path} is damaged, or was not written by mt2engine") from None
+    if version != FORMAT:
+        raise InputError(f"{folder} has format {version}, which needs a newer mt2engine")
+    return results
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path, self.work = path, path / ".mt2engine"
+        self._stamp, self._publishing = self.work / "fingerprint", self.work / "publishing"
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system drops the lock when its holder dies, so a killed job leaves none behind."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            with open(self.path / ".mt2engine.lock", "a") as lock:
+                try:
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except OSError as error:
+                    if error.errno in (errno.EAGAIN, errno.EACCES):
+                        raise InputError(f"another job is writing to {self.path}") from None
+                    # Otherwise this file system has no locks.
+                yield
+        except OSError as error:
+            raise InputError(f"cannot write to {self.path}: {error.strerror or error}") from None
+
+    def begin(self, fingerprint: str, overwrite: bool) -> dict[str, Any] | None:
+        """Make the work area ready. Return the results instead if this very job has finished."""
+        resumable = self._stamp.is_file() and self._stamp.read_text() == fingerprint
+        if (self.path / RESULTS).exists():
+            earlier = read_results(self.path)
+            if earlier.get("fingerprint") == fingerprint and not overwrite:
+                shutil.rmtree(self.work, ignore_errors=True)
+                return earlier
+            if not overwrite:
+                raise InputError(f"{self.path} holds results of other inputs or settings: choose another folder, or --overwrite")
+        elif not self._publishing.exists():
+            for name in (HISTOGRAMS, REPORT, *_OUR_FILES):
+                if (self.path / name).is_file() or self._ours(name):
+                    raise InputError(f"{self.path / name} belongs to no results of mt2engine, and stays: choose another folder")
+        if not resumable:
+            if self._stamp.is_file() and not overwrite:
+                raise InputError(f"{self.path} holds an unfinished job whose inputs or settings have changed: --overwrite starts again")
+            if self._publishing.exists():
+                self._clear()
+            self._stamp.unlink(missing_ok=True)
+            shutil.rmtree(self.work, ignore_errors=True)
+            (self.work / "events").mkdir(parents=True)
+            with atomic(self._stamp) as path:
+                path.write_text(fingerprint)
+        return None
+
+    def _ours(self, subfolder: str) -> list[Path]:
+        pattern, folder = _OUR_FILES.get(subfolder), self.path / subfolder
+        if pattern is None or not folder.is_dir():
+            return []
+        return [path for path in folder.iterdir() if re.fullmatch(pattern, path.name, re.DOTALL)]
+
+    def _clear(self) -> None:
+        for name in (RESULTS, REPORT, HISTOGRAMS):
+            (self.path / name).unlink(missing_ok=True)
+        for name in _OUR_FILES:
+            for path in self._ours(name):
+                path.unlink()
+            with contextlib.suppress(OSError):  # it may hold the user's own files
+                (self.path / name).rmdir()
+
+    def write(self, name: str, writer: Callable[[Path], object]) -> None:
+        """Write a file into the work area."""
+        (self.work / name).parent.mkdir(exist_ok=True)
+        with atomic(self.work / name, self.work) as path:
+            writer(path)
+
+    def publish(self, results: dict[str, Any]) -> None:
+        """Replace earlier results by the work area's. A kill at any point leaves the work whole."""
+        self._publishing.touch()
+        self._clear()
+        for name in _OUR_FILES:
+            parts = sorted((self.work / name).glob("*"))
+            staged = self.work / f"{name}.staged"
+            shutil.rmtree(staged, ignore_errors=True)
+            staged.mkdir()
+            for part in parts:
+                link_or_copy(part, staged / part.name)
+            if parts and not (self.path / name).exists():
+                staged.rename(self.path / name)
+            for part in staged.glob("*"):
+                shutil.move(part, self.path / name / part.name)
+        for name in (HISTOGRAMS, REPORT):
+            if (self.work / name).exists():
+                os.replace(self.work / name, self.path / name)
+        self.write_results(results)
+        self._stamp.unlink()
+        shutil.rmtree(self.work)
+
+    def write_results(self, results: dict[str, Any]) -> None:
+        with atomic(self.path / RESULTS, self.work if self.work.is_dir() else None) as path:
+            path.write_text(json.dumps(strict(results), indent=1, allow_nan=False) + "\n")
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)

@@ -1,0 +1,139 @@
+"""From histograms to the edges that the combined fit can rely on."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .._names import Observable
+from ._analysis import FitSettings
+from ._data import Data
+from ._edge import Edge, fit_edge
+from ._sharp import Estimate, estimate, general_edges, sharp_edge, subsystems_to_sharpen
+from ._toys import Toy, model_of
+
+_SMALL_TOY = 20_000  # enough for a correlation or a rough shape
+_SURVIVES = 0.25
+_SMEARING_DOUBT = 0.3  # of a correction for the detector, whose simulation is simple
+_MISMATCH = 0.12  # a difference between data's and toy's upper quantiles that rules the toy out
+
+
+class Refinement:
+    """Edges and working spectrum, improved in turn until the choice of histograms is stable."""
+
+    def __init__(self, samples: Sequence[Data], options: FitSettings) -> None:
+        self.samples, self.options = samples, options
+        self.steps = max(data.steps for data in samples)
+        self.toys: dict[int, Toy] = {}
+        self.sharp: list[Edge] = []
+        self.general = [edge for data in samples for edge in general_edges(data, options, None)]
+        self.lost: set[tuple[int, ...]] = set()  # subsystems whose edge the assignments remove
+        self._stand_ins: list[Edge] = []
+        self.working = self._first_estimate()
+        for _ in range(2 if self._smeared else 0):
+            self._with_resolutions()
+
+    @property
+    def _smeared(self) -> bool:
+        return bool(self.options.resolution)
+
+    def _estimate(self, edges: Sequence[Edge]) -> Estimate | None:
+        return estimate(edges, self.options, self.steps)
+
+    def survives(self, edge: Edge) -> bool:
+        if edge.observable.kind == "minv":
+            return True
+        data = next(data for data in self.samples if data.steps == edge.steps)
+        if edge.observable.kind == "mt2perp":  # some wrong assignment nearly always gives zero
+            return not data.is_repeated(edge.observable.indices[1])
+        return edge.observable.indices not in self.lost
+
+    def reliable(self) -> list[Edge]:
+        """A subsystem's sharp edge replaces its edge under the veto: they are the same events."""
+        sharp = [edge for edge in self.sharp if edge.fit.ok]
+        covered = {edge.observable.indices for edge in sharp}
+        general = [e for e in self.general if e.observable.kind != "mt2" or e.observable.indices not in covered]
+        return [edge for edge in general + sharp if edge.fit.ok and self.survives(edge)]
+
+    def _first_estimate(self) -> Estimate | None:
+        repeated = [d for d in self.samples if any(map(d.is_repeated, range(1, d.steps + 1)))]
+        if not repeated:
+            return self._estimate(self.reliable())
+        # With repeated kinds the minimum picks the softest objects, so only some steps keep their
+        # edge. Try each step as the one, and keep the spectrum whose toy looks most like the data.
+        data, n = repeated[-1], repeated[-1].steps
+        steps = [(n, c + 1, c) for c in range(n) if data.is_repeated(c + 1)]
+        rough = {
+            npc: _rough(fit_edge(data, Observable("mt2", npc), [1.0, 0.5], None))
+            for npc in (*steps, (n, n, 0))
+            if data.has(Observable("mt2", npc))
+        }
+        trials = []
+        for kept in steps:
+            self.lost = set(steps) - {kept}
+            direct = self.reliable()
+            known = {edge.observable.indices for edge in direct}
+            stand_ins = [e for npc, e in rough.items() if npc not in self.lost | known]
+            if working := self._estimate(direct + stand_ins):
+                toy = Toy(data, model_of(data, working.masses, working.width), _SMALL_TOY)
+                trials.append((_mismatch(data, toy, rough), working, toy, stand_ins))
+        self.lost = set(steps)
+        if not trials:
+            return None
+        mismatch, working, toy, self._stand_ins = min(trials, key=lambda trial: trial[0])
+        if mismatch > _MISMATCH:
+            return None
+        self.lost = {npc for npc in steps if toy.survival(Observable("mt2", npc, working.masses[npc[2]])) < _SURVIVES}
+        return working
+
+    def make_toys(self, large: bool) -> None:
+        assert self.working is not None
+        ramps = {e.observable.indices[0] for e in self.general if e.observable.kind == "minv" and e.fit.details.get("exponent")}
+        for data in self.samples:
+            events = int(np.clip(5.0 * data.events, 100_000, 300_000)) if large else _SMALL_TOY
+            model = model_of(data, self.working.masses, self.working.width)
+            self.toys[data.steps] = Toy(data, model, events, tuple(k for k in sorted(ramps) if k < data.steps)[:1])
+
+    def _calibrated(self, edge: Edge) -> Edge:
+        if not (self._smeared and edge.fit.ok and self.working):
+            return edge
+        return edge.calibrated(self.toys[edge.steps], self.working.point, _SMEARING_DOUBT)
+
+    def _with_resolutions(self) -> None:
+        if self.working is not None:
+            self.make_toys(large=True)
+            edges = (general_edges(data, self.options, self.toys[data.steps]) for data in self.samples)
+            self.general = [self._calibrated(edge) for edge in itertools.chain(*edges)]
+            self.working = self._estimate(self.reliable() + self._stand_ins) or self.working
+
+    def sharpen(self) -> None:
+        before: list[Observable] = []
+        for _ in range(3):
+            if self.working is None:
+                return
+            if self._smeared and before:
+                self._with_resolutions()
+            elif self._smeared:
+                self.make_toys(large=True)
+            found = [
+                sharp_edge(data, subsystem, self.working, self.toys.get(data.steps))
+                for data in self.samples
+                for subsystem in subsystems_to_sharpen(data)
+                if subsystem not in self.lost
+            ]
+            self.sharp = [self._calibrated(edge) for edge in found if edge is not None]
+            self.working = self._estimate(self.reliable()) or self.working
+            if before == (before := [edge.observable for edge in self.sharp]):
+                return
+
+
+def _rough(edge: Edge) -> Edge:
+    """A thin edge taken at face value: good enough to place test masses, and never published."""
+    return edge.with_error("thin", 0.02 * edge.value) if edge.fit.ok else edge
+
+
+def _mismatch(data: Data, toy: Toy, subsystems: Iterable[tuple[int, ...]]) -> float:
+    observables = [Observable("mt2", npc) for npc in subsystems]
+    pairs = [[s.upper_quantile(0.01) for s in (data.spectrum(o), toy.spectrum(o))] for o in observables]
+    return max(abs(math.log((seen + 1e-9) / (made + 1e-9))) for seen, made in pairs)

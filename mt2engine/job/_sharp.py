@@ -1,0 +1,154 @@
+"""The edges that can be read off directly, and the spectrum that they give.
+
+M_T2⊥, the top step under an ISR veto, and the invariant masses need no knowledge of the masses, and
+give a first spectrum. M_T2 at a test mass near the true child mass has a sharper edge, which then
+refines it.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._names import Observable
+from ..masses._problem import Problem
+from ..masses._solve import with_constraints
+from ..theory._endpoints import invariant_mass_edge, left_branch
+from ..variables._binning import ISR_EDGES
+from ._analysis import FitSettings
+from ._data import Data
+from ._edge import Edge, fit_edge
+from ._toys import Toy
+
+Array = Any
+_VETO = 0.15  # of the endpoint; ISR below this blurs the edge but hardly moves it
+_NEAR = 0.06  # how far a test mass may move the edge from Mp, relative to its height
+_ROUGH = 0.002  # an error floor, so that one poor edge cannot spoil the working spectrum
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A working spectrum: the point (M0², M1, …) with M0² ≥ 0, and its errors."""
+
+    point: Array
+    errors: Array
+    width: float  # Γ/M, as the edges' tails suggest
+
+    @property
+    def masses(self) -> tuple[float, ...]:
+        return (math.sqrt(self.point[0]), *map(float, self.point[1:]))
+
+    def square(self, k: int) -> tuple[float, float]:
+        """Return Mk² and its error."""
+        if k == 0:
+            return self.point[0], self.errors[0]
+        return self.point[k] ** 2, 2.0 * self.point[k] * self.errors[k]
+
+
+def estimate(edges: Sequence[Edge], options: FitSettings, steps: int) -> Estimate | None:
+    usable = [edge for edge in edges if edge.fit.ok]
+    if not usable:
+        return None
+    loose = [replace(e.measurement, error=math.hypot(e.fit.error, _ROUGH * e.fit._trial.fit.end)) for e in usable]  # type: ignore[union-attr]
+    inputs = with_constraints(loose, np.eye(len(loose)), options.fix, options.priors, steps)
+    problem = Problem(inputs.measurements, inputs.correlation, inputs.fixed)
+    minima = problem.minima()
+    if problem.steps < steps or not minima or problem.flat_directions(minima[0][0]).size:
+        return None
+    point, chi2 = minima[0]
+    errors = np.sqrt(problem.covariance(point).diagonal() * max(chi2 / len(loose), 1.0))
+    if point[0] < 0.0:
+        point = problem.minimise(point, {**problem.fixed, 0: 0.0})[0]
+    if np.any(np.diff([math.sqrt(point[0]), *point[1:]]) <= 0.0):
+        return None
+    point = point * problem.units
+    return Estimate(point, errors * problem.units, width_of(usable, point))
+
+
+def width_of(edges: Sequence[Edge], point: Array) -> float:
+    """An edge's Lorentzian half width is roughly that of its parent's mass."""
+    halves = [e.fit.details["half_width"] / point[e.observable.indices[1]] for e in edges if e.fit.ok]
+    return min(2.0 * float(np.median(halves)), 0.03)
+
+
+def general_edges(data: Data, options: FitSettings, toy: Toy | None) -> Iterator[Edge]:
+    """Fit the edges that need no test mass."""
+    n = data.steps
+    for c in range(n):
+        yield fit_edge(data, Observable("mt2perp", (n, c + 1, c)), [1.0], toy)
+    for k in range(1, n):
+        yield fit_edge(data, Observable("minv", (k, k + 1)), [1.0, 0.0], toy)  # spins decide which
+    top = Observable("mt2", (n, n, n - 1))
+    if data.has(top):
+        height = data.spectrum(top).steepest_fall()
+        limits = ISR_EDGES[1:]
+        limit = limits[max(np.searchsorted(limits, options.isr_veto or _VETO * height, "right") - 1, 0)]
+        edge = fit_edge(data, top, [0.5], toy, (0.0, limit)).noting(f"events with ISR pT below {limit:g} GeV")
+        typical = min(limit, data.isr.upper_quantile(0.1))
+        yield edge.with_error("isr", 0.01 * typical) if edge.fit.ok else edge
+
+
+def sharp_edge(data: Data, subsystem: tuple[int, int, int], working: Estimate, toy: Toy | None) -> Edge | None:
+    """Fit the histogram whose test mass is nearest the child's mass, if one is near enough."""
+    _, p, c = subsystem
+    parent, (square, doubt) = working.point[p], working.square(c)
+
+    def shift(test_mass: float, child_squared: float = square) -> float:
+        return float(left_branch(parent, child_squared, 0.0, test_mass) - parent)
+
+    ranked = sorted(data.test_masses(subsystem), key=lambda mass: abs(shift(mass)))
+    if not ranked or abs(shift(ranked[0])) > _NEAR * (parent - ranked[0]):
+        return None
+    chi, observable = ranked[0], Observable("mt2", subsystem, ranked[0])
+    lowest = above_inner_edge(observable, working)
+    if lowest is not None and lowest - chi > 0.85 * (parent - chi):
+        return None
+    edge = fit_edge(data, observable, [0.5], toy, lowest=lowest)
+    if not edge.fit.ok:
+        return edge
+    # How the edge moves with the test mass is read from the events, as it depends on their boosts.
+    others = [m for m in ranked[1:] if 0.0 < abs(shift(m) - shift(chi)) < 0.3 * (parent - chi)]
+    if not others:
+        unknown = math.hypot(shift(chi), shift(chi, square + doubt) - shift(chi))
+        return replace(edge, slope=1.0).with_error("test mass", 0.25 * unknown)
+    other = min(others, key=lambda mass: abs(abs(shift(mass) - shift(chi)) - 0.03 * (parent - chi)))
+    tops = [m + data.spectrum(Observable("mt2", subsystem, m)).upper_quantile(0.02) for m in (chi, other)]
+    slope = float(np.clip((tops[1] - tops[0]) / (shift(other) - shift(chi)), 0.5, 2.0))
+    return replace(edge, slope=slope).with_error("test mass", 0.05 * abs(shift(chi)))
+
+
+def above_inner_edge(observable: Observable, working: Estimate) -> float | None:
+    """Unbalanced events give a composite system's M_T2 a second edge, at its largest mass + χ."""
+    _, p, c = observable.indices
+    if p - c == 1:
+        return None
+    return observable.test_mass + (1.0 + working.width) * invariant_mass_edge(working.masses, c + 1, p)
+
+
+def subsystems_to_sharpen(data: Data) -> list[tuple[int, int, int]]:
+    """The one-step subsystems; and for repeated kinds the whole chain, whose edge always survives."""
+    n = data.steps
+    whole = [(n, n, 0)] if any(map(data.is_repeated, range(1, n + 1))) else []
+    return [(n, c + 1, c) for c in range(n)] + whole
+
+
+def useful_test_masses(data: Data, working: Estimate) -> list[Observable]:
+    """Bracket each child's mass; and go well beyond M0, for the other branch of the kink."""
+    n, wanted = data.steps, []
+    for subsystem in subsystems_to_sharpen(data):
+        _, p, c = subsystem
+        square, error = working.square(c)
+        gap = working.point[p] ** 2 - square
+        squares = square + np.clip(0.7 * error, 0.01 * gap, 0.2 * gap) * np.arange(-3, 4)
+        wanted += [(subsystem, math.sqrt(max(x, 0.0)), gap**0.5) for x in squares]
+    lightest, second = working.masses[:2]
+    for p, factor in itertools.product(range(1, min(n, 2) + 1), (0.0, 0.5, 1.5, 4.0)):
+        wanted.append(((n, p, 0), lightest + factor * second, second))
+    return list(dict.fromkeys(Observable("mt2", npc, rounded(mass, scale)) for npc, mass, scale in wanted))
+
+
+def rounded(mass: float, scale: float) -> float:
+    return round(float(mass), 2 - math.floor(math.log10(scale / 2.0)))

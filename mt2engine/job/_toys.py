@@ -1,0 +1,90 @@
+"""Simulated cascades that resemble the data, for calibrating edges and correlating them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._names import Observable
+from ..edges._spectrum import Spectrum
+from ..simulate._cascade import Cascade, generate, measure
+from ..variables._binning import EDGES
+from ..variables._observables import batches
+from ._data import Data, IsrRange
+from ._tally import Tally
+
+Array = Any
+_PIECE = 20_000
+
+
+def model_of(data: Data, masses: tuple[float, ...], width: float) -> Cascade:
+    return Cascade(
+        masses[: data.steps + 1],
+        width=width,
+        visible_masses=data.visible_masses(),
+        resolutions=tuple(data.resolution.get(kind, 0.0) for kind in data.chain),
+        met_resolution=data.resolution.get("met", 0.0),
+        isr_quantiles=data.isr_quantiles(),
+    )
+
+
+class Toy:
+    """The seed is fixed, so a fit always gives the same result.
+
+    `ramps` lists the k whose m(x_k, x_k+1) vanishes at its edge, as spins can make it do.
+    """
+
+    def __init__(self, data: Data, model: Cascade, events: int, ramps: tuple[int, ...] = ()) -> None:
+        self._data, self.model = data, model
+        rng = np.random.default_rng(0)
+        pieces: list[tuple[Array, Array]] = []
+        while sum(met.shape[1] for _, met in pieces) < events:
+            visibles, met = generate(model, _PIECE, rng)
+            keep = np.ones(_PIECE, bool)
+            for k in ramps:
+                total = visibles[k - 1, :, :4] + visibles[k, :, :4]
+                square = total[:, 3] ** 2 - (total[:, :3] ** 2).sum(axis=1)
+                child, middle, parent = np.square(model.masses[k - 1 : k + 2])
+                edge = (parent - middle) * (1.0 - child / middle)
+                keep &= (rng.random(square.shape) > square / edge - 0.02).all(axis=0)
+            pieces.append((visibles[..., keep], met[:, keep]) if ramps else (visibles, met))
+        self._true = tuple(np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True))
+        smeared = any(model.resolutions) or model.met_resolution > 0.0
+        self._seen = measure(model, *self._true, rng) if smeared else self._true
+        self._values: dict[Observable, Array] = {}
+        self.isr_pt = np.hypot(*(self._seen[0][:, :, :2].sum(axis=(0, 1)) + self._seen[1]))
+
+    def _evaluate(self, events: Any, observable: Observable, given: bool) -> Array:
+        objects = np.ascontiguousarray(events[0].reshape(-1, *events[0].shape[2:]))
+        parts = batches(self._data.chain, given, objects, events[1])
+        return np.concatenate([batch.bounded(observable) for batch in parts]) - observable.test_mass
+
+    def values(self, observable: Observable, isr: IsrRange = None) -> Array:
+        """Return each event's value above the test mass; −1 outside the ISR range."""
+        if observable not in self._values:
+            self._values[observable] = self._evaluate(self._seen, observable, self._data.given)
+        values = self._values[observable]
+        return values if isr is None else np.where((self.isr_pt >= isr[0]) & (self.isr_pt < isr[1]), values, -1.0)
+
+    def spectrum(self, observable: Observable, isr: IsrRange = None) -> Spectrum:
+        tally = Tally()
+        tally.fill("", self.values(observable, isr), 0.0, None)
+        return Spectrum(EDGES, *tally.histograms[""][:, 0])
+
+    def resolution(self, observable: Observable, isr: IsrRange = None) -> float:
+        """Return the detector's spread of the values near the edge."""
+        true, seen = self._evaluate(self._true, observable, self._data.given), self.values(observable, isr)
+        near = (true > 0.85 * np.quantile(true, 0.995)) & (seen >= 0.0)
+        if near.sum() < 20:
+            return 0.0
+        low, high = np.quantile((seen - true)[near], (0.16, 0.84))
+        return 0.5 * float(high - low)
+
+    def survival(self, observable: Observable) -> float:
+        """Return the share of the events at an edge that the minimum over assignments leaves there."""
+        right = self._evaluate(self._seen, observable, True)
+        near = right > np.quantile(right, 0.98)
+        return float(np.mean(self.values(observable)[near] > 0.97 * right[near]))
+
+    def varied(self, events: int, **changes: Any) -> "Toy":
+        return Toy(self._data, replace(self.model, **changes), events)

@@ -1,0 +1,1 @@
+"""Endpoints → mass spectra."""

@@ -1,0 +1,120 @@
+"""A measured endpoint, and what a spectrum predicts for it.
+
+A spectrum is the point (M0², M1, …, Mn). Endpoints depend on M0², whose estimate may be negative.
+"""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._errors import InputError
+from .._names import Observable, check_subsystem
+from ..theory._endpoints import left_branch, right_branch
+from ..theory._subchain import Subchain, max_visible_mass, parents_recoil
+
+_NUMBER = r"\d+(?:[p.]\d+)?"
+_NAME = re.compile(
+    rf"(?:e|mt2_)(?P<npc>\d{{3}})(?:_m(?P<mass>{_NUMBER}))?(?:_isr(?P<isr>{_NUMBER}))?"
+    r"|(?:mt2perp_|eperp)(?P<perp>\d{3})|(?:eim|minv)_?(?P<steps>\d{2,})?|m(?P<index>\d)"
+)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`observable.kind` may also be "mass": a prior on one mass, or its fixed value."""
+
+    name: str
+    observable: Observable
+    value: float
+    error: float
+    isr_pt: float = 0.0
+    # Set for a sharp edge, near the true child mass: there the edge passes through (Mc, Mp)
+    # whatever lies upstream, with this measured slope relative to the plain one-step formula's.
+    slope: float | None = None
+
+    @classmethod
+    def named(cls, name: str, given: Any) -> "Measurement":
+        """Read a name such as E221, Eim, E220_m400_isr200, mt2perp_210, minv_23 or M0."""
+        match = _NAME.fullmatch(str(name).lower())
+        if match is None:
+            raise InputError(
+                f"unknown measurement {name!r}: use names such as E221, Eim, E220_m400 (test mass"
+                " 400), E110_m0_isr200, mt2perp_210 or minv_23"
+            )
+        mass, isr = (float((match[key] or "0").replace("p", ".")) for key in ("mass", "isr"))
+        digits = tuple(map(int, match["npc"] or match["perp"] or match["index"] or match["steps"] or "12"))
+        if match["index"]:
+            observable = Observable("mass", digits)
+        elif match["npc"] or match["perp"]:
+            observable = Observable("mt2" if match["npc"] else "mt2perp", check_subsystem(digits), mass)
+        else:
+            observable = Observable("minv", digits)
+        if observable.kind == "minv" and digits != tuple(range(max(digits[0], 1), digits[-1] + 1)):
+            raise InputError(f"{name}: only consecutive visibles have an edge formula here")
+        if observable.kind == "mt2perp" and not observable.is_one_step:
+            raise InputError(f"{name}: M_T2⊥ measures one-step subsystems only")
+        return cls(str(name), observable, *_value_and_error(name, given, observable), isr)
+
+    @property
+    def steps(self) -> int:
+        return max(self.observable.indices)
+
+    @property
+    def short_name(self) -> str | None:
+        """The paper's name for what this measures, if it has one: E110, E221, E220, E210 or Eim."""
+        kind, indices, test_mass = self.observable
+        if kind == "minv":
+            return "Eim" if indices == (1, 2) else None
+        if kind == "mt2perp" or self.slope is not None:
+            return {(1, 0): "E110", (2, 1): "E221", (2, 0): "E220"}.get(indices[1:])
+        if kind == "mt2" and indices[0] <= 2 and test_mass == self.isr_pt == 0.0:
+            return "E" + "".join(map(str, indices))
+        return None
+
+    def predicted(self, point: Sequence[float]) -> float:
+        kind, indices, test_mass = self.observable
+        masses = [math.sqrt(max(point[0], 0.0)), *(max(abs(mass), 1e-12) for mass in point[1:])]
+        if kind == "mass":
+            return math.copysign(math.sqrt(abs(point[0])), point[0]) if indices == (0,) else point[indices[0]]
+        n, p, c = (indices[-1], indices[-1], indices[0] - 1) if kind == "minv" else indices
+        parent, child_squared = masses[p], point[0] if c == 0 else masses[c] ** 2
+        if kind == "mt2perp":
+            return parent - child_squared / parent
+        if kind == "minv" and p - c == 2:
+            square = (parent**2 - masses[p - 1] ** 2) * (1.0 - child_squared / masses[p - 1] ** 2)
+            return math.copysign(math.sqrt(abs(square)), square)
+        if self.slope is not None:
+            return parent + self.slope * (left_branch(parent, child_squared, 0.0, test_mass) - parent)
+        recoil = parents_recoil(masses[n], parent, self.isr_pt)
+        if kind == "mt2" and (test_mass <= masses[c] or (p - c == 1 and recoil <= 1e-12 * parent)):
+            return left_branch(parent, child_squared, recoil, test_mass)
+        visible = max_visible_mass(parent, masses[c], list(itertools.pairwise(masses[c : p + 1])))
+        if kind == "minv":
+            return visible
+        return float(right_branch(Subchain(parent, masses[c], visible, recoil), test_mass))
+
+    def pull(self, point: Sequence[float]) -> float:
+        if self.observable == Observable("mass", (0,)) and self.value < 3.0 * self.error:
+            # A limit on a light M0 is smooth in M0² only.
+            return (self.value**2 - point[0]) / (self.error * (2.0 * self.value + self.error))
+        return (self.value - self.predicted(point)) / self.error
+
+
+def _value_and_error(name: str, given: Any, observable: Observable) -> tuple[float, float]:
+    if hasattr(given, "value") and hasattr(given, "error"):
+        if not getattr(given, "ok", True):
+            raise InputError(f"{name} comes from a fit that is not ok")
+        given = given.value, given.error
+    try:
+        value, error = map(float, given)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} needs a value and its error, such as (136, 0.5)") from None
+    if not 0.0 < error < math.inf:
+        raise InputError(f"{name} needs a positive, finite error, not {error:g}")
+    lowest = observable.test_mass
+    if not (lowest < value < math.inf or (observable.kind == "mass" and value == 0.0)):
+        raise InputError(f"{name} must be finite and above {lowest:g}, not {value:g}")
+    return value, error

@@ -1,0 +1,97 @@
+"""The paper's three methods, and the combined fit: which measurements each one takes."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._measurement import Measurement
+from ._problem import Problem
+from ._results import Method
+from ._spectra import solve
+
+_ZERO_TEST_MASS = ("E110", "E221", "E220", "E210")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    measurements: Sequence[Measurement]
+    correlation: Any
+    fixed: Mapping[int, float]
+
+    def solve(self, chosen: Sequence[Measurement]) -> Method:
+        """Fit these measurements, with the priors and fixed masses of their part of the chain."""
+        steps = max(measurement.steps for measurement in chosen)
+        priors = [m for m in self.measurements if m.observable.kind == "mass" and m.steps <= steps]
+        used = list(dict.fromkeys([*chosen, *priors]))
+        places = [self.measurements.index(measurement) for measurement in used]
+        fixed = {k: mass for k, mass in self.fixed.items() if k <= steps}
+        return solve(Problem(used, self.correlation[np.ix_(places, places)], fixed))
+
+    def by_short_name(self) -> dict[str, Measurement]:
+        """Where several measure the same thing, keep the most precise."""
+        ranked = sorted(self.measurements, key=lambda m: -m.error / (m.value or 1.0))
+        return {m.short_name: m for m in ranked if m.short_name}
+
+
+def combined(inputs: Inputs) -> Method:
+    if not any(measurement.observable.kind != "mass" for measurement in inputs.measurements):
+        return Method(False, ["there is no endpoint to fit"])
+    return inputs.solve(inputs.measurements)
+
+
+def endpoints(inputs: Inputs) -> Method:
+    """Section 5.1: E110 with two of the others; a third one checks them."""
+    known = inputs.by_short_name()
+    have = [name for name in _ZERO_TEST_MASS if name in known]
+    if have == ["E221", "E220", "E210"]:
+        note = "E221, E220 and E210 are dependent, since E210² = E220(E220 − E221): add E110"
+        return Method(False, [note])
+    if "E110" not in have or len(have) < 3:
+        return Method(False, [f"needs E110 and two of E221, E220, E210; has {', '.join(have) or 'none'}"])
+    return inputs.solve([known[name] for name in have])
+
+
+def hybrid(inputs: Inputs) -> Method:
+    """Section 5.3: Eim with each pair of zero-test-mass endpoints, the most precise pair first."""
+    known = inputs.by_short_name()
+    have = [name for name in _ZERO_TEST_MASS if name in known]
+    if "Eim" not in known or len(have) < 2:
+        return Method(False, ["needs Eim and two of E110, E221, E220, E210"])
+    pairs = itertools.combinations(have, 2)
+    return _gather({" + ".join(p): inputs.solve([known[n] for n in ("Eim", *p)]) for p in pairs})
+
+
+def kink(inputs: Inputs) -> Method:
+    """Section 5.2: each subsystem's endpoint as a function of the test mass or of the ISR pT."""
+    curves: dict[tuple[int, ...], list[Measurement]] = {}
+    for measurement in inputs.measurements:
+        if measurement.observable.kind == "mt2":
+            curves.setdefault(measurement.observable.indices, []).append(measurement)
+    curves = {
+        npc: points
+        for npc, points in curves.items()
+        if npc[2] == 0 and len({(m.observable.test_mass, m.isr_pt) for m in points}) > 1
+    }
+    if not curves:
+        return Method(False, ["needs one subsystem's endpoint at several test masses or ISR pT"])
+    results = {f"subsystem {npc}": inputs.solve(points) for npc, points in curves.items()}
+    if len(curves) > 1:
+        results["together"] = inputs.solve([m for points in curves.values() for m in points])
+    return _gather(results)
+
+
+def _gather(results: Mapping[str, Method]) -> Method:
+    def rank(result: Method) -> tuple[bool, float]:
+        top = [*result.solutions[0].masses.values()][-1] if result.solutions else None
+        return not result.ok, top.error / top.value if top else np.inf
+
+    notes = [f"{label}: {note}" for label, result in results.items() for note in result.notes]
+    ranked = sorted(results.values(), key=rank)
+    agree = not any(note.startswith("contradictory") for result in ranked for note in result.notes)
+    return Method(ranked[0].ok and agree, notes, [s for result in ranked for s in result.solutions])
+
+
+METHODS = {"endpoints": endpoints, "kink": kink, "hybrid": hybrid, "combined": combined}

@@ -1,0 +1,115 @@
+"""From one set of measurements to spectra with intervals, or to the reason why there are none."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ._measurement import Measurement
+from ._problem import Problem
+from ._results import Interval, Method, Solution
+
+Array = Any
+_CONTRADICTION = 1e-4  # a χ² probability of about four standard deviations
+_RIVAL = 4.0  # another minimum within this χ² of the best is a solution too
+
+
+def solve(problem: Problem) -> Method:
+    names = ", ".join(measurement.name for measurement in problem.measurements)
+    minima = problem.minima()
+    if not minima:
+        return Method(False, [f"contradictory: no spectrum with rising masses gives {names}"])
+    best, chi2 = minima[0]
+    flat = problem.flat_directions(best)
+    ndof = len(problem.measurements) + len(problem.fixed) - (len(best) - flat.shape[1])
+    if special.chdtrc(max(ndof, 1), chi2) < _CONTRADICTION:
+        pulls = problem.pulls(best)
+        worst = problem.measurements[int(np.argmax(np.abs(pulls)))].name
+        note = f"contradictory: the best χ² is {chi2:.1f} for {ndof} degrees of freedom"
+        return Method(False, [f"{note}; {worst} is {np.abs(pulls).max():.1f} errors off"])
+    if flat.size:
+        return Method(False, list(_what_is_missing(problem, best, flat, ndof)))
+
+    rivals = [(point, value) for point, value in minima if value < chi2 + 16.0]
+    physical = [(point, _at_physical_m0(problem, point, value)) for point, value in rivals]
+    least = min(value for _, value in physical)
+    if special.chdtrc(ndof + 1, least) < _CONTRADICTION:
+        return Method(False, [f"contradictory: {names} need M0² = {best[0] * problem.units[0]:.4g}"])
+    solutions = [
+        _solution(problem, point, value, bounded, ndof)
+        for (point, value), (_, bounded) in sorted(zip(rivals, physical, strict=True), key=lambda pair: pair[1][1])
+        if bounded < least + _RIVAL
+    ]
+    notes = []
+    if len(solutions) > 1:
+        notes.append(f"{len(solutions)} spectra fit equally well: another measurement must decide")
+    bounded_above = all(math.isfinite(mass.high) for mass in solutions[0].masses.values())
+    if not bounded_above:
+        notes.append("the errors are too large to set an upper limit on the masses")
+    if solutions[0].m0_squared.value < 0.0:
+        notes.append(f"M0² = {solutions[0].m0_squared}, so M0 is given as 0 with an upper limit")
+    return Method(len(solutions) == 1 and bounded_above, notes, solutions)
+
+
+def _at_physical_m0(problem: Problem, point: Array, chi2: float) -> float:
+    return chi2 if point[0] >= 0.0 else max(chi2, problem.minimise(point, {**problem.fixed, 0: 0.0})[1])
+
+
+def _solution(problem: Problem, point: Array, chi2: float, bounded: float, ndof: int) -> Solution:
+    """M0² is left free to be negative, which keeps the other masses unbiased when M0 is near 0."""
+    covariance = problem.covariance(point)
+    steps = np.sqrt(covariance.diagonal())
+    intervals = []
+    for k, unit in enumerate(problem.units):
+        low = high = point[k]
+        if k not in problem.fixed:
+            low, high = (problem.crossing(point, k, sign, chi2 + 1.0, steps[k]) for sign in (-1.0, 1.0))
+        intervals.append(Interval(*(float(x * unit) for x in (point[k], low, high))))
+    square = intervals[0]
+    limit = square.high
+    if square.value < 0.0:  # the limit is then set from the best physical spectrum
+        limit = problem.crossing(point, 0, 1.0, bounded + 1.0, steps[0]) * problem.units[0]
+    intervals[0] = Interval(*(math.sqrt(max(x, 0.0)) for x in (square.value, square.low, limit)))
+    pulls = {m.name: float(x) for m, x in zip(problem.measurements, problem.pulls(point), strict=True)}
+    masses = {f"M{k}": interval for k, interval in enumerate(intervals)}
+    scaled = covariance * np.outer(problem.units, problem.units)
+    return Solution(masses, square, chi2, ndof, pulls, scaled.tolist())
+
+
+def _what_is_missing(problem: Problem, point: Array, flat: Array, ndof: int) -> Iterator[str]:
+    count, masses = len(problem.measurements), len(point) - len(problem.fixed)
+    yield f"too few measurements: they fix {masses - flat.shape[1]} combination(s) of {masses} masses"
+    if ndof > 0:
+        yield f"the {count} measurements are dependent: {ndof} of them follow(s) from the others"
+    for measurement in problem.measurements:
+        if formula := _formula(measurement):
+            yield f"fixed: {formula} = {measurement.value:.6g} ± {measurement.error:.2g}"
+    spectrum = point * problem.units
+    for k in np.flatnonzero(np.abs(flat).max(axis=1) < 1e-5):
+        if k not in problem.fixed:
+            yield f"fixed: M{k} = {math.sqrt(max(spectrum[0], 0.0)) if k == 0 else spectrum[k]:.6g}"
+    n = problem.steps
+    wanted = [f"E{p}{p}{p - 1}" for p in range(1, n + 1)] + [f"E{p}{p}{p - 2}" for p in range(2, n + 1)]
+    wanted += ["Eim" if p == 2 else f"minv_{p - 1}{p}" for p in range(2, n + 1)]
+    helpful = [
+        name
+        for name in wanted
+        if problem.flat_directions(point, [Measurement.named(name, (1.0, 1.0))]).size < flat.size
+    ]
+    others = [*helpful, "an endpoint beyond a kink (with ISR, for one step)", "a known mass"]
+    yield f"missing: {flat.shape[1]} more of {', '.join(others)}"
+
+
+def _formula(measurement: Measurement) -> str | None:
+    kind, indices, test_mass = measurement.observable
+    if kind == "minv" and len(indices) == 2:
+        k = indices[0]
+        return f"√((M{k + 1}² − M{k}²)(M{k}² − M{k - 1}²))/M{k}"
+    if kind in ("minv", "mass") or test_mass or measurement.isr_pt:
+        return None
+    n, p, c = indices
+    if kind == "mt2perp" or n == p:
+        return f"(M{p}² − M{c}²)/M{p}"
+    return "√((M2² − M0²)(M1² − M0²))/M2" if indices == (2, 1, 0) else None
