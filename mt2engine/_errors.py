@@ -14,7 +14,11 @@ def nearest(name: str, known: Iterable[str], limit: int = 12) -> str:
     """Say which of the known names was probably meant, or else list them."""
     by_case = {item.lower(): item for item in known}
     close = difflib.get_close_matches(name.lower(), by_case, n=1)
-    return f"did you mean {by_case[close[0]]!r}?" if close else f"known: {listed(by_case.values(), limit)}"
+    return (
+        f"did you mean {by_case[close[0]]!r}?"
+        if close
+        else f"known: {listed(by_case.values(), limit)}"
+    )
 
 
 def listed(names: Iterable[Any], limit: int = 12) -> str:

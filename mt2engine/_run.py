@@ -43,7 +43,9 @@ def run(
         result = run("ttbar.root", chain="lepton,bjet", out="results", fit={"fix": {"M0": 0}})
         print(result.masses["M2"])
     """
-    return start(inputs, out, settings, _jobs.Execution(threads, client, chunk_size, overwrite, quiet))
+    return start(
+        inputs, out, settings, _jobs.Execution(threads, client, chunk_size, overwrite, quiet)
+    )
 
 
 def start(
@@ -54,24 +56,35 @@ def start(
     shard: tuple[int, int] | None = None,
     fit: bool = True,
 ) -> RunResult:
-    if (how.threads is not None and how.threads < 1) or (how.chunk_size is not None and how.chunk_size < 1):
+    if (how.threads is not None and how.threads < 1) or (
+        how.chunk_size is not None and how.chunk_size < 1
+    ):
         raise InputError("threads and the chunk size must be at least 1")
     base, where = Path.cwd(), ""
     if isinstance(inputs, Mapping):
         given = dict(inputs)
     else:
-        names = [os.fspath(name) for name in ([inputs] if isinstance(inputs, str | os.PathLike) else inputs)]
+        names = [
+            os.fspath(name)
+            for name in ([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+        ]
         given = {"files": names}
         if any(name.lower().endswith(".toml") for name in names):
             if len(names) > 1:
                 raise InputError("an analysis file names its own inputs: give it alone")
-            given, base, where = _analysis.read(Path(names[0])), Path(names[0]).absolute().parent, f"{names[0]}: "
+            given, base, where = (
+                _analysis.read(Path(names[0])),
+                Path(names[0]).absolute().parent,
+                f"{names[0]}: ",
+            )
     _analysis.parse(given, where)  # so that its own mistakes are blamed on it
     analysis = _analysis.parse(merged(given, settings))
     if out is None and analysis.out is None:
         raise InputError("give the output folder: --out DIR, or out in the analysis file")
     folder = Path(out) if out is not None else base / os.path.expanduser(str(analysis.out))
-    return RunResult(folder, _jobs.compute(analysis, base, folder, how, shard, render if fit else None))
+    return RunResult(
+        folder, _jobs.compute(analysis, base, folder, how, shard, render if fit else None)
+    )
 
 
 def fit_again(out: Path, settings: Mapping[str, Any]) -> RunResult:

@@ -64,7 +64,9 @@ def generate(pythia: pythia8mc.Pythia, events: int) -> dict[str, object]:
     columns = {"MET_pt": np.abs(missing).astype("f4"), "MET_phi": np.angle(missing).astype("f4")}
     for name, fields in (("lepton", "pt eta phi mass charge"), ("bjet", "pt eta phi mass")):
         values = np.array(rows[name], "f4")
-        columns[name] = ak.zip({f: ak.from_regular(values[..., i]) for i, f in enumerate(fields.split())})
+        columns[name] = ak.zip(
+            {f: ak.from_regular(values[..., i]) for i, f in enumerate(fields.split())}
+        )
     return columns
 
 

@@ -53,7 +53,9 @@ def systematic(spectrum: Spectrum, trial: Trial, noise: float) -> dict[str, floa
     best, shape = trial.fit, trial.fit.shape
     narrower = attempt(spectrum, shape, best, 0.75 * best.window.depth)
     richer = trial.refit(replace(shape, terms=shape.terms + 1)).fit
-    skew = _SKEW * best.end * (best.resolution + best.parameters[GAMMA])
+    skew = _SKEW * best.end * (best.blur + best.parameters[GAMMA])
+    if shape.resolution is None:  # a wide response is far from one Gaussian: 2% at a blur of 7%
+        skew += best.end * min(60.0 * best.resolution**3, 0.5 * best.resolution)
     chi2, freedom = trial.goodness
     misfit = noise * math.sqrt(max(chi2 / (freedom + 2.0 * math.sqrt(2.0 * freedom)) - 1.0, 0.0))
     # A bin says nothing of where inside it the spectrum ends, unless the shape is exactly right.
@@ -62,7 +64,12 @@ def systematic(spectrum: Spectrum, trial: Trial, noise: float) -> dict[str, floa
         "window": _excess(best, narrower.fit, noise) if narrower else 0.0,
         "model": math.hypot(_excess(best, richer, noise), skew, misfit, binning),
     }
-    if shape.resolution:
+    if shape.template:
+        wider = replace(shape, template=shape.template.wider(1.0 + _RESOLUTION_KNOWN_TO))
+        parts["resolution"] = abs(trial.refit(wider).fit.end - best.end)
+        simulated = np.count_nonzero(shape.template.seen < best.window.depth)
+        parts["simulation"] = noise * math.sqrt(best.window.counts.sum() / max(simulated, 1))
+    elif shape.resolution:
         wider = replace(shape, resolution=shape.resolution * (1.0 + _RESOLUTION_KNOWN_TO))
         parts["resolution"] = abs(trial.refit(wider).fit.end - best.end)
     return parts

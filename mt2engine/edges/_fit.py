@@ -7,7 +7,7 @@ from typing import Any
 
 from .._errors import InputError
 from ._errors import statistical, systematic
-from ._model import MAX_RESOLUTION, Fit, fit
+from ._model import MAX_RESOLUTION, SMOOTHING, Fit, Shape, Template, fit
 from ._result import EndpointFit
 from ._search import Trial, find, smooth_deviance
 from ._spectrum import Spectrum
@@ -62,6 +62,7 @@ def measure(
     origin: float,
     lowest: float | None = None,
     doubt_shape: bool = False,
+    template: Template | None = None,
 ) -> EndpointFit:
     """Fit an edge. With `doubt_shape`, other exponents that fit as well widen the error."""
     refused = EndpointFit(math.nan, math.nan, False, (), {}, spectrum, origin, None)
@@ -73,11 +74,18 @@ def measure(
 
     relative = None if resolution is None else min(resolution / fall, MAX_RESOLUTION)
     floor = 0.0 if lowest is None else lowest - origin
-    trials = [trial for a in exponents if (trial := find(spectrum, a, relative, floor))]
+    shapes = [Shape(a, 3, relative) for a in exponents]
+    if template is not None:  # it knows the rough shape too, so fewer terms do
+        shapes = [
+            Shape(a, 2, SMOOTHING * (resolution or 0.0) / template.end, template) for a in exponents
+        ]
+    trials = [trial for shape in shapes if (trial := find(spectrum, shape, floor))]
     if not trials:
-        return replace(refused, notes=("no edge with room around it: use finer bins or a longer axis",))
+        return replace(
+            refused, notes=("no edge with room around it: use finer bins or a longer axis",)
+        )
     trial, rivals = _choose(trials)
-    if resolution is not None:
+    if resolution is not None and template is None:
         trial = trial.refit(replace(trial.fit.shape, resolution=resolution / trial.fit.end))
     objection = _objection(spectrum, trial)
     if objection:
@@ -88,7 +96,9 @@ def measure(
     notes = []
     for rival, gain in rivals:
         if gain > -2.0:
-            notes.append(f"exponent {rival.shape.exponent:g} fits too, and gives {origin + rival.end:.5g}")
+            notes.append(
+                f"exponent {rival.shape.exponent:g} fits too, and gives {origin + rival.end:.5g}"
+            )
         if doubt_shape or rival.shape.exponent == exponents[0]:
             odds = -gain - _DECIDED * (rival.shape.exponent == exponents[0])
             share = math.sqrt(1.0 / (1.0 + math.exp(min(0.5 * odds, 50.0))))
@@ -96,12 +106,22 @@ def measure(
             share = math.sqrt(min(max(gain - 1.0, 0.0) / _DECIDED, 1.0))
         if share > 0.03:
             parts["shape"] = max(parts.get("shape", 0.0), share * abs(rival.end - trial.fit.end))
+    if (
+        resolution is None
+        and trial.fit.resolution > 0.04
+        and trial.fit.curvature_error < 0.03 * trial.fit.end
+    ):
+        notes.append(f"blurred by {trial.fit.resolution:.0%}: stating the resolution would help")
     chi2, freedom = trial.goodness
     poor = trial.probability < 1e-5 and chi2 > 2.0 * freedom
     if poor:
-        notes.append(f"the model does not describe this edge: χ² = {chi2:.0f} for {freedom} degrees")
+        notes.append(
+            f"the model does not describe this edge: χ² = {chi2:.0f} for {freedom} degrees"
+        )
     error = math.hypot(*parts.values())
-    return EndpointFit(origin + trial.fit.end, error, not poor, tuple(notes), parts, spectrum, origin, trial)
+    return EndpointFit(
+        origin + trial.fit.end, error, not poor, tuple(notes), parts, spectrum, origin, trial
+    )
 
 
 def _choose(trials: list[Trial]) -> tuple[Trial, list[tuple[Fit, float]]]:
@@ -127,6 +147,9 @@ def _objection(spectrum: Spectrum, trial: Trial) -> str | None:
     wide = spectrum.window(best.end, 0.75, 0.5)
     if wide is not None and smooth_deviance(best.window, True) < best.deviance + 5.0 * _DECIDED:
         edge = fit(replace(best.shape, terms=4), wide[0], best).deviance
-        if min(smooth_deviance(wide[0], False) - _DECIDED, smooth_deviance(wide[0], True)) < edge + 1.0:
+        if (
+            min(smooth_deviance(wide[0], False) - _DECIDED, smooth_deviance(wide[0], True))
+            < edge + 1.0
+        ):
             return "no edge: a flat, exponential, Gaussian or power-law spectrum fits as well"
     return None

@@ -35,6 +35,7 @@ _LORENTZ = _generator(_CELL * np.exp(-((_JUMP / _TAIL) ** 2)) / (np.pi * _JUMP**
 
 END, VARIANCE, GAMMA = range(3)
 MAX_RESOLUTION = 0.25
+SMOOTHING = 0.15  # the share of its own blur by which a template is smoothed
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,24 @@ class Window:
         return -np.diff(np.exp(_SLOPES * (1.0 - self.edges / self.edges[-1])) / _SLOPES)
 
 
+@dataclass(frozen=True, eq=False)
+class Template:
+    """Simulated events, which stand in for the power law and the detector's Gaussian."""
+
+    true: Array  # u, before the detector
+    seen: Array  # and after
+    end: float  # their endpoint
+
+    def wider(self, factor: float) -> "Template":
+        return Template(self.true, self.true + factor * (self.seen - self.true), self.end)
+
+
 @dataclass(frozen=True)
 class Shape:
     exponent: float
     terms: int
     resolution: float | None = None  # relative to E; None to fit it
+    template: Template | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +93,10 @@ class Fit:
     @property
     def resolution(self) -> float:
         return float(np.sqrt(self.parameters[VARIANCE]))
+
+    @property
+    def blur(self) -> float:
+        return self.resolution / SMOOTHING if self.shape.template else self.resolution
 
     @property
     def background(self) -> Array:
@@ -114,6 +132,15 @@ def _spectra(exponent: float, terms: int, span: float) -> Array:
     return fft.rfft(special.comb(terms - 1, k) * t**k * (1.0 - t) ** (terms - 1 - k) * power)
 
 
+@functools.lru_cache(8)
+def _template_spectra(template: Template, exponent: float, terms: int, span: float) -> Array:
+    """As above, but reweighting simulated events by their true u."""
+    t, k = np.clip(template.true / span, 0.0, 1.0), np.arange(terms)[:, None]
+    weights = t**exponent * special.comb(terms - 1, k) * t**k * (1.0 - t) ** (terms - 1 - k)
+    cell = np.clip((template.seen + 1.0) / _CELL, 0, _CELLS - 1).astype(np.intp)
+    return fft.rfft([np.bincount(cell, weight, _CELLS) for weight in weights])
+
+
 def _positive_solution(rows: Array, target: Array) -> Array:
     size = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
     return optimize.nnls(rows.T / size, target, maxiter=1000)[0] / size
@@ -121,7 +148,8 @@ def _positive_solution(rows: Array, target: Array) -> Array:
 
 def _at(shape: Shape, window: Window, parameters: Array, guess: Array) -> Fit:
     """Fit the amounts, in which the model is linear, with the parameters held."""
-    terms = _spectra(shape.exponent, shape.terms, min(round(window.depth + 0.06, 2), 1.0))
+    form = shape.exponent, shape.terms, min(round(window.depth + 0.06, 2), 1.0)
+    terms = _spectra(*form) if shape.template is None else _template_spectra(shape.template, *form)
     terms = terms * np.exp(-parameters[VARIANCE] * _GAUSS - parameters[GAMMA] * _LORENTZ)
     ratio = window.edges / parameters[END]
     place = np.clip((2.0 - ratio) / _CELL, 0.35 * _CELLS / 2, _CELLS - 1e-9)  # clear of wrap-around
@@ -175,7 +203,9 @@ def fit(shape: Shape, window: Window, start: "float | Fit", fixed_end: float | N
         step[moving] = _positive_solution(rows * weight, target * weight)[: len(room)] - room
         step *= min(1.0, 0.04 * best.end / (abs(step[END]) + 1e-300))
         for length in (1.0, 0.4, 0.1, 0.02):
-            trial = _at(shape, window, np.clip(best.parameters + length * step, low, high), best.expected)
+            trial = _at(
+                shape, window, np.clip(best.parameters + length * step, low, high), best.expected
+            )
             if trial.deviance < best.deviance:
                 break
         else:

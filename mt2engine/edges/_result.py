@@ -35,7 +35,7 @@ class EndpointFit:
             "window": [float(self._origin + best.window.edges[i]) for i in (0, -1)],
             "exponent": best.shape.exponent,
             "terms": best.shape.terms,
-            "resolution": best.resolution * best.end,
+            "resolution": best.blur * best.end,
             "half_width": float(best.parameters[GAMMA]) * best.end,
             "chi2": chi2,
             "ndof": freedom,
@@ -62,13 +62,17 @@ class EndpointFit:
         bottom.set_ylabel("pull")
         if spectrum.counts.sum() <= 0.0:
             return figure
-        bulk = spectrum.edges[1 + np.argmax(spectrum.counts.cumsum() >= 0.995 * spectrum.counts.sum())]
+        bulk = spectrum.edges[
+            1 + np.argmax(spectrum.counts.cumsum() >= 0.995 * spectrum.counts.sum())
+        ]
         reach = 1.2 * bulk if trial is None else trial.fit.window.edges[-1]
         places = np.searchsorted(spectrum.edges, np.linspace(0.04 * reach, reach, 90))
         places = np.unique(np.minimum(places, len(spectrum.counts)))
         total = np.append(0.0, spectrum.counts.cumsum())
         edges = self._origin + spectrum.edges[places]
-        top.stairs(np.diff(total[places]) / np.diff(edges), edges, fill=True, color="#c9d6e3", label="data")
+        top.stairs(
+            np.diff(total[places]) / np.diff(edges), edges, fill=True, color="#c9d6e3", label="data"
+        )
         if trial is not None:
             best, edges = trial.fit, self._origin + trial.fit.window.edges
             middles, density = 0.5 * (edges[1:] + edges[:-1]), trial.weight / np.diff(edges)
@@ -82,7 +86,13 @@ class EndpointFit:
             bottom.set_ylim(-limit, limit)
         if not math.isnan(self.value):
             top.axvline(self.value, color="black", linewidth=0.8, label="endpoint")
-            top.axvspan(self.value - self.error, self.value + self.error, color="black", alpha=0.15, linewidth=0)
+            top.axvspan(
+                self.value - self.error,
+                self.value + self.error,
+                color="black",
+                alpha=0.15,
+                linewidth=0,
+            )
         top.set_ylim(bottom=0.0)
         top.legend(frameon=False, fontsize="small", loc="upper right")
         return figure

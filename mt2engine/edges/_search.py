@@ -34,7 +34,9 @@ class Trial:
             np.add.reduceat(values[::-1], groups)
             for values in (self.fit.window.counts, self.fit.expected, self.variances)
         )
-        spread = np.maximum(mean, 1.0) * np.where(seen > 20.0, variance / np.maximum(seen, 1.0), 1.0)
+        spread = np.maximum(mean, 1.0) * np.where(
+            seen > 20.0, variance / np.maximum(seen, 1.0), 1.0
+        )
         # No simple model is exact: a 0.5% mismatch in a bin does not count against it.
         chi2 = np.sum((seen - mean) ** 2 / (spread + (0.005 * mean) ** 2))
         return float(chi2), max(len(groups) - self.fit.shape.terms - 3, 1)
@@ -50,10 +52,10 @@ class Trial:
 
 def attempt(spectrum: Spectrum, shape: Shape, start: "float | Fit", depth: float) -> Trial | None:
     """Fit in a window placed around the start."""
-    end, blur = (start, shape.resolution or 0.0)
     if isinstance(start, Fit):
-        end, blur = start.end, max(blur, start.resolution + start.parameters[GAMMA])
-    assert not isinstance(end, Fit)
+        end, blur = start.end, start.blur + start.parameters[GAMMA]
+    else:
+        end, blur = start, shape.resolution or 0.0
     cut = spectrum.window(end, depth, min(0.16 + 2.5 * blur, 0.5))
     if cut is None:
         return None
@@ -71,7 +73,10 @@ def _settle(spectrum: Spectrum, shape: Shape, start: "float | Fit", depth: float
             return None
         centre = start.end if isinstance(start, Fit) else start
         start = trial.fit
-        if abs(start.end / centre - 1.0) < 0.03 and 2.5 * start.resolution < start.window.edges[-1] / start.end - 1.1:
+        if (
+            abs(start.end / centre - 1.0) < 0.03
+            and 2.5 * start.blur < start.window.edges[-1] / start.end - 1.1
+        ):
             break
     while trial is not None and trial.fit.shape.terms < _MAX_TERMS:
         richer = trial.refit(replace(shape, terms=trial.fit.shape.terms + 1))
@@ -81,15 +86,15 @@ def _settle(spectrum: Spectrum, shape: Shape, start: "float | Fit", depth: float
     return trial
 
 
-def find(spectrum: Spectrum, exponent: float, resolution: float | None, lowest: float) -> Trial | None:
+def find(spectrum: Spectrum, shape: Shape, lowest: float) -> Trial | None:
     """Return the fit in the widest window, above `lowest`, that the model describes."""
-    best, guess = None, spectrum.steepest_fall()
+    best, guess = None, shape.template.end if shape.template else spectrum.steepest_fall()
     plenty = spectrum.effective_events(0.6 * guess) > _PLENTY
     depths = [d for d in _DEPTHS[plenty:] if (1.0 - d) * guess >= lowest] or _DEPTHS[-1:]
     for depth in depths:
-        if best is not None and depth < 4.0 * best.fit.resolution:
+        if best is not None and depth < 4.0 * best.fit.blur:
             break  # a narrower window would see nothing but the blur
-        trial = _settle(spectrum, Shape(exponent, 3, resolution), guess, depth)
+        trial = _settle(spectrum, shape, guess, depth)
         if trial is None:
             break
         if best is None or trial.probability >= best.probability:

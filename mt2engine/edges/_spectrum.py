@@ -38,9 +38,14 @@ class Spectrum:
         if counts.ndim != 1 or edges.shape != (counts.size + 1,) or np.any(np.diff(edges) <= 0.0):
             raise InputError("expected rising bin edges, one more of them than counts")
         if variances is None and (np.any(counts < 0.0) or np.any(counts != np.round(counts))):
-            raise InputError("weighted counts need their variances: give (counts, edges, variances)")
+            raise InputError(
+                "weighted counts need their variances: give (counts, edges, variances)"
+            )
         variances = counts if variances is None else np.asarray(variances, float)
-        if variances.shape != counts.shape or not np.isfinite([counts + variances, edges[1:] + edges[:-1]]).all():
+        if (
+            variances.shape != counts.shape
+            or not np.isfinite([counts + variances, edges[1:] + edges[:-1]]).all()
+        ):
             raise InputError("the histogram holds NaN or infinity, or variances of another shape")
         first = min(int(np.searchsorted(edges, origin)), len(counts))
         return cls(edges[first:] - origin, counts[first:], variances[first:])
@@ -79,7 +84,8 @@ class Spectrum:
         if len(places) < 9 or self.edges[places[-1]] < 1.02 * end:
             return None
         counts, variances = (
-            np.add.reduceat(values[: places[-1]], places[:-1]) for values in (self.counts, self.variances)
+            np.add.reduceat(values[: places[-1]], places[:-1])
+            for values in (self.counts, self.variances)
         )
         if not (counts.sum() > 0.0 and variances.sum() > 0.0):
             return None

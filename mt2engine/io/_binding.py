@@ -43,11 +43,15 @@ class _Binder:
         self.columns[name] = None
         return name
 
-    def add(self, name: str, charged: bool = False, within: tuple[str, ...] = (), met: bool = False) -> None:
+    def add(
+        self, name: str, charged: bool = False, within: tuple[str, ...] = (), met: bool = False
+    ) -> None:
         if name in within:
             raise InputError(f"objects are made from each other: {' → '.join((*within, name))}")
         given = self.settings.objects.get(name, ObjectSettings())
-        charged |= given.opposite_charge or (name in self.recipes and self.recipes[name].charge is not None)
+        charged |= given.opposite_charge or (
+            name in self.recipes and self.recipes[name].charge is not None
+        )
         for part in (*given.merge, *given.clean):
             self.add(part, charged and part in given.merge, (*within, name))
         cut = Expression(given.cut) if given.cut else None
@@ -58,28 +62,47 @@ class _Binder:
             if given.collection or given.columns:
                 raise InputError(f"objects.{name}: give merge, or collection and columns, not both")
             if cut and (other := [n for n in cut.names if n not in KINEMATICS]):
-                raise InputError(f"objects.{name} is merged: cut on {other[0]!r} in its parts instead")
+                raise InputError(
+                    f"objects.{name} is merged: cut on {other[0]!r} in its parts instead"
+                )
         else:
             available = self._fields(name, given)
-            found = find_coordinates(available) or (find_coordinates(available, True) if met else None)
+            found = find_coordinates(available) or (
+                find_coordinates(available, True) if met else None
+            )
             if found is None:
-                raise InputError(f"{name} needs pt, eta, phi or px, py, pz; it has {listed(available)}")
+                raise InputError(
+                    f"{name} needs pt, eta, phi or px, py, pz; it has {listed(available)}"
+                )
             coordinates = find_coordinates(available, True) or found if met and not cut else found
             by_case = {field.lower(): field for field in available}
-            charge = next((by_case[field] for field in _CHARGE if field in by_case), None) if charged else None
+            charge = (
+                next((by_case[field] for field in _CHARGE if field in by_case), None)
+                if charged
+                else None
+            )
             if charged and charge is None:
                 raise InputError(f"opposite_charge needs a charge field, which {name} lacks")
             for field in (*coordinates.values(), *filter(None, [charge])):
                 fields[field] = available[field]
             for term in (term for term in (cut.names if cut else ()) if term not in KINEMATICS):
                 if term.lower() not in by_case:
-                    raise InputError(f"{name} has no field {term!r}; {nearest(term, [*KINEMATICS, *available])}")
-                if any(term == field for field in coordinates.values()) or term.lower() in KINEMATICS:
-                    raise InputError(f"in a cut, write {term!r} as one of {listed(KINEMATICS)}, which are in GeV")
+                    raise InputError(
+                        f"{name} has no field {term!r}; {nearest(term, [*KINEMATICS, *available])}"
+                    )
+                if (
+                    any(term == field for field in coordinates.values())
+                    or term.lower() in KINEMATICS
+                ):
+                    raise InputError(
+                        f"in a cut, write {term!r} as one of {listed(KINEMATICS)}, which are in GeV"
+                    )
                 fields[term] = available.get(term) or available[by_case[term.lower()]]
         for column in (column for names in fields.values() for column in names):
             self.column(column)
-        self.recipes[name] = Recipe(fields, coordinates, tuple(given.merge), cut, tuple(given.clean), given.clean_dr, charge)
+        self.recipes[name] = Recipe(
+            fields, coordinates, tuple(given.merge), cut, tuple(given.clean), given.clean_dr, charge
+        )
 
     def _fields(self, name: str, given: ObjectSettings) -> Fields:
         mapped = {field: tuple(names) for field, names in given.columns.items()}

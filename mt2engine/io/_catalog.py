@@ -54,7 +54,9 @@ def find_collections(columns: Iterable[str]) -> dict[str, Collection]:
         fields.pop("", None)
         if short := _P4.fullmatch(name):  # muonp4, with muonq beside it
             name = short[1]
-            fields = {k: v for k, v in under(name).items() if not k.lower().startswith("p4")} | fields
+            fields = {
+                k: v for k, v in under(name).items() if not k.lower().startswith("p4")
+            } | fields
         if name not in found and (collection := collection_of(fields)):
             found[name] = collection
     return found | _numbered(found)

@@ -23,7 +23,9 @@ _OPERATORS: dict[type, Any] = {
     ast.Eq: np.equal, ast.NotEq: np.not_equal,
 }  # fmt: skip
 _FUNCTIONS: dict[str, tuple[int, Any]] = {
-    **{name: (1, getattr(np, name)) for name in ("abs", "sqrt", "exp", "log", "sin", "cos", "sign")},
+    **{
+        name: (1, getattr(np, name)) for name in ("abs", "sqrt", "exp", "log", "sin", "cos", "sign")
+    },
     "min": (2, np.minimum),
     "max": (2, np.maximum),
     "hypot": (2, np.hypot),
@@ -37,7 +39,9 @@ class Expression:
     def __init__(self, text: str) -> None:
         self.text = " ".join(text.split())
         if len(self.text) > MAX_LENGTH:
-            raise InputError(f"an expression has at most {MAX_LENGTH} characters, not {len(self.text)}")
+            raise InputError(
+                f"an expression has at most {MAX_LENGTH} characters, not {len(self.text)}"
+            )
         if re.search(r"[&|~]|!(?!=)", self.text):
             raise self._error("write and, or, not; and bit(value, n) for a bit mask")
         try:

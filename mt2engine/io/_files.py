@@ -54,7 +54,9 @@ def expand(patterns: Sequence[str], base: Path, tree: str | None = None) -> list
     found = [address for pattern in patterns for address in _expand(pattern, base, tree, True)]
     seen: set[Address] = set()
     for address in found:
-        real = address if address.is_remote else address._replace(path=os.path.realpath(address.path))
+        real = (
+            address if address.is_remote else address._replace(path=os.path.realpath(address.path))
+        )
         if real in seen:
             raise InputError(f"{address} is given twice, so its events would count twice")
         seen.add(real)

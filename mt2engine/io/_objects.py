@@ -63,7 +63,9 @@ class Objects:
     def take(self, chosen: Array, event: Array) -> "Objects":
         """Keep some objects, which belong to these events."""
         faults, charges = (None if x is None else x[chosen] for x in (self.faults, self.charges))
-        return Objects(np.bincount(event, minlength=len(self.counts)), self.momenta[:, chosen], faults, charges)
+        return Objects(
+            np.bincount(event, minlength=len(self.counts)), self.momenta[:, chosen], faults, charges
+        )
 
     def where(self, keep: Array) -> "Objects":
         return self if keep.all() else self.take(keep, self.event[keep])
@@ -78,7 +80,9 @@ class Objects:
         return self.take(np.lexsort((-pt, self.event)), self.event)
 
     def apart_from(self, others: "Objects", distance: float) -> "Objects":
-        eta, phi, other_eta, other_phi = (x.kinematic(k) for x in (self, others) for k in ("eta", "phi"))
+        eta, phi, other_eta, other_phi = (
+            x.kinematic(k) for x in (self, others) for k in ("eta", "phi")
+        )
         keep = np.ones(len(eta), bool)
         for rank in range(others.counts.max(initial=0)):
             mine = np.flatnonzero(others.counts[self.event] > rank)
@@ -90,7 +94,9 @@ class Objects:
 
 
 def merged(parts: list[Objects]) -> Objects:
-    faults = [np.zeros(p.momenta.shape[1], np.int8) if p.faults is None else p.faults for p in parts]
+    faults = [
+        np.zeros(p.momenta.shape[1], np.int8) if p.faults is None else p.faults for p in parts
+    ]
     charges = [part.charges for part in parts]
     joined = Objects(
         parts[0].counts,
@@ -106,7 +112,9 @@ def _faults(coordinate: str, values: Array) -> Array | None:
     if values.size == 0:
         return None
     low, high = values.min(), values.max()
-    floor, ceiling = {"pt": (0.0, 1e30), "eta": (-50.0, 50.0), "phi": (-50.0, 50.0)}.get(coordinate, (-1e30, 1e30))
+    floor, ceiling = {"pt": (0.0, 1e30), "eta": (-50.0, 50.0), "phi": (-50.0, 50.0)}.get(
+        coordinate, (-1e30, 1e30)
+    )
     if low >= floor and high <= ceiling and low > _PLACEHOLDERS[0]:
         return None
     placeholder = (values < floor) | (values > ceiling) | np.isin(values, _PLACEHOLDERS)
@@ -127,7 +135,9 @@ def load(recipe: Recipe, columns: Mapping[str, Column], to_gev: float, needed: i
     first, counts = next((field, column[1]) for field, column in read.items())
     for field, (_, other) in read.items():
         if not np.array_equal(other, counts):
-            raise InputError(f"{recipe.fields[field][0]} and {recipe.fields[first][0]} differ in length")
+            raise InputError(
+                f"{recipe.fields[field][0]} and {recipe.fields[first][0]} differ in length"
+            )
 
     stored = {coordinate: values[field] for coordinate, field in recipe.coordinates.items()}
     rows = 2 if stored.keys().isdisjoint(("eta", "pz", "theta")) else 5
@@ -136,7 +146,9 @@ def load(recipe: Recipe, columns: Mapping[str, Column], to_gev: float, needed: i
         momenta *= to_gev
     found = {c: fault for c, x in stored.items() if (fault := _faults(c, x)) is not None}
     faults = np.maximum.reduce(list(found.values())) if found else None
-    objects = Objects(counts, momenta, faults, None if recipe.charge is None else np.sign(values[recipe.charge]))
+    objects = Objects(
+        counts, momenta, faults, None if recipe.charge is None else np.sign(values[recipe.charge])
+    )
     if recipe.cut is None and faults is None:
         return objects
 

@@ -43,7 +43,6 @@ class ParquetSource(Source):
 
     def __init__(self, stream: Any) -> None:
 
-
         self._stream, self._file = stream, pq.ParquetFile(stream, buffer_size=1 << 20)
         schema, metadata = self._file.schema_arrow, self._file.metadata
         self.entries, self.columns = metadata.num_rows, {}
@@ -52,7 +51,11 @@ class ParquetSource(Source):
             for path in _leaves(field.type):
                 stored = self._file.schema.column(next(places)).path
                 # An extension type cannot be rebuilt from some of its leaves.
-                wanted = field.name if "extension<" in str(field.type) or "awkward<" in str(field.type) else stored
+                wanted = (
+                    field.name
+                    if "extension<" in str(field.type) or "awkward<" in str(field.type)
+                    else stored
+                )
                 self.columns[column_name(field.name, *path)] = (wanted, field.name, path)
         self.recorded = (schema.metadata or {}).get(RECORD, b"").decode() or None
         sizes = (metadata.row_group(i).num_rows for i in range(metadata.num_row_groups))
@@ -62,7 +65,9 @@ class ParquetSource(Source):
         return sorted(set(self._starts))
 
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
-        groups = [i for i, (a, b) in enumerate(itertools.pairwise(self._starts)) if a < stop and b > start]
+        groups = [
+            i for i, (a, b) in enumerate(itertools.pairwise(self._starts)) if a < stop and b > start
+        ]
         wanted = list(dict.fromkeys(self.columns[name][0] for name in names))
         position = self._starts[groups[0]]
         for batch in self._file.iter_batches(BATCH, groups, wanted, use_threads=False):

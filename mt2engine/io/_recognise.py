@@ -50,7 +50,9 @@ class Recogniser:
             )
         chain = self.given.chain or self._recorded.get("chain")
         if not chain:
-            raise InputError(f"give the chain, such as --chain lepton,bjet; collections: {self._visible()}")
+            raise InputError(
+                f"give the chain, such as --chain lepton,bjet; collections: {self._visible()}"
+            )
         for name in chain:
             self.define(name)
         met = self.given.met or self._met()
@@ -89,17 +91,25 @@ class Recogniser:
             self._choose(name, f"the collection {found}, as it is", collection=found)
         elif self._truth and kind in _TRUTH:
             self._from_truth(name, self._truth)
-        elif not (kind == "lepton" and self._leptons(name)) and not (kind == "bjet" and self._bjets(name)):
-            known = [n for n, c in self.collections.items() if not c.transverse] + list(self.objects)
+        elif not (kind == "lepton" and self._leptons(name)) and not (
+            kind == "bjet" and self._bjets(name)
+        ):
+            known = [n for n, c in self.collections.items() if not c.transverse] + list(
+                self.objects
+            )
             hint = nearest(name, known).partition("known")[0]
-            raise InputError(f"no collection {name!r}; {hint} the file has: {self._visible()}".replace("  ", " "))
+            raise InputError(
+                f"no collection {name!r}; {hint} the file has: {self._visible()}".replace("  ", " ")
+            )
 
     def _from_truth(self, name: str, source: str) -> None:
         particles = self.collections[source]
         code, status = particles.field(*_ID), particles.field("status")
         codes = " or ".join(f"abs({code}) == {number}" for number in _TRUTH[name.lower()])
         final = f"{status} == 1"
-        if name.lower() in ("bjet", "b", "jet") and 23 in self._probe(particles.fields[str(status)]):
+        if name.lower() in ("bjet", "b", "jet") and 23 in self._probe(
+            particles.fields[str(status)]
+        ):
             final = f"{status} == 23"  # a showered record: take the outgoing partons
         cut, charged = f"{final} and ({codes})", name.lower() in ("lepton", "electron", "muon")
         self._choose(name, f"from {source}", collection=source, cut=cut, opposite_charge=charged)
@@ -112,7 +122,11 @@ class Recogniser:
         parts, charged = [], True
         for source in found:
             collection = self.collections[source]
-            tests = [f"{field} {test}" for field, test in _IDENTIFICATION.items() if field in collection.fields]
+            tests = [
+                f"{field} {test}"
+                for field, test in _IDENTIFICATION.items()
+                if field in collection.fields
+            ]
             charged &= collection.field("charge", "q", *_ID) is not None
             parts.append({"collection": source, "cut": " and ".join([_LEPTON_CUT, *tests])})
         if len(parts) == 1:
@@ -121,7 +135,9 @@ class Recogniser:
             names = [f"{name}_{source.lower()}" for source in found]
             for part_name, part in zip(names, parts, strict=True):
                 self._choose(part_name, f"from {part['collection']}", **part)
-            self._choose(name, f"{' and '.join(names)} merged", merge=names, opposite_charge=charged)
+            self._choose(
+                name, f"{' and '.join(names)} merged", merge=names, opposite_charge=charged
+            )
         return bool(parts)
 
     def _bjets(self, name: str) -> bool:
@@ -137,7 +153,9 @@ class Recogniser:
                 cut = f"{_JET_CUT} and {test.format(field)}"
                 self._choose(name, f"from {source}", collection=source, cut=cut, clean=clean)
                 return True
-        raise InputError(f"no b-tagger of {source} holds values: set objects.{name}.cut in an analysis file")
+        raise InputError(
+            f"no b-tagger of {source} holds values: set objects.{name}.cut in an analysis file"
+        )
 
     def _met(self) -> str:
         found = look_up(self.collections, *_MET)
@@ -149,7 +167,9 @@ class Recogniser:
         likely.sort(key=len)
         if found is None:
             if len(likely) != 1:
-                raise InputError(f"cannot tell which columns are the MET: set met (--met); candidates: {listed(likely)}")
+                raise InputError(
+                    f"cannot tell which columns are the MET: set met (--met); candidates: {listed(likely)}"
+                )
             found = likely[0]
         others = [name for name in likely if name != found]
         self.choices.append(f"met: {found}" + (f" (not {listed(others, 4)})" if others else ""))
@@ -175,8 +195,14 @@ class Recogniser:
         medians = [m for name in chain for m in self._median_pts(name) if m > 0.0]
         high = bool(medians) and min(medians) > _SURELY_MEV
         if high and not {"lep_pt", "met_et", "mcWeight"} <= self.source.columns.keys():
-            raise InputError(f"the median pT is {min(medians):.0f}, which looks like MeV: set units (--units)")
-        self.choices.append("units: MeV, as in ATLAS Open Data" if high else "units: GeV, taken from the size of the momenta")
+            raise InputError(
+                f"the median pT is {min(medians):.0f}, which looks like MeV: set units (--units)"
+            )
+        self.choices.append(
+            "units: MeV, as in ATLAS Open Data"
+            if high
+            else "units: GeV, taken from the size of the momenta"
+        )
         return "MeV" if high else "GeV"
 
     def _median_pts(self, name: str, depth: int = 0) -> Iterable[float]:
@@ -184,7 +210,10 @@ class Recogniser:
         for part in settings.merge if depth < 8 else ():
             yield from self._median_pts(part, depth + 1)
         source = look_up(self.collections, settings.collection or name)
-        fields: dict[str, Any] = {**(self.collections[source].fields if source else {}), **settings.columns}
+        fields: dict[str, Any] = {
+            **(self.collections[source].fields if source else {}),
+            **settings.columns,
+        }
         found = find_coordinates(fields, transverse=True) or {}
         columns = fields.get(found.get("pt") or found.get("px", ""), ())
         if columns and all(column in self.source.columns for column in columns):

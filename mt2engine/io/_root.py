@@ -1,5 +1,6 @@
 """TTrees and RNTuples, through uproot."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,11 +22,17 @@ def open_root(address: Address, size: int | None) -> Source:
     file: Any = uproot.open(
         {address.path: None} if address.is_remote else Path(address.path),
         array_cache=None,
-        **({} if address.is_remote else {"handler": uproot.MultithreadedFileSource, "use_threads": False}),
+        **(
+            {}
+            if address.is_remote
+            else {"handler": uproot.MultithreadedFileSource, "use_threads": False}
+        ),
     )
     try:
         if size is not None and size < file.file.fEND:
-            raise BadFile(f"{address.path}: the file is truncated, at {size} of {file.file.fEND} bytes")
+            raise BadFile(
+                f"{address.path}: the file is truncated, at {size} of {file.file.fEND} bytes"
+            )
         kinds = file.classnames(cycle=False)
         name = _choose_tree([key for key, kind in kinds.items() if kind in _TREES], address)
         source = (_RNTuple if "RNTuple" in kinds[name] else _TTree)(file, name)
@@ -45,7 +52,9 @@ def _choose_tree(trees: list[str], address: Address) -> str:
         return address.tree.split(";")[0]
     likely = [name for name in trees if not name.lower().startswith(_BOOKKEEPING)] or trees
     if len(likely) > 1:
-        raise InputError(f"several trees ({listed(likely)}): choose with FILE:TREE or the setting tree")
+        raise InputError(
+            f"several trees ({listed(likely)}): choose with FILE:TREE or the setting tree"
+        )
     return likely[0]
 
 
@@ -65,7 +74,10 @@ class _Root(Source):
             for key, path in [self.columns[name]]
         }
         for first in range(0, stop - start, BATCH):
-            yield {name: Column.of(array[first : first + BATCH], name) for name, array in columns.items()}
+            yield {
+                name: Column.of(array[first : first + BATCH], name)
+                for name, array in columns.items()
+            }
 
     def _array(self, key: Any, start: int, stop: int) -> ak.Array:
         return key.array(entry_start=start, entry_stop=stop)
@@ -82,12 +94,19 @@ class _TTree(_Root):
     def _add(self, parent: Any, prefix: str) -> None:
         for branch in parent.branches:
             own = branch.name.split("[")[0].rstrip(".")
-            name = own if not prefix or own.startswith(prefix.split(".")[0] + ".") else f"{prefix}.{own}"
+            name = (
+                own
+                if not prefix or own.startswith(prefix.split(".")[0] + ".")
+                else f"{prefix}.{own}"
+            )
             if branch.branches:
                 self._add(branch, name)
                 continue
             paths: list[tuple[str, ...]] = [()]
-            if "Vector" in str(branch.member("fClassName", none_if_missing=True)) or len(branch.member("fLeaves")) > 1:
+            if (
+                "Vector" in str(branch.member("fClassName", none_if_missing=True))
+                or len(branch.member("fLeaves")) > 1
+            ):
                 try:
                     paths = list(leaves(branch.interpretation.awkward_form(self._file.file)))
                 except Exception:  # a class that uproot cannot read is no column of ours
@@ -102,12 +121,20 @@ class _TTree(_Root):
 class _RNTuple(_Root):
     def __init__(self, file: Any, name: str) -> None:
         super().__init__(file, name)
-        for key in self._events.keys(full_paths=True):
-            if not key.startswith("_collection") and not self._events[key].fields:
-                self.columns[column_name(key)] = (key, ())
+        # From the raw records, since uproot's own listing is quadratic in the number of fields.
+        records = self._events.field_records
+        parents = {r.parent_field_id for i, r in enumerate(records) if r.parent_field_id != i}
+        for leaf in sorted(set(range(len(records))) - parents):
+            line = [leaf]
+            while records[line[0]].parent_field_id != line[0]:
+                line.insert(0, records[line[0]].parent_field_id)
+            named = [i for i in line if not re.fullmatch(r"_0|:_\d+", records[i].field_name)]
+            name = column_name(*(records[i].field_name for i in named))
+            if not name.startswith("_collection"):  # NanoAOD gives these under their own names too
+                self.columns[name] = (self._events.all_fields[named[-1]], ())
 
     def _array(self, key: Any, start: int, stop: int) -> ak.Array:
-        array = self._events[key].array(entry_start=start, entry_stop=stop)
+        array = super()._array(key, start, stop)
         while len(array.fields) == 1:
             array = array[array.fields[0]]
         return array

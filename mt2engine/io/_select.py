@@ -36,7 +36,9 @@ class _Batch:
                     passes = recipe.cut.passes(objects.kinematic, objects.momenta.shape[1])
                     objects = objects.where(passes | (objects.faults > 0))  # type: ignore[operator]
             else:
-                needed = max(2 * selection.chain.count(name), 2) if name != selection.met else 1 << 30
+                needed = (
+                    max(2 * selection.chain.count(name), 2) if name != selection.met else 1 << 30
+                )
                 objects = load(recipe, columns, selection.to_gev, needed)
             for other in recipe.clean:
                 objects = objects.apart_from(self.kinds[other], recipe.clean_dr)
@@ -48,7 +50,9 @@ class _Batch:
         """Put each kind's leading objects in place; yield (reason, events that it drops)."""
         chain = self.selection.chain
         for name in dict.fromkeys(chain):
-            slots = [2 * step + leg for step, kind in enumerate(chain) if kind == name for leg in (0, 1)]
+            slots = [
+                2 * step + leg for step, kind in enumerate(chain) if kind == name for leg in (0, 1)
+            ]
             objects, wanted = self.kinds[name], len(slots)
             exact = bool(np.all(objects.counts == wanted))
             if not exact and self.selection.pairing != "given":
@@ -56,7 +60,11 @@ class _Batch:
             yield f"fewer than {wanted} {name}", objects.counts < wanted
             faults, charge = np.zeros(self.size, np.int8), np.zeros(self.size)
             for rank, slot in enumerate(slots if objects.momenta.size else ()):
-                chosen = slice(rank, None, wanted) if exact else np.minimum(objects.starts + rank, objects.momenta.shape[1] - 1)
+                chosen = (
+                    slice(rank, None, wanted)
+                    if exact
+                    else np.minimum(objects.starts + rank, objects.momenta.shape[1] - 1)
+                )
                 self.objects[slot] = objects.momenta[:, chosen]
                 if objects.faults is not None:
                     faults = np.maximum(faults, objects.faults[chosen])
@@ -71,7 +79,9 @@ class _Batch:
         vectors = self.kinds[self.selection.met]
         if np.all(vectors.counts == 1):
             return vectors.momenta[:2]
-        return np.array([np.bincount(vectors.event, row, self.size) for row in vectors.momenta[:2]], float)
+        return np.array(
+            [np.bincount(vectors.event, row, self.size) for row in vectors.momenta[:2]], float
+        )
 
     def check_met(self) -> Iterator[tuple[str, Array]]:
         vectors, faults = self.kinds[self.selection.met], np.zeros(self.size, np.int8)
@@ -98,7 +108,9 @@ class _Batch:
             places = objects.starts[there] + rank
             if match[3] == "pair_mass":
                 total = objects.momenta[:4, places] + objects.momenta[:4, places - 1]
-                values[there] = np.sqrt(np.maximum(total[3] ** 2 - (total[:3] ** 2).sum(axis=0), 0.0))
+                values[there] = np.sqrt(
+                    np.maximum(total[3] ** 2 - (total[:3] ** 2).sum(axis=0), 0.0)
+                )
             else:
                 values[there] = objects.kinematic(match[3])[places]
         return values
@@ -112,10 +124,14 @@ def _by_fault(name: str, faults: Array) -> Iterator[tuple[str, Array]]:
 def select(selection: Selection, columns: Mapping[str, Column]) -> Events:
     batch = _Batch(selection, columns)
     tests = [*batch.fill_chain(), *batch.check_met()]
-    tests += [(f"fails {cut.text}", ~cut.passes(batch.look_up, batch.size)) for cut in selection.cuts]
+    tests += [
+        (f"fails {cut.text}", ~cut.passes(batch.look_up, batch.size)) for cut in selection.cuts
+    ]
     weights = None
     if selection.weight.text != "1":
-        weights = np.broadcast_to(selection.weight.evaluate(batch.look_up), batch.size).astype(np.float64)
+        weights = np.broadcast_to(selection.weight.evaluate(batch.look_up), batch.size).astype(
+            np.float64
+        )
         tests.append(("NaN, infinite or missing weight", ~np.isfinite(weights)))
 
     keep, dropped = np.ones(batch.size, bool), dict.fromkeys((reason for reason, _ in tests), 0)
@@ -129,4 +145,6 @@ def select(selection: Selection, columns: Mapping[str, Column]) -> Events:
 
     carried = {name: used(columns[name].per_event(name)) for name in selection.carry}
     weights = None if weights is None else used(weights)
-    return Events(batch.size, dropped, entries, used(batch.objects), used(batch.met), weights, carried)
+    return Events(
+        batch.size, dropped, entries, used(batch.objects), used(batch.met), weights, carried
+    )

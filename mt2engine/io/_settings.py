@@ -37,7 +37,9 @@ class SampleSettings(Settings):
     objects: dict[str, ObjectSettings] = {}
     met: str | None = None
     units: Literal["GeV", "MeV", "TeV"] | None = None
-    weight: Annotated[str, BeforeValidator(lambda w: str(w) if type(w) in (int, float) else w)] | None = None
+    weight: (
+        Annotated[str, BeforeValidator(lambda w: str(w) if type(w) in (int, float) else w)] | None
+    ) = None
     cuts: Names = []
     carry: Names = []
     pairing: Literal["min", "all", "given"] = "min"

@@ -105,7 +105,9 @@ def blaming(path: str) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
     except ImportError as error:
         extra = "pip install 'mt2engine[http]'" if path.startswith("http") else _one_line(error)
-        raise InputError(f"{path}: a package for this kind of address is missing: {extra}") from None
+        raise InputError(
+            f"{path}: a package for this kind of address is missing: {extra}"
+        ) from None
     except MemoryError:
         raise
     except FileNotFoundError:

@@ -28,7 +28,9 @@ def atomic(path: Path, scratch: Path | None = None) -> Iterator[Path]:
             temporary.unlink()
 
 
-def write_tree(path: Path, name: str, batches: Iterable[Mapping[str, Any]], record: Any = None) -> None:
+def write_tree(
+    path: Path, name: str, batches: Iterable[Mapping[str, Any]], record: Any = None
+) -> None:
     import awkward as ak
     import uproot
 
@@ -38,7 +40,9 @@ def write_tree(path: Path, name: str, batches: Iterable[Mapping[str, Any]], reco
         tree = None
         for batch in batches:
             if tree is None:
-                tree = file.mktree(name, {key: ak.Array(values).type.content for key, values in batch.items()})
+                tree = file.mktree(
+                    name, {key: ak.Array(values).type.content for key, values in batch.items()}
+                )
             tree.extend(batch)
         if record is not None:
             file[RECORD] = json.dumps(record)
@@ -56,8 +60,12 @@ def write_parquet(path: Path, batches: Iterable[Mapping[str, Any]], record: Any)
         for batch in batches:
             flat = {}
             for key, values in batch.items():
-                flat |= {f"{key}_{f}": values[f] for f in getattr(values, "fields", ())} or {key: values}
+                flat |= {f"{key}_{f}": values[f] for f in getattr(values, "fields", ())} or {
+                    key: values
+                }
             table = ak.to_arrow_table(ak.Array(flat), extensionarray=False)
             table = table.replace_schema_metadata({RECORD: json.dumps(record)})
-            writer = writer or stack.enter_context(pq.ParquetWriter(path, table.schema, use_dictionary=False))
+            writer = writer or stack.enter_context(
+                pq.ParquetWriter(path, table.schema, use_dictionary=False)
+            )
             writer.write_table(table)

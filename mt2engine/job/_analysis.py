@@ -38,14 +38,20 @@ class Analysis(SampleSettings):
     def each_sample(self) -> list[SampleSettings]:
         shared = {key: getattr(self, key) for key in SampleSettings.model_fields}
         return [
-            SampleSettings(**shared | {key: getattr(own, key) for key in own.model_fields_set} | {"objects": self.objects | own.objects})
+            SampleSettings(
+                **shared
+                | {key: getattr(own, key) for key in own.model_fields_set}
+                | {"objects": self.objects | own.objects}
+            )
             for own in self.samples or [SampleSettings()]
         ]
 
 
 def parse(settings: Mapping[str, Any], where: str = "") -> Analysis:
     if settings.get("format", 1) != 1:
-        raise InputError(f"{where}format {settings['format']!r} needs a newer mt2engine; this one reads 1")
+        raise InputError(
+            f"{where}format {settings['format']!r} needs a newer mt2engine; this one reads 1"
+        )
     try:
         return Analysis.model_validate(settings)
     except ValidationError as error:

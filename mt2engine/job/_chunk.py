@@ -76,7 +76,9 @@ def process(task: Task, chunk: Chunk) -> Outcome:
     return Outcome({chunk.file if task.skip_bad_files else -1: tally})
 
 
-def evaluate(chain: tuple[str, ...], pairing: str, events: Events, task: Task, tally: Tally) -> dict[str, Array]:
+def evaluate(
+    chain: tuple[str, ...], pairing: str, events: Events, task: Task, tally: Tally
+) -> dict[str, Array]:
     """Fill the histograms, and return the per-event columns if they are wanted."""
     steps, size = len(chain), len(events.entries)
     observables, columns = task.observables[steps], {}
@@ -100,11 +102,16 @@ def evaluate(chain: tuple[str, ...], pairing: str, events: Events, task: Task, t
         if task.first:
             tally.fill(f"isr_pt_n{steps}", batch.isr_pt, 0.0, weights)
             for step in range(steps):
-                tally.fill(f"mass_x{step + 1}_n{steps}", events.objects[2 * step, 4, batch.where], 0.0, weights)
+                pair = events.objects[2 * step : 2 * step + 2, :, batch.where]
+                softer = np.sqrt(np.minimum(*(pair[:, 0] ** 2 + pair[:, 1] ** 2)))
+                tally.fill(f"pt_x{step + 1}_n{steps}", softer, 0.0, weights)
+                tally.fill(f"mass_x{step + 1}_n{steps}", pair[0, 4], 0.0, weights)
     return columns
 
 
-def _fill_average(tally: Tally, batch: Batch, observable: Observable, weights: Array | None) -> None:
+def _fill_average(
+    tally: Tally, batch: Batch, observable: Observable, weights: Array | None
+) -> None:
     """Share each event's weight among its assignments."""
     rows = np.vstack(list(batch.each_assignment(observable)))
     shares = (np.ones(rows.shape[1]) if weights is None else weights) / len(rows)
@@ -118,7 +125,9 @@ def _write(task: Task, chunk: Chunk, tables: list[dict[str, Array]]) -> None:
 
     assert task.events is not None
     size = sum(len(table["entry"]) for table in tables)
-    columns = {"file": pa.DictionaryArray.from_arrays(np.zeros(size, np.int32), [str(chunk.address)])}
+    columns = {
+        "file": pa.DictionaryArray.from_arrays(np.zeros(size, np.int32), [str(chunk.address)])
+    }
     columns |= {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     if len(task.selections) > 1:  # a dataset has one schema, so each part names every column
         carried = [name for selection in task.selections for name in selection.carry]

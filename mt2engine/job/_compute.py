@@ -18,7 +18,9 @@ from ._tally import Tally
 
 
 class Passes:
-    def __init__(self, analysis: Analysis, plan: Plan, folder: Folder, execute: Executor, progress: Progress) -> None:
+    def __init__(
+        self, analysis: Analysis, plan: Plan, folder: Folder, execute: Executor, progress: Progress
+    ) -> None:
         self._analysis, self._plan, self._folder = analysis, plan, folder
         self._execute, self._progress = execute, progress
         self._bad: set[int] = set()
@@ -29,9 +31,17 @@ class Passes:
         masses = sorted({abs(mass) for mass in analysis.test_masses or [0.0]})
         lengths = sorted({len(selection.chain) for selection in plan.selections})
         observables = {n: observables_of(n, [masses] * n) for n in lengths}
-        events = (self._folder.work / "events").resolve() if analysis.events or analysis.friend_trees else None
+        events = (
+            (self._folder.work / "events").resolve()
+            if analysis.events or analysis.friend_trees
+            else None
+        )
         ledger = Ledger(self._folder.work / "first.npz", plan.chunks)
-        self._run("computing", Task(plan.selections, observables, True, events, analysis.skip_bad_files), ledger)
+        self._run(
+            "computing",
+            Task(plan.selections, observables, True, events, analysis.skip_bad_files),
+            ledger,
+        )
         self._bad = set(ledger.outcome.failed)
         for file, cause in sorted(ledger.outcome.failed.items()):
             plan.skipped[plan.inputs[file]["file"]] = cause
@@ -40,7 +50,9 @@ class Passes:
             if chunk.file in self._bad:
                 part.unlink(missing_ok=True)
             elif not part.exists():
-                raise InputError(f"{part} is missing: workers must share this folder, or use --no-events")
+                raise InputError(
+                    f"{part} is missing: workers must share this folder, or use --no-events"
+                )
         return ledger.tally
 
     def second(self, choose: Callable[[], list[Observable]]) -> Tally:
@@ -52,7 +64,9 @@ class Passes:
         if wanted:
             lengths = {len(selection.chain) for selection in self._plan.selections}
             observables = {n: [o for o in wanted if o.indices[0] == n] for n in lengths}
-            self._run("refining", Task(self._plan.selections, observables, False, None, False), ledger)
+            self._run(
+                "refining", Task(self._plan.selections, observables, False, None, False), ledger
+            )
         return ledger.tally
 
     def _run(self, label: str, task: Task, ledger: Ledger) -> None:
@@ -63,7 +77,9 @@ class Passes:
             and task.observables[len(task.selections[chunk.sample].chain)]
         }  # fmt: skip
         if ledger.done:
-            self._progress.say(f"resuming: {len(ledger.done)} of {len(self._plan.chunks)} chunks were done")
+            self._progress.say(
+                f"resuming: {len(ledger.done)} of {len(self._plan.chunks)} chunks were done"
+            )
         sizes = {number: chunk.stop - chunk.start for number, chunk in chunks.items()}
         with (
             self._progress.bar(label, sum(sizes.values())) as advance,
@@ -80,8 +96,12 @@ def warnings_about(tally: Tally, skipped: dict[str, str]) -> list[str]:
         reason, most = max(tally.dropped[sample].items(), key=lambda item: item[1])
         if read == sum(tally.dropped[sample].values()):
             which = f" in sample {sample}" if len(tally.read) > 1 else ""
-            warnings.append(f"the selection leaves no event{which}; {most} of {read} go for: {reason}")
+            warnings.append(
+                f"the selection leaves no event{which}; {most} of {read} go for: {reason}"
+            )
     for name, sums in tally.histograms.items():
         if name.startswith("isr_pt") and not sums[1].any():
-            warnings.append("every weight is zero, so the histograms are empty: set weight to 1 or another column")
+            warnings.append(
+                "every weight is zero, so the histograms are empty: set weight to 1 or another column"
+            )
     return warnings

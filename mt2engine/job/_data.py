@@ -39,7 +39,9 @@ class Data:
 
     def spectrum(self, observable: Observable, isr: IsrRange = None) -> Spectrum:
         if isr is None:
-            return self._named(observable.name + MINIMUM * (observable.name + MINIMUM in self.histograms))
+            return self._named(
+                observable.name + MINIMUM * (observable.name + MINIMUM in self.histograms)
+            )
         rows = (ISR_EDGES[:-1] >= isr[0]) & (ISR_EDGES[1:] <= isr[1])
         return Spectrum(EDGES, *self.histograms[observable.name + BY_ISR][:, rows].sum(axis=1))
 
@@ -59,7 +61,21 @@ class Data:
         share = isr.counts[EDGES[:-1] >= above].sum() / isr.counts.sum()
         return tuple(isr.upper_quantile(x) for x in share * np.linspace(0.9995, 0.0005, 400))
 
+    def thresholds(self) -> list[float]:
+        """The pT cut that each step's objects have passed, as far as their spectra show one."""
+        lowest = [
+            self._named(f"pt_x{k + 1}_n{self.steps}").upper_quantile(0.9995)
+            for k in range(self.steps)
+        ]
+        return [
+            min(pt for pt, other in zip(lowest, self.chain, strict=True) if other == kind)
+            for kind in self.chain
+        ]
+
     def visible_masses(self) -> tuple[float, ...]:
         """The median mass of each step's objects."""
-        medians = [self._named(f"mass_x{k + 1}_n{self.steps}").upper_quantile(0.5) for k in range(self.steps)]
+        medians = [
+            self._named(f"mass_x{k + 1}_n{self.steps}").upper_quantile(0.5)
+            for k in range(self.steps)
+        ]
         return tuple(mass if mass > EDGES[1] else 0.0 for mass in medians)

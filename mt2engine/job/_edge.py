@@ -36,16 +36,22 @@ class Edge:
 
     @property
     def measurement(self) -> Measurement:
-        return Measurement(self.name, self.observable, self.value, self.fit.error, self.isr_pt, self.slope)
+        return Measurement(
+            self.name, self.observable, self.value, self.fit.error, self.isr_pt, self.slope
+        )
 
     def noting(self, note: str, ok: bool = True) -> "Edge":
-        return replace(self, fit=replace(self.fit, notes=(*self.fit.notes, note), ok=self.fit.ok and ok))
+        return replace(
+            self, fit=replace(self.fit, notes=(*self.fit.notes, note), ok=self.fit.ok and ok)
+        )
 
     def with_error(self, part: str, size: float) -> "Edge":
         parts = {**self.fit.error_parts, part: size}
-        return replace(self, fit=replace(self.fit, error_parts=parts, error=math.hypot(*parts.values())))
+        return replace(
+            self, fit=replace(self.fit, error_parts=parts, error=math.hypot(*parts.values()))
+        )
 
-    def calibrated(self, toy: Toy, point: Sequence[float], doubt: float) -> "Edge":
+    def calibrated(self, toy: Toy, doubt: float) -> "Edge":
         """Correct by what the same fit does to simulated events; `doubt` of that counts as error."""
         trial, origin = self.fit._trial, self.observable.test_mass
         if trial is None or math.isnan(self.fit.value):
@@ -54,8 +60,12 @@ class Edge:
         again = attempt(spectrum, trial.fit.shape, start, start.window.depth)
         again = again and attempt(spectrum, trial.fit.shape, again.fit, start.window.depth)
         if again is None:
-            return self.noting("simulated cascades at the fitted masses have no edge here", ok=False)
-        correction = trial.fit.end * ((self.measurement.predicted(point) - origin) / again.fit.end - 1.0)
+            return self.noting(
+                "simulated cascades at the fitted masses have no edge here", ok=False
+            )
+        correction = trial.fit.end * (
+            (self.measurement.predicted(toy.point) - origin) / again.fit.end - 1.0
+        )
         error = math.hypot(doubt * correction, again.fit.curvature_error)
         edge = replace(self, correction=correction).with_error("calibration", error)
         return edge.noting(f"calibrated on simulated cascades, by {correction:+.3g} GeV")
@@ -77,11 +87,20 @@ def fit_edge(
     toy: Toy | None,
     isr: IsrRange = None,
     lowest: float | None = None,
+    slope: float | None = None,
+    thin: bool = False,
 ) -> Edge:
-    """Fit an edge. If resolutions are stated, the toy turns them into this observable's."""
-    resolution = toy.resolution(observable, isr) if toy and data.resolution else None
-    fit = measure(data.spectrum(observable, isr), exponents, resolution, observable.test_mass, lowest)
-    return Edge(observable, data.steps, isr, fit, observable.name)
+    """Fit an edge. If resolutions are stated, the toy shows what they do to this observable."""
+    resolution = template = None
+    if toy is not None and data.resolution:
+        resolution = toy.resolution(observable, isr)
+        if not thin:
+            end = Measurement("", observable, 0.0, 0.0, slope=slope).predicted(toy.point)
+            template = toy.template(observable, isr, end - observable.test_mass)
+            exponents = exponents if observable.kind == "minv" else [0.0]  # on top of the toy's own
+    spectrum = data.spectrum(observable, isr)
+    fit = measure(spectrum, exponents, resolution, observable.test_mass, lowest, template=template)
+    return Edge(observable, data.steps, isr, fit, observable.name, slope=slope)
 
 
 def correlation(edges: Sequence[Edge], toys: dict[int, Toy]) -> Array:

@@ -47,7 +47,10 @@ def on_dask(client: Any, task: Task, chunks: Mapping[int, Chunk]) -> Finished:
         while True:
             slots = max(2 * sum(client.nthreads().values()) // _GROUP, 4)
             while len(running) < slots and (group := list(itertools.islice(numbers, _GROUP))):
-                parts = [client.submit(functools.partial(process, task, chunks[n]), pure=False) for n in group]
+                parts = [
+                    client.submit(functools.partial(process, task, chunks[n]), pure=False)
+                    for n in group
+                ]
                 running[client.submit(_total, *parts, pure=False)] = group
             if not running:
                 return

@@ -18,7 +18,7 @@ from ._analysis import FitSettings
 from ._data import Data
 from ._edge import Edge, correlation
 from ._one_step import child_mass, kink_test_masses
-from ._refine import Refinement
+from ._refine import LARGE_TOY, SMALL_TOY, Refinement
 from ._sharp import Estimate, subsystems_to_sharpen, useful_test_masses, width_of
 from ._thin import thin_edges
 
@@ -43,11 +43,15 @@ class Fitted:
         }
 
 
-def samples_of(settings: Sequence[Mapping[str, Any]], histograms: Mapping[str, Any], options: FitSettings) -> list[Data]:
+def samples_of(
+    settings: Sequence[Mapping[str, Any]], histograms: Mapping[str, Any], options: FitSettings
+) -> list[Data]:
     """Return the data of each chain length that has any."""
     by_length = {len(sample["chain"]): sample for sample in settings}
     return [
-        Data(tuple(sample["chain"]), sample.get("pairing") == "given", histograms, options.resolution)
+        Data(
+            tuple(sample["chain"]), sample.get("pairing") == "given", histograms, options.resolution
+        )
         for n, sample in sorted(by_length.items())
         if f"isr_pt_n{n}" in histograms and histograms[f"isr_pt_n{n}"][0].sum() > 0.0
     ]
@@ -62,7 +66,9 @@ def second_pass(samples: Sequence[Data], options: FitSettings) -> list[Observabl
 
 def _wanted(refinement: Refinement) -> list[Observable]:
     if refinement.working is not None:
-        return [o for data in refinement.samples for o in useful_test_masses(data, refinement.working)]
+        return [
+            o for data in refinement.samples for o in useful_test_masses(data, refinement.working)
+        ]
     reliable = refinement.reliable()
     return kink_test_masses(reliable[-1].value) if refinement.steps == 1 and reliable else []
 
@@ -77,11 +83,13 @@ def fit_masses(samples: Sequence[Data], options: FitSettings, every_method: bool
     refinement.sharpen()
     reliable, working = refinement.reliable(), refinement.working
     if working is not None and not options.resolution:
-        refinement.make_toys(large=False)
+        refinement.make_toys(SMALL_TOY)
 
     def inputs_of(edges: Sequence[Edge], extra: Sequence[Measurement] = ()) -> methods.Inputs:
         matrix = np.eye(len(edges) + len(extra))
-        matrix[: len(edges), : len(edges)] = correlation(edges, refinement.toys) if refinement.toys else _assumed(edges)
+        matrix[: len(edges), : len(edges)] = (
+            correlation(edges, refinement.toys) if refinement.toys else _assumed(edges)
+        )
         measurements = [*(edge.measurement for edge in edges), *extra]
         return with_constraints(measurements, matrix, options.fix, options.priors, refinement.steps)
 
@@ -101,8 +109,8 @@ def fit_masses(samples: Sequence[Data], options: FitSettings, every_method: bool
     edges = _listed(refinement)
     found = {"combined": combined}
     if every_method:
-        if working is not None and not (options.resolution and refinement.toys):
-            refinement.make_toys(large=True)
+        if working is not None:
+            refinement.make_toys(LARGE_TOY // 2)
         taken = {edge.name for edge in edges}
         for data in samples:
             edges += thin_edges(data, taken, working, refinement.toys.get(data.steps))
@@ -111,27 +119,37 @@ def fit_masses(samples: Sequence[Data], options: FitSettings, every_method: bool
             found["kink"] = Method(False, [kink]) if isinstance(kink, str) else combined
     size = len(reliable)
     names = [edge.name for edge in reliable]
-    return Fitted(edges, names, inputs.correlation[:size, :size], MassFit(found), _suggested(refinement, kink))
+    return Fitted(
+        edges, names, inputs.correlation[:size, :size], MassFit(found), _suggested(refinement, kink)
+    )
 
 
 def _assumed(edges: Sequence[Edge]) -> Any:
     """With no spectrum to simulate, take the edges of one subsystem as half correlated."""
     keys = [(edge.steps, edge.observable.indices) for edge in edges]
-    return 0.5 * np.eye(len(keys)) + 0.5 * np.array([[a == b for a in keys] for b in keys]).reshape(len(keys), len(keys))
+    return 0.5 * np.eye(len(keys)) + 0.5 * np.array([[a == b for a in keys] for b in keys]).reshape(
+        len(keys), len(keys)
+    )
 
 
 def _listed(refinement: Refinement) -> list[Edge]:
     edges = {edge.name: edge for edge in refinement.general}
     edges |= {edge.name: edge for edge in refinement.sharp if edge.fit.ok or edge.name not in edges}
     lost = "the minimum over assignments of like objects does not reach the true endpoint"
-    return [e if refinement.survives(e) or not e.fit.ok else e.noting(lost, ok=False) for e in edges.values()]
+    return [
+        e if refinement.survives(e) or not e.fit.ok else e.noting(lost, ok=False)
+        for e in edges.values()
+    ]
 
 
 def _combined(inputs: methods.Inputs) -> Method:
     """If the edges disagree, something is not modelled: scale their errors, as the PDG does."""
 
     def scaled(factor: float) -> Method:
-        widened = [m if m.observable.kind == "mass" else replace(m, error=factor * m.error) for m in inputs.measurements]
+        widened = [
+            m if m.observable.kind == "mass" else replace(m, error=factor * m.error)
+            for m in inputs.measurements
+        ]
         return methods.combined(replace(inputs, measurements=widened))
 
     plain = methods.combined(inputs)
@@ -145,7 +163,9 @@ def _combined(inputs: methods.Inputs) -> Method:
     if special.chdtrc(ndof, chi2) > 0.01 or factor > _MOST_SCALING:
         return plain
     result = scaled(factor)
-    result.notes.append(f"the edges disagree (χ² {chi2:.1f} for {ndof}), so their errors are scaled by {factor:.1f}")
+    result.notes.append(
+        f"the edges disagree (χ² {chi2:.1f} for {ndof}), so their errors are scaled by {factor:.1f}"
+    )
     return result
 
 
@@ -153,12 +173,18 @@ def _paper_methods(edges: Sequence[Edge], inputs_of: Any) -> dict[str, Method]:
     usable = [replace(edge, slope=None) for edge in edges if edge.fit.ok]
     literal = [e for e in usable if e.observable.kind != "mt2perp" and e.measurement.short_name]
     known = {edge.measurement.short_name for edge in literal}
-    literal += [e for e in usable if e.observable.kind == "mt2perp" and e.measurement.short_name not in {None, *known}]
+    literal += [
+        e
+        for e in usable
+        if e.observable.kind == "mt2perp" and e.measurement.short_name not in {None, *known}
+    ]
     curves = [e for e in usable if e.observable.kind == "mt2" and e.observable.indices[2] == 0]
     found = {}
     for name, chosen in (("endpoints", literal), ("kink", curves), ("hybrid", literal)):
         method = methods.METHODS[name](inputs_of(chosen))
-        leaning = [e.name for e in chosen if abs(e.correction) > 2.0 * e.fit.error_parts["statistical"]]
+        leaning = [
+            e.name for e in chosen if abs(e.correction) > 2.0 * e.fit.error_parts["statistical"]
+        ]
         if leaning and method.solutions:
             note = f"thinly populated: {', '.join(leaning)}; {_LEANS}"
             # Both branches of a kink are thin, so there the calibration is all of the result.
@@ -172,7 +198,9 @@ def _suggested(refinement: Refinement, kink: Measurement | str | None) -> list[f
     working = refinement.working
     if kink is not None or working is None:
         wanted = _wanted(refinement) if working is None else []
-        return [o.test_mass for o in wanted] if not all(map(refinement.samples[0].has, wanted)) else []
+        return (
+            [o.test_mass for o in wanted] if not all(map(refinement.samples[0].has, wanted)) else []
+        )
     have = {edge.observable.indices for edge in refinement.sharp} | refinement.lost
     if all(npc in have for data in refinement.samples for npc in subsystems_to_sharpen(data)):
         return []

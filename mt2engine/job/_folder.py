@@ -46,8 +46,14 @@ def strict(value: Any) -> Any:
 def read_results(folder: Path) -> dict[str, Any]:
     path = folder / RESULTS
     if not path.is_file():
-        unfinished = "unfinished: run its command again" if (folder / ".mt2engine").exists() else "no output of mt2engine"
-        raise InputError(f"{folder} is {unfinished}" if folder.is_dir() else f"{folder}: no such folder")
+        unfinished = (
+            "unfinished: run its command again"
+            if (folder / ".mt2engine").exists()
+            else "no output of mt2engine"
+        )
+        raise InputError(
+            f"{folder} is {unfinished}" if folder.is_dir() else f"{folder}: no such folder"
+        )
     try:
         results = json.loads(path.read_text("utf-8"))
         version = results["format"]
@@ -89,14 +95,20 @@ class Folder:
                 shutil.rmtree(self.work, ignore_errors=True)
                 return earlier
             if not overwrite:
-                raise InputError(f"{self.path} holds results of other inputs or settings: choose another folder, or --overwrite")
+                raise InputError(
+                    f"{self.path} holds results of other inputs or settings: choose another folder, or --overwrite"
+                )
         elif not self._publishing.exists():
             for name in (HISTOGRAMS, REPORT, *_OUR_FILES):
                 if (self.path / name).is_file() or self._ours(name):
-                    raise InputError(f"{self.path / name} belongs to no results of mt2engine, and stays: choose another folder")
+                    raise InputError(
+                        f"{self.path / name} belongs to no results of mt2engine, and stays: choose another folder"
+                    )
         if not resumable:
             if self._stamp.is_file() and not overwrite:
-                raise InputError(f"{self.path} holds an unfinished job whose inputs or settings have changed: --overwrite starts again")
+                raise InputError(
+                    f"{self.path} holds an unfinished job whose inputs or settings have changed: --overwrite starts again"
+                )
             if self._publishing.exists():
                 self._clear()
             self._stamp.unlink(missing_ok=True)

@@ -18,7 +18,10 @@ def write_friends(folder: Folder, inputs: list[dict[str, Any]]) -> None:
         stem = re.sub(r"[^\w.-]", "_", Path(entry["file"]).name.split(".")[0])[:80]
         if parts:
             rows = _rows(parts, entry["entries"])
-            folder.write(f"friends/{index:06d}-{stem}.friend.root", lambda path, rows=rows: write_tree(path, "mt2", rows))  # type: ignore[misc]
+            folder.write(
+                f"friends/{index:06d}-{stem}.friend.root",
+                lambda path, rows=rows: write_tree(path, "mt2", rows),
+            )  # type: ignore[misc]
 
 
 def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, Any]]:
@@ -33,6 +36,8 @@ def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, Any]]:
         for name in table.column_names:
             if name not in ("file", "entry"):
                 values = table[name].to_numpy()
-                rows[name] = np.full(stop - start, np.nan if values.dtype.kind == "f" else 0, values.dtype)
+                rows[name] = np.full(
+                    stop - start, np.nan if values.dtype.kind == "f" else 0, values.dtype
+                )
                 rows[name][places] = values
         yield rows

@@ -12,7 +12,16 @@ from ..kernel._threads import thread_count
 from ._analysis import Analysis, FitSettings
 from ._compute import Passes, warnings_about
 from ._executors import executor
-from ._folder import FORMAT, HISTOGRAMS, REPORT, Folder, link_or_copy, read_results, strict, versions
+from ._folder import (
+    FORMAT,
+    HISTOGRAMS,
+    REPORT,
+    Folder,
+    link_or_copy,
+    read_results,
+    strict,
+    versions,
+)
 from ._friends import write_friends
 from ._merge import check_shards, load
 from ._plan import fingerprint, make_plan
@@ -36,17 +45,26 @@ class Execution:
 
 
 def compute(
-    analysis: Analysis, base: Path, out: Path, how: Execution, shard: tuple[int, int] | None, render: Render | None
+    analysis: Analysis,
+    base: Path,
+    out: Path,
+    how: Execution,
+    shard: tuple[int, int] | None,
+    render: Render | None,
 ) -> Results:
     """Fill an output folder; given `render`, also fit it."""
     progress, folder = Progress(how.quiet), Folder(out)
     plan = make_plan(analysis, base, shard or (0, 1), how.chunk_size)
-    settings = analysis.model_dump(include={"test_masses", "events", "friend_trees", "skip_bad_files", "fit"})
+    settings = analysis.model_dump(
+        include={"test_masses", "events", "friend_trees", "skip_bad_files", "fit"}
+    )
     settings["samples"] = plan.sample_settings()
     _check_fit(analysis.fit, settings["samples"])
     for choice in plan.choices:
         progress.say(choice)
-    stamp = fingerprint(__version__, settings, plan.inputs, shard, how.chunk_size, render is not None)
+    stamp = fingerprint(
+        __version__, settings, plan.inputs, shard, how.chunk_size, render is not None
+    )
 
     with folder.locked():
         if finished := folder.begin(stamp, how.overwrite):
@@ -80,14 +98,21 @@ def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Results:
         if finished := folder.begin(stamp, overwrite):
             return finished
         tally = Tally()
-        for path, shard in sorted(zip(folders, shards, strict=True), key=lambda pair: pair[1]["shard"]):
+        for path, shard in sorted(
+            zip(folders, shards, strict=True), key=lambda pair: pair[1]["shard"]
+        ):
             tally.absorb(load(path, shard))
             for part in (path / "events").glob("part-*.parquet"):
                 (folder.work / "events" / part.name).unlink(missing_ok=True)
                 link_or_copy(part, folder.work / "events" / part.name)
-        results = {key: shards[0][key] for key in ("format", "units", "choices", "settings", "inputs", "skipped", "versions")}
+        results = {
+            key: shards[0][key]
+            for key in ("format", "units", "choices", "settings", "inputs", "skipped", "versions")
+        }
         results |= {"events": tally.events(), **_UNFITTED, "shard": None, "fingerprint": stamp}
-        return _finish(folder, results | {"warnings": warnings_about(tally, results["skipped"])}, tally)
+        return _finish(
+            folder, results | {"warnings": warnings_about(tally, results["skipped"])}, tally
+        )
 
 
 def refit(out: Path, change: Callable[[Results], FitSettings], render: Render) -> Results:
@@ -109,20 +134,30 @@ def _check_fit(options: FitSettings, samples: Sequence[dict[str, Any]]) -> None:
     kinds = ["met", *(kind for sample in samples for kind in sample["chain"])]
     for kind, resolution in options.resolution.items():
         if kind not in kinds:
-            raise InputError(f"a resolution is given for {kind!r}, which is not in the chain; {nearest(kind, kinds)}")
+            raise InputError(
+                f"a resolution is given for {kind!r}, which is not in the chain; {nearest(kind, kinds)}"
+            )
         if kind != "met" and resolution > 0.5:
-            raise InputError(f"the resolution of {kind} is a fraction, such as 0.1, not {resolution:g}")
+            raise InputError(
+                f"the resolution of {kind} is a fraction, such as 0.1, not {resolution:g}"
+            )
     if options.fix or options.priors:
         from ..masses._solve import with_constraints
 
-        with_constraints([], 1.0, options.fix, options.priors, max(len(sample["chain"]) for sample in samples))
+        with_constraints(
+            [], 1.0, options.fix, options.priors, max(len(sample["chain"]) for sample in samples)
+        )
 
 
 def _fit(results: Results, tally: Tally, options: FitSettings, render: Render) -> str:
     from ._fitting import fit_masses, samples_of
 
-    fitted = fit_masses(samples_of(results["settings"]["samples"], tally.histograms, options), options)
-    results |= fitted.to_dict() | {"fit": {"settings": options.model_dump(), "versions": versions()}}
+    fitted = fit_masses(
+        samples_of(results["settings"]["samples"], tally.histograms, options), options
+    )
+    results |= fitted.to_dict() | {
+        "fit": {"settings": options.model_dump(), "versions": versions()}
+    }
     return render(strict(results), fitted.edges)
 
 

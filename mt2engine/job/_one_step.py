@@ -56,15 +56,21 @@ def child_mass(data: Data, e110: float, width: float) -> Measurement | str:
 
     def toy_at(share: float, **changes: Any) -> Array:
         spectrum = (share * e110, 0.5 * e110 + math.hypot(0.5 * e110, share * e110))
-        model = replace(model_of(data, spectrum, width), isr_quantiles=data.isr_quantiles(cut), **changes)
+        model = replace(
+            model_of(data, spectrum, width), isr_quantiles=data.isr_quantiles(cut), **changes
+        )
         toy = Toy(data, model, _TOY_EVENTS)
-        return np.array([toy.values(observable) + observable.test_mass for observable in observables])
+        return np.array(
+            [toy.values(observable) + observable.test_mass for observable in observables]
+        )
 
     def bend_of(values: Array) -> Array:
         return _bend(np.quantile(values, 1.0 - _TOP, axis=1), masses)
 
     shares = np.linspace(0.0, _TRIED[-1], 4001)
-    curve = interpolate.PchipInterpolator(_TRIED, [bend_of(toy_at(share)) for share in _TRIED])(shares)
+    curve = interpolate.PchipInterpolator(_TRIED, [bend_of(toy_at(share)) for share in _TRIED])(
+        shares
+    )
     rough = shares[np.argmin(((curve - seen) ** 2).sum(axis=1))]
     values = toy_at(rough)
     parts = [bend_of(part) for part in np.array_split(values, 40, axis=1)]
@@ -82,5 +88,10 @@ def child_mass(data: Data, e110: float, width: float) -> Measurement | str:
         return "the bend of the spectra with the test mass is unlike that of any two-body decay"
     if outer[-1] == len(shares) - 1 or np.any(np.diff(outer) > 1):
         return "the ISR in these events is too soft, or they are too few, to place the kink"
-    error = max(shares[inner[-1]] - best, best - shares[inner[0]], 0.5 * (shares[outer[-1]] - best), shares[1])
+    error = max(
+        shares[inner[-1]] - best,
+        best - shares[inner[0]],
+        0.5 * (shares[outer[-1]] - best),
+        shares[1],
+    )
     return Measurement("kink_110", Observable("mass", (0,)), best * e110, error * e110)

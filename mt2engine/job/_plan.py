@@ -50,7 +50,9 @@ def fingerprint(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def make_plan(analysis: Analysis, base: Path, shard: tuple[int, int], chunk_size: int | None) -> Plan:
+def make_plan(
+    analysis: Analysis, base: Path, shard: tuple[int, int], chunk_size: int | None
+) -> Plan:
     plan, cuts = Plan(), []
     for number, given in enumerate(analysis.each_sample()):
         if given.chain:
@@ -66,7 +68,9 @@ def make_plan(analysis: Analysis, base: Path, shard: tuple[int, int], chunk_size
                 plan.skipped[str(address)] = str(error)
         if len(plan.selections) == number:
             causes = [plan.skipped.get(str(a), f"{a}: the file holds no events") for a in addresses]
-            raise InputError(causes[0] + (f", nor can the other {len(causes) - 1} be used" if causes[1:] else ""))
+            raise InputError(
+                causes[0] + (f", nor can the other {len(causes) - 1} be used" if causes[1:] else "")
+            )
     _check_samples(plan)
 
     total = sum(boundaries[-1] for _, _, boundaries, _ in cuts)
@@ -80,7 +84,9 @@ def make_plan(analysis: Analysis, base: Path, shard: tuple[int, int], chunk_size
     return plan
 
 
-def _add_file(plan: Plan, number: int, given: SampleSettings, address: Address, source: Source) -> tuple[list[int], bool]:
+def _add_file(
+    plan: Plan, number: int, given: SampleSettings, address: Address, source: Source
+) -> tuple[list[int], bool]:
     boundaries = [0]
     if source.entries:
         if len(plan.selections) == number:  # the first file with events sets the sample's choices
@@ -90,10 +96,14 @@ def _add_file(plan: Plan, number: int, given: SampleSettings, address: Address, 
             plan.selections.append(bind(settings, source.columns))
             plan.samples.append(settings)
             tree = [f"tree: {source.tree}"] if source.tree and not address.tree else []
-            plan.choices += [f"sample {number}, " * bool(number) + c for c in tree + recogniser.choices]
+            plan.choices += [
+                f"sample {number}, " * bool(number) + c for c in tree + recogniser.choices
+            ]
         columns = plan.selections[number].columns
         if absent := [name for name in columns if name not in source.columns]:
-            raise InputError(f"no column {absent[0]!r}, unlike the sample's first file: make it a sample of its own")
+            raise InputError(
+                f"no column {absent[0]!r}, unlike the sample's first file: make it a sample of its own"
+            )
         boundaries = source.boundaries(columns)
     entry = {"sample": number, "file": str(address), "entries": int(source.entries)}
     if not address.is_remote:
@@ -105,15 +115,24 @@ def _add_file(plan: Plan, number: int, given: SampleSettings, address: Address, 
 
 def _check_samples(plan: Plan) -> None:
     for one, two in itertools.combinations(plan.samples, 2):
-        if len(one.chain) == len(two.chain) and (one.chain, one.pairing) != (two.chain, two.pairing):
-            raise InputError("samples of one length share their histograms, so their chain and pairing must agree")
+        if len(one.chain) == len(two.chain) and (one.chain, one.pairing) != (
+            two.chain,
+            two.pairing,
+        ):
+            raise InputError(
+                "samples of one length share their histograms, so their chain and pairing must agree"
+            )
     for sample in plan.samples:
         for name in sample.carry:
-            if name in ("file", "entry", "sample", "used", "weight", "isr_pt") or name.startswith(("mt2_", "mt2perp_", "minv_")):
+            if name in ("file", "entry", "sample", "used", "weight", "isr_pt") or name.startswith(
+                ("mt2_", "mt2perp_", "minv_")
+            ):
                 raise InputError(f"cannot carry {name!r}: the output has a column of that name")
 
 
-def _pieces(boundaries: list[int], start: int, stop: int, size: int, longest: int) -> Iterator[tuple[int, int]]:
+def _pieces(
+    boundaries: list[int], start: int, stop: int, size: int, longest: int
+) -> Iterator[tuple[int, int]]:
     """Cut at boundaries where that gives pieces of about `size`, and between them otherwise."""
     while start < stop:
         end = boundaries[bisect.bisect_right(boundaries, start + size) - 1]

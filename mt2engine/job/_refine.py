@@ -4,8 +4,6 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from .._names import Observable
 from ._analysis import FitSettings
 from ._data import Data
@@ -13,9 +11,9 @@ from ._edge import Edge, fit_edge
 from ._sharp import Estimate, estimate, general_edges, sharp_edge, subsystems_to_sharpen
 from ._toys import Toy, model_of
 
-_SMALL_TOY = 20_000  # enough for a correlation or a rough shape
+SMALL_TOY = 20_000  # enough for a correlation or a rough shape
+LARGE_TOY = 360_000
 _SURVIVES = 0.25
-_SMEARING_DOUBT = 0.3  # of a correction for the detector, whose simulation is simple
 _MISMATCH = 0.12  # a difference between data's and toy's upper quantiles that rules the toy out
 
 
@@ -32,7 +30,8 @@ class Refinement:
         self._stand_ins: list[Edge] = []
         self.working = self._first_estimate()
         for _ in range(2 if self._smeared else 0):
-            self._with_resolutions()
+            self._with_resolutions(LARGE_TOY // 3)
+            self.working = self._estimate(self.reliable() + self._stand_ins) or self.working
 
     @property
     def _smeared(self) -> bool:
@@ -53,7 +52,11 @@ class Refinement:
         """A subsystem's sharp edge replaces its edge under the veto: they are the same events."""
         sharp = [edge for edge in self.sharp if edge.fit.ok]
         covered = {edge.observable.indices for edge in sharp}
-        general = [e for e in self.general if e.observable.kind != "mt2" or e.observable.indices not in covered]
+        general = [
+            e
+            for e in self.general
+            if e.observable.kind != "mt2" or e.observable.indices not in covered
+        ]
         return [edge for edge in general + sharp if edge.fit.ok and self.survives(edge)]
 
     def _first_estimate(self) -> Estimate | None:
@@ -76,7 +79,7 @@ class Refinement:
             known = {edge.observable.indices for edge in direct}
             stand_ins = [e for npc, e in rough.items() if npc not in self.lost | known]
             if working := self._estimate(direct + stand_ins):
-                toy = Toy(data, model_of(data, working.masses, working.width), _SMALL_TOY)
+                toy = Toy(data, model_of(data, working.masses, working.width), SMALL_TOY)
                 trials.append((_mismatch(data, toy, rough), working, toy, stand_ins))
         self.lost = set(steps)
         if not trials:
@@ -84,47 +87,49 @@ class Refinement:
         mismatch, working, toy, self._stand_ins = min(trials, key=lambda trial: trial[0])
         if mismatch > _MISMATCH:
             return None
-        self.lost = {npc for npc in steps if toy.survival(Observable("mt2", npc, working.masses[npc[2]])) < _SURVIVES}
+        self.lost = {
+            npc
+            for npc in steps
+            if toy.survival(Observable("mt2", npc, working.masses[npc[2]])) < _SURVIVES
+        }
         return working
 
-    def make_toys(self, large: bool) -> None:
+    def make_toys(self, most: int, spins: bool = True) -> None:
+        """Templates have no widths or spins of their own, since the fit supplies both."""
         assert self.working is not None
-        ramps = {e.observable.indices[0] for e in self.general if e.observable.kind == "minv" and e.fit.details.get("exponent")}
+        masses = [
+            e for e in self.general if e.observable.kind == "minv" and e.fit.details.get("exponent")
+        ]
         for data in self.samples:
-            events = int(np.clip(5.0 * data.events, 100_000, 300_000)) if large else _SMALL_TOY
-            model = model_of(data, self.working.masses, self.working.width)
-            self.toys[data.steps] = Toy(data, model, events, tuple(k for k in sorted(ramps) if k < data.steps)[:1])
+            ramps = [e.observable.indices[0] for e in masses if e.steps == data.steps and spins]
+            model = model_of(data, self.working.masses, self.working.width if spins else 0.0)
+            events = int(min(max(5.0 * data.events, 100_000), most))
+            self.toys[data.steps] = Toy(data, model, events, tuple(ramps[:1]))
 
-    def _calibrated(self, edge: Edge) -> Edge:
-        if not (self._smeared and edge.fit.ok and self.working):
-            return edge
-        return edge.calibrated(self.toys[edge.steps], self.working.point, _SMEARING_DOUBT)
-
-    def _with_resolutions(self) -> None:
+    def _with_resolutions(self, most: int) -> None:
         if self.working is not None:
-            self.make_toys(large=True)
-            edges = (general_edges(data, self.options, self.toys[data.steps]) for data in self.samples)
-            self.general = [self._calibrated(edge) for edge in itertools.chain(*edges)]
-            self.working = self._estimate(self.reliable() + self._stand_ins) or self.working
+            self.make_toys(most, spins=False)
+            edges = (
+                general_edges(data, self.options, self.toys[data.steps]) for data in self.samples
+            )
+            self.general = list(itertools.chain(*edges))
 
     def sharpen(self) -> None:
         before: list[Observable] = []
-        for _ in range(3):
+        for round_ in range(3):
             if self.working is None:
                 return
-            if self._smeared and before:
-                self._with_resolutions()
-            elif self._smeared:
-                self.make_toys(large=True)
+            if self._smeared and round_ < 2:
+                self._with_resolutions(LARGE_TOY if round_ else LARGE_TOY // 3)
             found = [
                 sharp_edge(data, subsystem, self.working, self.toys.get(data.steps))
                 for data in self.samples
                 for subsystem in subsystems_to_sharpen(data)
                 if subsystem not in self.lost
             ]
-            self.sharp = [self._calibrated(edge) for edge in found if edge is not None]
+            self.sharp = [edge for edge in found if edge is not None]
             self.working = self._estimate(self.reliable()) or self.working
-            if before == (before := [edge.observable for edge in self.sharp]):
+            if before == (before := [edge.observable for edge in self.sharp]) and round_:
                 return
 
 
@@ -135,5 +140,7 @@ def _rough(edge: Edge) -> Edge:
 
 def _mismatch(data: Data, toy: Toy, subsystems: Iterable[tuple[int, ...]]) -> float:
     observables = [Observable("mt2", npc) for npc in subsystems]
-    pairs = [[s.upper_quantile(0.01) for s in (data.spectrum(o), toy.spectrum(o))] for o in observables]
+    pairs = [
+        [s.upper_quantile(0.01) for s in (data.spectrum(o), toy.spectrum(o))] for o in observables
+    ]
     return max(abs(math.log((seen + 1e-9) / (made + 1e-9))) for seen, made in pairs)

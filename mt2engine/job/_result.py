@@ -12,7 +12,9 @@ from ..masses._results import Interval
 
 def intervals(solution: dict[str, Any]) -> dict[str, Interval]:
     return {
-        name: Interval(mass["value"], mass["low"], math.inf if mass["high"] is None else mass["high"])
+        name: Interval(
+            mass["value"], mass["low"], math.inf if mass["high"] is None else mass["high"]
+        )
         for name, mass in solution.items()
     }
 
@@ -47,7 +49,11 @@ class RunResult:
         yield f"events: {events['read']:,} read, {events['used']:,} used"
         yield from (f"  {count:,} dropped: {reason}" for reason, count in events["dropped"].items())
         yield from (f"warning: {warning}" for warning in results["warnings"])
-        shown = [e for e in results["endpoints"] if e["in_combined"] or e["test_mass"] == e["isr_pt"] == 0]
+        shown = [
+            e
+            for e in results["endpoints"]
+            if e["in_combined"] or e["test_mass"] == e["isr_pt"] == 0
+        ]
         if shown:
             yield "endpoints [GeV] (* in the combined fit):"
         for edge in shown:
@@ -70,4 +76,11 @@ class RunResult:
 
 
 def _objection(notes: list[str]) -> str:
-    return next((note for note in reversed(notes) if not note.startswith(("events with", "calibrated", "exponent"))), "")
+    return next(
+        (
+            note
+            for note in reversed(notes)
+            if not note.startswith(("events with", "calibrated", "exponent"))
+        ),
+        "",
+    )

@@ -52,7 +52,10 @@ def estimate(edges: Sequence[Edge], options: FitSettings, steps: int) -> Estimat
     usable = [edge for edge in edges if edge.fit.ok]
     if not usable:
         return None
-    loose = [replace(e.measurement, error=math.hypot(e.fit.error, _ROUGH * e.fit._trial.fit.end)) for e in usable]  # type: ignore[union-attr]
+    loose = [
+        replace(e.measurement, error=math.hypot(e.fit.error, _ROUGH * e.fit._trial.fit.end))
+        for e in usable
+    ]  # type: ignore[union-attr]
     inputs = with_constraints(loose, np.eye(len(loose)), options.fix, options.priors, steps)
     problem = Problem(inputs.measurements, inputs.correlation, inputs.fixed)
     minima = problem.minima()
@@ -70,7 +73,9 @@ def estimate(edges: Sequence[Edge], options: FitSettings, steps: int) -> Estimat
 
 def width_of(edges: Sequence[Edge], point: Array) -> float:
     """An edge's Lorentzian half width is roughly that of its parent's mass."""
-    halves = [e.fit.details["half_width"] / point[e.observable.indices[1]] for e in edges if e.fit.ok]
+    halves = [
+        e.fit.details["half_width"] / point[e.observable.indices[1]] for e in edges if e.fit.ok
+    ]
     return min(2.0 * float(np.median(halves)), 0.03)
 
 
@@ -85,13 +90,19 @@ def general_edges(data: Data, options: FitSettings, toy: Toy | None) -> Iterator
     if data.has(top):
         height = data.spectrum(top).steepest_fall()
         limits = ISR_EDGES[1:]
-        limit = limits[max(np.searchsorted(limits, options.isr_veto or _VETO * height, "right") - 1, 0)]
-        edge = fit_edge(data, top, [0.5], toy, (0.0, limit)).noting(f"events with ISR pT below {limit:g} GeV")
+        limit = limits[
+            max(np.searchsorted(limits, options.isr_veto or _VETO * height, "right") - 1, 0)
+        ]
+        edge = fit_edge(data, top, [0.5], toy, (0.0, limit)).noting(
+            f"events with ISR pT below {limit:g} GeV"
+        )
         typical = min(limit, data.isr.upper_quantile(0.1))
         yield edge.with_error("isr", 0.01 * typical) if edge.fit.ok else edge
 
 
-def sharp_edge(data: Data, subsystem: tuple[int, int, int], working: Estimate, toy: Toy | None) -> Edge | None:
+def sharp_edge(
+    data: Data, subsystem: tuple[int, int, int], working: Estimate, toy: Toy | None
+) -> Edge | None:
     """Fit the histogram whose test mass is nearest the child's mass, if one is near enough."""
     _, p, c = subsystem
     parent, (square, doubt) = working.point[p], working.square(c)
@@ -106,18 +117,22 @@ def sharp_edge(data: Data, subsystem: tuple[int, int, int], working: Estimate, t
     lowest = above_inner_edge(observable, working)
     if lowest is not None and lowest - chi > 0.85 * (parent - chi):
         return None
-    edge = fit_edge(data, observable, [0.5], toy, lowest=lowest)
-    if not edge.fit.ok:
-        return edge
     # How the edge moves with the test mass is read from the events, as it depends on their boosts.
     others = [m for m in ranked[1:] if 0.0 < abs(shift(m) - shift(chi)) < 0.3 * (parent - chi)]
-    if not others:
-        unknown = math.hypot(shift(chi), shift(chi, square + doubt) - shift(chi))
-        return replace(edge, slope=1.0).with_error("test mass", 0.25 * unknown)
-    other = min(others, key=lambda mass: abs(abs(shift(mass) - shift(chi)) - 0.03 * (parent - chi)))
-    tops = [m + data.spectrum(Observable("mt2", subsystem, m)).upper_quantile(0.02) for m in (chi, other)]
-    slope = float(np.clip((tops[1] - tops[0]) / (shift(other) - shift(chi)), 0.5, 2.0))
-    return replace(edge, slope=slope).with_error("test mass", 0.05 * abs(shift(chi)))
+    if others:
+        other = min(
+            others, key=lambda mass: abs(abs(shift(mass) - shift(chi)) - 0.03 * (parent - chi))
+        )
+        tops = [
+            m + data.spectrum(Observable("mt2", subsystem, m)).upper_quantile(0.02)
+            for m in (chi, other)
+        ]
+        slope = float(np.clip((tops[1] - tops[0]) / (shift(other) - shift(chi)), 0.5, 2.0))
+        error = 0.05 * abs(shift(chi))
+    else:
+        slope, error = 1.0, 0.25 * math.hypot(shift(chi), shift(chi, square + doubt) - shift(chi))
+    edge = fit_edge(data, observable, [0.5], toy, lowest=lowest, slope=slope)
+    return edge.with_error("test mass", error) if edge.fit.ok else edge
 
 
 def above_inner_edge(observable: Observable, working: Estimate) -> float | None:
@@ -125,7 +140,9 @@ def above_inner_edge(observable: Observable, working: Estimate) -> float | None:
     _, p, c = observable.indices
     if p - c == 1:
         return None
-    return observable.test_mass + (1.0 + working.width) * invariant_mass_edge(working.masses, c + 1, p)
+    return observable.test_mass + (1.0 + working.width) * invariant_mass_edge(
+        working.masses, c + 1, p
+    )
 
 
 def subsystems_to_sharpen(data: Data) -> list[tuple[int, int, int]]:
@@ -147,7 +164,9 @@ def useful_test_masses(data: Data, working: Estimate) -> list[Observable]:
     lightest, second = working.masses[:2]
     for p, factor in itertools.product(range(1, min(n, 2) + 1), (0.0, 0.5, 1.5, 4.0)):
         wanted.append(((n, p, 0), lightest + factor * second, second))
-    return list(dict.fromkeys(Observable("mt2", npc, rounded(mass, scale)) for npc, mass, scale in wanted))
+    return list(
+        dict.fromkeys(Observable("mt2", npc, rounded(mass, scale)) for npc, mass, scale in wanted)
+    )
 
 
 def rounded(mass: float, scale: float) -> float:

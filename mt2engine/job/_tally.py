@@ -26,7 +26,9 @@ class Tally:
         for reason, events in dropped.items():
             reasons[reason] = reasons.get(reason, 0) + events
 
-    def fill(self, name: str, values: Array, origin: float, weights: Array | None, isr_pt: Array = None) -> None:
+    def fill(
+        self, name: str, values: Array, origin: float, weights: Array | None, isr_pt: Array = None
+    ) -> None:
         if name not in self.histograms:
             self.histograms[name] = np.zeros((2, 1 if isr_pt is None else ISR_BINS, BINS))
         weights, isr_pt = (_NOTHING if x is None else x for x in (weights, isr_pt))
@@ -52,14 +54,21 @@ class Tally:
             flows.append({"sample": int(sample), "steps": steps})
         read, dropped = whole.read.get("", 0), whole.dropped.get("", {})
         dropped = {reason: events for reason, events in dropped.items() if events}
-        return {"read": read, "used": read - sum(dropped.values()), "dropped": dropped, "cutflow": flows}
+        return {
+            "read": read,
+            "used": read - sum(dropped.values()),
+            "dropped": dropped,
+            "cutflow": flows,
+        }
 
     @classmethod
     def of_events(cls, events: dict[str, Any]) -> "Tally":
         tally = cls()
         for flow in events["cutflow"]:
             first, *steps = flow["steps"]
-            tally.count(str(flow["sample"]), first["left"], {s["step"]: s["dropped"] for s in steps})
+            tally.count(
+                str(flow["sample"]), first["left"], {s["step"]: s["dropped"] for s in steps}
+            )
         return tally
 
 
@@ -83,7 +92,9 @@ def write_histograms(path: Path, histograms: dict[str, Array]) -> None:
                 axes.append(hist.axis.Variable(ISR_EDGES, label="ISR pT [GeV]"))
             histogram = hist.Hist(*axes, storage=hist.storage.Weight())
             view = histogram.view()
-            view["value"], view["variance"] = (part[:, :bins].T.reshape(view.shape) for part in sums)
+            view["value"], view["variance"] = (
+                part[:, :bins].T.reshape(view.shape) for part in sums
+            )
             file[name] = histogram
 
 

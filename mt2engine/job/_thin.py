@@ -20,7 +20,9 @@ _MOST_POINTS = 6  # on one curve of endpoint against test mass
 _ISR_BIN_EVENTS = 2000.0
 
 
-def thin_edges(data: Data, taken: set[str], working: Estimate | None, toy: Toy | None) -> Iterator[Edge]:
+def thin_edges(
+    data: Data, taken: set[str], working: Estimate | None, toy: Toy | None
+) -> Iterator[Edge]:
     """Fit M_T2 at test mass 0 and along each curve, apart from the names taken; and the ISR bins."""
     n = data.steps
     for p, c in ((p, c) for p in range(1, n + 1) for c in range(p)):
@@ -31,15 +33,19 @@ def thin_edges(data: Data, taken: set[str], working: Estimate | None, toy: Toy |
                 lowest = above_inner_edge(observable, working) if working else None
                 if lowest and lowest - mass > 0.93 * data.spectrum(observable).steepest_fall():
                     lowest = None
-                yield _judged(fit_edge(data, observable, _SHAPES, toy, lowest=lowest), working, toy)
+                yield _judged(
+                    fit_edge(data, observable, _SHAPES, toy, lowest=lowest, thin=True), toy
+                )
 
     top = Observable("mt2", (n, n, n - 1))
     if data.has(top) and working is not None:
         for isr in itertools.pairwise(ISR_EDGES[ISR_EDGES > 0.1 * working.point[n]].tolist()):
             if data.spectrum(top, isr).effective_events() > _ISR_BIN_EVENTS:
-                edge = fit_edge(data, top, _SHAPES, toy, isr).noting(f"events with ISR pT of {isr[0]:g} to {isr[1]:g} GeV")
+                edge = fit_edge(data, top, _SHAPES, toy, isr, thin=True).noting(
+                    f"events with ISR pT of {isr[0]:g} to {isr[1]:g} GeV"
+                )
                 name = f"{top.name}_isr{isr[1]:g}".replace(".", "p")
-                yield _judged(replace(edge, name=name, isr_pt=isr[1]), working, toy)
+                yield _judged(replace(edge, name=name, isr_pt=isr[1]), toy)
 
 
 def _spread_out(masses: list[float], most: int) -> list[float]:
@@ -50,12 +56,15 @@ def _spread_out(masses: list[float], most: int) -> list[float]:
     return masses
 
 
-def _judged(edge: Edge, working: Estimate | None, toy: Toy | None) -> Edge:
+def _judged(edge: Edge, toy: Toy | None) -> Edge:
     if np.isnan(edge.value):
         return edge
-    if working is None or toy is None:
-        return edge.noting("may be thinly populated, and so too low: there is no spectrum to calibrate it with", ok=False)
-    edge = edge.calibrated(toy, working.point, _DOUBT)
+    if toy is None:
+        return edge.noting(
+            "may be thinly populated, and so too low: there is no spectrum to calibrate it with",
+            ok=False,
+        )
+    edge = edge.calibrated(toy, _DOUBT)
     if abs(edge.correction) > _TOO_THIN * (edge.value - edge.observable.test_mass):
         return edge.noting("too thinly populated: the value is mostly simulation", ok=False)
     return edge

@@ -1,11 +1,11 @@
 """Simulated cascades that resemble the data, for calibrating edges and correlating them."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._names import Observable
+from ..edges._model import Template
 from ..edges._spectrum import Spectrum
 from ..simulate._cascade import Cascade, generate, measure
 from ..variables._binning import EDGES
@@ -22,7 +22,7 @@ def model_of(data: Data, masses: tuple[float, ...], width: float) -> Cascade:
         masses[: data.steps + 1],
         width=width,
         visible_masses=data.visible_masses(),
-        resolutions=tuple(data.resolution.get(kind, 0.0) for kind in data.chain),
+        resolutions=tuple(data.resolution.get(kind, 0.0) for kind in data.chain if data.resolution),
         met_resolution=data.resolution.get("met", 0.0),
         isr_quantiles=data.isr_quantiles(),
     )
@@ -34,24 +34,35 @@ class Toy:
     `ramps` lists the k whose m(x_k, x_k+1) vanishes at its edge, as spins can make it do.
     """
 
-    def __init__(self, data: Data, model: Cascade, events: int, ramps: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, data: Data, model: Cascade, events: int, ramps: tuple[int, ...] = ()
+    ) -> None:
         self._data, self.model = data, model
-        rng = np.random.default_rng(0)
-        pieces: list[tuple[Array, Array]] = []
-        while sum(met.shape[1] for _, met in pieces) < events:
-            visibles, met = generate(model, _PIECE, rng)
-            keep = np.ones(_PIECE, bool)
+        self.point = [model.masses[0] ** 2, *model.masses[1:]]
+        rng, thresholds = np.random.default_rng(0), np.square(data.thresholds())[:, None, None]
+        pieces: list[tuple[Array, ...]] = []
+        for _ in range(6 * events // _PIECE):
+            true = generate(model, _PIECE, rng)
+            seen = measure(model, *true, rng) if model.resolutions else true
+            keep = (seen[0][:, :, 0] ** 2 + seen[0][:, :, 1] ** 2 >= thresholds).all(axis=(0, 1))
             for k in ramps:
-                total = visibles[k - 1, :, :4] + visibles[k, :, :4]
+                total = true[0][k - 1, :, :4] + true[0][k, :, :4]
                 square = total[:, 3] ** 2 - (total[:, :3] ** 2).sum(axis=1)
                 child, middle, parent = np.square(model.masses[k - 1 : k + 2])
                 edge = (parent - middle) * (1.0 - child / middle)
                 keep &= (rng.random(square.shape) > square / edge - 0.02).all(axis=0)
-            pieces.append((visibles[..., keep], met[:, keep]) if ramps else (visibles, met))
-        self._true = tuple(np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True))
-        smeared = any(model.resolutions) or model.met_resolution > 0.0
-        self._seen = measure(model, *self._true, rng) if smeared else self._true
+            keep[:2] = True  # never empty, however hard the cuts
+            pieces.append(
+                tuple(
+                    part.compress(keep, axis=-1) for part in (true if seen is true else true + seen)
+                )
+            )
+            if sum(piece[1].shape[1] for piece in pieces) > 0.95 * events:
+                break
+        whole = [np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True)]
+        self._true, self._seen = whole[:2], whole[-2:]
         self._values: dict[Observable, Array] = {}
+        self._true_values: dict[Observable, Array] = {}
         self.isr_pt = np.hypot(*(self._seen[0][:, :, :2].sum(axis=(0, 1)) + self._seen[1]))
 
     def _evaluate(self, events: Any, observable: Observable, given: bool) -> Array:
@@ -64,16 +75,30 @@ class Toy:
         if observable not in self._values:
             self._values[observable] = self._evaluate(self._seen, observable, self._data.given)
         values = self._values[observable]
-        return values if isr is None else np.where((self.isr_pt >= isr[0]) & (self.isr_pt < isr[1]), values, -1.0)
+        return (
+            values
+            if isr is None
+            else np.where((self.isr_pt >= isr[0]) & (self.isr_pt < isr[1]), values, -1.0)
+        )
 
     def spectrum(self, observable: Observable, isr: IsrRange = None) -> Spectrum:
         tally = Tally()
         tally.fill("", self.values(observable, isr), 0.0, None)
         return Spectrum(EDGES, *tally.histograms[""][:, 0])
 
+    def _unsmeared(self, observable: Observable) -> Array:
+        if observable not in self._true_values:
+            self._true_values[observable] = self._evaluate(self._true, observable, self._data.given)
+        return self._true_values[observable]
+
+    def template(self, observable: Observable, isr: IsrRange, end: float) -> Template:
+        true, seen = self._unsmeared(observable), self.values(observable, isr)
+        kept = seen > 0.1 * end
+        return Template(1.0 - true[kept] / end, 1.0 - seen[kept] / end, end)
+
     def resolution(self, observable: Observable, isr: IsrRange = None) -> float:
         """Return the detector's spread of the values near the edge."""
-        true, seen = self._evaluate(self._true, observable, self._data.given), self.values(observable, isr)
+        true, seen = self._unsmeared(observable), self.values(observable, isr)
         near = (true > 0.85 * np.quantile(true, 0.995)) & (seen >= 0.0)
         if near.sum() < 20:
             return 0.0
@@ -85,6 +110,3 @@ class Toy:
         right = self._evaluate(self._seen, observable, True)
         near = right > np.quantile(right, 0.98)
         return float(np.mean(self.values(observable)[near] > 0.97 * right[near]))
-
-    def varied(self, events: int, **changes: Any) -> "Toy":
-        return Toy(self._data, replace(self.model, **changes), events)

@@ -62,7 +62,9 @@ def _on_awkward(function: Function, arguments: Sequence[Any]) -> Any:
         if not leaves[0].backend.nplike.known_data:  # dask is asking which columns are needed
             for leaf in leaves:
                 ak.typetracer.touch_data(leaf)
-            return ak.contents.NumpyArray(leaves[0].backend.nplike.astype(leaves[0].data, np.dtype("f8")))
+            return ak.contents.NumpyArray(
+                leaves[0].backend.nplike.astype(leaves[0].data, np.dtype("f8"))
+            )
         flat = list(arguments)
         for place, leaf in zip(places, leaves, strict=True):
             flat[place] = leaf.data

@@ -49,7 +49,14 @@ def aligned(event: Numbers) -> Numbers:
     norm = math.hypot(ax, ay)
     leg1 = (m1, (ax * x1 + ay * y1) / norm, cross(ax, ay, x1, y1) / norm, chi1, 0.0)
     leg2 = (m2, (ax * x2 + ay * y2) / norm, cross(ax, ay, x2, y2) / norm, chi2, head_start(event))
-    return leg1, leg2, (ax * wx + ay * wy) / norm, cross(ax, ay, wx, wy) / norm, ax / norm, ay / norm
+    return (
+        leg1,
+        leg2,
+        (ax * wx + ay * wy) / norm,
+        cross(ax, ay, wx, wy) / norm,
+        ax / norm,
+        ay / norm,
+    )
 
 
 @internal

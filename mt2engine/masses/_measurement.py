@@ -45,11 +45,15 @@ class Measurement:
                 " 400), E110_m0_isr200, mt2perp_210 or minv_23"
             )
         mass, isr = (float((match[key] or "0").replace("p", ".")) for key in ("mass", "isr"))
-        digits = tuple(map(int, match["npc"] or match["perp"] or match["index"] or match["steps"] or "12"))
+        digits = tuple(
+            map(int, match["npc"] or match["perp"] or match["index"] or match["steps"] or "12")
+        )
         if match["index"]:
             observable = Observable("mass", digits)
         elif match["npc"] or match["perp"]:
-            observable = Observable("mt2" if match["npc"] else "mt2perp", check_subsystem(digits), mass)
+            observable = Observable(
+                "mt2" if match["npc"] else "mt2perp", check_subsystem(digits), mass
+            )
         else:
             observable = Observable("minv", digits)
         if observable.kind == "minv" and digits != tuple(range(max(digits[0], 1), digits[-1] + 1)):
@@ -78,7 +82,11 @@ class Measurement:
         kind, indices, test_mass = self.observable
         masses = [math.sqrt(max(point[0], 0.0)), *(max(abs(mass), 1e-12) for mass in point[1:])]
         if kind == "mass":
-            return math.copysign(math.sqrt(abs(point[0])), point[0]) if indices == (0,) else point[indices[0]]
+            return (
+                math.copysign(math.sqrt(abs(point[0])), point[0])
+                if indices == (0,)
+                else point[indices[0]]
+            )
         n, p, c = (indices[-1], indices[-1], indices[0] - 1) if kind == "minv" else indices
         parent, child_squared = masses[p], point[0] if c == 0 else masses[c] ** 2
         if kind == "mt2perp":
@@ -87,7 +95,9 @@ class Measurement:
             square = (parent**2 - masses[p - 1] ** 2) * (1.0 - child_squared / masses[p - 1] ** 2)
             return math.copysign(math.sqrt(abs(square)), square)
         if self.slope is not None:
-            return parent + self.slope * (left_branch(parent, child_squared, 0.0, test_mass) - parent)
+            return parent + self.slope * (
+                left_branch(parent, child_squared, 0.0, test_mass) - parent
+            )
         recoil = parents_recoil(masses[n], parent, self.isr_pt)
         if kind == "mt2" and (test_mass <= masses[c] or (p - c == 1 and recoil <= 1e-12 * parent)):
             return left_branch(parent, child_squared, recoil, test_mass)

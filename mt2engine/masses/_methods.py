@@ -50,7 +50,9 @@ def endpoints(inputs: Inputs) -> Method:
         note = "E221, E220 and E210 are dependent, since E210² = E220(E220 − E221): add E110"
         return Method(False, [note])
     if "E110" not in have or len(have) < 3:
-        return Method(False, [f"needs E110 and two of E221, E220, E210; has {', '.join(have) or 'none'}"])
+        return Method(
+            False, [f"needs E110 and two of E221, E220, E210; has {', '.join(have) or 'none'}"]
+        )
     return inputs.solve([known[name] for name in have])
 
 

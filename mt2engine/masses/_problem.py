@@ -1,5 +1,6 @@
 """The χ² of a set of measurements: its minima, its flat directions and its profiles."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -99,6 +100,7 @@ class Problem:
         """Return where the profile in parameter k first rises to χ² = level; ±inf if it never does."""
         latest = point
 
+        @functools.cache  # it starts from the last point, so a repeat might differ
         def excess(value: float) -> float:
             nonlocal latest
             with np.errstate(all="ignore"):

@@ -86,7 +86,10 @@ class MassFit:
     def to_dict(self) -> dict[str, Any]:
         """Return `methods` and `masses` as in `results.json`."""
         methods = {name: method.to_dict() for name, method in self.methods.items()}
-        return {"methods": methods, "masses": methods["combined"]["solutions"][0] if self.masses else None}
+        return {
+            "methods": methods,
+            "masses": methods["combined"]["solutions"][0] if self.masses else None,
+        }
 
     def __repr__(self) -> str:
         lines = []

@@ -43,12 +43,16 @@ def solve_masses(
     correlation = np.eye(len(given))
     if covariance is not None:
         errors, correlation = _split(covariance, len(given))
-        values = [getattr(x, "value", x[0] if isinstance(x, tuple | list) else x) for x in given.values()]
+        values = [
+            getattr(x, "value", x[0] if isinstance(x, tuple | list) else x) for x in given.values()
+        ]
         given = dict(zip(given, zip(values, errors, strict=True), strict=True))
     parsed = [Measurement.named(name, value) for name, value in given.items()]
     if not parsed:
         raise InputError("there are no measurements")
-    inputs = with_constraints(parsed, correlation, fix or {}, priors or {}, max(m.steps for m in parsed))
+    inputs = with_constraints(
+        parsed, correlation, fix or {}, priors or {}, max(m.steps for m in parsed)
+    )
     return MassFit({name: method(inputs) for name, method in METHODS.items()})
 
 
@@ -67,7 +71,9 @@ def with_constraints(
         raise InputError("a fixed mass must be finite and positive; only M0 can be 0")
     if any(low >= high for low, high in itertools.pairwise(fixed.values())):
         raise InputError("fixed masses must rise from M0")
-    every = measurements + [Measurement.named(name.upper(), prior) for name, prior in priors.items()]
+    every = measurements + [
+        Measurement.named(name.upper(), prior) for name, prior in priors.items()
+    ]
     whole = np.eye(len(every))
     whole[: len(measurements), : len(measurements)] = correlation
     return Inputs(every, whole, fixed)
@@ -75,7 +81,11 @@ def with_constraints(
 
 def _split(covariance: Any, size: int) -> tuple[Any, Any]:
     matrix = np.asarray(covariance, float)
-    if matrix.shape != (size, size) or not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.T):
+    if (
+        matrix.shape != (size, size)
+        or not np.isfinite(matrix).all()
+        or not np.allclose(matrix, matrix.T)
+    ):
         raise InputError(f"the covariance must be a finite, symmetric {size} × {size} matrix")
     if np.linalg.eigvalsh(matrix).min() <= 0.0:
         raise InputError("the covariance must be positive definite")

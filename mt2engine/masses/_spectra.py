@@ -36,10 +36,14 @@ def solve(problem: Problem) -> Method:
     physical = [(point, _at_physical_m0(problem, point, value)) for point, value in rivals]
     least = min(value for _, value in physical)
     if special.chdtrc(ndof + 1, least) < _CONTRADICTION:
-        return Method(False, [f"contradictory: {names} need M0² = {best[0] * problem.units[0]:.4g}"])
+        return Method(
+            False, [f"contradictory: {names} need M0² = {best[0] * problem.units[0]:.4g}"]
+        )
     solutions = [
         _solution(problem, point, value, bounded, ndof)
-        for (point, value), (_, bounded) in sorted(zip(rivals, physical, strict=True), key=lambda pair: pair[1][1])
+        for (point, value), (_, bounded) in sorted(
+            zip(rivals, physical, strict=True), key=lambda pair: pair[1][1]
+        )
         if bounded < least + _RIVAL
     ]
     notes = []
@@ -54,7 +58,11 @@ def solve(problem: Problem) -> Method:
 
 
 def _at_physical_m0(problem: Problem, point: Array, chi2: float) -> float:
-    return chi2 if point[0] >= 0.0 else max(chi2, problem.minimise(point, {**problem.fixed, 0: 0.0})[1])
+    return (
+        chi2
+        if point[0] >= 0.0
+        else max(chi2, problem.minimise(point, {**problem.fixed, 0: 0.0})[1])
+    )
 
 
 def _solution(problem: Problem, point: Array, chi2: float, bounded: float, ndof: int) -> Solution:
@@ -65,14 +73,18 @@ def _solution(problem: Problem, point: Array, chi2: float, bounded: float, ndof:
     for k, unit in enumerate(problem.units):
         low = high = point[k]
         if k not in problem.fixed:
-            low, high = (problem.crossing(point, k, sign, chi2 + 1.0, steps[k]) for sign in (-1.0, 1.0))
+            low, high = (
+                problem.crossing(point, k, sign, chi2 + 1.0, steps[k]) for sign in (-1.0, 1.0)
+            )
         intervals.append(Interval(*(float(x * unit) for x in (point[k], low, high))))
     square = intervals[0]
     limit = square.high
     if square.value < 0.0:  # the limit is then set from the best physical spectrum
         limit = problem.crossing(point, 0, 1.0, bounded + 1.0, steps[0]) * problem.units[0]
     intervals[0] = Interval(*(math.sqrt(max(x, 0.0)) for x in (square.value, square.low, limit)))
-    pulls = {m.name: float(x) for m, x in zip(problem.measurements, problem.pulls(point), strict=True)}
+    pulls = {
+        m.name: float(x) for m, x in zip(problem.measurements, problem.pulls(point), strict=True)
+    }
     masses = {f"M{k}": interval for k, interval in enumerate(intervals)}
     scaled = covariance * np.outer(problem.units, problem.units)
     return Solution(masses, square, chi2, ndof, pulls, scaled.tolist())
@@ -91,7 +103,9 @@ def _what_is_missing(problem: Problem, point: Array, flat: Array, ndof: int) -> 
         if k not in problem.fixed:
             yield f"fixed: M{k} = {math.sqrt(max(spectrum[0], 0.0)) if k == 0 else spectrum[k]:.6g}"
     n = problem.steps
-    wanted = [f"E{p}{p}{p - 1}" for p in range(1, n + 1)] + [f"E{p}{p}{p - 2}" for p in range(2, n + 1)]
+    wanted = [f"E{p}{p}{p - 1}" for p in range(1, n + 1)] + [
+        f"E{p}{p}{p - 2}" for p in range(2, n + 1)
+    ]
     wanted += ["Eim" if p == 2 else f"minv_{p - 1}{p}" for p in range(2, n + 1)]
     helpful = [
         name

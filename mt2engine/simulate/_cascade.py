@@ -58,7 +58,9 @@ def _momentum(parent: Array, first: Array, second: Array) -> Array:
     return np.sqrt(np.maximum(product, 0.0)) / (2.0 * parent)
 
 
-def _decay(rng: Any, parent: Array, mass: Array, first: Array, second: Array) -> tuple[Array, Array]:
+def _decay(
+    rng: Any, parent: Array, mass: Array, first: Array, second: Array
+) -> tuple[Array, Array]:
     """Decay isotropically to two bodies of the given masses."""
     size = parent.shape[1:]
     momentum = _momentum(mass, first, second)
@@ -107,7 +109,9 @@ def generate(model: Cascade, events: int, rng: np.random.Generator) -> tuple[Arr
     pair_mass = np.sqrt(masses[-1] ** 2 + momentum**2).sum(axis=0)
     phi, rapidity = rng.uniform(0.0, 2.0 * np.pi, events), rng.normal(0.0, 0.6, events)
     mt = np.hypot(pair_mass, isr)
-    pair = np.array([isr * np.cos(phi), isr * np.sin(phi), mt * np.sinh(rapidity), mt * np.cosh(rapidity)])
+    pair = np.array(
+        [isr * np.cos(phi), isr * np.sin(phi), mt * np.sinh(rapidity), mt * np.cosh(rapidity)]
+    )
     parents = np.stack(_decay(rng, pair, pair_mass, *masses[-1]), axis=1)
 
     visibles = np.empty((model.steps, 2, 5, events))

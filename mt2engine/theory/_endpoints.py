@@ -77,7 +77,9 @@ def right_branch(chain: Subchain, test_mass: Any) -> Any:
     """F_R: the child is as slow in the laboratory as the decays allow."""
     half = 0.5 * chain.recoil
     at_rest = (math.hypot(chain.parent, half) - chain.child) ** 2 - half**2  # the paper's ΔM²
-    return collinear_mt(chain, min(math.sqrt(max(at_rest, 0.0)), chain.max_visible_mass), -1.0, test_mass)
+    return collinear_mt(
+        chain, min(math.sqrt(max(at_rest, 0.0)), chain.max_visible_mass), -1.0, test_mass
+    )
 
 
 def invariant_mass_edge(masses: Sequence[float], first: int = 1, last: int = 2) -> float:

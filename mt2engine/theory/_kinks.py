@@ -7,7 +7,9 @@ from .._names import check_subsystem
 from ._subchain import subchain
 
 
-def kink_angle(masses: Sequence[float], subsystem: tuple[int, int, int], isr_pt: float = 0.0) -> float:
+def kink_angle(
+    masses: Sequence[float], subsystem: tuple[int, int, int], isr_pt: float = 0.0
+) -> float:
     """Return Θ_R − Θ_L in radians: the angle between the endpoint's two branches at Mc.
 
     It is 0 for one visible with nothing upstream, and for a massless child of a two-body decay.

@@ -35,7 +35,9 @@ def subchain(masses: Sequence[float], subsystem: Any, isr_pt: float) -> Subchain
     return Subchain(
         values[p],
         values[c],
-        max_visible_mass(values[p], values[c], [(values[a], values[b]) for a, b in steps if b == a + 1]),
+        max_visible_mass(
+            values[p], values[c], [(values[a], values[b]) for a, b in steps if b == a + 1]
+        ),
         parents_recoil(values[n], values[p], isr_pt),
     )
 

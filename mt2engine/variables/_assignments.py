@@ -29,7 +29,9 @@ def _sets(chain: tuple[str, ...], kinds: list[str], taken: int) -> Iterator[int]
     """Yield each set of free objects that has these kinds."""
     choices = []
     for kind in dict.fromkeys(kinds):
-        free = [1 << i for i in range(2 * len(chain)) if chain[i // 2] == kind and not taken >> i & 1]
+        free = [
+            1 << i for i in range(2 * len(chain)) if chain[i // 2] == kind and not taken >> i & 1
+        ]
         choices.append([sum(some) for some in itertools.combinations(free, kinds.count(kind))])
     return map(sum, itertools.product(*choices))
 

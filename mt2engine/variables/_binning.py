@@ -16,7 +16,13 @@ Array = Any
 PER_OCTAVE = 256
 _OCTAVES = np.arange(-8, 18)
 # The first bin starts at 0, and the last one takes everything above 2¹⁸.
-EDGES = np.concatenate([[0.0], *(2.0**k * (1.0 + np.arange(PER_OCTAVE) / PER_OCTAVE) for k in _OCTAVES), [2.0**18, 2.0**19]])
+EDGES = np.concatenate(
+    [
+        [0.0],
+        *(2.0**k * (1.0 + np.arange(PER_OCTAVE) / PER_OCTAVE) for k in _OCTAVES),
+        [2.0**18, 2.0**19],
+    ]
+)
 ISR_EDGES = np.append(0.0, 2.0 ** np.arange(-2, 14))
 BINS, ISR_BINS = len(EDGES) - 1, len(ISR_EDGES) - 1
 

@@ -19,7 +19,9 @@ _BATCH = 8192  # events at a time, so that the sums stay in cache
 def observables_of(steps: int, test_masses: Sequence[Sequence[float]]) -> list[Observable]:
     """List a chain's observables; `test_masses[c]` are those for the child X_c."""
     subsystems = [(steps, p, c) for p in range(1, steps + 1) for c in range(p)]
-    groups = [g for k in range(2, steps + 1) for g in itertools.combinations(range(1, steps + 1), k)]
+    groups = [
+        g for k in range(2, steps + 1) for g in itertools.combinations(range(1, steps + 1), k)
+    ]
     return [
         *(Observable("mt2", npc, mass) for npc in subsystems for mass in test_masses[npc[2]]),
         *(Observable("mt2perp", (n, p, c)) for n, p, c in subsystems if p - c == 1),

@@ -73,13 +73,17 @@ def _components(vector: Any, transverse: bool = False) -> dict[str, Any]:
     found = find_coordinates(fields, transverse)
     if found is None:
         wanted = "px, py or pt, phi" if transverse else "px, py, pz or pt, eta, phi"
-        raise InputError(f"a momentum needs {wanted}; this {type(vector).__name__} has {listed(fields)}")
+        raise InputError(
+            f"a momentum needs {wanted}; this {type(vector).__name__} has {listed(fields)}"
+        )
     return {key: vector[f] if stored else getattr(vector, f) for key, f in found.items()}
 
 
 def _evaluate(perp: bool, leg1: Any, leg2: Any, met: Any, subsystem: Any, test_mass: Any) -> Any:
     n, p, c = check_subsystem(subsystem)
-    if not (isinstance(leg1, Sequence) and isinstance(leg2, Sequence) and len(leg1) == len(leg2) == n):
+    if not (
+        isinstance(leg1, Sequence) and isinstance(leg2, Sequence) and len(leg1) == len(leg2) == n
+    ):
         raise InputError(f"subsystem {n, p, c} needs each leg as a list of {n} four-vectors")
     parts = [_components(leg[step]) for step in range(p) for leg in (leg1, leg2)]
     parts.append(_components(met, transverse=True))

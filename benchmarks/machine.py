@@ -1,0 +1,23 @@
+"""What the benchmarks share: the machine's description and the place of the large samples."""
+
+import os
+from pathlib import Path
+
+import llvmlite.binding
+
+ROOT = Path(__file__).resolve().parent.parent
+PYTHIA = Path(os.environ.get("MT2ENGINE_DATA", ROOT.parent / "shared" / "data")) / "pythia"
+
+
+def describe() -> str:
+    features = llvmlite.binding.get_host_cpu_features()
+    vectors = (
+        "AVX-512" if features.get("avx512f") else "AVX2" if features.get("avx2") else "no AVX2"
+    )
+    return f"CPU: {llvmlite.binding.get_host_cpu_name()}, {vectors}, {os.cpu_count()} cores"
+
+
+def top_pairs() -> Path:
+    """The 200,000-event sample if it is there, else the project's smaller one of the same kind."""
+    large = PYTHIA / "tevatron_ttbar.root"
+    return large if large.exists() else ROOT / "data" / "ttbar.root"

@@ -1,0 +1,236 @@
+"""The commands and their flags. Nothing heavy is imported here, so `--help` answers at once."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from .. import __version__
+from .._errors import InputError
+
+_EXAMPLES = {
+    "run": """mt2engine run ttbar.root --chain lepton,bjet --out results
+  mt2engine run "data/*.root" --chain lepton,bjet --resolution bjet=0.1,met=7 --out results
+  mt2engine run analysis.toml""",
+    "compute": """mt2engine compute files.txt --chain lepton,bjet --test-masses 0,80 --out results
+  mt2engine compute analysis.toml --shard 3/10 --out shard3""",
+    "merge": "mt2engine merge shard* --out results",
+    "fit": "mt2engine fit results --fix M0=0 --prior M1=80.4+-0.1",
+    "solve": """mt2engine solve E221=136+-0.5 E210=80+-0.5 Eim=153.4+-0.5
+  mt2engine solve E110=266.7+-1 E110_m0_isr600=340.9+-1 --json""",
+    "inspect": "mt2engine inspect ntuple.root > analysis.toml",
+    "simulate": """mt2engine simulate --masses 0,80,173 --events 100000 --out toy.root
+  mt2engine simulate --masses 99,525,613 --chain jet,jet --isr 100 --out gluino.parquet""",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers such as 0,80.4, not {text!r}") from None
+
+
+def _assignments(text: str) -> list[tuple[str, float]]:
+    try:
+        return [
+            (name.strip(), float(value))
+            for name, value in (part.split("=") for part in text.split(","))
+        ]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}") from None
+
+
+def _measurement(text: str) -> tuple[str, tuple[float, float]]:
+    try:
+        name, value, error = re.split(r"=|\+/?-|±", text)
+        return name.strip(), (float(value), float(error))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE+-ERROR, not {text!r}") from None
+
+
+def _shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{1,6})/(\d{1,6})", text)
+    if match is None or int(match[1]) >= int(match[2]):
+        raise argparse.ArgumentTypeError(f"expected I/N with I from 0 to N − 1, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def _reading(parser: Any) -> None:
+    group = parser.add_argument_group("reading")
+    group.add_argument("--chain", help="visible objects from the bottom of the chain: lepton,bjet")
+    group.add_argument("--tree", help="the tree, if a file has several")
+    group.add_argument("--met", help="the collection that holds the missing momentum")
+    group.add_argument("--units", choices=["GeV", "MeV", "TeV"], help="of the input")
+    group.add_argument("--weight", help="a column or an expression; 1 for none")
+
+
+def _computing(parser: Any) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="files, globs, folders, URLs or .txt lists; or one .toml analysis file",
+    )
+    parser.add_argument("--out", metavar="DIR", help="the output folder")
+    _reading(parser)
+    group = parser.add_argument_group("computing")
+    group.add_argument(
+        "--test-masses",
+        type=_numbers,
+        metavar="M,…",
+        help="in GeV (default: 0, and run adds its own)",
+    )
+    group.add_argument(
+        "--pairing",
+        choices=["min", "all", "given"],
+        help="of the objects into two legs (default: min)",
+    )
+    group.add_argument(
+        "--no-events",
+        dest="events",
+        action="store_false",
+        default=None,
+        help="write no per-event values",
+    )
+    group.add_argument(
+        "--friend-trees",
+        action="store_true",
+        default=None,
+        help="also write them as ROOT friend trees",
+    )
+    group.add_argument(
+        "--skip-bad-files", action="store_true", default=None, help="go on without damaged files"
+    )
+    group.add_argument(
+        "--threads", type=int, metavar="N", help="(default: the CPUs that the job is allotted)"
+    )
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run the chunks on this dask scheduler"
+    )
+    group.add_argument("--chunk-size", type=int, metavar="N", help="entries in a unit of work")
+    group.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    group.add_argument("--quiet", action="store_true", help="print no progress")
+
+
+def _constraints(parser: Any) -> Any:
+    group = parser.add_argument_group("fitting")
+    group.add_argument(
+        "--fix", type=_assignments, action="extend", metavar="M0=0", help="a known mass"
+    )
+    group.add_argument(
+        "--prior",
+        type=_measurement,
+        action="append",
+        metavar="M1=80.4+-0.1",
+        help="a constraint on a mass",
+    )
+    return group
+
+
+def _fitting(parser: Any) -> None:
+    group = _constraints(parser)
+    group.add_argument(
+        "--resolution",
+        type=_assignments,
+        action="extend",
+        metavar="bjet=0.1,met=7",
+        help="relative for objects, GeV for the MET",
+    )
+    group.add_argument(
+        "--isr-veto",
+        type=float,
+        metavar="GEV",
+        help="for the top step's edge (default: from the data)",
+    )
+
+
+def _simulating(parser: Any) -> None:
+    parser.add_argument(
+        "--masses",
+        type=_numbers,
+        required=True,
+        metavar="M0,M1,…",
+        help="GeV; one not below the next is off shell",
+    )
+    parser.add_argument("--out", required=True, metavar="FILE", help="ending in .root or .parquet")
+    parser.add_argument("--events", type=int, default=100_000, metavar="N")
+    parser.add_argument(
+        "--chain", help="names of the visible objects (default: lepton,bjet; or x1,x2,x3,…)"
+    )
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--width", type=float, default=0.0, help="Γ/M of each unstable particle")
+    parser.add_argument("--isr", type=float, default=0.0, metavar="GEV", help="mean ISR pT")
+    parser.add_argument(
+        "--resolution",
+        type=_assignments,
+        action="extend",
+        metavar="bjet=0.1,met=7",
+        help="smearing",
+    )
+    parser.add_argument(
+        "--background", type=float, default=0.0, help="fraction of events with unrelated objects"
+    )
+    parser.add_argument(
+        "--paired", action="store_true", help="store objects by leg, for --pairing given"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    first = "\n  ".join(_EXAMPLES[name].split("\n")[0] for name in ("simulate", "run", "solve"))
+    parser = _Parser(
+        prog="mt2engine",
+        description="From ntuples to subsystem M_T2, endpoints and masses.",
+        epilog=f"examples:\n  {first}\n\nexit status: 0 if the job ran, even if the data fix no masses; 2 for bad input",
+        **style,
+    )
+    parser.add_argument("--version", action="version", version=f"mt2engine {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> Any:
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=f"examples:\n  {_EXAMPLES[name]}",
+            **style,
+        )
+
+    run = command("run", "compute, then fit endpoints and masses")
+    _computing(run)
+    _fitting(run)
+    compute = command("compute", "write per-event values and histograms")
+    _computing(compute)
+    compute.add_argument(
+        "--shard",
+        type=_shard,
+        metavar="I/N",
+        help="take this share of the entries; I counts from 0",
+    )
+    merge = command("merge", "join the shards of one job")
+    merge.add_argument("folders", nargs="+", metavar="DIR")
+    merge.add_argument("--out", required=True, metavar="DIR")
+    merge.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    fit = command("fit", "fit endpoints and masses from a folder's histograms")
+    fit.add_argument("folder", metavar="DIR")
+    _fitting(fit)
+    solve = command("solve", "find masses from endpoints that you give")
+    solve.add_argument("measurements", nargs="+", type=_measurement, metavar="NAME=VALUE+-ERROR")
+    solve.add_argument(
+        "--json", action="store_true", help="print methods and masses as in results.json"
+    )
+    _constraints(solve)
+    inspect = command("inspect", "show what a file holds, as a working analysis file")
+    inspect.add_argument("file", metavar="FILE")
+    _reading(inspect)
+    _simulating(command("simulate", "write toy cascade events"))
+    return parser

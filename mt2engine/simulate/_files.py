@@ -1,0 +1,76 @@
+"""Writing simulated events as an ntuple that describes itself."""
+
+import dataclasses
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from .._errors import InputError
+from ..io._writing import atomic, write_parquet, write_tree
+from ._cascade import Cascade, generate, measure
+
+_BATCH = 50_000
+_MOST_EVENTS = 10**10
+
+
+def default_chain(steps: int) -> list[str]:
+    return ["lepton", "bjet"][:steps] if steps <= 2 else [f"x{k + 1}" for k in range(steps)]
+
+
+def simulate(
+    model: Cascade, chain: Sequence[str], events: int, seed: int, path: Path, ordered: bool = False
+) -> None:
+    """Write ROOT or Parquet, by the ending. Unless `ordered`, objects are ranked by pT, unpaired."""
+    if len(chain) != model.steps:
+        raise InputError(
+            f"{model.steps + 1} masses need a chain of {model.steps} names, not {len(chain)}"
+        )
+    if not all(
+        re.fullmatch(r"[A-Za-z][A-Za-z0-9]*", name) and name.lower() != "met" for name in chain
+    ):
+        raise InputError("a name in the chain is letters and digits, and not MET")
+    if not 1 <= events <= _MOST_EVENTS or seed < 0:
+        raise InputError(
+            f"events must lie between 1 and {_MOST_EVENTS:,}, and the seed must not be negative"
+        )
+    if path.suffix.lower() not in (".root", ".parquet"):
+        raise InputError(f"{path}: the name must end in .root or .parquet")
+    record = {
+        "chain": list(chain),
+        "units": "GeV",
+        "seed": seed,
+        "model": dataclasses.asdict(model),
+    }
+    batches = _batches(model, chain, events, np.random.default_rng(seed), ordered)
+    with atomic(path) as temporary:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.suffix.lower() == ".root":
+            write_tree(temporary, "Events", batches, record)
+        else:
+            write_parquet(temporary, batches, record)
+
+
+def _batches(
+    model: Cascade, chain: Sequence[str], events: int, rng: Any, ordered: bool
+) -> Iterator[dict[str, Any]]:
+    for start in range(0, events, _BATCH):
+        visibles, met = measure(model, *generate(model, min(_BATCH, events - start), rng), rng)
+        batch = {
+            "MET_pt": np.hypot(*met).astype("f4"),
+            "MET_phi": np.arctan2(met[1], met[0]).astype("f4"),
+        }
+        for name in dict.fromkeys(chain):
+            own = np.concatenate([visibles[k] for k, kind in enumerate(chain) if kind == name])
+            px, py, pz, _, mass = own.transpose(1, 2, 0)
+            pt = np.sqrt(px * px + py * py)
+            fields = {"pt": pt, "eta": np.arcsinh(pz / pt), "phi": np.arctan2(py, px), "mass": mass}
+            order = np.arange(len(own))[None] if ordered else np.argsort(-pt, axis=1)
+            ranked = {
+                key: np.take_along_axis(x.astype("f4"), order, 1) for key, x in fields.items()
+            }
+            batch[name] = ak.zip({key: ak.from_regular(x) for key, x in ranked.items()})
+        yield batch
