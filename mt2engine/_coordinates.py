@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .kernel._cylinder import across, along, put_on_shell
+
 # In order of preference, in lower case; ROOT's own classes store fX, fPt and so on.
 _ALIASES = {
     "pt": ("pt", "rho", "fpt"),
@@ -46,25 +48,25 @@ def cartesian(given: Mapping[str, Any], out: Any) -> Any:
 
     A missing or negative mass, and E² < p², count as massless.
     """
-    values = {name: np.asarray(value, np.float64) for name, value in given.items()}
+    values = {name: np.require(value, np.float64, "CA") for name, value in given.items()}
+    if "pt" in values:
+        across()(values["pt"], values["phi"], out[0], out[1])
+    else:
+        out[0], out[1] = values["px"], values["py"]
+    if len(out) == 2:
+        return out
     with np.errstate(all="ignore"):
-        if "pt" in values:
-            pt = values["pt"]
-            np.multiply(pt, np.cos(values["phi"]), out=out[0, ...])
-            np.multiply(pt, np.sin(values["phi"]), out=out[1, ...])
+        if "pz" in values:
+            out[2] = values["pz"]
         else:
-            out[0], out[1] = values["px"], values["py"]
-            pt = np.sqrt(out[0] * out[0] + out[1] * out[1])
-        if len(out) == 2:
-            return out
-        if "eta" in values:
-            np.multiply(pt, np.sinh(values["eta"]), out=out[2, ...])
-        else:
-            out[2] = values["pz"] if "pz" in values else pt / np.tan(values["theta"])
-        square = pt * pt + out[2] * out[2]
+            pt = values["pt"] if "pt" in values else np.hypot(out[0], out[1])
+            if "eta" in values:
+                along()(pt, values["eta"], out[2])
+            else:
+                out[2] = pt / np.tan(values["theta"])
         if "energy" in values:
-            out[4] = np.sqrt(np.maximum(values["energy"] ** 2 - square, 0.0))
+            out[4] = np.sqrt(np.maximum(values["energy"] ** 2 - (out[:3] ** 2).sum(axis=0), 0.0))
         else:
-            out[4] = np.maximum(values.get("mass", 0.0), 0.0)
-        out[3] = np.sqrt(square + out[4] * out[4])
+            out[4] = values.get("mass", 0.0)
+    put_on_shell()(out)
     return out

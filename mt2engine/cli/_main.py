@@ -59,7 +59,9 @@ def _settings(options: Namespace) -> dict[str, Any]:
 def _job(options: Namespace) -> object:
     from .._run import start
     from ..job._jobs import Execution
+    from ._process import tune
 
+    tune()
     how = Execution(
         options.threads, options.scheduler, options.chunk_size, options.overwrite, options.quiet
     )

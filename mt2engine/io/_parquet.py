@@ -26,12 +26,17 @@ def _leaves(kind: Any) -> Iterator[tuple[str, ...]]:
         yield ()
 
 
+def _has_extension(kind: Any) -> bool:
+    parts = (kind.field(i).type for i in range(kind.num_fields))
+    return hasattr(kind, "storage_type") or any(map(_has_extension, parts))
+
+
 def _plain(array: Any, path: tuple[str, ...]) -> Any:
     """Follow a path through structs and lists, leaving extension types and their metadata."""
     array = getattr(array, "storage", array)
     if pa.types.is_struct(array.type):  # flatten() hands a missing record down to its fields
         return _plain(array.flatten()[array.type.get_field_index(path[0])], path[1:])
-    if not array.type.num_fields:
+    if not path and not _has_extension(array.type):
         return array
     counts = pc.list_value_length(array).fill_null(0).to_numpy()
     offsets = pa.concat_arrays([pa.array([0], pa.int64()), pa.array(counts.cumsum(dtype="i8"))])
@@ -51,11 +56,7 @@ class ParquetSource(Source):
             for path in _leaves(field.type):
                 stored = self._file.schema.column(next(places)).path
                 # An extension type cannot be rebuilt from some of its leaves.
-                wanted = (
-                    field.name
-                    if "extension<" in str(field.type) or "awkward<" in str(field.type)
-                    else stored
-                )
+                wanted = field.name if _has_extension(field.type) else stored
                 self.columns[column_name(field.name, *path)] = (wanted, field.name, path)
         self.recorded = (schema.metadata or {}).get(RECORD, b"").decode() or None
         sizes = (metadata.row_group(i).num_rows for i in range(metadata.num_row_groups))

@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InputError
 
 Array = Any
-BATCH = 100_000  # entries held in memory at a time, by each thread
+BATCH = 50_000  # entries held in memory at a time, by each thread
 # Levels that ROOT's vector classes add, and that say nothing.
 _WRAPPERS = re.compile(r"\.(fP|fCoordinates)(?=\.)")
 

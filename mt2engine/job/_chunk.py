@@ -15,7 +15,7 @@ from ..io._source import BadFile, blaming
 from ..io._writing import atomic
 from ..variables._observables import Batch, batches
 from ._plan import Chunk
-from ._tally import BY_ISR, MINIMUM, Tally
+from ._tally import BY_ISR, MAXIMUM, MINIMUM, Tally
 
 Array = Any
 
@@ -88,7 +88,13 @@ def evaluate(
     for batch in batches(chain, pairing == "given", events.objects, events.met):
         weights = None if events.weights is None else events.weights[batch.where]
         for observable in observables:
-            values, (kind, indices, origin) = batch.bounded(observable), observable
+            kind, indices, origin = observable
+            one_step = kind == "mt2" and observable.is_one_step
+            if one_step and pairing != "given" and chain.count(chain[indices[2]]) > 1:
+                values, largest = batch.extremes(observable)
+                tally.fill(observable.name + MAXIMUM, largest, origin, weights)
+            else:
+                values = batch.bounded(observable)
             tally.fill(observable.name + MINIMUM * (pairing == "all"), values, origin, weights)
             if pairing == "all":
                 _fill_average(tally, batch, observable, weights)

@@ -1,7 +1,7 @@
 """The histograms of one chain length, as the fits see them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from .._names import Observable
 from ..edges._spectrum import Spectrum
 from ..variables._binning import EDGES, ISR_EDGES
-from ._tally import BY_ISR, MINIMUM
+from ._tally import BY_ISR, MAXIMUM, MINIMUM
 
 Array = Any
 IsrRange = tuple[float, float] | None
@@ -21,6 +21,8 @@ class Data:
     given: bool  # whether the pairing is
     histograms: Mapping[str, Array]
     resolution: Mapping[str, float]  # as stated by the user
+    # One-step subsystems of the harder among like objects: the maximum keeps their edge.
+    by_maximum: set[tuple[int, ...]] = field(default_factory=set)
 
     @property
     def steps(self) -> int:
@@ -30,6 +32,10 @@ class Data:
         """Whether objects of this step (from 1) can be taken for those of another."""
         return not self.given and self.chain.count(self.chain[step - 1]) > 1
 
+    @property
+    def has_repeats(self) -> bool:
+        return any(map(self.is_repeated, range(1, self.steps + 1)))
+
     def has(self, observable: Observable) -> bool:
         return observable.name in self.histograms
 
@@ -37,7 +43,12 @@ class Data:
         found = filter(None, map(Observable.parse, self.histograms))
         return sorted(o.test_mass for o in found if o.kind == "mt2" and o.indices == subsystem)
 
+    def takes_maximum(self, observable: Observable, isr: IsrRange) -> bool:
+        return isr is None and observable.kind == "mt2" and observable.indices in self.by_maximum
+
     def spectrum(self, observable: Observable, isr: IsrRange = None) -> Spectrum:
+        if self.takes_maximum(observable, isr):
+            return self._named(observable.name + MAXIMUM)
         if isr is None:
             return self._named(
                 observable.name + MINIMUM * (observable.name + MINIMUM in self.histograms)

@@ -16,6 +16,7 @@ from ._data import Data, IsrRange
 from ._toys import Toy
 
 Array = Any
+_LEAST_BLUR = 0.02  # a template is smoothed as if it had at least this, against its own noise
 _MOST_CORRELATED = 0.9  # keeps the fit from leaning on the difference of two near-copies
 
 
@@ -90,17 +91,24 @@ def fit_edge(
     slope: float | None = None,
     thin: bool = False,
 ) -> Edge:
-    """Fit an edge. If resolutions are stated, the toy shows what they do to this observable."""
+    """Fit an edge. The toy shows what stated resolutions, or like objects, do to its shape."""
     resolution = template = None
     if toy is not None and data.resolution:
         resolution = toy.resolution(observable, isr)
-        if not thin:
-            end = Measurement("", observable, 0.0, 0.0, slope=slope).predicted(toy.point)
-            template = toy.template(observable, isr, end - observable.test_mass)
-            exponents = exponents if observable.kind == "minv" else [0.0]  # on top of the toy's own
+    reshaped = data.resolution or (data.has_repeats and observable.kind == "mt2")
+    if toy is not None and reshaped and not thin:
+        end = Measurement("", observable, 0.0, 0.0, slope=slope).predicted(toy.point)
+        template = toy.template(observable, isr, end - observable.test_mass)
+        resolution = max(resolution or 0.0, _LEAST_BLUR * template.end)
+        exponents = exponents if observable.kind == "minv" else [0.0]  # on top of the toy's own
     spectrum = data.spectrum(observable, isr)
     fit = measure(spectrum, exponents, resolution, observable.test_mass, lowest, template=template)
-    return Edge(observable, data.steps, isr, fit, observable.name, slope=slope)
+    edge = Edge(observable, data.steps, isr, fit, observable.name, slope=slope)
+    return (
+        edge.noting("from the maximum over assignments")
+        if data.takes_maximum(observable, isr)
+        else edge
+    )
 
 
 def correlation(edges: Sequence[Edge], toys: dict[int, Toy]) -> Array:

@@ -82,7 +82,7 @@ def fit_masses(samples: Sequence[Data], options: FitSettings, every_method: bool
     refinement = Refinement(samples, options)
     refinement.sharpen()
     reliable, working = refinement.reliable(), refinement.working
-    if working is not None and not options.resolution:
+    if working is not None and not refinement.uses_templates:
         refinement.make_toys(SMALL_TOY)
 
     def inputs_of(edges: Sequence[Edge], extra: Sequence[Measurement] = ()) -> methods.Inputs:
@@ -105,6 +105,10 @@ def fit_masses(samples: Sequence[Data], options: FitSettings, every_method: bool
     combined = _combined(inputs)
     if isinstance(kink, str):
         combined.notes.append(kink)
+
+    if not combined.ok:  # a spectrum that the data do not fix can calibrate nothing
+        working = None
+        refinement.toys.clear()
 
     edges = _listed(refinement)
     found = {"combined": combined}

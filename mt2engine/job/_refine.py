@@ -13,7 +13,8 @@ from ._toys import Toy, model_of
 
 SMALL_TOY = 20_000  # enough for a correlation or a rough shape
 LARGE_TOY = 360_000
-_SURVIVES = 0.25
+_SURVIVES = 0.03  # the share of an edge's events that the minimum over assignments must leave
+_PURE = 0.5
 _MISMATCH = 0.12  # a difference between data's and toy's upper quantiles that rules the toy out
 
 
@@ -28,17 +29,18 @@ class Refinement:
         self.general = [edge for data in samples for edge in general_edges(data, options, None)]
         self.lost: set[tuple[int, ...]] = set()  # subsystems whose edge the assignments remove
         self._stand_ins: list[Edge] = []
+        self.working: Estimate | None = None
         self.working = self._first_estimate()
-        for _ in range(2 if self._smeared else 0):
-            self._with_resolutions(LARGE_TOY // 3)
+        for _ in range(2 if self.uses_templates else 0):
+            self._with_templates(LARGE_TOY // 3)
             self.working = self._estimate(self.reliable() + self._stand_ins) or self.working
 
     @property
-    def _smeared(self) -> bool:
-        return bool(self.options.resolution)
+    def uses_templates(self) -> bool:
+        return bool(self.options.resolution) or any(data.has_repeats for data in self.samples)
 
     def _estimate(self, edges: Sequence[Edge]) -> Estimate | None:
-        return estimate(edges, self.options, self.steps)
+        return estimate(edges, self.options, self.steps, self.working)
 
     def survives(self, edge: Edge) -> bool:
         if edge.observable.kind == "minv":
@@ -46,7 +48,9 @@ class Refinement:
         data = next(data for data in self.samples if data.steps == edge.steps)
         if edge.observable.kind == "mt2perp":  # some wrong assignment nearly always gives zero
             return not data.is_repeated(edge.observable.indices[1])
-        return edge.observable.indices not in self.lost
+        return edge.observable.indices not in self.lost or data.takes_maximum(
+            edge.observable, edge.isr
+        )
 
     def reliable(self) -> list[Edge]:
         """A subsystem's sharp edge replaces its edge under the veto: they are the same events."""
@@ -60,13 +64,14 @@ class Refinement:
         return [edge for edge in general + sharp if edge.fit.ok and self.survives(edge)]
 
     def _first_estimate(self) -> Estimate | None:
-        repeated = [d for d in self.samples if any(map(d.is_repeated, range(1, d.steps + 1)))]
+        repeated = [d for d in self.samples if d.has_repeats]
         if not repeated:
             return self._estimate(self.reliable())
         # With repeated kinds the minimum picks the softest objects, so only some steps keep their
         # edge. Try each step as the one, and keep the spectrum whose toy looks most like the data.
         data, n = repeated[-1], repeated[-1].steps
         steps = [(n, c + 1, c) for c in range(n) if data.is_repeated(c + 1)]
+        data.by_maximum.clear()
         rough = {
             npc: _rough(fit_edge(data, Observable("mt2", npc), [1.0, 0.5], None))
             for npc in (*steps, (n, n, 0))
@@ -87,11 +92,9 @@ class Refinement:
         mismatch, working, toy, self._stand_ins = min(trials, key=lambda trial: trial[0])
         if mismatch > _MISMATCH:
             return None
-        self.lost = {
-            npc
-            for npc in steps
-            if toy.survival(Observable("mt2", npc, working.masses[npc[2]])) < _SURVIVES
-        }
+        sharp = {npc: Observable("mt2", npc, working.masses[npc[2]]) for npc in steps}
+        self.lost = {npc for npc in steps if toy.survival(sharp[npc]) < _SURVIVES}
+        data.by_maximum.update(npc for npc in self.lost if toy.purity(sharp[npc]) > _PURE)
         return working
 
     def make_toys(self, most: int, spins: bool = True) -> None:
@@ -106,7 +109,7 @@ class Refinement:
             events = int(min(max(5.0 * data.events, 100_000), most))
             self.toys[data.steps] = Toy(data, model, events, tuple(ramps[:1]))
 
-    def _with_resolutions(self, most: int) -> None:
+    def _with_templates(self, most: int) -> None:
         if self.working is not None:
             self.make_toys(most, spins=False)
             edges = (
@@ -116,16 +119,16 @@ class Refinement:
 
     def sharpen(self) -> None:
         before: list[Observable] = []
-        for round_ in range(3):
+        for round_ in range(4):
             if self.working is None:
                 return
-            if self._smeared and round_ < 2:
-                self._with_resolutions(LARGE_TOY if round_ else LARGE_TOY // 3)
+            if self.uses_templates and round_ < 3:
+                self._with_templates(LARGE_TOY if round_ else LARGE_TOY // 3)
             found = [
                 sharp_edge(data, subsystem, self.working, self.toys.get(data.steps))
                 for data in self.samples
                 for subsystem in subsystems_to_sharpen(data)
-                if subsystem not in self.lost
+                if subsystem not in self.lost - data.by_maximum
             ]
             self.sharp = [edge for edge in found if edge is not None]
             self.working = self._estimate(self.reliable()) or self.working

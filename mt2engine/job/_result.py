@@ -80,7 +80,7 @@ def _objection(notes: list[str]) -> str:
         (
             note
             for note in reversed(notes)
-            if not note.startswith(("events with", "calibrated", "exponent"))
+            if not note.startswith(("events with", "calibrated", "exponent", "from the"))
         ),
         "",
     )

@@ -48,17 +48,23 @@ class Estimate:
         return self.point[k] ** 2, 2.0 * self.point[k] * self.errors[k]
 
 
-def estimate(edges: Sequence[Edge], options: FitSettings, steps: int) -> Estimate | None:
+def estimate(
+    edges: Sequence[Edge], options: FitSettings, steps: int, near: Estimate | None
+) -> Estimate | None:
     usable = [edge for edge in edges if edge.fit.ok]
     if not usable:
         return None
     loose = [
-        replace(e.measurement, error=math.hypot(e.fit.error, _ROUGH * e.fit._trial.fit.end))
-        for e in usable
-    ]  # type: ignore[union-attr]
+        replace(m, error=math.hypot(m.error, _ROUGH * (m.value - m.observable.test_mass)))
+        for m in (edge.measurement for edge in usable)
+    ]
     inputs = with_constraints(loose, np.eye(len(loose)), options.fix, options.priors, steps)
     problem = Problem(inputs.measurements, inputs.correlation, inputs.fixed)
-    minima = problem.minima()
+    if near is not None and problem.steps == steps:
+        minima = [problem.minimise(near.point / problem.units, problem.fixed)]
+    else:
+        minima = problem.minima()
+        minima.sort(key=lambda minimum: problem.physical_chi2(*minimum))
     if problem.steps < steps or not minima or problem.flat_directions(minima[0][0]).size:
         return None
     point, chi2 = minima[0]
@@ -119,7 +125,9 @@ def sharp_edge(
         return None
     # How the edge moves with the test mass is read from the events, as it depends on their boosts.
     others = [m for m in ranked[1:] if 0.0 < abs(shift(m) - shift(chi)) < 0.3 * (parent - chi)]
-    if others:
+    if others and data.has_repeats:  # wrong assignments fill the top of these spectra
+        slope, error = 1.0, 0.15 * abs(shift(chi))
+    elif others:
         other = min(
             others, key=lambda mass: abs(abs(shift(mass) - shift(chi)) - 0.03 * (parent - chi))
         )
@@ -127,7 +135,7 @@ def sharp_edge(
             m + data.spectrum(Observable("mt2", subsystem, m)).upper_quantile(0.02)
             for m in (chi, other)
         ]
-        slope = float(np.clip((tops[1] - tops[0]) / (shift(other) - shift(chi)), 0.5, 2.0))
+        slope = float(np.clip((tops[1] - tops[0]) / (shift(other) - shift(chi)), 0.7, 1.4))
         error = 0.05 * abs(shift(chi))
     else:
         slope, error = 1.0, 0.25 * math.hypot(shift(chi), shift(chi, square + doubt) - shift(chi))
@@ -148,7 +156,7 @@ def above_inner_edge(observable: Observable, working: Estimate) -> float | None:
 def subsystems_to_sharpen(data: Data) -> list[tuple[int, int, int]]:
     """The one-step subsystems; and for repeated kinds the whole chain, whose edge always survives."""
     n = data.steps
-    whole = [(n, n, 0)] if any(map(data.is_repeated, range(1, n + 1))) else []
+    whole = [(n, n, 0)] if data.has_repeats else []
     return [(n, c + 1, c) for c in range(n)] + whole
 
 

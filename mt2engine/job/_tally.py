@@ -10,7 +10,7 @@ from .._names import Observable
 from ..variables._binning import BINS, EDGES, ISR_BINS, ISR_EDGES, PER_OCTAVE, fill
 
 Array = Any
-BY_ISR, MINIMUM = "_by_isr", "_min"  # endings of a histogram's name
+BY_ISR, MINIMUM, MAXIMUM = "_by_isr", "_min", "_max"  # endings of a histogram's name
 _NOTHING = np.empty(0)
 
 
@@ -73,7 +73,9 @@ class Tally:
 
 
 def origin_of(name: str) -> float:
-    observable = Observable.parse(name.removesuffix(BY_ISR).removesuffix(MINIMUM))
+    observable = Observable.parse(
+        name.removesuffix(BY_ISR).removesuffix(MINIMUM).removesuffix(MAXIMUM)
+    )
     return observable.test_mass if observable else 0.0
 
 

@@ -61,44 +61,44 @@ class Toy:
                 break
         whole = [np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True)]
         self._true, self._seen = whole[:2], whole[-2:]
-        self._values: dict[Observable, Array] = {}
-        self._true_values: dict[Observable, Array] = {}
+        self._values: dict[tuple[Observable, bool, str], Array] = {}
         self.isr_pt = np.hypot(*(self._seen[0][:, :, :2].sum(axis=(0, 1)) + self._seen[1]))
 
-    def _evaluate(self, events: Any, observable: Observable, given: bool) -> Array:
-        objects = np.ascontiguousarray(events[0].reshape(-1, *events[0].shape[2:]))
-        parts = batches(self._data.chain, given, objects, events[1])
-        return np.concatenate([batch.bounded(observable) for batch in parts]) - observable.test_mass
+    def _evaluate(self, observable: Observable, smeared: bool, rule: str) -> Array:
+        """Return each event's value above the test mass, by the rule "given", "min" or "max"."""
+        key = observable, smeared and bool(self.model.resolutions), rule
+        if key not in self._values:
+            visibles, met = self._seen if smeared else self._true
+            objects = visibles.reshape(-1, *visibles.shape[2:])
+            parts = [
+                batch.extremes(observable)[1] if rule == "max" else batch.bounded(observable)
+                for batch in batches(self._data.chain, rule == "given", objects, met)
+            ]
+            self._values[key] = np.concatenate(parts) - observable.test_mass
+        return self._values[key]
 
-    def values(self, observable: Observable, isr: IsrRange = None) -> Array:
-        """Return each event's value above the test mass; −1 outside the ISR range."""
-        if observable not in self._values:
-            self._values[observable] = self._evaluate(self._seen, observable, self._data.given)
-        values = self._values[observable]
-        return (
-            values
-            if isr is None
-            else np.where((self.isr_pt >= isr[0]) & (self.isr_pt < isr[1]), values, -1.0)
-        )
+    def values(self, observable: Observable, isr: IsrRange = None, smeared: bool = True) -> Array:
+        """Return the values as the data's histogram takes them; −1 outside the ISR range."""
+        data = self._data
+        rule = "given" if data.given else "max" if data.takes_maximum(observable, isr) else "min"
+        values = self._evaluate(observable, smeared, rule)
+        if isr is None:
+            return values
+        return np.where((self.isr_pt >= isr[0]) & (self.isr_pt < isr[1]), values, -1.0)
 
     def spectrum(self, observable: Observable, isr: IsrRange = None) -> Spectrum:
         tally = Tally()
         tally.fill("", self.values(observable, isr), 0.0, None)
         return Spectrum(EDGES, *tally.histograms[""][:, 0])
 
-    def _unsmeared(self, observable: Observable) -> Array:
-        if observable not in self._true_values:
-            self._true_values[observable] = self._evaluate(self._true, observable, self._data.given)
-        return self._true_values[observable]
-
     def template(self, observable: Observable, isr: IsrRange, end: float) -> Template:
-        true, seen = self._unsmeared(observable), self.values(observable, isr)
+        true, seen = self.values(observable, isr, smeared=False), self.values(observable, isr)
         kept = seen > 0.1 * end
         return Template(1.0 - true[kept] / end, 1.0 - seen[kept] / end, end)
 
     def resolution(self, observable: Observable, isr: IsrRange = None) -> float:
         """Return the detector's spread of the values near the edge."""
-        true, seen = self._unsmeared(observable), self.values(observable, isr)
+        true, seen = self.values(observable, isr, smeared=False), self.values(observable, isr)
         near = (true > 0.85 * np.quantile(true, 0.995)) & (seen >= 0.0)
         if near.sum() < 20:
             return 0.0
@@ -106,7 +106,13 @@ class Toy:
         return 0.5 * float(high - low)
 
     def survival(self, observable: Observable) -> float:
-        """Return the share of the events at an edge that the minimum over assignments leaves there."""
-        right = self._evaluate(self._seen, observable, True)
+        """Return the share of the events at an edge that the minimum over assignments keeps."""
+        right, least = (self._evaluate(observable, True, rule) for rule in ("given", "min"))
         near = right > np.quantile(right, 0.98)
-        return float(np.mean(self.values(observable)[near] > 0.97 * right[near]))
+        return float(np.mean(least[near] > 0.97 * right[near]))
+
+    def purity(self, observable: Observable) -> float:
+        """Return how often the maximum over assignments is the right one, near the edge or past it."""
+        right, most = (self._evaluate(observable, True, rule) for rule in ("given", "max"))
+        near = most > np.quantile(right, 0.95)
+        return float(np.mean(most[near] < 1.01 * right[near]))

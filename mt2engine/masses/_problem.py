@@ -11,7 +11,7 @@ from scipy import linalg, optimize
 from ._measurement import Measurement
 
 Array = Any
-_STARTS = 14
+_STARTS = 12
 _FARTHEST = 30.0  # a mass this many times the largest endpoint counts as unbounded
 
 
@@ -44,7 +44,7 @@ class Problem:
 
         values = point[free] + 1.0
         if free:
-            tight = {"xtol": 1e-14, "ftol": 1e-12, "maxfev": 150 * len(free)}
+            tight = {"xtol": 1e-14, "ftol": 1e-10, "maxfev": 100 * len(free)}
             values = optimize.leastsq(residuals, values, full_output=True, **tight)[0]
         chi2 = float(np.sum(residuals(values) ** 2))
         point[1:] = np.abs(point[1:])
@@ -67,6 +67,14 @@ class Problem:
             if all(self._ridge_between(point, chi2, other) for other, _ in distinct):
                 distinct.append((point, chi2))
         return distinct
+
+    def physical_chi2(self, point: Array, chi2: float) -> float:
+        """Return what a minimum's χ² becomes when M0² may not be negative."""
+        if point[0] >= 0.0:
+            return chi2
+        # The refit may slide into another minimum's valley, so its own curvature has a say too.
+        local = chi2 + 0.5 * point[0] ** 2 / self.covariance(point)[0, 0]
+        return max(local, self.minimise(point, {**self.fixed, 0: 0.0})[1])
 
     def _ridge_between(self, point: Array, chi2: float, other: Array) -> bool:
         if np.abs(point - other).max() < 1e-5:

@@ -33,7 +33,7 @@ def solve(problem: Problem) -> Method:
         return Method(False, list(_what_is_missing(problem, best, flat, ndof)))
 
     rivals = [(point, value) for point, value in minima if value < chi2 + 16.0]
-    physical = [(point, _at_physical_m0(problem, point, value)) for point, value in rivals]
+    physical = [(point, problem.physical_chi2(point, value)) for point, value in rivals]
     least = min(value for _, value in physical)
     if special.chdtrc(ndof + 1, least) < _CONTRADICTION:
         return Method(
@@ -55,14 +55,6 @@ def solve(problem: Problem) -> Method:
     if solutions[0].m0_squared.value < 0.0:
         notes.append(f"M0² = {solutions[0].m0_squared}, so M0 is given as 0 with an upper limit")
     return Method(len(solutions) == 1 and bounded_above, notes, solutions)
-
-
-def _at_physical_m0(problem: Problem, point: Array, chi2: float) -> float:
-    return (
-        chi2
-        if point[0] >= 0.0
-        else max(chi2, problem.minimise(point, {**problem.fixed, 0: 0.0})[1])
-    )
 
 
 def _solution(problem: Problem, point: Array, chi2: float, bounded: float, ndof: int) -> Solution:

@@ -70,7 +70,7 @@ def collinear_mt(chain: Subchain, visible_mass: Any, direction: float, test_mass
     energy = (parent**2 + child**2 - visible_mass**2) / (2.0 * parent)
     invisible = (energy * momentum + emitted * math.hypot(parent, momentum)) / parent
     total = np.hypot(visible_mass, momentum - invisible) + np.hypot(test_mass, invisible)
-    return np.sqrt(total**2 - momentum**2)
+    return np.sqrt(np.maximum(total**2 - momentum**2, 0.0))
 
 
 def as_test_masses(test_mass: Any) -> Any:

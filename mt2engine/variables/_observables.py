@@ -13,7 +13,7 @@ from ._assignments import group_masks, subsystem_masks
 from ._systems import combine, perpendicular
 
 Array = Any
-_BATCH = 8192  # events at a time, so that the sums stay in cache
+_BATCH = 16384  # events at a time, so that the sums stay in cache
 
 
 def observables_of(steps: int, test_masses: Sequence[Sequence[float]]) -> list[Observable]:
@@ -66,6 +66,11 @@ class Batch:
                 out = np.empty(miss.shape[1])
                 perpendicular()(first, second, miss, np.full_like(out, chi), out)
                 yield out
+
+    def extremes(self, observable: Observable) -> tuple[Array, Array]:
+        """Return the minimum and the maximum of M_T2 over assignments."""
+        values = np.array(list(self.each_assignment(observable)))
+        return values.min(axis=0), values.max(axis=0)
 
     def bounded(self, observable: Observable) -> Array:
         """Return the minimum over assignments, which cannot pass the true endpoint.

@@ -5,7 +5,7 @@ from typing import Any
 
 from numba import types
 
-from ..kernel._jit import entry, inline
+from ..kernel._jit import entry, inline, pick
 
 Array = Any
 
@@ -38,38 +38,37 @@ def combine(objects: Array, start: int, mask: int, out: Array) -> None:
 
 @inline
 def _one_dimensional(m1: float, p1: float, m2: float, p2: float, chi: float) -> float:
-    """M_T2 of two visibles on a line, with nothing upstream."""
-    if m1 < m2:
-        m1, p1, m2, p2 = m2, p2, m1, p1
+    """M_T2 of two visibles on a line, with nothing upstream. The first is the heavier."""
     product, floor = math.sqrt((m1 * m1 + p1 * p1) * (m2 * m2 + p2 * p2)), m1 + chi
-    # Both forms are E₁E₂ + p₁p₂ − m₁m₂, each free of cancellation on its side.
-    if p1 * p2 >= 0.0:
-        excess = (p1 * m2 + p2 * m1) ** 2 + 2.0 * p1 * p2 * (product + p1 * p2 - m1 * m2)
-        excess /= product + m1 * m2 + p1 * p2
-    else:
-        excess = (p1 * m2 + p2 * m1) ** 2 / (product + m1 * m2 - p1 * p2)
-    if m1 > 0.0:  # unbalanced: the heavier leg's own minimum suits the other leg
-        q = -p1 - p2 - p1 * chi / m1
-        other = math.sqrt((m2 * m2 + p2 * p2) * (chi * chi + q * q)) - p2 * q
-        if m2 * m2 + chi * chi + 2.0 * other <= floor * floor:
-            return floor
+    # E₁E₂ + p₁p₂ − m₁m₂, written so that nothing cancels.
+    excess = ((p1 * m2 + p2 * m1) ** 2) / (product + m1 * m2 + abs(p1 * p2))
+    same_side = (p1 * m2 - p2 * m1) ** 2 / (product + m1 * m2 + p1 * p2) + 2.0 * p1 * p2
+    excess = pick(p1 * p2 > 0.0, same_side, excess)
     room = 2.0 * excess - (m1 - m2) ** 2
-    if room <= 0.0 or product == 0.0:
-        return floor
     root = math.sqrt((1.0 + 4.0 * chi * chi / room) * excess * (excess + 2.0 * m1 * m2))
-    return math.sqrt(chi * chi + excess + m1 * m2 + root)
+    balanced = math.sqrt(chi * chi + excess + m1 * m2 + root)
+    # Unbalanced: the heavier leg's own minimum suits the other leg.
+    q = -p1 - p2 - p1 * chi / m1
+    other = math.sqrt((m2 * m2 + p2 * p2) * (chi * chi + q * q)) - p2 * q
+    unbalanced = m2 * m2 + chi * chi + 2.0 * other <= floor * floor
+    return pick(unbalanced | (not room > 0.0) | (product == 0.0), floor, balanced)
 
 
-_ROWS = types.float64[:, ::1]
+_ROWS, _ROW = types.float64[:, ::1], types.float64[::1]
 
 
-@entry(types.void(_ROWS, _ROWS, _ROWS, types.float64[:], types.float64[::1]))
+@entry(types.void(_ROWS, _ROWS, _ROWS, _ROW, _ROW))
 def perpendicular(first: Array, second: Array, miss: Array, chi: Array, out: Array) -> None:
     """Set `out` to M_T2 of the components across the upstream momentum (arXiv:0910.3679)."""
+    m1, x1, y1, m2, x2, y2 = first[0], first[1], first[2], second[0], second[1], second[2]
+    wx, wy = miss[0], miss[1]
     for i in range(len(out)):
-        ux, uy = first[1, i] + second[1, i] + miss[0, i], first[2, i] + second[2, i] + miss[1, i]
+        ux, uy = x1[i] + x2[i] + wx[i], y1[i] + y2[i] + wy[i]
         norm = math.sqrt(ux * ux + uy * uy)
-        ux, uy = (1.0, 0.0) if norm == 0.0 else (ux / norm, uy / norm)
-        p1, p2 = first[2, i] * ux - first[1, i] * uy, second[2, i] * ux - second[1, i] * uy
-        value = _one_dimensional(first[0, i], p1, second[0, i], p2, max(chi[i], 0.0))
-        out[i] = value if math.isfinite(first[0, i] + second[0, i] + norm + chi[i]) else math.nan
+        ux, inverse = pick(norm == 0.0, 1.0, ux), 1.0 / pick(norm == 0.0, 1.0, norm)
+        p1, p2 = (y1[i] * ux - x1[i] * uy) * inverse, (y2[i] * ux - x2[i] * uy) * inverse
+        swap = m1[i] < m2[i]
+        heavy, light = pick(swap, m2[i], m1[i]), pick(swap, m1[i], m2[i])
+        test_mass = pick(chi[i] < 0.0, 0.0, chi[i])
+        value = _one_dimensional(heavy, pick(swap, p2, p1), light, pick(swap, p1, p2), test_mass)
+        out[i] = value + 0.0 * (heavy + light + norm + test_mass)  # NaN unless all are finite

@@ -1,0 +1,161 @@
+"""The kernel beside the `mt2` package, in one run: python benchmarks/kernel.py
+
+The two are timed in turn, and each ratio is the median over the turns.
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import mt2 as peer
+import numba
+import numpy as np
+import pyarrow.parquet as pq
+import uproot
+import vector
+from machine import ROOT, describe, top_pairs
+
+from mt2engine import mt2
+from mt2engine.kernel._jit import mad
+
+EVENTS = 1_000_000
+OPERATIONS = 560  # floating-point instructions on an event's quick path, about
+
+
+def seconds(call: Callable[[], object], repeats: int = 1) -> float:
+    began = time.perf_counter()
+    for _ in range(repeats):
+        call()
+    return (time.perf_counter() - began) / repeats
+
+
+def in_turn(first: Callable, second: Callable, turns: int, repeats: int = 1) -> list[float]:
+    """Return the median time of each, and the median of second/first."""
+    first(), second()
+    times = [(seconds(first, repeats), seconds(second, repeats)) for _ in range(turns)]
+    return [statistics.median(x) for x in (*zip(*times, strict=True), [b / a for a, b in times])]
+
+
+def compare(label: str, arguments: list, turns: int = 5, repeats: int = 1) -> tuple[float, float]:
+    size = np.broadcast(*arguments).size
+    ours = (lambda: mt2(*arguments, threads=1)) if size > 60_000 else lambda: mt2(*arguments)
+    own, other, ratio = in_turn(ours, lambda: peer.mt2(*arguments), turns, repeats)
+    print(
+        f"| {label} | {own / size * 1e9:,.0f} | {other / size * 1e9:,.0f} | {ratio:.3g}× |",
+        flush=True,
+    )
+    return ratio, own / size
+
+
+def workloads() -> dict[str, list[np.ndarray]]:
+    uniform = np.random.default_rng(1).uniform(-100, 100, (10, EVENTS))
+    uniform[[0, 3, 8, 9]] = np.abs(uniform[[0, 3, 8, 9]])
+    arrays = uproot.open(top_pairs())["Events"].arrays()
+
+    def column(values: object) -> np.ndarray:
+        return np.resize(np.asarray(values, float), EVENTS)
+
+    l1, l2, b1, b2 = (
+        vector.array({f: column(arrays[f"{kind}_{f}"][:, i]) for f in ("pt", "eta", "phi", "mass")})
+        for kind in ("lepton", "bjet")
+        for i in (0, 1)
+    )
+    met = vector.array({"pt": column(arrays["MET_pt"]), "phi": column(arrays["MET_phi"])})
+    systems = {
+        "(2,1,0)": (l1, l2, met),
+        "(2,2,1)": (b1, b2, met + l1.to_2D() + l2.to_2D()),
+        "(2,2,0)": (l1 + b1, l2 + b2, met),
+    }
+    return {"uniform random": list(uniform)} | {
+        f"top pairs {name}": [
+            *map(column, (a.mass, a.px, a.py, b.mass, b.px, b.py, w.px, w.py, 0, 0))
+        ]
+        for name, (a, b, w) in systems.items()
+    }
+
+
+@numba.njit
+def multiply_adds(values: np.ndarray, rounds: int) -> None:
+    for _ in range(rounds):
+        for i in range(len(values)):
+            x = values[i]
+            a, b, c, d = x, x + 1.0, x + 2.0, x + 3.0
+            for _ in range(4):
+                a, b, c, d = mad(a, x, x), mad(b, x, x), mad(c, x, x), mad(d, x, x)
+            values[i] = mad(a, b, c * d) * 1e-3
+
+
+def start_up() -> None:
+    ours = "from mt2engine import mt2; import numpy; x = numpy.ones(9); mt2(*[x] * 10)"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "ours.py").write_text(
+            f"import os; os.environ['NUMBA_CACHE_DIR'] = {folder!r}\n{ours}"
+        )
+        Path(folder, "trivial.py").write_text(
+            "import numba\n@numba.njit(cache=True)\ndef f(x):\n    return x + 1\nf(1.0)"
+        )
+        own, trivial = (
+            lambda name=name: subprocess.run([sys.executable, f"{folder}/{name}.py"], check=True)
+            for name in ("ours", "trivial")
+        )
+        cold = seconds(own)
+        _, warm, ratio = in_turn(trivial, own, 5)
+    print(
+        f"import and first call: {cold:.1f} s cold; {warm:.2f} s warm, {ratio:.2f}× a trivial cached function"
+    )
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")  # the peer warns on degenerate events
+    print(describe(), "\n| workload | ours, ns an event | mt2, ns | ratio |\n|---|---|---|---|")
+    loads = workloads()
+    ratios, times = zip(
+        *(compare(name, arguments) for name, arguments in loads.items()), strict=True
+    )
+    print(f"| geometric mean of these four | | | {statistics.geometric_mean(ratios):.3g}× |")
+    tops = loads["top pairs (2,2,1)"]
+    compare("float32", [column.astype("f4") for column in tops], 3)
+    scan = np.linspace(0, 300, 100)
+    compare("100 test masses × 10⁴ events", [*(c[:10_000, None] for c in tops[:8]), scan, scan], 3)
+    compare("plain numbers", [float(column[0]) for column in tops], 21, 1000)
+    for size, repeats in ((1, 1000), (100, 100), (10_000, 2)):
+        compare(f"{size:,} a call", [column[:size] for column in tops], 21, repeats)
+
+    table = pq.read_table(ROOT / "tests" / "data" / "kernel_reference.parquet")
+    families, *columns, truth = (column.to_numpy() for column in table.columns)
+    cases = {f: [np.tile(c[families == f], 20) for c in columns] for f in dict.fromkeys(families)}
+    for family in sorted(cases, key=lambda f: -seconds(lambda: mt2(*cases[f])))[:2]:
+        compare(f"slowest families: {family}", cases[family])
+    for name, function in (("ours", mt2), ("mt2", peer.mt2)):
+        errors = np.abs(function(*columns) - truth) / np.maximum(
+            np.linalg.norm(columns, axis=0), 1e-300
+        )
+        missed = np.count_nonzero(~(errors <= 1e-9))
+        print(
+            f"{name}: {missed} of 3,000 beyond 1e-9; median {np.nanmedian(errors):.0e}, worst {np.nanmax(errors):.0e}"
+        )
+
+    gains = [
+        in_turn(lambda a=a: mt2(*a, threads=2), lambda a=a: mt2(*a, threads=1), 15)[2]
+        for a in loads.values()
+    ]
+    print(f"two threads against one: {statistics.geometric_mean(gains):.2f}×")
+    values = np.full(512, 0.1)
+    multiply_adds(values, 1)
+    each = statistics.median(seconds(lambda: multiply_adds(values, 2000)) for _ in range(21)) / (
+        2000 * 512 * 22
+    )
+    share = OPERATIONS * each / statistics.geometric_mean(times)
+    print(
+        f"arithmetic limit: {OPERATIONS * each * 1e9:.0f} ns an event; reached {share:.0%} of that speed"
+    )
+    start_up()
+
+
+if __name__ == "__main__":
+    main()

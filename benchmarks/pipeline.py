@@ -1,0 +1,132 @@
+"""The whole job beside reading alone and a plain script: python benchmarks/pipeline.py
+
+Each figure is one process, from its start to its end. The inputs repeat a top-pair sample, and need
+2 GB in the temporary folder.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from machine import describe, top_pairs
+
+HERE = Path(__file__).parent
+SMALL_FILES = 500
+
+
+def measure(*arguments: object) -> tuple[float, float]:
+    """Return the seconds and the peak memory in MB."""
+    began = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        raise SystemExit(f"failed: {arguments}")
+    return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def write_input(path: Path, events: int) -> None:
+    import awkward as ak
+    import pyarrow.parquet as pq
+    import uproot
+    from plain_script import COLUMNS, FIELDS
+
+    sample = uproot.open(top_pairs())["Events"].arrays(entry_stop=min(events, 50_000))
+    flat = {name: sample[name] for name in COLUMNS}
+    batch = {kind: ak.zip({f: flat[f"{kind}_{f}"] for f in FIELDS}) for kind in ("lepton", "bjet")}
+    batch |= {name: flat[name] for name in ("MET_pt", "MET_phi")}
+    if path.suffix == ".root":
+        with uproot.recreate(path) as file:
+            tree = file.mktree(
+                "Events", {name: column.type.content for name, column in batch.items()}
+            )
+            for _ in range(events // len(sample)):
+                tree.extend(batch)
+        return
+    table = ak.to_arrow_table(ak.Array(flat), extensionarray=False)
+    with pq.ParquetWriter(path, table.schema, compression="zstd", use_dictionary=False) as writer:
+        for _ in range(events // len(sample)):
+            writer.write_table(table)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, default=10_000_000)
+    parser.add_argument("--write", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    events = options.events
+    if options.write:  # in a process of its own, since a child starts with its parent's peak memory
+        return write_input(Path(options.write), events)
+    print(
+        describe(),
+        "\n| job | events | seconds | peak MB | against its peers |\n|---|---|---|---|---|",
+    )
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        common = [
+            "--chain",
+            "lepton,bjet",
+            "--out",
+            folder / "out",
+            "--overwrite",
+            "--quiet",
+            "--threads",
+            2,
+        ]
+        lean = [*common, "--test-masses", 0, "--no-events"]
+
+        def made(name: str, size: int) -> Path:
+            measure(__file__, "--write", folder / name, "--events", size)
+            return folder / name
+
+        def row(label: str, size: int, cost: tuple[float, float], peers: str = "") -> None:
+            print(f"| {label} | {size:,} | {cost[0]:.1f} | {cost[1]:.0f} | {peers} |", flush=True)
+
+        def ours(*arguments: object) -> tuple[float, float]:
+            return measure("-m", "mt2engine", *arguments)
+
+        for kind in ("root", "parquet"):
+            small, large = made(f"small.{kind}", events // 10), made(f"large.{kind}", events)
+            ours("compute", small, *lean)  # fills the compiler's cache
+            row(f"compute, {kind}", events // 10, ours("compute", small, *lean))
+            read, script = (
+                measure(HERE / "plain_script.py", mode, large)[0] for mode in ("read", "script")
+            )
+            cost = sorted(ours("compute", large, *lean) for _ in range(3))[1]
+            peers = f"{cost[0] / read:.2f}× the time of reading alone ({read:.1f} s); {script / cost[0]:.1f}× faster than the script ({script:.0f} s)"
+            row(f"compute, {kind}", events, cost, peers)
+        row("compute with per-event output, parquet", events, ours("compute", large, *common))
+        row("default run, parquet", events, ours("run", large, *common))
+        row("fit alone", events, ours("fit", folder / "out"))
+        ours(
+            "simulate",
+            "--masses",
+            "100,220,380,600",
+            "--events",
+            events // 10,
+            "--out",
+            folder / "n3.parquet",
+        )
+        row(
+            "compute, n = 3, parquet",
+            events // 10,
+            ours("compute", folder / "n3.parquet", *lean[2:]),
+        )
+        piece = made("piece.root", 2000)
+        (folder / "many").mkdir()
+        for number in range(SMALL_FILES):
+            shutil.copy(piece, folder / "many" / f"{number}.root")
+        row(
+            f"compute, {SMALL_FILES} small ROOT files",
+            2000 * SMALL_FILES,
+            ours("compute", folder / "many", *lean),
+        )
+    return None
+
+
+if __name__ == "__main__":
+    main()

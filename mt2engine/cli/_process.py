@@ -1,0 +1,21 @@
+"""Settings for speed that affect a whole process, and so are made only when the process is ours."""
+
+import contextlib
+import ctypes
+import gc
+
+import uproot
+from numba.core import entrypoints
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
+
+
+def tune() -> None:
+    uproot.ZLIB.library = "isal"  # unpacks ROOT's default compression twice as fast
+    # Numba would import every installed extension, for up to a second. The job uses none.
+    entrypoints._already_initialized = True
+    gc.freeze()  # or each full collection walks everything that was imported
+    # glibc hands each large array back to the system, and the next one faults in page by page.
+    with contextlib.suppress(AttributeError, OSError):
+        for option, size in ((_MMAP_THRESHOLD, 32 << 20), (_TRIM_THRESHOLD, 256 << 20)):
+            ctypes.CDLL(None).mallopt(option, size)
