@@ -54,8 +54,9 @@ def systematic(spectrum: Spectrum, trial: Trial, noise: float) -> dict[str, floa
     narrower = attempt(spectrum, shape, best, 0.75 * best.window.depth)
     richer = trial.refit(replace(shape, terms=shape.terms + 1)).fit
     skew = _SKEW * best.end * (best.blur + best.parameters[GAMMA])
-    if shape.resolution is None:  # a wide response is far from one Gaussian: 2% at a blur of 7%
-        skew += best.end * min(60.0 * best.resolution**3, 0.5 * best.resolution)
+    if shape.resolution is None:  # a wide response is far from the model: 3% at a blur of 7%
+        blur = best.resolution + best.parameters[GAMMA]
+        skew += best.end * min(100.0 * blur**3, 0.6 * blur)
     chi2, freedom = trial.goodness
     misfit = noise * math.sqrt(max(chi2 / (freedom + 2.0 * math.sqrt(2.0 * freedom)) - 1.0, 0.0))
     # A bin says nothing of where inside it the spectrum ends, unless the shape is exactly right.

@@ -7,11 +7,12 @@ from typing import Any
 
 from .._errors import InputError
 from ._errors import statistical, systematic
-from ._model import MAX_RESOLUTION, SMOOTHING, Fit, Shape, Template, fit
+from ._model import GAMMA, MAX_RESOLUTION, SMOOTHING, Fit, Shape, Template, fit
 from ._result import EndpointFit
 from ._search import Trial, find, smooth_deviance
 from ._spectrum import Spectrum
 
+BLURRED = "blurred by"
 _FEWEST_EVENTS = 50.0
 _DECIDED = 7.0  # a gain in −2 ln L that settles a choice between two models
 _WIDEST_BLUR = 0.16  # of the endpoint; a spectrum that fades more slowly has no edge to speak of
@@ -106,12 +107,9 @@ def measure(
             share = math.sqrt(min(max(gain - 1.0, 0.0) / _DECIDED, 1.0))
         if share > 0.03:
             parts["shape"] = max(parts.get("shape", 0.0), share * abs(rival.end - trial.fit.end))
-    if (
-        resolution is None
-        and trial.fit.resolution > 0.04
-        and trial.fit.curvature_error < 0.03 * trial.fit.end
-    ):
-        notes.append(f"blurred by {trial.fit.resolution:.0%}: stating the resolution would help")
+    blur = trial.fit.resolution + trial.fit.parameters[GAMMA]
+    if resolution is None and blur > 0.05 and parts["statistical"] < 0.5 * blur * trial.fit.end:
+        notes.append(f"{BLURRED} {blur:.0%}: stating the resolution would help")
     chi2, freedom = trial.goodness
     poor = trial.probability < 1e-5 and chi2 > 2.0 * freedom
     if poor:

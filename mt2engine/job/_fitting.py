@@ -10,6 +10,7 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from .._names import Observable
+from ..edges._fit import BLURRED
 from ..masses import _methods as methods
 from ..masses._measurement import Measurement
 from ..masses._results import MassFit, Method
@@ -105,6 +106,8 @@ def fit_masses(samples: Sequence[Data], options: FitSettings, every_method: bool
     combined = _combined(inputs)
     if isinstance(kink, str):
         combined.notes.append(kink)
+    if sum(any(note.startswith(BLURRED) for note in edge.fit.notes) for edge in reliable) > 1:
+        combined.notes.append("the edges are much blurred: state the resolutions (--resolution)")
 
     if not combined.ok:  # a spectrum that the data do not fix can calibrate nothing
         working = None
