@@ -94,5 +94,5 @@ class EndpointFit:
                 linewidth=0,
             )
         top.set_ylim(bottom=0.0)
-        top.legend(frameon=False, fontsize="small", loc="upper right")
+        top.legend(frameon=False, fontsize="small", loc=(0.0, 1.0), ncols=4, columnspacing=1.0)
         return figure

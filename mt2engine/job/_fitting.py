@@ -24,7 +24,7 @@ from ._sharp import Estimate, subsystems_to_sharpen, useful_test_masses, width_o
 from ._thin import thin_edges
 
 _MOST_SCALING = 3.0
-_LEANS = "its edges were calibrated at the combined spectrum, so it checks that result and is no independent one"
+_LEANS = "they were calibrated at the combined spectrum, so this is a cross-check, not an independent result"
 
 
 @dataclass(frozen=True)

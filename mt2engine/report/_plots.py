@@ -15,7 +15,7 @@ _LEFT, _RIGHT = "#b2182b", "#2166ac"
 
 def edge_figure(edge: Edge) -> Figure:
     figure = Figure((4.6, 3.5))
-    figure.subplots_adjust(0.17, 0.13, 0.97, 0.97, hspace=0.06)
+    figure.subplots_adjust(0.17, 0.13, 0.97, 0.92, hspace=0.06)
     top, bottom = edge.fit.plot(figure).axes
     top.set_ylabel("events / GeV")
     bottom.set_xlabel(f"{edge.observable.name} [GeV]")
@@ -35,7 +35,7 @@ def _points(axes: Any, edges: Sequence[Edge], x: Any, minus: Any) -> None:
         axes.plot(
             [x(edge) for edge in moved], values, "x", color="gray", label="before calibration"
         )
-    axes.legend(frameon=False, fontsize="small")
+    axes.figure.legend(frameon=False, fontsize="x-small", loc="outside lower center", ncols=3)
 
 
 def kink_figure(masses: Sequence[float], subsystem: Any, edges: Sequence[Edge]) -> Figure:
