@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from machine import PYTHIA, describe
+from machine import PYTHIA, row, table
 
 import mt2engine
 from mt2engine.io._select import Events
@@ -49,7 +49,7 @@ SPECTRA = [
 ]
 
 
-def row(label: str, truth: tuple[float, ...], path: Path, **settings: object) -> None:
+def recover(label: str, truth: tuple[float, ...], path: Path, **settings: object) -> None:
     with tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
         masses = mt2engine.run(path, out=out, quiet=True, **settings).masses
@@ -61,10 +61,7 @@ def row(label: str, truth: tuple[float, ...], path: Path, **settings: object) ->
         if mass.value != true and mass.low != mass.high
     ]
     worst, seconds = max(map(abs, pulls), default=0.0), time.perf_counter() - began
-    print(
-        f"| {label} | {', '.join(map(str, truth))} | {cells} | {worst:.1f} | {seconds:.0f} s |",
-        flush=True,
-    )
+    row(label, ", ".join(map(str, truth)), cells, f"{worst:.1f}", f"{seconds:.0f} s")
 
 
 def experiment(model: Cascade, size: int, seed: int) -> list[float]:
@@ -72,21 +69,11 @@ def experiment(model: Cascade, size: int, seed: int) -> list[float]:
     visibles, met = generate(model, size, np.random.default_rng([seed, size, 1]))
     events = Events(size, {}, np.arange(size), visibles.reshape(-1, 5, size), met, None, {})
     chain, tally, options = ("lepton", "bjet"), Tally(), FitSettings()
-    evaluate(
-        chain,
-        "min",
-        events,
-        Task((), {2: observables_of(2, [[0.0]] * 2)}, True, None, False),
-        tally,
-    )
+    task = Task((), {2: observables_of(2, [[0.0]] * 2)}, True, None, False)
+    evaluate(chain, "min", events, task, tally)
     samples = samples_of([{"chain": chain}], tally.histograms, options)
-    evaluate(
-        chain,
-        "min",
-        events,
-        Task((), {2: second_pass(samples, options)}, False, None, False),
-        tally,
-    )
+    task = Task((), {2: second_pass(samples, options)}, False, None, False)
+    evaluate(chain, "min", events, task, tally)
     combined = fit_masses(samples, options, every_method=False).masses.methods["combined"]
     if not combined.ok:
         return [np.nan] * 3
@@ -101,9 +88,7 @@ def experiment(model: Cascade, size: int, seed: int) -> list[float]:
 
 
 def coverage(experiments: int, first_seed: int) -> None:
-    print(
-        "| masses | events | ok | coverage of M0², M1, M2 | mean pull | beyond 4 errors |\n|---|---|---|---|---|---|"
-    )
+    table("masses", "events", "ok", "coverage of M0², M1, M2", "mean pull", "beyond 4 errors")
     with ProcessPoolExecutor() as pool:
         for model in SPECTRA:
             for size in (10_000, 100_000):
@@ -116,10 +101,7 @@ def coverage(experiments: int, first_seed: int) -> None:
                 bias = ", ".join(f"{mean:+.2f}" for mean in pulls.mean(axis=0))
                 far = (np.abs(pulls) > 4).any(axis=1).mean()
                 masses = ", ".join(map(str, model.masses))
-                print(
-                    f"| {masses} | {size:,} | {len(pulls)}/{experiments} | {covered} | {bias} | {far:.1%} |",
-                    flush=True,
-                )
+                row(masses, f"{size:,}", f"{len(pulls)}/{experiments}", covered, bias, f"{far:.1%}")
 
 
 def main() -> None:
@@ -133,24 +115,23 @@ def main() -> None:
     parser.add_argument("--experiments", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    print(describe())
     if options.part == "coverage":
         return coverage(options.experiments, options.seed)
-    print("| sample | truth | masses found | largest pull | time |\n|---|---|---|---|---|")
+    table("sample", "truth", "masses found", "largest pull", "time")
     if options.part == "chains":
         for model, chain in CHAINS:
             with tempfile.TemporaryDirectory() as folder:
                 simulate(model, chain, 1_000_000, options.seed + 1, Path(folder) / "toy.parquet")
-                row(",".join(chain), model.masses, Path(folder) / "toy.parquet")
+                recover(",".join(chain), model.masses, Path(folder) / "toy.parquet")
         return None
     own = [text.rsplit("=", 1) for text in options.files]
     for path, truth, remark, fit in [
         (Path(p), tuple(map(int, m.split(","))), "", {}) for p, m in own
     ] or SAMPLES:
         if path.exists():
-            row(path.name + remark, truth, path, chain="lepton,bjet", fit=fit)
+            recover(path.name + remark, truth, path, chain="lepton,bjet", fit=fit)
         else:
-            print(f"| {path.name} | not found |")
+            row(path.name, "not found")
     return None
 
 

@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import uproot
 import vector
-from machine import ROOT, describe, top_pairs
+from machine import ROOT, row, table, top_pairs
 
 from mt2engine import mt2
 from mt2engine.kernel._jit import mad
@@ -45,10 +45,7 @@ def compare(label: str, arguments: list, turns: int = 5, repeats: int = 1) -> tu
     size = np.broadcast(*arguments).size
     ours = (lambda: mt2(*arguments, threads=1)) if size > 60_000 else lambda: mt2(*arguments)
     own, other, ratio = in_turn(ours, lambda: peer.mt2(*arguments), turns, repeats)
-    print(
-        f"| {label} | {own / size * 1e9:,.0f} | {other / size * 1e9:,.0f} | {ratio:.3g}× |",
-        flush=True,
-    )
+    row(label, f"{own / size * 1e9:,.0f}", f"{other / size * 1e9:,.0f}", f"{ratio:.3g}×")
     return ratio, own / size
 
 
@@ -105,19 +102,18 @@ def start_up() -> None:
         )
         cold = seconds(own)
         _, warm, ratio = in_turn(trivial, own, 5)
-    print(
-        f"import and first call: {cold:.1f} s cold; {warm:.2f} s warm, {ratio:.2f}× a trivial cached function"
-    )
+    print(f"import and first call: {cold:.1f} s cold; {warm:.2f} s warm", end="")
+    print(f", {ratio:.2f}× a trivial cached function")
 
 
 def main() -> None:
     warnings.simplefilter("ignore")  # the peer warns on degenerate events
-    print(describe(), "\n| workload | ours, ns an event | mt2, ns | ratio |\n|---|---|---|---|")
+    table("workload", "ours, ns an event", "mt2, ns", "ratio")
     loads = workloads()
     ratios, times = zip(
         *(compare(name, arguments) for name, arguments in loads.items()), strict=True
     )
-    print(f"| geometric mean of these four | | | {statistics.geometric_mean(ratios):.3g}× |")
+    row("geometric mean of these four", "", "", f"{statistics.geometric_mean(ratios):.3g}×")
     tops = loads["top pairs (2,2,1)"]
     compare("float32", [column.astype("f4") for column in tops], 3)
     scan = np.linspace(0, 300, 100)
@@ -126,8 +122,8 @@ def main() -> None:
     for size, repeats in ((1, 1000), (100, 100), (10_000, 2)):
         compare(f"{size:,} a call", [column[:size] for column in tops], 21, repeats)
 
-    table = pq.read_table(ROOT / "tests" / "data" / "kernel_reference.parquet")
-    families, *columns, truth = (column.to_numpy() for column in table.columns)
+    reference = pq.read_table(ROOT / "tests" / "data" / "kernel_reference.parquet")
+    families, *columns, truth = (column.to_numpy() for column in reference.columns)
     cases = {f: [np.tile(c[families == f], 20) for c in columns] for f in dict.fromkeys(families)}
     for family in sorted(cases, key=lambda f: -seconds(lambda: mt2(*cases[f])))[:2]:
         compare(f"slowest families: {family}", cases[family])
@@ -136,9 +132,8 @@ def main() -> None:
             np.linalg.norm(columns, axis=0), 1e-300
         )
         missed = np.count_nonzero(~(errors <= 1e-9))
-        print(
-            f"{name}: {missed} of 3,000 beyond 1e-9; median {np.nanmedian(errors):.0e}, worst {np.nanmax(errors):.0e}"
-        )
+        median, worst = np.nanmedian(errors), np.nanmax(errors)
+        print(f"{name}: {missed} of 3,000 beyond 1e-9; median {median:.0e}, worst {worst:.0e}")
 
     gains = [
         in_turn(lambda a=a: mt2(*a, threads=2), lambda a=a: mt2(*a, threads=1), 15)[2]
@@ -151,9 +146,7 @@ def main() -> None:
         2000 * 512 * 22
     )
     share = OPERATIONS * each / statistics.geometric_mean(times)
-    print(
-        f"arithmetic limit: {OPERATIONS * each * 1e9:.0f} ns an event; reached {share:.0%} of that speed"
-    )
+    print(f"arithmetic limit: {OPERATIONS * each * 1e9:.0f} ns an event; reached {share:.0%} of it")
     start_up()
 
 

@@ -1,4 +1,4 @@
-"""What the benchmarks share: the machine's description and the place of the large samples."""
+"""What the benchmarks share: the machine's description, the large samples, and their tables."""
 
 import os
 from pathlib import Path
@@ -21,3 +21,14 @@ def top_pairs() -> Path:
     """The 200,000-event sample if it is there, else the project's smaller one of the same kind."""
     large = PYTHIA / "tevatron_ttbar.root"
     return large if large.exists() else ROOT / "data" / "ttbar.root"
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def table(*head: str) -> None:
+    """Start a Markdown table, as the docs hold it."""
+    print(describe())
+    row(*head)
+    print("|---" * len(head) + "|")

@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from machine import describe, top_pairs
+from machine import row, table, top_pairs
 
 HERE = Path(__file__).parent
 SMALL_FILES = 500
@@ -47,10 +47,57 @@ def write_input(path: Path, events: int) -> None:
             for _ in range(events // len(sample)):
                 tree.extend(batch)
         return
-    table = ak.to_arrow_table(ak.Array(flat), extensionarray=False)
-    with pq.ParquetWriter(path, table.schema, compression="zstd", use_dictionary=False) as writer:
+    rows = ak.to_arrow_table(ak.Array(flat), extensionarray=False)
+    with pq.ParquetWriter(path, rows.schema, compression="zstd", use_dictionary=False) as writer:
         for _ in range(events // len(sample)):
-            writer.write_table(table)
+            writer.write_table(rows)
+
+
+def made(path: Path, events: int) -> Path:
+    """Write in a process of its own, since a child starts with its parent's peak memory."""
+    measure(__file__, "--write", path, "--events", events)
+    return path
+
+
+def ours(*arguments: object) -> tuple[float, float]:
+    return measure("-m", "mt2engine", *arguments)
+
+
+def show(label: str, events: int, cost: tuple[float, float], peers: str = "") -> None:
+    row(label, f"{events:,}", f"{cost[0]:.1f}", f"{cost[1]:.0f}", peers)
+
+
+def benchmark(folder: Path, events: int) -> None:
+    chain = ["--chain", "lepton,bjet"]
+    common = ["--out", folder / "out", "--overwrite", "--quiet", "--threads", 2]
+    lean = [*common, "--test-masses", 0, "--no-events"]
+    table("job", "events", "seconds", "peak MB", "against its peers")
+    for kind in ("root", "parquet"):
+        small = made(folder / f"small.{kind}", events // 10)
+        large = made(folder / f"large.{kind}", events)
+        ours("compute", small, *chain, *lean)  # fills the compiler's cache
+        show(f"compute, {kind}", events // 10, ours("compute", small, *chain, *lean))
+        read, script = (measure(HERE / "plain_script.py", m, large)[0] for m in ("read", "script"))
+        cost = sorted(ours("compute", large, *chain, *lean) for _ in range(3))[1]
+        peers = (
+            f"{cost[0] / read:.2f}× the time of reading alone ({read:.1f} s);"
+            f" {script / cost[0]:.1f}× faster than the script ({script:.0f} s)"
+        )
+        show(f"compute, {kind}", events, cost, peers)
+    show("compute with per-event output, parquet", events, ours("compute", large, *chain, *common))
+    show("default run, parquet", events, ours("run", large, *chain, *common))
+    show("fit alone", events, ours("fit", folder / "out"))
+
+    longer = folder / "n3.parquet"
+    ours("simulate", "--masses", "100,220,380,600", "--events", events // 10, "--out", longer)
+    show("compute, n = 3, parquet", events // 10, ours("compute", longer, *lean))
+
+    piece = made(folder / "piece.root", 2000)
+    (folder / "many").mkdir()
+    for number in range(SMALL_FILES):
+        shutil.copy(piece, folder / "many" / f"{number}.root")
+    cost = ours("compute", folder / "many", *chain, *lean)
+    show(f"compute, {SMALL_FILES} small ROOT files", 2000 * SMALL_FILES, cost)
 
 
 def main() -> None:
@@ -58,74 +105,11 @@ def main() -> None:
     parser.add_argument("--events", type=int, default=10_000_000)
     parser.add_argument("--write", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    events = options.events
-    if options.write:  # in a process of its own, since a child starts with its parent's peak memory
-        return write_input(Path(options.write), events)
-    print(
-        describe(),
-        "\n| job | events | seconds | peak MB | against its peers |\n|---|---|---|---|---|",
-    )
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        common = [
-            "--chain",
-            "lepton,bjet",
-            "--out",
-            folder / "out",
-            "--overwrite",
-            "--quiet",
-            "--threads",
-            2,
-        ]
-        lean = [*common, "--test-masses", 0, "--no-events"]
-
-        def made(name: str, size: int) -> Path:
-            measure(__file__, "--write", folder / name, "--events", size)
-            return folder / name
-
-        def row(label: str, size: int, cost: tuple[float, float], peers: str = "") -> None:
-            print(f"| {label} | {size:,} | {cost[0]:.1f} | {cost[1]:.0f} | {peers} |", flush=True)
-
-        def ours(*arguments: object) -> tuple[float, float]:
-            return measure("-m", "mt2engine", *arguments)
-
-        for kind in ("root", "parquet"):
-            small, large = made(f"small.{kind}", events // 10), made(f"large.{kind}", events)
-            ours("compute", small, *lean)  # fills the compiler's cache
-            row(f"compute, {kind}", events // 10, ours("compute", small, *lean))
-            read, script = (
-                measure(HERE / "plain_script.py", mode, large)[0] for mode in ("read", "script")
-            )
-            cost = sorted(ours("compute", large, *lean) for _ in range(3))[1]
-            peers = f"{cost[0] / read:.2f}× the time of reading alone ({read:.1f} s); {script / cost[0]:.1f}× faster than the script ({script:.0f} s)"
-            row(f"compute, {kind}", events, cost, peers)
-        row("compute with per-event output, parquet", events, ours("compute", large, *common))
-        row("default run, parquet", events, ours("run", large, *common))
-        row("fit alone", events, ours("fit", folder / "out"))
-        ours(
-            "simulate",
-            "--masses",
-            "100,220,380,600",
-            "--events",
-            events // 10,
-            "--out",
-            folder / "n3.parquet",
-        )
-        row(
-            "compute, n = 3, parquet",
-            events // 10,
-            ours("compute", folder / "n3.parquet", *lean[2:]),
-        )
-        piece = made("piece.root", 2000)
-        (folder / "many").mkdir()
-        for number in range(SMALL_FILES):
-            shutil.copy(piece, folder / "many" / f"{number}.root")
-        row(
-            f"compute, {SMALL_FILES} small ROOT files",
-            2000 * SMALL_FILES,
-            ours("compute", folder / "many", *lean),
-        )
-    return None
+    if options.write:
+        write_input(Path(options.write), options.events)
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            benchmark(Path(folder), options.events)
 
 
 if __name__ == "__main__":

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ._errors import InputError
-    from .edges._fit import fit_endpoint
     from ._run import run
+    from .edges._fit import fit_endpoint
     from .kernel._momenta import invisible_momenta, maos_pz
     from .kernel._mt2 import mt2, mt2_cfunc
     from .masses._solve import solve_masses

@@ -31,7 +31,7 @@ def find_coordinates(fields: Iterable[str], transverse: bool = False) -> dict[st
         if not by_case.keys().isdisjoint(names)
     }
     across = [("pt", "phi"), ("px", "py")]
-    along = [()] if transverse else [("eta",), ("pz",), ("theta",)]
+    along: list[tuple[str, ...]] = [()] if transverse else [("eta",), ("pz",), ("theta",)]
     # Bare x, y and z beside a pt are a position; px and py are the more exact of the two forms.
     if found.get("px", "").lower() == "px":
         across.reverse()
@@ -48,7 +48,7 @@ def cartesian(given: Mapping[str, Any], out: Any) -> Any:
 
     A missing or negative mass, and E² < p², count as massless.
     """
-    values = {name: np.require(value, np.float64, "CA") for name, value in given.items()}
+    values = {name: np.require(value, np.float64, ["C", "A"]) for name, value in given.items()}
     if "pt" in values:
         across()(values["pt"], values["phi"], out[0], out[1])
     else:

@@ -119,7 +119,7 @@ def figure8() -> Figure:
             swapped = [first[0], second[1]], [second[0], first[1]]
             wrong = subsystem_mt2(*swapped, met, npc, chi) if npc == (2, 2, 0) else right
             pairings(axes, right, wrong, bins, f"C{number}", str(chi))
-        axes.set(xlabel=f"M_T2 {npc} [GeV]", ylabel="share of events / GeV", ylim=(0, 0.06))
+        axes.set(xlabel=f"M_T2 {npc} [GeV]", ylabel="share of events / GeV", ylim=(0, 0.035))
     figure.legend(
         *panels[0].get_legend_handles_labels(),
         title="test mass [GeV]; (2,2,0): right pairing dashed, wrong dotted",

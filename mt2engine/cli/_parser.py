@@ -190,7 +190,8 @@ def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mt2engine",
         description="From ntuples to subsystem M_T2, endpoints and masses.",
-        epilog=f"examples:\n  {first}\n\nexit status: 0 if the job ran, even if the data fix no masses; 2 for bad input",
+        epilog=f"examples:\n  {first}\n\n"
+        "exit status: 0 if the job ran, even if the data fix no masses; 2 for bad input",
         **style,
     )
     parser.add_argument("--version", action="version", version=f"mt2engine {__version__}")

@@ -18,7 +18,7 @@ _RESOLUTION_KNOWN_TO = 0.1
 def _profile_side(best: Fit, sign: float) -> float:
     """Return how far the endpoint can move, with all else refitted, for −2 ln L to rise by 1.
 
-    The likelihood of an edge is lopsided, so the distance is read off where it has risen by about 3.
+    The likelihood of an edge is lopsided, so the distance is read off at a rise of about 3.
     """
     inside, outside, step = 0.0, math.inf, 1.7 * min(best.curvature_error, 0.03 * best.end)
     step, latest, rise = max(step, 1e-6 * best.end), best, 0.0
@@ -43,7 +43,7 @@ def statistical(trial: Trial) -> float:
 
 
 def _excess(nominal: Fit, other: Fit, noise: float) -> float:
-    """Return the part of a shift that statistics, which the two fits largely share, cannot explain."""
+    """Return the part of a shift that statistics, largely shared by the fits, cannot explain."""
     expected = max(other.curvature_error**2 - nominal.curvature_error**2, (0.7 * noise) ** 2)
     return math.sqrt(max((other.end - nominal.end) ** 2 - expected, 0.0))
 
@@ -56,7 +56,7 @@ def systematic(spectrum: Spectrum, trial: Trial, noise: float) -> dict[str, floa
     skew = _SKEW * best.end * (best.blur + best.parameters[GAMMA])
     if shape.resolution is None:  # a wide response is far from the model: 3% at a blur of 7%
         blur = best.resolution + best.parameters[GAMMA]
-        skew += best.end * min(100.0 * blur**3, 0.6 * blur)
+        skew += best.end * min(2500.0 * blur**4, 100.0 * blur**3, 0.6 * blur)
     chi2, freedom = trial.goodness
     misfit = noise * math.sqrt(max(chi2 / (freedom + 2.0 * math.sqrt(2.0 * freedom)) - 1.0, 0.0))
     # A bin says nothing of where inside it the spectrum ends, unless the shape is exactly right.

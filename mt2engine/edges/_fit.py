@@ -7,14 +7,14 @@ from typing import Any
 
 from .._errors import InputError
 from ._errors import statistical, systematic
-from ._model import GAMMA, MAX_RESOLUTION, SMOOTHING, Fit, Shape, Template, fit
+from ._exponent import DECIDED, central, expected
+from ._model import GAMMA, MAX_RESOLUTION, SMOOTHING, Shape, Template, fit
 from ._result import EndpointFit
 from ._search import Trial, find, smooth_deviance
 from ._spectrum import Spectrum
 
 BLURRED = "blurred by"
 _FEWEST_EVENTS = 50.0
-_DECIDED = 7.0  # a gain in −2 ln L that settles a choice between two models
 _WIDEST_BLUR = 0.16  # of the endpoint; a spectrum that fades more slowly has no edge to speak of
 
 
@@ -35,8 +35,8 @@ def fit_endpoint(
     Args:
         histogram: A `hist` or other UHI histogram, a (counts, edges) pair, or for weighted events
             (counts, edges, variances). Its axis must go on beyond the edge.
-        exponent: The shape at the edge: 0 for a step, 1 for a ramp. Of several, the first is kept
-            unless the data decide for another. Give it if you know it: it is much of the error.
+        exponent: The shape at the edge: 0 for a step, 1 for a ramp. Of several, the data
+            choose, and their spread counts as an error. Give it if you know it: that part is large.
         resolution: The Gaussian σ at the edge, in the unit of the axis. By default it is fitted.
         origin: The lowest value that the observable can take, such as M_T2's test mass.
         lowest: Keep the window above this, to leave out some other feature.
@@ -65,7 +65,7 @@ def measure(
     doubt_shape: bool = False,
     template: Template | None = None,
 ) -> EndpointFit:
-    """Fit an edge. With `doubt_shape`, other exponents that fit as well widen the error."""
+    """Fit an edge. The first exponent is the expected one, unless `doubt_shape` ranks all alike."""
     refused = EndpointFit(math.nan, math.nan, False, (), {}, spectrum, origin, None)
     events, fall = spectrum.effective_events(), spectrum.steepest_fall()
     if events < _FEWEST_EVENTS:
@@ -85,7 +85,7 @@ def measure(
         return replace(
             refused, notes=("no edge with room around it: use finer bins or a longer axis",)
         )
-    trial, rivals = _choose(trials)
+    trial, doubt, rivals = central(trials) if doubt_shape else expected(trials, exponents[0])
     if resolution is not None and template is None:
         trial = trial.refit(replace(trial.fit.shape, resolution=resolution / trial.fit.end))
     objection = _objection(spectrum, trial)
@@ -94,19 +94,11 @@ def measure(
 
     parts = {"statistical": statistical(trial)}
     parts |= systematic(spectrum, trial, parts["statistical"])
-    notes = []
-    for rival, gain in rivals:
-        if gain > -2.0:
-            notes.append(
-                f"exponent {rival.shape.exponent:g} fits too, and gives {origin + rival.end:.5g}"
-            )
-        if doubt_shape or rival.shape.exponent == exponents[0]:
-            odds = -gain - _DECIDED * (rival.shape.exponent == exponents[0])
-            share = math.sqrt(1.0 / (1.0 + math.exp(min(0.5 * odds, 50.0))))
-        else:  # the preferred shape is doubted as far as the data lean away from it
-            share = math.sqrt(min(max(gain - 1.0, 0.0) / _DECIDED, 1.0))
-        if share > 0.03:
-            parts["shape"] = max(parts.get("shape", 0.0), share * abs(rival.end - trial.fit.end))
+    if doubt > 0.03 * parts["statistical"]:
+        parts["shape"] = doubt
+    notes = [
+        f"exponent {r.shape.exponent:g} fits too, and gives {origin + r.end:.5g}" for r in rivals
+    ]
     blur = trial.fit.resolution + trial.fit.parameters[GAMMA]
     if resolution is None and blur > 0.05 and parts["statistical"] < 0.5 * blur * trial.fit.end:
         notes.append(f"{BLURRED} {blur:.0%}: stating the resolution would help")
@@ -122,18 +114,6 @@ def measure(
     )
 
 
-def _choose(trials: list[Trial]) -> tuple[Trial, list[tuple[Fit, float]]]:
-    """Return the chosen shape, and each other with how much better it fits in one same window."""
-    if len(trials) == 1:
-        return trials[0], []
-    common = max(trials, key=lambda trial: (min(trial.probability, 0.002), trial.fit.window.depth))
-    terms = common.fit.shape.terms
-    scores = [common.refit(replace(t.fit.shape, terms=terms), t.fit).fit.deviance for t in trials]
-    chosen = next(i for i, score in enumerate(scores) if score < min(scores) + _DECIDED)
-    rivals = [(t.fit, scores[chosen] - scores[i]) for i, t in enumerate(trials) if i != chosen]
-    return trials[chosen], rivals
-
-
 def _objection(spectrum: Spectrum, trial: Trial) -> str | None:
     best = trial.fit
     signal = (best.expected - best.background).sum()
@@ -143,10 +123,10 @@ def _objection(spectrum: Spectrum, trial: Trial) -> str | None:
         return "no edge: the spectrum fades smoothly"
     # Locally any tail can pass for a blurred edge, so the rival must describe a wide range.
     wide = spectrum.window(best.end, 0.75, 0.5)
-    if wide is not None and smooth_deviance(best.window, True) < best.deviance + 5.0 * _DECIDED:
+    if wide is not None and smooth_deviance(best.window, True) < best.deviance + 5.0 * DECIDED:
         edge = fit(replace(best.shape, terms=4), wide[0], best).deviance
         if (
-            min(smooth_deviance(wide[0], False) - _DECIDED, smooth_deviance(wide[0], True))
+            min(smooth_deviance(wide[0], False) - DECIDED, smooth_deviance(wide[0], True))
             < edge + 1.0
         ):
             return "no edge: a flat, exponential, Gaussian or power-law spectrum fits as well"

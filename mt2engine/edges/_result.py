@@ -27,7 +27,7 @@ class EndpointFit:
 
     @property
     def details(self) -> dict[str, Any]:
-        """The window, the model's parameters and the goodness of fit; empty if nothing was fitted."""
+        """The window, the model's parameters and the goodness of fit; empty with no fit."""
         if self._trial is None:
             return {}
         best, (chi2, freedom) = self._trial.fit, self._trial.goodness

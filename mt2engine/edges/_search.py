@@ -27,7 +27,7 @@ class Trial:
 
     @property
     def goodness(self) -> tuple[float, int]:
-        """Return Pearson's χ² and its degrees of freedom, over bins merged to ten events or more."""
+        """Return Pearson's χ² and its degrees of freedom, over bins merged to hold ten events."""
         groups = np.unique(np.floor(self.fit.expected[::-1].cumsum() / 10.0), return_index=True)[1]
         groups = np.delete(groups, 1) if len(groups) > 2 else groups
         seen, mean, variance = (

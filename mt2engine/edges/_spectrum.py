@@ -22,6 +22,7 @@ class Spectrum:
 
     @classmethod
     def of(cls, histogram: Any, origin: float) -> "Spectrum":
+        edges: Array
         if hasattr(histogram, "axes") and hasattr(histogram, "values"):
             if len(histogram.axes) != 1:
                 raise InputError(f"expected a histogram with one axis, not {len(histogram.axes)}")

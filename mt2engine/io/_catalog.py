@@ -72,9 +72,9 @@ def _numbered(found: dict[str, Collection]) -> dict[str, Collection]:
     for name, by_number in members.items():
         ordered = [by_number[number] for number in sorted(by_number)]
         shared = [field for field in ordered[0] if all(field in fields for fields in ordered)]
-        collection = collection_of({f: tuple(fields[f][0] for fields in ordered) for f in shared})
-        if len(ordered) > 1 and collection:
-            joined[name] = collection
+        whole = collection_of({f: tuple(fields[f][0] for fields in ordered) for f in shared})
+        if len(ordered) > 1 and whole:
+            joined[name] = whole
     return joined
 
 

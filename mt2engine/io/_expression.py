@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InputError, nearest
 
 MAX_LENGTH = 2000
-MAX_NODES = 400
+MAX_NODES = 250
 
 _NAME = re.compile(r"[^\W\d]\w*(\[\d+\])?(\.\w+)*")
 _OPERATORS: dict[type, Any] = {
@@ -48,7 +48,7 @@ class Expression:
             self._tree = ast.parse(self.text, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._error("it is not a well-formed expression") from None
-        if sum(1 for _ in ast.walk(self._tree)) > MAX_NODES:
+        if sum(isinstance(node, ast.expr) for node in ast.walk(self._tree)) > MAX_NODES:
             raise self._error(f"it has over {MAX_NODES} parts")
         self.names: list[str] = []
         self.evaluate(self._note)  # a dry run meets every node, so it is also the check

@@ -28,9 +28,8 @@ def describe(name: str, given: Mapping[str, Any]) -> str:
         try:
             settings, choices = _settings(source, given)
         except InputError as error:
-            raise InputError(
-                f"{error} (collections: {listed(collections)}; columns: {listed(source.columns, 30)})"
-            ) from None
+            names = f"collections: {listed(collections)}; columns: {listed(source.columns, 30)}"
+            raise InputError(f"{error} ({names})") from None
     values = {"files": [a.path for a in addresses], "tree": source.tree, "out": "results"}
     values |= settings.model_dump(exclude_defaults=True, exclude={"tree"})
     comments = [
@@ -54,7 +53,7 @@ def _settings(source: Source, given: Mapping[str, Any]) -> tuple[SampleSettings,
     )
     for chain in chains:
         try:
-            recogniser = Recogniser(source, SampleSettings(**given, **chain))
+            recogniser = Recogniser(source, SampleSettings.model_validate({**given, **chain}))
             settings = recogniser.complete()
             bind(settings, source.columns)
         except InputError:

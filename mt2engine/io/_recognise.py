@@ -77,7 +77,7 @@ class Recogniser:
 
     def _choose(self, name: str, why: str, **settings: Any) -> None:
         self.objects[name] = chosen = ObjectSettings(**settings)
-        parts = [why, chosen.cut and f"with {chosen.cut}"]
+        parts: list[object] = [why, chosen.cut and f"with {chosen.cut}"]
         parts += [chosen.clean and f"ΔR > {chosen.clean_dr} from each {', '.join(chosen.clean)}"]
         parts += [chosen.opposite_charge and "of opposite charges"]
         self.choices.append(f"{name}: {', '.join(str(part) for part in parts if part)}")
@@ -168,7 +168,8 @@ class Recogniser:
         if found is None:
             if len(likely) != 1:
                 raise InputError(
-                    f"cannot tell which columns are the MET: set met (--met); candidates: {listed(likely)}"
+                    "cannot tell which columns are the MET: set met (--met);"
+                    f" candidates: {listed(likely)}"
                 )
             found = likely[0]
         others = [name for name in likely if name != found]

@@ -26,7 +26,7 @@ class ObjectSettings(Settings):
     merge: Names = []
     cut: str | None = None
     clean: Names = []
-    clean_dr: float = Field(0.4, gt=0.0)
+    clean_dr: float = Field(default=0.4, gt=0.0)
     opposite_charge: bool = False
 
 

@@ -36,11 +36,11 @@ class Column(NamedTuple):
         elif array.ndim == 2:
             counts = ak.fill_none(ak.num(array, axis=1), 0).to_numpy()
             layout = ak.flatten(array, axis=1).layout
-        values = layout.data if layout.is_numpy else ak.to_numpy(layout)
+        values: Array = layout.data if layout.is_numpy else ak.to_numpy(layout)
         if values.dtype.kind not in "fiub":
             raise InputError(f"column {name!r} does not hold numbers")
         if np.ma.isMaskedArray(values):
-            values = values.astype(np.float64).filled(np.nan) if values.mask.any() else values.data
+            values = np.ma.filled(values.astype("f8"), np.nan) if values.mask.any() else values.data
         return cls(values, counts)
 
     def per_event(self, name: str) -> Array:

@@ -58,7 +58,7 @@ def write_parquet(path: Path, batches: Iterable[Mapping[str, Any]], record: Any)
     with contextlib.ExitStack() as stack:
         writer = None
         for batch in batches:
-            flat = {}
+            flat: dict[str, Any] = {}
             for key, values in batch.items():
                 flat |= {f"{key}_{f}": values[f] for f in getattr(values, "fields", ())} or {
                     key: values

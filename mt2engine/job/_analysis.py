@@ -20,7 +20,7 @@ class FitSettings(Settings):
     fix: dict[str, _Mass] = {}
     priors: dict[str, tuple[_Mass, Annotated[float, Field(gt=0.0)]]] = {}
     resolution: dict[str, Annotated[float, Field(ge=0.0)]] = {}  # relative; for met, in GeV
-    isr_veto: float | None = Field(None, gt=0.0)
+    isr_veto: float | None = Field(default=None, gt=0.0)
 
 
 class Analysis(SampleSettings):
@@ -29,7 +29,7 @@ class Analysis(SampleSettings):
     format: int = 1
     samples: list[SampleSettings] = []
     out: str | None = None
-    test_masses: list[_Mass] | None = Field(None, min_length=1, max_length=MAX_TEST_MASSES)
+    test_masses: list[_Mass] | None = Field(default=None, min_length=1, max_length=MAX_TEST_MASSES)
     events: bool = True
     friend_trees: bool = False
     skip_bad_files: bool = False
@@ -38,8 +38,8 @@ class Analysis(SampleSettings):
     def each_sample(self) -> list[SampleSettings]:
         shared = {key: getattr(self, key) for key in SampleSettings.model_fields}
         return [
-            SampleSettings(
-                **shared
+            SampleSettings.model_validate(
+                shared
                 | {key: getattr(own, key) for key in own.model_fields_set}
                 | {"objects": self.objects | own.objects}
             )
@@ -62,7 +62,7 @@ def _explain(error: Any) -> str:
     path = [str(part) for part in error["loc"]]
     if error["type"] != "extra_forbidden":
         return f"{'.'.join(path)}: {error['msg'].replace('Input should', 'should')}"
-    table: type[Settings] = {"fit": FitSettings, "samples": SampleSettings}.get(path[0], Analysis)
+    table: Any = {"fit": FitSettings, "samples": SampleSettings}.get(path[0], Analysis)
     if "objects" in path[:-2]:
         table = ObjectSettings
     return f"unknown key {'.'.join(path)!r}; {nearest(path[-1], table.model_fields, 20)}"

@@ -102,6 +102,6 @@ def warnings_about(tally: Tally, skipped: dict[str, str]) -> list[str]:
     for name, sums in tally.histograms.items():
         if name.startswith("isr_pt") and not sums[1].any():
             warnings.append(
-                "every weight is zero, so the histograms are empty: set weight to 1 or another column"
+                "every weight is zero, so the histograms are empty: set another weight, such as 1"
             )
     return warnings

@@ -53,7 +53,7 @@ class Edge:
         )
 
     def calibrated(self, toy: Toy, doubt: float) -> "Edge":
-        """Correct by what the same fit does to simulated events; `doubt` of that counts as error."""
+        """Correct by what the same fit does to simulated events; `doubt` of that is an error."""
         trial, origin = self.fit._trial, self.observable.test_mass
         if trial is None or math.isnan(self.fit.value):
             return self
@@ -76,8 +76,9 @@ class Edge:
         return {
             "name": self.name, "value": self.value, "error": self.fit.error, "ok": self.fit.ok,
             "notes": list(self.fit.notes), "in_combined": in_combined, "kind": kind,
-            "indices": indices, "test_mass": test_mass, "isr_pt": self.isr_pt, "isr_range": self.isr,
-            "correction": self.correction, "error_parts": self.fit.error_parts, "fit": self.fit.details,
+            "indices": indices, "test_mass": test_mass, "isr_pt": self.isr_pt,
+            "isr_range": self.isr, "correction": self.correction,
+            "error_parts": self.fit.error_parts, "fit": self.fit.details,
         }  # fmt: skip
 
 

@@ -17,7 +17,7 @@ _GROUP = 8  # chunks that the workers add up before anything is sent back
 
 
 def on_threads(threads: int, task: Task, chunks: Mapping[int, Chunk]) -> Finished:
-    """Decompression and the kernels release the GIL, so one chunk is read as another is computed."""
+    """Decompression and the kernels release the GIL, so reading and computing overlap."""
     waiting = iter(chunks)
     running: dict[Future[Outcome], int] = {}
     pool = ThreadPoolExecutor(threads)

@@ -24,7 +24,7 @@ from ._sharp import Estimate, subsystems_to_sharpen, useful_test_masses, width_o
 from ._thin import thin_edges
 
 _MOST_SCALING = 3.0
-_LEANS = "they were calibrated at the combined spectrum, so this is a cross-check, not an independent result"
+_LEANS = "they were calibrated at the combined spectrum, so this is only a cross-check"
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,7 @@ def fit_masses(samples: Sequence[Data], options: FitSettings, every_method: bool
         return Fitted([], [], np.eye(0), MassFit(dict.fromkeys(methods.METHODS, nothing)), [])
     refinement = Refinement(samples, options)
     refinement.sharpen()
+    off_shell = refinement.reject_off_shell()
     reliable, working = refinement.reliable(), refinement.working
     if working is not None and not refinement.uses_templates:
         refinement.make_toys(SMALL_TOY)
@@ -104,8 +105,7 @@ def fit_masses(samples: Sequence[Data], options: FitSettings, every_method: bool
             refinement.working = working = Estimate(point, np.zeros(2), width)
     inputs = inputs_of(reliable, [kink] if isinstance(kink, Measurement) else [])
     combined = _combined(inputs)
-    if isinstance(kink, str):
-        combined.notes.append(kink)
+    combined.notes.extend(note for note in (off_shell, kink) if isinstance(note, str))
     if sum(any(note.startswith(BLURRED) for note in edge.fit.notes) for edge in reliable) > 1:
         combined.notes.append("the edges are much blurred: state the resolutions (--resolution)")
 

@@ -96,18 +96,21 @@ class Folder:
                 return earlier
             if not overwrite:
                 raise InputError(
-                    f"{self.path} holds results of other inputs or settings: choose another folder, or --overwrite"
+                    f"{self.path} holds results of other inputs or settings:"
+                    " choose another folder, or --overwrite"
                 )
         elif not self._publishing.exists():
             for name in (HISTOGRAMS, REPORT, *_OUR_FILES):
                 if (self.path / name).is_file() or self._ours(name):
                     raise InputError(
-                        f"{self.path / name} belongs to no results of mt2engine, and stays: choose another folder"
+                        f"{self.path / name} belongs to no results of mt2engine, and stays:"
+                        " choose another folder"
                     )
         if not resumable:
             if self._stamp.is_file() and not overwrite:
                 raise InputError(
-                    f"{self.path} holds an unfinished job whose inputs or settings have changed: --overwrite starts again"
+                    f"{self.path} holds an unfinished job whose inputs or settings have changed:"
+                    " --overwrite starts again"
                 )
             if self._publishing.exists():
                 self._clear()

@@ -1,5 +1,6 @@
 """Per-event values as ROOT friend trees, with one row for each input entry."""
 
+import functools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,11 +18,10 @@ def write_friends(folder: Folder, inputs: list[dict[str, Any]]) -> None:
         parts = sorted((folder.work / "events").glob(f"part-{index:06d}-*.parquet"))
         stem = re.sub(r"[^\w.-]", "_", Path(entry["file"]).name.split(".")[0])[:80]
         if parts:
-            rows = _rows(parts, entry["entries"])
-            folder.write(
-                f"friends/{index:06d}-{stem}.friend.root",
-                lambda path, rows=rows: write_tree(path, "mt2", rows),
-            )  # type: ignore[misc]
+            write = functools.partial(
+                write_tree, name="mt2", batches=_rows(parts, entry["entries"])
+            )
+            folder.write(f"friends/{index:06d}-{stem}.friend.root", write)
 
 
 def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, Any]]:

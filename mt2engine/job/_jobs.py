@@ -135,7 +135,8 @@ def _check_fit(options: FitSettings, samples: Sequence[dict[str, Any]]) -> None:
     for kind, resolution in options.resolution.items():
         if kind not in kinds:
             raise InputError(
-                f"a resolution is given for {kind!r}, which is not in the chain; {nearest(kind, kinds)}"
+                f"a resolution is given for {kind!r}, which is not in the chain;"
+                f" {nearest(kind, kinds)}"
             )
         if kind != "met" and resolution > 0.5:
             raise InputError(

@@ -1,9 +1,9 @@
 """M0 for one-step chains, from the kink that ISR gives the endpoint.
 
 The true endpoints on either side of the kink are too thin to read off. But the top of the spectrum
-in events with hard ISR still bends with the test mass, in a way that M0 sets and that hardly depends
-on how the parents were produced. That bend is compared with simulated cascades along the valley of
-spectra that share the measured E110.
+in events with hard ISR still bends with the test mass, in a way that M0 sets and that hardly
+depends on how the parents were produced. That bend is compared with simulated cascades along the
+valley of spectra that share the measured E110.
 """
 
 import math

@@ -102,7 +102,8 @@ def _add_file(
         columns = plan.selections[number].columns
         if absent := [name for name in columns if name not in source.columns]:
             raise InputError(
-                f"no column {absent[0]!r}, unlike the sample's first file: make it a sample of its own"
+                f"no column {absent[0]!r}, unlike the sample's first file:"
+                " make it a sample of its own"
             )
         boundaries = source.boundaries(columns)
     entry = {"sample": number, "file": str(address), "entries": int(source.entries)}
@@ -120,7 +121,7 @@ def _check_samples(plan: Plan) -> None:
             two.pairing,
         ):
             raise InputError(
-                "samples of one length share their histograms, so their chain and pairing must agree"
+                "samples of one length share their histograms, so chain and pairing must agree"
             )
     for sample in plan.samples:
         for name in sample.carry:

@@ -70,7 +70,7 @@ class Refinement:
         # With repeated kinds the minimum picks the softest objects, so only some steps keep their
         # edge. Try each step as the one, and keep the spectrum whose toy looks most like the data.
         data, n = repeated[-1], repeated[-1].steps
-        steps = [(n, c + 1, c) for c in range(n) if data.is_repeated(c + 1)]
+        steps: list[tuple[int, ...]] = [(n, c + 1, c) for c in range(n) if data.is_repeated(c + 1)]
         data.by_maximum.clear()
         rough = {
             npc: _rough(fit_edge(data, Observable("mt2", npc), [1.0, 0.5], None))
@@ -134,6 +134,38 @@ class Refinement:
             self.working = self._estimate(self.reliable()) or self.working
             if before == (before := [edge.observable for edge in self.sharp]) and round_:
                 return
+
+    def reject_off_shell(self) -> str | None:
+        """A virtual X_k gives its two steps thin tails, which would pass for blurred edges."""
+        if self.working is None:
+            return None
+        masses, reliable = self.working.masses, self.reliable()
+        for pair in (edge for edge in reliable if edge.observable.kind == "minv"):
+            k = pair.observable.indices[0]
+            blurs = [_blur(edge) for edge in reliable if _touches(edge, k)]
+            full = pair.value > 0.97 * (masses[k + 1] - masses[k - 1])
+            if full and min(blurs, default=0.0) > 0.05 + 2.0 * _blur(pair):
+                for edges in (self.general, self.sharp):
+                    thin = f"a thin tail, if X{k} is off shell"
+                    edges[:] = [e.noting(thin, ok=False) if _touches(e, k) else e for e in edges]
+                self.working = None
+                return (
+                    f"X{k} seems off shell: {pair.name} ends sharply at M{k + 1} − M{k - 1}, as in"
+                    " a three-body decay, and neither step has a sharp edge of its own"
+                )
+        return None
+
+
+def _touches(edge: Edge, k: int) -> bool:
+    """Whether the edge is that of one step, into X_k or out of it."""
+    return edge.observable.is_one_step and k in edge.observable.indices[1:]
+
+
+def _blur(edge: Edge) -> float:
+    details = edge.fit.details
+    return (details["resolution"] + details["half_width"]) / (
+        edge.value - edge.observable.test_mass
+    )
 
 
 def _rough(edge: Edge) -> Edge:

@@ -67,11 +67,12 @@ class RunResult:
                 masses = intervals(method["solutions"][0]).items()
                 yield f"  {name:<11}" + "   ".join(f"{key} = {mass}" for key, mass in masses)
             else:
-                yield f"  {name:<11}not ok: {method['notes'][-1 if method['solutions'] else 0][:110]}"
+                reason = method["notes"][-1 if method["solutions"] else 0]
+                yield f"  {name:<11}not ok: {reason}"
         if combined := results["methods"].get("combined"):
             yield from (f"{'':13}{note}" for note in combined["notes"][not combined["ok"] :])
-        if masses := results.get("suggested_test_masses"):
-            yield f"a better fit needs: --test-masses {','.join(f'{mass:g}' for mass in masses)}"
+        if wanted := results.get("suggested_test_masses"):
+            yield f"a better fit needs: --test-masses {','.join(f'{mass:g}' for mass in wanted)}"
         yield f"output: {self.out}"
 
 

@@ -95,10 +95,8 @@ def general_edges(data: Data, options: FitSettings, toy: Toy | None) -> Iterator
     top = Observable("mt2", (n, n, n - 1))
     if data.has(top):
         height = data.spectrum(top).steepest_fall()
-        limits = ISR_EDGES[1:]
-        limit = limits[
-            max(np.searchsorted(limits, options.isr_veto or _VETO * height, "right") - 1, 0)
-        ]
+        place = int(np.searchsorted(ISR_EDGES, options.isr_veto or _VETO * height, "right"))
+        limit = float(ISR_EDGES[max(place - 1, 1)])
         edge = fit_edge(data, top, [0.5], toy, (0.0, limit)).noting(
             f"events with ISR pT below {limit:g} GeV"
         )
@@ -154,7 +152,7 @@ def above_inner_edge(observable: Observable, working: Estimate) -> float | None:
 
 
 def subsystems_to_sharpen(data: Data) -> list[tuple[int, int, int]]:
-    """The one-step subsystems; and for repeated kinds the whole chain, whose edge always survives."""
+    """The one-step subsystems; for repeated kinds also the whole chain, whose edge survives."""
     n = data.steps
     whole = [(n, n, 0)] if data.has_repeats else []
     return [(n, c + 1, c) for c in range(n)] + whole

@@ -23,9 +23,9 @@ _ISR_BIN_EVENTS = 2000.0
 def thin_edges(
     data: Data, taken: set[str], working: Estimate | None, toy: Toy | None
 ) -> Iterator[Edge]:
-    """Fit M_T2 at test mass 0 and along each curve, apart from the names taken; and the ISR bins."""
+    """Fit M_T2 at test mass 0 and along each curve, but for the names taken; and the ISR bins."""
     n = data.steps
-    for p, c in ((p, c) for p in range(1, n + 1) for c in range(p)):
+    for c, p in itertools.combinations(range(n + 1), 2):
         masses = data.test_masses((n, p, c))
         for mass in _spread_out(masses, 1 if n > 2 or (c > 0 and working) else _MOST_POINTS):
             observable = Observable("mt2", (n, p, c), mass)
@@ -39,7 +39,7 @@ def thin_edges(
 
     top = Observable("mt2", (n, n, n - 1))
     if data.has(top) and working is not None:
-        for isr in itertools.pairwise(ISR_EDGES[ISR_EDGES > 0.1 * working.point[n]].tolist()):
+        for isr in itertools.pairwise(ISR_EDGES[0.1 * working.point[n] < ISR_EDGES].tolist()):
             if data.spectrum(top, isr).effective_events() > _ISR_BIN_EVENTS:
                 edge = fit_edge(data, top, _SHAPES, toy, isr, thin=True).noting(
                     f"events with ISR pT of {isr[0]:g} to {isr[1]:g} GeV"

@@ -112,7 +112,7 @@ class Toy:
         return float(np.mean(least[near] > 0.97 * right[near]))
 
     def purity(self, observable: Observable) -> float:
-        """Return how often the maximum over assignments is the right one, near the edge or past it."""
+        """Return how often the maximum over assignments is the right one, from near the edge on."""
         right, most = (self._evaluate(observable, True, rule) for rule in ("given", "max"))
         near = most > np.quantile(right, 0.95)
         return float(np.mean(most[near] < 1.01 * right[near]))

@@ -31,11 +31,15 @@ OPEN = -1.0  # M_T2 is never negative; this marks an unfinished event inside the
 
 
 @inline
+def _clamped(mass: float) -> float:
+    return pick(mass < 0.0, mass - mass, mass)  # 0, or NaN for −∞
+
+
+@inline
 def ordered(event: Numbers) -> Numbers:
     """Clamp the masses and put the leg with the larger m + χ first. NaN survives."""
     m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2 = event
-    m1, m2 = pick(m1 < 0.0, 0.0, m1), pick(m2 < 0.0, 0.0, m2)
-    chi1, chi2 = pick(chi1 < 0.0, 0.0, chi1), pick(chi2 < 0.0, 0.0, chi2)
+    m1, m2, chi1, chi2 = _clamped(m1), _clamped(m2), _clamped(chi1), _clamped(chi2)
     swap = (m1 - m2) + (chi1 - chi2) < 0.0
     return (
         pick(swap, m2, m1), pick(swap, x2, x1), pick(swap, y2, y1),

@@ -12,15 +12,16 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+import numba.extending
 from llvmlite import ir
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 _INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 Compiled = Callable[..., Any]
+intrinsic: Any = numba.extending.intrinsic  # its own annotation keeps the context argument
 
 
 def inline(function: Compiled) -> Compiled:

@@ -9,7 +9,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from ._jit import intrinsic
 
 BLOCK = 64
 _DOUBLES = types.CPointer(types.float64)

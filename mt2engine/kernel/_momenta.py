@@ -133,7 +133,7 @@ def maos_pz(
     solutions of arXiv:0909.4853. `m_parent` is the known parent mass, or the event's M_T2, for
     which the two coincide in a balanced event. Both are NaN if the leg's M_T is above `m_parent`.
 
-    >>> print(*maos_pz(0, 40, 0, 0, -40, 0, 0, 100))
+    >>> print(*(f"{pz:.1f}" for pz in maos_pz(0, 40, 0, 0, -40, 0, 0, 100)))
     -75.0 75.0
     """
     arguments = (m_vis, px_vis, py_vis, pz_vis, px_invis, py_invis, m_invis, m_parent)

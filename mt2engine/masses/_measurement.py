@@ -73,7 +73,7 @@ class Measurement:
         if kind == "minv":
             return "Eim" if indices == (1, 2) else None
         if kind == "mt2perp" or self.slope is not None:
-            return {(1, 0): "E110", (2, 1): "E221", (2, 0): "E220"}.get(indices[1:])
+            return {(1, 0): "E110", (2, 1): "E221", (2, 0): "E220"}.get((indices[1], indices[2]))
         if kind == "mt2" and indices[0] <= 2 and test_mass == self.isr_pt == 0.0:
             return "E" + "".join(map(str, indices))
         return None

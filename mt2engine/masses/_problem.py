@@ -84,7 +84,7 @@ class Problem:
         return self.minimise(middle, {**self.fixed, k: middle[k]})[1] > chi2 + 1e-4
 
     def jacobian(self, point: Array, extra: Sequence[Measurement] = ()) -> Array:
-        """Return how each pull changes with each mass that is not fixed; fixed ones get a unit row."""
+        """Return how each pull changes with each free mass; fixed ones get a unit row."""
         shifts = 1e-6 * np.eye(self.steps + 1)
         rows = [
             [m.pull((point + h) * self.units) - m.pull((point - h) * self.units) for h in shifts]
@@ -105,7 +105,7 @@ class Problem:
         return inverse @ inverse.T
 
     def crossing(self, point: Array, k: int, sign: float, level: float, step: float) -> float:
-        """Return where the profile in parameter k first rises to χ² = level; ±inf if it never does."""
+        """Return where the profile in parameter k first rises to χ² = level, or else ±inf."""
         latest = point
 
         @functools.cache  # it starts from the last point, so a repeat might differ

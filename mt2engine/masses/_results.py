@@ -79,7 +79,7 @@ class MassFit:
 
     @property
     def masses(self) -> dict[str, Interval] | None:
-        """The combined fit's masses by name, or None if the measurements do not fix one spectrum."""
+        """The combined fit's masses by name, or None unless one spectrum is fixed."""
         combined = self.methods["combined"]
         return combined.solutions[0].masses if combined.ok else None
 

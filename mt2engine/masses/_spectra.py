@@ -84,7 +84,8 @@ def _solution(problem: Problem, point: Array, chi2: float, bounded: float, ndof:
 
 def _what_is_missing(problem: Problem, point: Array, flat: Array, ndof: int) -> Iterator[str]:
     count, masses = len(problem.measurements), len(point) - len(problem.fixed)
-    yield f"too few measurements: they fix {masses - flat.shape[1]} combination(s) of {masses} masses"
+    known = masses - flat.shape[1]
+    yield f"too few measurements: they fix {known} combination(s) of {masses} masses"
     if ndof > 0:
         yield f"the {count} measurements are dependent: {ndof} of them follow(s) from the others"
     for measurement in problem.measurements:

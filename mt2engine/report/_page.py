@@ -14,10 +14,12 @@ from ..job._result import intervals, with_error
 from . import _plots as plots
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2530; max-width: 1180px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2530; max-width: 1180px;
+  margin: 2em auto; padding: 0 1em }
 h2 { border-bottom: 1px solid #c9d6e3; margin-top: 1.8em }
 table { border-collapse: collapse; margin: .6em 0; display: block; overflow-x: auto }
-td, th { text-align: left; vertical-align: top; padding: .25em 1.2em .25em 0; border-bottom: 1px solid #e6ebf0 }
+td, th { text-align: left; vertical-align: top; padding: .25em 1.2em .25em 0;
+  border-bottom: 1px solid #e6ebf0 }
 td { white-space: pre } td:last-child { white-space: pre-line }
 .masses { font-size: 1.35em } .warning { background: #fff4e0; padding: .5em .8em }
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(340px, 1fr)); gap: 1em }
@@ -43,16 +45,15 @@ def _figures(captioned: Iterable[tuple[Figure, str]]) -> str:
     for figure, caption in captioned:
         figure.savefig(image := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
         source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-        parts.append(
-            f'<figure><img alt="{html.escape(caption)}" src="{source}">{_tag("figcaption", caption)}</figure>'
-        )
+        picture = f'<img alt="{html.escape(caption)}" src="{source}">'
+        parts.append(f"<figure>{picture}{_tag('figcaption', caption)}</figure>")
     return f"<div class=figures>{''.join(parts)}</div>"
 
 
 def page(results: dict[str, Any], edges: Sequence[Edge]) -> str:
-    head = '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     parts = [
-        head,
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width">',
         f"<title>mt2engine report</title><style>{_STYLE}</style><h1>mt2engine report</h1>",
     ]
     for section in (
@@ -159,7 +160,8 @@ def _job(results: dict[str, Any]) -> Iterator[str]:
         + "</ul>"
     )
     settings = results["settings"] | {"fit": results["fit"]["settings"]}
-    yield f"<details><summary>All settings</summary>{_tag('pre', json.dumps(settings, indent=1))}</details>"
+    text = _tag("pre", json.dumps(settings, indent=1))
+    yield f"<details><summary>All settings</summary>{text}</details>"
     inputs = _table(
         ["file", "entries"], ([i["file"], f"{i['entries']:,}"] for i in results["inputs"])
     )

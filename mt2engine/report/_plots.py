@@ -43,8 +43,9 @@ def kink_figure(masses: Sequence[float], subsystem: Any, edges: Sequence[Edge]) 
     axes, child = figure.subplots(), masses[subsystem[2]]
     chi = np.linspace(0.0, 1.1 * max(child, *(edge.observable.test_mass for edge in edges)), 300)
     chi = np.union1d(chi, [child])
-    for branch, colour, true in (("left", _LEFT, chi <= child), ("right", _RIGHT, chi >= child)):
-        curve = endpoint_branch(masses, subsystem, branch, chi) - chi  # type: ignore[arg-type]
+    branches: Any = (("left", _LEFT, chi <= child), ("right", _RIGHT, chi >= child))
+    for branch, colour, true in branches:
+        curve = endpoint_branch(masses, subsystem, branch, chi) - chi
         axes.plot(chi, curve, "--", color=colour, linewidth=0.8)
         axes.plot(chi[true], curve[true], color=colour, label=f"{branch} branch")
     _points(
@@ -60,16 +61,16 @@ def kink_figure(masses: Sequence[float], subsystem: Any, edges: Sequence[Edge]) 
 
 def isr_figure(masses: Sequence[float], edges: Sequence[Edge]) -> Figure:
     figure = Figure((4.6, 3.5), layout="constrained")
-    axes, subsystem = figure.subplots(), edges[0].observable.indices
+    axes, (n, p, c) = figure.subplots(), edges[0].observable.indices
     pts = np.linspace(0.0, 1.1 * max(edge.isr_pt for edge in edges), 60)
     axes.plot(
-        pts, [endpoint(masses, subsystem, 0.0, pt) for pt in pts], color=_LEFT, label="formula"
-    )  # type: ignore[arg-type]
+        pts, [endpoint(masses, (n, p, c), 0.0, pt) for pt in pts], color=_LEFT, label="formula"
+    )
     _points(axes, edges, lambda edge: edge.isr_pt, lambda edge: 0.0)
     axes.set(
         xlabel="upper end of the ISR bin [GeV]",
         ylabel="endpoint at test mass 0 [GeV]",
-        title=f"subsystem {subsystem}",
+        title=f"subsystem {n, p, c}",
     )
     return figure
 

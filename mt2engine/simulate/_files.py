@@ -24,7 +24,7 @@ def default_chain(steps: int) -> list[str]:
 def simulate(
     model: Cascade, chain: Sequence[str], events: int, seed: int, path: Path, ordered: bool = False
 ) -> None:
-    """Write ROOT or Parquet, by the ending. Unless `ordered`, objects are ranked by pT, unpaired."""
+    """Write ROOT or Parquet, by the ending. Unless `ordered`, objects are ranked by pT."""
     if len(chain) != model.steps:
         raise InputError(
             f"{model.steps + 1} masses need a chain of {model.steps} names, not {len(chain)}"

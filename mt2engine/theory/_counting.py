@@ -6,6 +6,8 @@ from .._errors import InputError, nearest
 
 
 class Count(NamedTuple):
+    """The unknowns N_p and the measurements N_m of a method."""
+
     unknowns: int
     measurements: int
 

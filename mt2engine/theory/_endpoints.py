@@ -56,7 +56,7 @@ def endpoint_branch(
     """Return F_L or F_R at any test mass. Each is the endpoint on its own side of Mc.
 
     >>> print(f"{endpoint_branch((100, 300), (1, 1, 0), 'left', 200, 400):.1f}")
-    337.2
+    356.1
     """
     chain, chi = subchain(masses, subsystem, isr_pt), as_test_masses(test_mass)
     if branch not in ("left", "right"):

@@ -29,7 +29,7 @@ BINS, ISR_BINS = len(EDGES) - 1, len(ISR_EDGES) - 1
 
 @inline
 def _bin(value: float, fraction_bits: int, lowest_octave: int, bins: int) -> int:
-    top_bits = np.float64(value).view(np.int64) >> (52 - fraction_bits)
+    top_bits: Any = np.float64(value).view(np.int64) >> (52 - fraction_bits)
     return min(max(top_bits - ((1023 + lowest_octave) << fraction_bits) + 1, 0), bins - 1)
 
 

@@ -108,5 +108,6 @@ def _on_numpy(perp: bool, c: int, coordinates: list[list[str]], *arrays: Any) ->
         values = np.empty(len(chi))
         perpendicular()(first, second, miss, chi.copy(), values)
     else:
-        values = mt2(*first, *second, miss[0], miss[1], chi, chi)
+        arguments = (*first, *second, *miss, chi, chi)
+        values = mt2(*arguments)
     return values.reshape(whole[0].shape)[()]

@@ -1,0 +1,169 @@
+import fcntl
+import multiprocessing
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+from support import ROOT, SAMPLE, cli, events, histograms, results
+
+from mt2engine.job import _ledger
+
+JOB = ("compute", SAMPLE, "--chain", "lepton,bjet", "--quiet")
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    assert cli(*JOB, "--out", folder) == 0
+    return folder
+
+
+def assert_same(folder, whole):
+    assert results(folder)["events"] == results(whole)["events"]
+    for read in (histograms, events):
+        found, truth = read(folder), read(whole)
+        assert found.keys() == truth.keys()
+        assert all(np.array_equal(found[name], truth[name]) for name in truth)
+
+
+@pytest.mark.parametrize(("size", "threads"), [(7001, 1), (4000, 3)])
+def test_chunks_and_threads_change_nothing(size, threads, tmp_path, whole):
+    assert cli(*JOB, "--out", tmp_path, "--chunk-size", size, "--threads", threads) == 0
+    assert_same(tmp_path, whole)
+
+
+def test_shards(tmp_path, whole, refused):
+    shards = [tmp_path / str(i) for i in range(3)]
+    for i, folder in enumerate(shards):
+        assert cli(*JOB, "--shard", f"{i}/3", "--out", folder) == 0
+        assert results(folder)["events"]["read"] in (18_333, 18_334)
+    out = ("--out", tmp_path / "merged")
+    assert "missing shard(s) 0, 2" in refused("merge", shards[1], *out)
+    assert "more than once" in refused("merge", *shards, shards[1], *out)
+    cli(*JOB, "--shard", "2/3", "--test-masses", 5, "--out", tmp_path / "other")
+    assert "test_masses" in refused("merge", *shards[:2], tmp_path / "other", *out)
+    (tmp_path / "started" / ".mt2engine").mkdir(parents=True)
+    assert "unfinished" in refused("merge", *shards[:2], tmp_path / "started", *out)
+    assert cli("merge", *shards[::-1], *out) == 0
+    assert_same(tmp_path / "merged", whole)
+
+
+def test_kills_at_random_moments(tmp_path, whole, monkeypatch):
+    monkeypatch.setattr(_ledger, "_SECONDS", 0.02)
+    context, rng, kills = multiprocessing.get_context("fork"), random.Random(1), 0
+    began = time.monotonic()
+    cli(*JOB, "--out", tmp_path / "timed", "--chunk-size", 11_000)
+    duration = time.monotonic() - began
+    for trial in range(8):
+        arguments = (*JOB, "--out", tmp_path / str(trial), "--chunk-size", 11_000)
+        for _ in range(3):
+            job = context.Process(target=cli, args=arguments)
+            job.start()
+            job.join(rng.uniform(0.1, 1.1) * duration)
+            kills += job.is_alive()
+            job.kill()
+            job.join()
+            if (tmp_path / str(trial) / "results.json").exists():
+                assert_same(tmp_path / str(trial), whole)
+        assert cli(*arguments) == 0
+        assert_same(tmp_path / str(trial), whole)
+    assert kills > 4
+
+
+def test_ctrl_c_then_resume_or_changed_settings(tmp_path, whole, refused, capsys):
+    arguments = [str(a) for a in (*JOB[:-1], "--out", tmp_path, "--chunk-size", 400)]
+    job = subprocess.Popen(
+        [sys.executable, "-m", "mt2engine", *arguments], stderr=subprocess.PIPE, text=True
+    )
+    while job.poll() is None and not (tmp_path / ".mt2engine" / "first.npz").exists():
+        time.sleep(0.01)
+    job.send_signal(signal.SIGINT)
+    assert job.communicate()[1].endswith("interrupted; the same command goes on from here\n")
+    assert job.returncode == 130 and not (tmp_path / "results.json").exists()
+    assert "have changed" in refused(*arguments, "--test-masses", 5)
+    assert cli(*arguments) == 0
+    assert "resuming" in capsys.readouterr().err
+    assert_same(tmp_path, whole)
+
+
+def test_overwrite_removes_only_what_the_engine_wrote(tmp_path, refused):
+    copy, out = shutil.copy(SAMPLE, tmp_path / "a.root"), tmp_path / "out"
+    job = ("compute", copy, *JOB[2:], "--out", out)
+    assert cli(*job, "--chunk-size", 20_000) == 0
+    own = [out / "notes.txt", out / "events" / "mine.parquet"]
+    for path in own:
+        path.write_text("mine")
+    assert cli(*job, "--chunk-size", 20_000) == 0
+    os.utime(copy, (1, 1))
+    assert "--overwrite" in refused(*job, "--chunk-size", 20_000)
+    assert cli(*job, "--overwrite") == 0
+    assert [path.read_text() for path in own] == ["mine"] * 2
+    assert len(list((out / "events").glob("part-*"))) == 1
+    (tmp_path / "histograms.root").write_text("mine")
+    assert "stays" in refused(*job[:-1], tmp_path, "--overwrite")
+
+
+def test_a_locked_unwritable_or_full_folder(tmp_path, refused, monkeypatch, whole):
+    with open(tmp_path / ".mt2engine.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert "another job" in refused(*JOB, "--out", tmp_path)
+    assert "cannot write" in refused(*JOB, "--out", tmp_path / ".mt2engine.lock" / "out")
+
+    def full(_):
+        raise OSError(28, "full")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        assert "No space left" in refused(*JOB, "--out", tmp_path)
+    assert cli(*JOB, "--out", tmp_path) == 0
+    assert_same(tmp_path, whole)
+
+
+def test_dask_survives_a_killed_worker(tmp_path, whole):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victim, killed_at = next(iter(client.run(os.getpid).values())), []
+
+        def kill():
+            while len(parts := list(tmp_path.glob(".mt2engine/events/*"))) < 5:
+                time.sleep(0.01)
+            os.kill(victim, signal.SIGKILL)
+            killed_at.append(len(parts))
+
+        threading.Thread(target=kill, daemon=True).start()
+        assert (
+            cli(
+                *JOB,
+                "--out",
+                tmp_path,
+                "--chunk-size",
+                1000,
+                "--scheduler",
+                cluster.scheduler_address,
+            )
+            == 0
+        )
+    assert killed_at[0] < 55
+    assert_same(tmp_path, whole)
+
+
+def test_format_1_still_opens(tmp_path):
+    stored = shutil.copytree(ROOT / "tests" / "data" / "format1", tmp_path / "format1")
+    assert cli("compute", stored / "analysis.toml", "--out", tmp_path / "again", "--quiet") == 0
+    old, new = events(stored / "output"), events(tmp_path / "again")
+    for name in old.keys() - {"file"}:
+        np.testing.assert_allclose(new[name], old[name], rtol=1e-9, atol=1e-9)
+    assert cli("fit", stored / "output") == 0
+    found = results(stored / "output")["masses"]["M2"]
+    assert abs(found["value"] - 173) < 1.5 * (found["high"] - found["low"]) < 10

@@ -1,0 +1,57 @@
+"""The manual's examples run."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+from support import ROOT
+
+from mt2engine.cli._parser import make_parser
+from mt2engine.job._analysis import parse
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(code, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, code in enumerate(
+            re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+        )
+    ]
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    exec(compile(code, "example", "exec"), {"__name__": "example"})
+
+
+@pytest.mark.parametrize("code", blocks("toml"))
+def test_analysis_files(code):
+    assert all(sample.files for sample in parse(tomllib.loads(code)).each_sample())
+
+
+@pytest.mark.parametrize("code", blocks("sh"))
+def test_commands(code):
+    for program, *arguments in (
+        shlex.split(line.split(" > ")[0], comments=True) for line in code.splitlines()
+    ):
+        assert (
+            make_parser().parse_args(arguments)
+            if program == "mt2engine"
+            else (ROOT / program).exists()
+        )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, _, anchor in (
+        link.partition("#") for link in re.findall(r"\]\(([\w./#-]+)\)", page.read_text())
+    ):
+        assert (page.parent / target).exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
