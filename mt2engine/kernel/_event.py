@@ -1,12 +1,13 @@
 """M_T2 of one event, by the same arithmetic as the vectorised path, bit for bit."""
 
 import math
+from typing import Any
 
 from numba import types
 
-from . import _cubic as cubic
-from ._cubic import FACTORS, OPEN, Numbers
-from ._jit import entry, inline, internal
+from . import _root as root
+from ._cubic import OPEN, Numbers, mirrored, ordered, prepare
+from ._jit import entry, inline, internal, like
 from ._ridge import polish
 from ._support import aligned, search
 
@@ -20,7 +21,7 @@ def rescaled(event: Numbers) -> Numbers:
     largest, finite = 0.0, True
     for value in event:
         finite &= math.isfinite(value)
-    m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2 = cubic.ordered(event)
+    m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2 = ordered(event)
     for value in (m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2):
         largest = max(largest, abs(value))
     unit = math.ldexp(1.0, max(math.frexp(largest)[1] - 1, -1022)) if finite else math.nan
@@ -38,12 +39,12 @@ def has_empty_leg(event: Numbers) -> bool:
 
 
 @internal
-def last_resort(event: Numbers, q: Numbers, z: float, lam: float, mirrored: float) -> float:
+def last_resort(event: Numbers, z: float, lam: float, flip: bool) -> float:
     """Finish a rescaled event that the deep bisection could not confirm."""
     floor = event[0] + event[8]
     if math.isnan(floor) or has_empty_leg(event):
         return floor
-    value = polish(event, q, z, lam, mirrored)
+    value = polish(event, _prepared(event), z, lam, flip)
     if value != OPEN:
         return value
     z = search(aligned(event))[0]
@@ -51,33 +52,36 @@ def last_resort(event: Numbers, q: Numbers, z: float, lam: float, mirrored: floa
 
 
 @internal
-def _attempt(event: Numbers, steps: int) -> Numbers:
-    event = cubic.ordered(event)
-    q, sizes, floor, z, value = cubic.prepare(event, cubic.energies(event))
-    if value != OPEN:
-        return value, q, z, 0.0, 0.0
-    for step in range(steps):
-        z = cubic.bisect(q, z, FACTORS[step])
-    z *= FACTORS[steps]
-    q, noise = cubic.orient(q, sizes, z)
-    lam = cubic.first_lambda(q, z)
-    for _ in range(cubic.NEWTON_STEPS):
-        z, lam, _ = cubic.newton(q, z, lam)
-    return cubic.finish(q, z, lam, noise, floor), q, z, lam, noise[2]
+def _attempt(cubic: Numbers, known: Numbers, steps: Any) -> Numbers:
+    """Search in the precision of `steps`; return (M_T2 or OPEN, z, λ, whether mirrored)."""
+    z = steps[0]
+    q = like(z, cubic)
+    for step in range(1, len(steps) - 1):
+        z = root.bisect(q, z, steps[step])
+    z *= steps[-1]
+    flip = root.wants_mirror(q, z)
+    q = mirrored(q, flip)
+    lam = root.first_lambda(q, z)
+    for _ in range(root.NEWTON_STEPS):
+        z, lam, _ = root.newton(q, z, lam)
+    return root.finish(mirrored(cubic, flip), like(1.0, z), like(1.0, lam), known), z, lam, flip
+
+
+@internal
+def _prepared(event: Numbers) -> Numbers:
+    return prepare(ordered(event))
 
 
 @internal
 def solve_event(event: Numbers) -> float:
-    steps = cubic.QUICK_STEPS
-    unit = 1.0
-    while True:
-        value, q, z, lam, mirrored = _attempt(event, steps)
-        if value != OPEN:
-            return value * unit
-        if steps == cubic.DEEP_STEPS:
-            return last_resort(event, q, z, lam, mirrored) * unit
-        event, unit = rescaled(event)
-        steps = cubic.DEEP_STEPS
+    cubic, known = _prepared(event)
+    value = known[3] if known[3] != OPEN else _attempt(cubic, known, root.QUICK)[0]
+    if value != OPEN:
+        return value
+    event, unit = rescaled(event)
+    cubic, known = _prepared(event)
+    value, z, lam, flip = _attempt(cubic, known, root.DEEP)
+    return (value if value != OPEN else last_resort(event, z, lam, flip)) * unit
 
 
 @entry(types.float64(*[types.float64] * 10))

@@ -78,17 +78,52 @@ def entry(signature: Any, c_abi: bool = False) -> Callable[[Compiled], Callable[
 def _ternary(name: str) -> Any:
     def typer(context: Any, a: Any, b: Any, c: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            double = ir.DoubleType()
-            kind = ir.FunctionType(double, [double] * 3)
-            return builder.call(builder.module.declare_intrinsic(name, [double], kind), arguments)
+            number = arguments[0].type
+            kind = ir.FunctionType(number, [number] * 3)
+            return builder.call(builder.module.declare_intrinsic(name, [number], kind), arguments)
 
-        return types.float64(types.float64, types.float64, types.float64), emit
+        kind = types.float32 if a == b == c == types.float32 else types.float64
+        return kind(kind, kind, kind), emit
 
     return intrinsic(typer)
 
 
 mad = _ternary("llvm.fmuladd")  # a*b + c, fused where the CPU can
 fma = _ternary("llvm.fma")  # a*b + c, always rounded once
+
+
+@intrinsic
+def like(context: Any, model: Any, value: Any) -> Any:
+    """Give a number, or a tuple of them, the precision of `model`.
+
+    A plain constant would turn singles into doubles.
+    """
+    kind = types.UniTuple(model, len(value)) if isinstance(value, types.BaseTuple) else model
+    return kind(model, kind), lambda context, builder, signature, arguments: arguments[1]
+
+
+@intrinsic
+def to_exponent(context: Any, x: Any) -> Any:
+    """Return the top 32 bits of a positive x as a number: its logarithm, roughly and in some unit."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(x.bitwidth)
+        top = builder.lshr(builder.bitcast(arguments[0], word), word(x.bitwidth - 32))
+        return builder.sitofp(builder.trunc(top, ir.IntType(32)), arguments[0].type)
+
+    return x(x), emit
+
+
+@intrinsic
+def from_exponent(context: Any, x: Any) -> Any:
+    """Undo `to_exponent`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(x.bitwidth)
+        top = builder.zext(builder.fptosi(arguments[0], ir.IntType(32)), word)
+        return builder.bitcast(builder.shl(top, word(x.bitwidth - 32)), arguments[0].type)
+
+    return x(x), emit
 
 
 @inline

@@ -33,8 +33,10 @@ def stack(kind: Any, size: int) -> Any:
 
 
 def rows(first: int, count: int) -> tuple[Any, Any]:
-    """Make load(scratch, lane) and store(scratch, lane, values) for a tuple of rows."""
-    kind = types.UniTuple(types.float64, count)
+    """Make load(scratch, lane) and store(scratch, lane, values) for a tuple of rows.
+
+    The scratch may hold singles or doubles; values are converted as they are stored.
+    """
 
     def cells(context: Any, builder: Any, arguments: Any) -> list[Any]:
         lane = builder.gep(arguments[0], [arguments[1]], inbounds=True)
@@ -42,11 +44,13 @@ def rows(first: int, count: int) -> tuple[Any, Any]:
         return [builder.gep(lane, [offset], inbounds=True) for offset in offsets]
 
     def load(context: Any, scratch: Any, lane: Any) -> Any:
+        kind = types.UniTuple(scratch.dtype, count)
+
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             values = [builder.load(cell) for cell in cells(context, builder, arguments)]
             return context.make_tuple(builder, kind, values)
 
-        return kind(_DOUBLES, types.intp), emit
+        return kind(scratch, types.intp), emit
 
     def store(context: Any, scratch: Any, lane: Any, values: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -54,7 +58,7 @@ def rows(first: int, count: int) -> tuple[Any, Any]:
                 builder.store(builder.extract_value(arguments[2], row), cell)
             return context.get_dummy_value()
 
-        return types.none(_DOUBLES, types.intp, kind), emit
+        return types.none(scratch, types.intp, types.UniTuple(scratch.dtype, count)), emit
 
     return intrinsic(load), intrinsic(store)
 

@@ -6,12 +6,13 @@ Written as below, each of its terms is itself of order θ².
 
 import math
 
-from ._cubic import EPSILON, OPEN, TOLERANCE, Numbers, head_start, newton
+from ._cubic import OPEN, Numbers, head_start, mirrored
 from ._jit import cross, internal
+from ._root import EPSILON, TOLERANCE, newton
 
 
 @internal
-def polish(event: Numbers, cubic: Numbers, z: float, lam: float, mirrored: float) -> float:
+def polish(event: Numbers, prepared: Numbers, z: float, lam: float, flip: bool) -> float:
     """Return M_T2 of an ordered event from a first (z, λ), or OPEN if it cannot be confirmed."""
     m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2 = event
     inv1 = 1.0 / math.sqrt(m1 * m1 + x1 * x1 + y1 * y1)
@@ -24,14 +25,16 @@ def polish(event: Numbers, cubic: Numbers, z: float, lam: float, mirrored: float
     versine = (mu1 + mu2 - mu1 * mu2 + sin * sin) / (1.0 + cos)
     along1, along2 = (x1 * wx + y1 * wy) * inv1, (x2 * wx + y2 * wy) * inv2
     wsq, floor = wx * wx + wy * wy, m1 + chi1
+    cubic, unit = mirrored(prepared[0], flip), 0.5 * prepared[1][0]
+    z, norm = z * unit, inv1 * inv1 * unit / prepared[0][2]  # to a cubic with a = (z/E₁)² + …
 
     for _ in range(8):
-        lam = newton(cubic, z, newton(cubic, z, lam)[1])[1]
-        _, settled, slope = newton(cubic, z, lam)
+        lam = newton(cubic, z / unit, newton(cubic, z / unit, lam)[1])[1]
+        _, settled, slope = newton(cubic, z / unit, lam)
         s1 = 1.0 / (1.0 + settled)
         s2 = settled * s1
-        slope *= s1 * s1 * s1
-        if mirrored:
+        slope *= s1 * s1 * s1 * norm
+        if flip:
             s1, s2 = s2, s1
         k1, k2 = (m1 * chi1 + z) * inv1, (m2 * chi2 + head_start(event) + z) * inv2
         a1, a2 = k1 + s2 * along1, k2 + s1 * along2
