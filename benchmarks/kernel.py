@@ -22,9 +22,11 @@ from machine import ROOT, row, table, top_pairs
 
 from mt2engine import mt2
 from mt2engine.kernel._jit import mad
+from mt2engine.kernel._threads import spread
 
 EVENTS = 1_000_000
-OPERATIONS = 560  # floating-point instructions on an event's quick path, about
+# Multiplications, fused or not, in the assembly of the quick path; single precision counts half.
+OPERATIONS = 86 + (7 * 20 + 15 + 10 + 3 * 26) / 2 + 56
 
 
 def seconds(call: Callable[[], object], repeats: int = 1) -> float:
@@ -76,15 +78,35 @@ def workloads() -> dict[str, list[np.ndarray]]:
     }
 
 
-@numba.njit
-def multiply_adds(values: np.ndarray, rounds: int) -> None:
+@numba.njit(nogil=True)
+def multiply_adds(rounds: int) -> float:
+    """Do 22 × 512 multiplications a round, with no more memory than the fastest cache."""
+    values = np.full(512, 0.1)
     for _ in range(rounds):
         for i in range(len(values)):
             x = values[i]
-            a, b, c, d = x, x + 1.0, x + 2.0, x + 3.0
+            a, b, c, d = x * 0.9, x * 0.8, x * 0.7, x * 0.6
             for _ in range(4):
-                a, b, c, d = mad(a, x, x), mad(b, x, x), mad(c, x, x), mad(d, x, x)
-            values[i] = mad(a, b, c * d) * 1e-3
+                a, b, c, d = mad(a, x, 0.1), mad(b, x, 0.1), mad(c, x, 0.1), mad(d, x, 0.1)
+            values[i] = mad(a, b, c * d)
+    return values.sum()
+
+
+def two_threads(arguments: list) -> None:
+    """A virtual machine's second core comes and goes, so plain arithmetic is timed as a control."""
+
+    def control(threads: int) -> None:
+        spread(lambda _: multiply_adds(2000), 32, 1, threads)
+
+    gains = [
+        [
+            in_turn(lambda f=f: f(2), lambda f=f: f(1), 1, 60)[2]
+            for f in (lambda threads: mt2(*arguments, threads=threads), control)
+        ]
+        for _ in range(7)
+    ]
+    ours, plain = np.median(gains, axis=0)
+    print(f"two threads against one: {ours:.2f}× (plain arithmetic gains {plain:.2f}×)")
 
 
 def start_up() -> None:
@@ -111,7 +133,7 @@ def main() -> None:
     table("workload", "ours, ns an event", "mt2, ns", "ratio")
     loads = workloads()
     ratios, times = zip(
-        *(compare(name, arguments) for name, arguments in loads.items()), strict=True
+        *(compare(name, arguments, 11) for name, arguments in loads.items()), strict=True
     )
     row("geometric mean of these four", "", "", f"{statistics.geometric_mean(ratios):.3g}×")
     tops = loads["top pairs (2,2,1)"]
@@ -135,16 +157,9 @@ def main() -> None:
         median, worst = np.nanmedian(errors), np.nanmax(errors)
         print(f"{name}: {missed} of 3,000 beyond 1e-9; median {median:.0e}, worst {worst:.0e}")
 
-    gains = [
-        in_turn(lambda a=a: mt2(*a, threads=2), lambda a=a: mt2(*a, threads=1), 15)[2]
-        for a in loads.values()
-    ]
-    print(f"two threads against one: {statistics.geometric_mean(gains):.2f}×")
-    values = np.full(512, 0.1)
-    multiply_adds(values, 1)
-    each = statistics.median(seconds(lambda: multiply_adds(values, 2000)) for _ in range(21)) / (
-        2000 * 512 * 22
-    )
+    two_threads(tops)
+    each = statistics.median(seconds(lambda: multiply_adds(20_000)) for _ in range(21))
+    each /= 20_000 * 22 * 512
     share = OPERATIONS * each / statistics.geometric_mean(times)
     print(f"arithmetic limit: {OPERATIONS * each * 1e9:.0f} ns an event; reached {share:.0%} of it")
     start_up()

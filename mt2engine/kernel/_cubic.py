@@ -11,17 +11,18 @@ digits. Each of a, b, c, d is a quadratic in z; a "cubic" below is those twelve 
 import math
 from typing import Any
 
+import numpy as np
+
 from ._jit import cross, inline, mad, pick
 
 Numbers = tuple[Any, ...]
 
 OPEN = -1.0  # M_T2 is never negative; this marks an unfinished event inside the kernel only
-_LIFT = 2.0**24  # keeps fourth powers of the coefficients within single precision's range
 
 
 @inline
 def _clamped(mass: float) -> float:
-    return pick(mass < 0.0, mass - mass, mass)  # 0, or NaN for −∞
+    return pick(mass < 0.0, 0.0, mass)
 
 
 @inline
@@ -42,6 +43,18 @@ def head_start(event: Numbers) -> float:
     """Return how far the lighter leg of an ordered event is above its own minimum at z = 0."""
     m1, _, _, m2, _, _, _, _, chi1, chi2 = event
     return 0.5 * ((m1 - m2) + (chi1 - chi2)) * ((m1 + m2) + (chi1 + chi2))
+
+
+@inline
+def _rough_root(x: float) -> float:
+    """Return √x to 6%, by halving the exponent."""
+    return np.int64((np.float64(x).view(np.int64) >> 1) + (1023 << 51)).view(np.float64)
+
+
+@inline
+def _rough_lift(x: float) -> float:
+    """Return 2²⁴/x to 13%. At that size, a coefficient's fourth power fits single precision."""
+    return np.int64((1035 << 52) - np.float64(x).view(np.int64) + (1035 << 52)).view(np.float64)
 
 
 @inline
@@ -68,7 +81,7 @@ def prepare(event: Numbers) -> Numbers:
     psq1, psq2, wsq = mad(x1, x1, y1 * y1), mad(x2, x2, y2 * y2), mad(wx, wx, wy * wy)
     esq1, esq2 = msq1 + psq1, msq2 + psq2
     seen, unseen, both = esq1 + esq2, wsq + (chisq1 + chisq2), esq1 * esq2
-    unit, norm = math.sqrt(seen * unseen), _LIFT / (both * unseen)
+    unit, norm = _rough_root(seen * unseen), _rough_lift(mad(both, unseen, 1e-250))
 
     head = head_start(event)
     k1, k2 = m1 * chi1, mad(m2, chi2, head)

@@ -19,10 +19,9 @@ def rescaled(event: Numbers) -> Numbers:
     The power is NaN if an argument is not finite.
     """
     largest, finite = 0.0, True
-    for value in event:
-        finite &= math.isfinite(value)
     m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2 = ordered(event)
     for value in (m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2):
+        finite &= math.isfinite(value)
         largest = max(largest, abs(value))
     unit = math.ldexp(1.0, max(math.frexp(largest)[1] - 1, -1022)) if finite else math.nan
     f = 1.0 / unit

@@ -104,7 +104,7 @@ def like(context: Any, model: Any, value: Any) -> Any:
 
 @intrinsic
 def to_exponent(context: Any, x: Any) -> Any:
-    """Return the top 32 bits of a positive x as a number: its logarithm, roughly and in some unit."""
+    """Return the top 32 bits of a positive x as a number: roughly a scaled logarithm."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word = ir.IntType(x.bitwidth)

@@ -87,13 +87,13 @@ def call(context: Any, address: Any) -> Any:
 
 @intrinsic
 def prefetch_row(context: Any, address: Any) -> Any:
-    """Ask the CPU for a row's worth of memory. Any address is harmless."""
+    """Ask the CPU for the second row's worth of memory from here. Any address is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         flag, pointer = ir.IntType(32), cgutils.voidptr_t
         kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
         prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for offset in range(0, 8 * BLOCK, 64):
+        for offset in range(8 * BLOCK, 16 * BLOCK, 64):
             line = builder.inttoptr(builder.add(arguments[0], arguments[0].type(offset)), pointer)
             builder.call(prefetch, [line, flag(0), flag(2), flag(1)])
         return context.get_dummy_value()

@@ -39,8 +39,8 @@ def mt2(
     broadcast together. The result is float64, with the structure of the input. On numbers, the
     function can also be called from `numba.njit` code.
 
-    A negative mass counts as 0. NaN or infinity in any argument gives NaN. Where the minimum is
-    only approached, at infinite invisible momenta, the limit is returned.
+    A negative mass counts as 0. Any other infinity, and any NaN, gives NaN. Where the minimum
+    is only approached, at infinite invisible momenta, the limit is returned.
 
     Args:
         m_vis_1, px_vis_1, py_vis_1: Mass and transverse momentum of the first visible system.
@@ -95,8 +95,9 @@ def _threaded(arguments: Sequence[Any], threads: int | None, out: Any) -> Any:
     axis = int(np.argmax(whole.shape))
     views = [np.broadcast_to(array, whole.shape).swapaxes(0, axis) for array in arrays]
     views.append(out.swapaxes(0, axis))
-    rows = max(1, PIECE * whole.shape[axis] // whole.size)
-    spread(lambda piece: ufunc(*(view[piece] for view in views)), len(views[0]), rows, threads)
+    piece = PIECE if thread_count(threads) > 1 else 32 * PIECE  # alone, it only lets Ctrl-C in
+    rows = max(1, piece * whole.shape[axis] // whole.size)
+    spread(lambda part: ufunc(*(view[part] for view in views)), len(views[0]), rows, threads)
     return out
 
 

@@ -13,8 +13,8 @@ from ._jit import from_exponent, inline, like, mad, pick, to_exponent
 
 # The bisection is geometric: z starts at the first entry, and each step tries the next as a factor.
 # The last one moves z to the middle of what is left. z never passes 2 of its units.
-QUICK = np.float32([2.0**-37, *2.0 ** (19.0 * 0.5 ** np.arange(8))])
-DEEP = np.float64([2.0**-63, *2.0 ** (32.0 * 0.5 ** np.arange(37))])
+QUICK = np.exp2([-37.0, *19.0 * 0.5 ** np.arange(8)]).astype(np.float32)
+DEEP = np.exp2([-63.0, *32.0 * 0.5 ** np.arange(21)])
 NEWTON_STEPS = 3
 
 TOLERANCE = 1e-11  # on M², relative, for a pessimistic estimate of the error
@@ -27,10 +27,11 @@ def bisect(cubic: Numbers, z: float, factor: float) -> float:
     trial = z * factor
     _, b, c, d = coefficients(cubic, trial)
     a = mad(cubic[2], trial, cubic[1]) * trial  # the heavier leg's region is a point at z = 0
-    a, d = a + a + a, d + d + d
+    a, d = like(z, 3.0) * a, like(z, 3.0) * d
     mixed, one, two = mad(b, c, -a * d), mad(b, b, a * c), mad(c, c, b * d)
-    real_roots = (one + one) * (two + two) > mixed * mixed
-    return pick(real_roots & (pick(b > c, b, c) > like(z, 0.0)), trial, z)
+    real_roots = like(z, 4.0) * one * two > mixed * mixed
+    # A select between z and the trial would become a masked store, which is slow on AMD.
+    return z * pick(real_roots & (pick(b > c, b, c) > like(z, 0.0)), factor, like(z, 1.0))
 
 
 @inline
@@ -97,7 +98,11 @@ def finish(q: Numbers, z: float, lam: float, known: Numbers) -> float:
     depth = mad(d * lam, lamsq, a)
     quarter = 0.25 / depth
     lean, turn = tilt * quarter, twist * quarter
-    value, slope, bend = mad(lean, tilt, value), mad(lean + lean, twist, slope), mad(turn, twist, bend)
+    value, slope, bend = (
+        mad(lean, tilt, value),
+        mad(lean + lean, twist, slope),
+        mad(turn, twist, bend),
+    )
     curved, straight = value * bend, slope * slope
     delta = value * slope / (curved - straight)
 

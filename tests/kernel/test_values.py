@@ -1,4 +1,5 @@
 import mt2 as peer
+import numba
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
@@ -9,6 +10,8 @@ from support import ROOT
 
 from mt2engine import invisible_momenta, maos_pz, mt2
 from mt2engine._coordinates import cartesian
+from mt2engine.kernel._event import has_empty_leg, rescaled
+from mt2engine.kernel._support import aligned, search
 
 HARD = awkward_events(1, 20_000)
 SCALE = np.linalg.norm(HARD, axis=0) + 1e-300
@@ -30,6 +33,28 @@ def test_fresh_degenerate_cases_against_high_precision():
     assert np.max(np.abs(mt2(*HARD[:, :250]) - truth) / SCALE[:250]) < 1e-10
 
 
+@numba.njit
+def by_separating_direction(event):
+    event, unit = rescaled(event)
+    floor = event[0] + event[8]
+    z = 0.0 if has_empty_leg(event) else search(aligned(event))[0]
+    return np.sqrt(floor**2 + 2 * z) * unit
+
+
+def test_the_cubic_accepts_no_false_root():
+    """Parallel massless visibles have a double root at every M, which is no touching."""
+    events = awkward_events(2, 60_000)
+    events[[0, 3], :30_000] = 0
+    truth = [by_separating_direction(tuple(event)) for event in events.T.tolist()]
+    assert np.max(np.abs(mt2(*events) - truth) / (np.linalg.norm(events, axis=0) + 1e-300)) < 1e-10
+
+
+PARALLEL = (
+    0, 58.013528924629505, 33.412505509399104, 0, 79.35643353788535, 45.704809239163026,
+    70.68398540192648, 47.257511988166115, 0.0011706572717136796, 0.009552096060842948,
+)  # fmt: skip
+
+
 @pytest.mark.parametrize(
     ("arguments", "value"),
     [
@@ -40,6 +65,7 @@ def test_fresh_degenerate_cases_against_high_precision():
         ((0, -30500, 34500, 0, -29100, -55400, 58900, 20300, 0, 0), 60577.02377),
         ((1, 2, 3, 4, 5, 6, 7, 8, -90, -100), 4),
         ((0,) * 10, 0),
+        (PARALLEL, precise_mt2(PARALLEL)),
     ],
 )
 def test_special_cases(arguments, value):
@@ -52,6 +78,9 @@ def test_special_cases(arguments, value):
 def test_a_value_that_is_not_finite_gives_nan(place, bad):
     events = np.hstack([GENERIC[:, :200], HARD[:, :200]])
     events[place] = bad
+    if bad < 0 and place in (0, 3, 8, 9):  # a negative mass like any other
+        assert np.array_equal(mt2(*events), mt2(*np.nan_to_num(events, neginf=0)))
+        return
     assert np.isnan(mt2(*events)).all()
     assert np.isnan(mt2(*map(float, events[:, 0])))
 
