@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ._errors import InputError
+from .io._files import native
 from .job import _analysis, _jobs
 from .job._result import RunResult
 
@@ -81,7 +82,7 @@ def start(
     analysis = _analysis.parse(merged(given, settings))
     if out is None and analysis.out is None:
         raise InputError("give the output folder: --out DIR, or out in the analysis file")
-    folder = Path(out) if out is not None else base / os.path.expanduser(str(analysis.out))
+    folder = Path(out) if out is not None else base / os.path.expanduser(native(str(analysis.out)))
     return RunResult(
         folder, _jobs.compute(analysis, base, folder, how, shard, render if fit else None)
     )

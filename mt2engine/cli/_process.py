@@ -11,7 +11,10 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def tune() -> None:
-    uproot.ZLIB.library = "isal"  # unpacks ROOT's default compression twice as fast
+    # isal unpacks ROOT's default compression faster. Reading takes the setting from a base class.
+    for kind in uproot.ZLIB.__mro__:
+        if "library" in vars(kind):
+            kind.library = "isal"
     # Numba would import every installed extension, for up to a second. The job uses none.
     entrypoints._already_initialized = True
     gc.freeze()  # or each full collection walks everything that was imported

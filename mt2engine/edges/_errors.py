@@ -11,7 +11,7 @@ from ._spectrum import Spectrum
 
 # Real line shapes and responses are skewed, and the symmetric model cannot see it. This is the
 # share of an edge's blur that is counted as an error for that.
-_SKEW = 0.04
+_SKEW = 0.035
 _RESOLUTION_KNOWN_TO = 0.1
 
 
@@ -44,7 +44,7 @@ def statistical(trial: Trial) -> float:
 
 def _excess(nominal: Fit, other: Fit, noise: float) -> float:
     """Return the part of a shift that statistics, largely shared by the fits, cannot explain."""
-    expected = max(other.curvature_error**2 - nominal.curvature_error**2, (0.7 * noise) ** 2)
+    expected = max(other.curvature_error**2 - nominal.curvature_error**2, noise**2)
     return math.sqrt(max((other.end - nominal.end) ** 2 - expected, 0.0))
 
 

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._errors import InputError
 
@@ -22,7 +22,8 @@ class Address(NamedTuple):
     tree: str | None = None
 
     def __str__(self) -> str:
-        return self.path if self.tree is None else f"{self.path}:{self.tree}"
+        path = self.path.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+        return path if self.tree is None else f"{path}:{self.tree}"
 
     @property
     def is_remote(self) -> bool:
@@ -49,6 +50,15 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def native(name: str) -> str:
+    """Return a path that the system accepts; under an ASCII locale, names are taken as UTF-8."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode("utf-8", "replace"))
+    return name
+
+
 def expand(patterns: Sequence[str], base: Path, tree: str | None = None) -> list[Address]:
     """Return the files in a fixed order. Relative paths start from `base`, or from their list."""
     found = [address for pattern in patterns for address in _expand(pattern, base, tree, True)]
@@ -61,14 +71,14 @@ def expand(patterns: Sequence[str], base: Path, tree: str | None = None) -> list
             raise InputError(f"{address} is given twice, so its events would count twice")
         seen.add(real)
     if not found:
-        raise InputError("no input files are given")
+        raise InputError("no input files are given: set files")
     return found
 
 
 def _expand(pattern: str, base: Path, tree: str | None, lists: bool) -> Iterator[Address]:
     if "\0" in pattern:
         raise InputError("a file name holds a NUL character: is a binary file given as a list?")
-    if not os.path.exists(base / pattern) and (match := _TREE.fullmatch(pattern)):
+    if not os.path.exists(base / native(pattern)) and (match := _TREE.fullmatch(pattern)):
         pattern, tree = match.groups()
     if "://" in pattern:
         yield Address(pattern, tree)
@@ -92,10 +102,12 @@ def _expand(pattern: str, base: Path, tree: str | None, lists: bool) -> Iterator
 
 
 def _matches(pattern: str, base: Path) -> list[str]:
+    form: Any
     for form in ("NFC", "NFD"):  # an accent can be stored as one character or as two
-        for spelling in (pattern, unicodedata.normalize(form, pattern)):  # type: ignore[arg-type]
+        for spelling in map(native, (pattern, unicodedata.normalize(form, pattern))):
             if os.path.exists(base / spelling):
                 return [os.path.abspath(base / spelling)]
+    pattern = native(pattern)
     if not any(character in pattern for character in "*?["):
         return [os.path.abspath(base / pattern)]  # missing: reported, or skipped, when opened
     matches = sorted(glob.glob(pattern, root_dir=base, recursive=True))

@@ -47,14 +47,14 @@ class ParquetSource(Source):
     seekable = False
 
     def __init__(self, stream: Any) -> None:
-
         self._stream, self._file = stream, pq.ParquetFile(stream, buffer_size=1 << 20)
         schema, metadata = self._file.schema_arrow, self._file.metadata
         self.entries, self.columns = metadata.num_rows, {}
-        places = itertools.count()
+        # The file's own `schema` makes a reference cycle, which keeps each chunk's footer alive.
+        places, columns = itertools.count(), pq.ParquetSchema(metadata)
         for field in schema:
             for path in _leaves(field.type):
-                stored = self._file.schema.column(next(places)).path
+                stored = columns.column(next(places)).path
                 # An extension type cannot be rebuilt from some of its leaves.
                 wanted = field.name if _has_extension(field.type) else stored
                 self.columns[column_name(field.name, *path)] = (wanted, field.name, path)

@@ -48,7 +48,7 @@ class Analysis(SampleSettings):
 
 
 def parse(settings: Mapping[str, Any], where: str = "") -> Analysis:
-    if settings.get("format", 1) != 1:
+    if str(settings.get("format", 1)) != "1":
         raise InputError(
             f"{where}format {settings['format']!r} needs a newer mt2engine; this one reads 1"
         )

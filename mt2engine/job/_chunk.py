@@ -142,5 +142,8 @@ def _write(task: Task, chunk: Chunk, tables: list[dict[str, Array]]) -> None:
         order = dict.fromkeys(["file", "sample", "entry", "weight", *names, "isr_pt", *carried])
         columns["sample"] = np.full(size, chunk.sample, np.int32)
         columns = {name: columns.get(name, pa.nulls(size, pa.float64())) for name in order}
-    with atomic(task.events / part_name(chunk), task.events.parent) as path:
-        pq.write_table(pa.table(columns), path, use_dictionary=["file"], write_statistics=False)
+    with (
+        atomic(task.events / part_name(chunk), task.events.parent) as path,
+        open(path, "wb") as file,
+    ):
+        pq.write_table(pa.table(columns), file, use_dictionary=["file"], write_statistics=False)

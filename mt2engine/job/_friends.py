@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..io._files import native
 from ..io._writing import write_tree
 from ._folder import Folder
 
@@ -21,7 +22,7 @@ def write_friends(folder: Folder, inputs: list[dict[str, Any]]) -> None:
             write = functools.partial(
                 write_tree, name="mt2", batches=_rows(parts, entry["entries"])
             )
-            folder.write(f"friends/{index:06d}-{stem}.friend.root", write)
+            folder.write(native(f"friends/{index:06d}-{stem}.friend.root"), write)
 
 
 def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, Any]]:
@@ -29,7 +30,8 @@ def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, Any]]:
 
     starts = [int(part.stem.rsplit("-", 1)[1]) for part in parts]
     for part, start, stop in zip(parts, starts, [*starts[1:], entries], strict=True):
-        table = pq.ParquetFile(part).read()
+        with open(part, "rb") as file:
+            table = pq.ParquetFile(file).read()
         places = table["entry"].to_numpy() - start
         rows = {"entry": np.arange(start, stop), "used": np.zeros(stop - start, bool)}
         rows["used"][places] = True

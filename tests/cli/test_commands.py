@@ -1,7 +1,9 @@
 import json
 import sys
+from unittest.mock import Mock
 
 import pytest
+from isal import isal_zlib
 from support import SAMPLE, cli, python
 
 import mt2engine
@@ -52,3 +54,10 @@ def test_a_missing_extra_gets_its_install_command(refused, tmp_path, monkeypatch
     monkeypatch.setitem(sys.modules, "pylhe", None)
     (tmp_path / "a.lhe").write_text("<LesHouchesEvents></LesHouchesEvents>")
     assert "pip install 'mt2engine[lhe]'" in refused("inspect", tmp_path / "a.lhe")
+
+
+def test_root_files_are_unpacked_by_isal(compute, monkeypatch):
+    spy = Mock(wraps=isal_zlib.decompress)
+    monkeypatch.setattr(isal_zlib, "decompress", spy)
+    compute(SAMPLE, "--chain", "lepton,bjet")
+    assert spy.call_count >= 10

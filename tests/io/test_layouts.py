@@ -8,7 +8,7 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from support import FIELDS, top_pairs, write_tree
+from support import FIELDS, events, python, top_pairs, write_tree
 
 COLUMNS = top_pairs()
 KINDS = ("lepton", "bjet")
@@ -123,6 +123,15 @@ def test_lists_folders_globs_and_analysis_files_however_saved(encoding, tmp_path
         '# é\r\nfiles = "files.txt"\r\nchain = "lepton,bjet"\r\n'.encode(encoding)
     )
     assert np.array_equal(compute(folder / "a.toml")[0]["mt2_220_m0"], truth["mt2_220_m0"])
+
+
+def test_accents_under_an_ascii_locale(tmp_path):
+    ak.to_parquet(NESTED, tmp_path / "été.parquet")
+    text = 'files = "été.parquet"\nchain = "lepton,bjet"\nout = "où"\nfriend_trees = true\n'
+    (tmp_path / "a.toml").write_text(text, "utf-8")
+    code = "from mt2engine.cli._main import main; exit(main(['compute', 'a.toml']))"
+    python(code, cwd=tmp_path, env={"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"})
+    assert set(events(tmp_path / "où")["file"]) == {str(tmp_path / "été.parquet")}
 
 
 class Ranges(http.server.SimpleHTTPRequestHandler):
