@@ -20,6 +20,8 @@ _ALIASES = {
     "energy": ("e", "energy", "t", "fe", "ft"),
 }
 
+COORDINATE_NAMES = frozenset(name for names in _ALIASES.values() for name in names)
+
 
 def find_coordinates(fields: Iterable[str], transverse: bool = False) -> dict[str, str] | None:
     """Choose the fields that hold a momentum, by coordinate; None if there are too few."""

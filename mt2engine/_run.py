@@ -7,6 +7,7 @@ from typing import Any
 
 from ._errors import InputError
 from .io._files import native
+from .io._settings import SampleSettings
 from .job import _analysis, _jobs
 from .job._result import RunResult
 
@@ -79,6 +80,9 @@ def start(
                 f"{names[0]}: ",
             )
     _analysis.parse(given, where)  # so that its own mistakes are blamed on it
+    if given.get("samples"):  # flags override each sample's own keys too
+        own = {key: value for key, value in settings.items() if key in SampleSettings.model_fields}
+        given["samples"] = [merged(sample, own) for sample in given["samples"]]
     analysis = _analysis.parse(merged(given, settings))
     if out is None and analysis.out is None:
         raise InputError("give the output folder: --out DIR, or out in the analysis file")

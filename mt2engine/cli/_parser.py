@@ -35,6 +35,12 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"expected numbers such as 0,80.4, not {text!r}") from None
 
 
+def _count(text: str) -> int:
+    if not re.fullmatch(r"\d[\d_]{0,15}(?<!_)(e\d)?", text) or "__" in text:
+        raise argparse.ArgumentTypeError(f"expected a count such as 5000 or 1e6, not {text!r}")
+    return int(float(text))
+
+
 def _assignments(text: str) -> list[tuple[str, float]]:
     try:
         return [
@@ -158,7 +164,7 @@ def _simulating(parser: Any) -> None:
         help="GeV; one not below the next is off shell",
     )
     parser.add_argument("--out", required=True, metavar="FILE", help="ending in .root or .parquet")
-    parser.add_argument("--events", type=int, default=100_000, metavar="N")
+    parser.add_argument("--events", type=_count, default=100_000, metavar="N")
     parser.add_argument(
         "--chain", help="names of the visible objects (default: lepton,bjet; or x1,x2,x3,…)"
     )

@@ -39,7 +39,9 @@ def statistical(trial: Trial) -> float:
     pull = best.influence**2
     assumed = pull @ best.window.counts
     factor = math.sqrt(pull @ trial.variances / assumed) if assumed > 0.0 else 1.0
-    return 0.5 * (_profile_side(best, -1.0) + _profile_side(best, 1.0)) * factor
+    down, up = _profile_side(best, -1.0), _profile_side(best, 1.0)
+    # The mean of like sides; but the longer side where the last event is a wall for the other.
+    return factor * (down**2 + up**2) / (down + up)
 
 
 def _excess(nominal: Fit, other: Fit, noise: float) -> float:

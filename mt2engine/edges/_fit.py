@@ -82,9 +82,7 @@ def measure(
         ]
     trials = [trial for shape in shapes if (trial := find(spectrum, shape, floor))]
     if not trials:
-        return replace(
-            refused, notes=("no edge with room around it: use finer bins or a longer axis",)
-        )
+        return replace(refused, notes=("no edge with enough filled bins around it",))
     trial, doubt, rivals = central(trials) if doubt_shape else expected(trials, exponents[0])
     if resolution is not None and template is None:
         trial = trial.refit(replace(trial.fit.shape, resolution=resolution / trial.fit.end))

@@ -1,11 +1,13 @@
 """Checking complete settings against a file's columns, before any event is read."""
 
+import itertools
 import re
 from collections.abc import Collection as Known
 from dataclasses import dataclass
 
-from .._coordinates import find_coordinates
+from .._coordinates import COORDINATE_NAMES, find_coordinates
 from .._errors import InputError, listed, nearest
+from ._assumptions import Assumptions
 from ._catalog import Fields, find_collections, look_up
 from ._expression import Expression
 from ._objects import KINEMATICS, Recipe
@@ -22,12 +24,14 @@ class Selection:
     recipes: dict[str, Recipe]  # each after those that it is made from
     opposite_charge: frozenset[str]
     met: str
-    to_gev: float
     weight: Expression
     cuts: tuple[Expression, ...]
     carry: tuple[str, ...]
     pairing: str
     columns: tuple[str, ...]
+    overlapping: frozenset[tuple[str, str]]  # kinds in the chain that draw on one collection
+    massless: tuple[str, ...]
+    assumptions: Assumptions
 
 
 class _Binder:
@@ -59,8 +63,14 @@ class _Binder:
         coordinates: dict[str, str] = {}
         charge = None
         if given.merge:
-            if given.collection or given.columns:
-                raise InputError(f"objects.{name}: give merge, or collection and columns, not both")
+            if given.collection or given.columns or given.units:
+                raise InputError(f"objects.{name} is merged: its parts say where they are stored")
+            for one, two in itertools.combinations(given.merge, 2):
+                if self.overlap(one, two):
+                    raise InputError(
+                        f"objects.{name} merges {one} and {two} from one collection, so an object"
+                        " could count twice: use one cut, with or"
+                    )
             if cut and (other := [n for n in cut.names if n not in KINEMATICS]):
                 raise InputError(
                     f"objects.{name} is merged: cut on {other[0]!r} in its parts instead"
@@ -82,7 +92,7 @@ class _Binder:
                 else None
             )
             if charged and charge is None:
-                raise InputError(f"opposite_charge needs a charge field, which {name} lacks")
+                raise InputError(f"{name} has no field for its charge")
             for field in (*coordinates.values(), *filter(None, [charge])):
                 fields[field] = available[field]
             for term in (term for term in (cut.names if cut else ()) if term not in KINEMATICS):
@@ -98,11 +108,36 @@ class _Binder:
                         f"in a cut, write {term!r} as one of {listed(KINEMATICS)}, which are in GeV"
                     )
                 fields[term] = available.get(term) or available[by_case[term.lower()]]
+            for field in given.columns.keys() - fields.keys():
+                if field.lower() not in (*COORDINATE_NAMES, *_CHARGE):
+                    raise InputError(
+                        f"objects.{name}.columns.{field} is no coordinate, and no cut uses it;"
+                        f" {nearest(field, [*KINEMATICS, 'charge'])}"
+                    )
         for column in (column for names in fields.values() for column in names):
             self.column(column)
         self.recipes[name] = Recipe(
-            fields, coordinates, tuple(given.merge), cut, tuple(given.clean), given.clean_dr, charge
+            fields, coordinates, tuple(given.merge), cut, tuple(given.clean), given.clean_dr,
+            charge, _TO_GEV[given.units or self.settings.units or "GeV"], given.units is not None,
+        )  # fmt: skip
+
+    def parts(self, name: str) -> dict[str, Recipe]:
+        """Return the objects that are read from columns to make this one."""
+        merge = self.recipes[name].merge
+        found = {key: part for source in merge for key, part in self.parts(source).items()}
+        return found or {name: self.recipes[name]}
+
+    def overlap(self, one: str, two: str) -> bool:
+        first, second = (
+            {
+                column
+                for part in self.parts(name).values()
+                for coordinate in part.coordinates.keys() & {"pt", "px"}
+                for column in part.fields[part.coordinates[coordinate]]
+            }
+            for name in (one, two)
         )
+        return not first.isdisjoint(second)
 
     def _fields(self, name: str, given: ObjectSettings) -> Fields:
         mapped = {field: tuple(names) for field, names in given.columns.items()}
@@ -127,15 +162,17 @@ class _Binder:
                 continue
             if match[1] not in self.settings.objects and not look_up(self.collections, match[1]):
                 self.column(term)
-            allowed = KINEMATICS if match[2] else ("count", "pair_mass")
+            if match[1] == self.settings.met and not match[2]:
+                raise InputError(f"cannot use {term!r}: the size of the MET is written met")
+            allowed = (*KINEMATICS, "charge") if match[2] else ("count", "pair_mass")
             if match[3] not in allowed:
                 raise InputError(f"cannot use {term!r}; {nearest(match[3], allowed)}")
-            if match[1] not in self.recipes:
-                self.add(match[1])
+            if match[1] not in self.recipes or match[3] == "charge":
+                self.add(match[1], charged=match[3] == "charge")
         return expression
 
 
-def bind(settings: SampleSettings, columns: Known[str]) -> Selection:
+def bind(settings: SampleSettings, columns: Known[str], assumptions: Assumptions) -> Selection:
     binder = _Binder(settings, columns)
     met = str(settings.met)
     binder.add(met, met=True)
@@ -145,7 +182,13 @@ def bind(settings: SampleSettings, columns: Known[str]) -> Selection:
     weight = binder.event_expression(settings.weight or "1")
     carry = tuple(map(binder.column, settings.carry))
     charged = frozenset(name for name, given in settings.objects.items() if given.opposite_charge)
+    if assumptions.zero_weight is not None:
+        binder.column(assumptions.zero_weight)
+    kinds = dict.fromkeys(settings.chain)
+    overlapping = frozenset(p for p in itertools.permutations(kinds, 2) if binder.overlap(*p))
+    parts = {key: part for name in kinds for key, part in binder.parts(name).items()}
+    massless = tuple(k for k, p in parts.items() if not p.coordinates.keys() & {"mass", "energy"})
     return Selection(
-        tuple(settings.chain), binder.recipes, charged, met, _TO_GEV[settings.units or "GeV"],
-        weight, cuts, carry, settings.pairing, tuple(binder.columns),
+        tuple(settings.chain), binder.recipes, charged, met, weight, cuts, carry,
+        settings.pairing, tuple(binder.columns), overlapping, massless, assumptions,
     )  # fmt: skip

@@ -74,7 +74,10 @@ class Expression:
 
     def _value(self, node: ast.expr, lookup: Lookup) -> Any:
         def of(part: ast.expr) -> Any:
-            return np.asarray(self._value(part, lookup), np.float64)
+            value = np.asarray(self._value(part, lookup))
+            if value.dtype.kind in "iu" and np.abs(value).max(initial=0) > 2**53:
+                raise self._error(f"{ast.unparse(part)} passes 2**53, where its digits are lost")
+            return np.asarray(value, np.float64)
 
         match node:
             case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:

@@ -55,7 +55,7 @@ def _settings(source: Source, given: Mapping[str, Any]) -> tuple[SampleSettings,
         try:
             recogniser = Recogniser(source, SampleSettings.model_validate({**given, **chain}))
             settings = recogniser.complete()
-            bind(settings, source.columns)
+            bind(settings, source.columns, recogniser.assumptions)
         except InputError:
             if chain is chains[-1]:
                 raise

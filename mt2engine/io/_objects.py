@@ -30,6 +30,8 @@ class Recipe:
     clean: tuple[str, ...]
     clean_dr: float
     charge: str | None  # the field whose sign tells the charges apart
+    to_gev: float
+    own_units: bool
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Objects:
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def kinematic(self, name: str) -> Array:
+        if name == "charge":
+            return self.charges
         px, py = self.momenta[:2]
         with np.errstate(all="ignore"):
             if name == "pt":
@@ -128,27 +132,42 @@ def _field(columns: Mapping[str, Column], names: tuple[str, ...]) -> tuple[Array
     return values.ravel(), np.full(len(values), len(names))
 
 
-def load(recipe: Recipe, columns: Mapping[str, Column], to_gev: float, needed: int) -> Objects:
-    """Return the objects that pass the cut. `needed` of them go into the chain."""
-    read = {field: _field(columns, names) for field, names in recipe.fields.items()}
-    values = {field: column[0] for field, column in read.items()}
-    first, counts = next((field, column[1]) for field, column in read.items())
-    for field, (_, other) in read.items():
-        if not np.array_equal(other, counts):
-            raise InputError(
-                f"{recipe.fields[field][0]} and {recipe.fields[first][0]} differ in length"
-            )
+def _aligned(fields: Fields, columns: Mapping[str, Column]) -> tuple[dict[str, Array], Array]:
+    """Return each field's values, and the counts. A list that only some fields miss becomes NaN."""
+    read = {field: _field(columns, names) for field, names in fields.items()}
+    counts = functools.reduce(np.maximum, (own for _, own in read.values()))
+    values = {}
+    for field, (flat, own) in read.items():
+        values[field], whole = flat, own == counts
+        if own[~whole].any():
+            longer = next(f for f in fields if np.any(read[f][1] > own))
+            raise InputError(f"{fields[field][0]} and {fields[longer][0]} differ in length")
+        if not whole.all():
+            values[field] = np.full(counts.sum(), np.nan)
+            values[field][np.repeat(whole, counts)] = flat
+    return values, counts
 
+
+def _charges(field: str, values: Array) -> Array:
+    """Of the quarks and leptons, those with an odd PDG code are negative."""
+    if field.lower() in ("charge", "q"):
+        return np.sign(values)
+    return np.sign(values) * np.where(np.isin(np.abs(values), (1, 3, 5, 11, 13, 15)), -1, 1)
+
+
+def load(recipe: Recipe, columns: Mapping[str, Column], needed: int) -> Objects:
+    """Return the objects that pass the cut. `needed` of them go into the chain."""
+    values, counts = _aligned(recipe.fields, columns)
+    size, to_gev = int(counts.sum()), recipe.to_gev
     stored = {coordinate: values[field] for coordinate, field in recipe.coordinates.items()}
     rows = 2 if stored.keys().isdisjoint(("eta", "pz", "theta")) else 5
-    momenta = cartesian(stored, np.empty((rows, len(values[first]))))
+    momenta = cartesian(stored, np.empty((rows, size)))
     if to_gev != 1.0:
         momenta *= to_gev
     found = {c: fault for c, x in stored.items() if (fault := _faults(c, x)) is not None}
     faults = np.maximum.reduce(list(found.values())) if found else None
-    objects = Objects(
-        counts, momenta, faults, None if recipe.charge is None else np.sign(values[recipe.charge])
-    )
+    charges = None if recipe.charge is None else _charges(recipe.charge, values[recipe.charge])
+    objects = Objects(counts, momenta, faults, charges)
     if recipe.cut is None and faults is None:
         return objects
 
@@ -159,7 +178,7 @@ def load(recipe: Recipe, columns: Mapping[str, Column], to_gev: float, needed: i
             return stored[name].astype(np.float64) * (1.0 if name in ("eta", "phi") else to_gev)
         return objects.kinematic(name)
 
-    keep = np.ones(len(values[first]), bool)
+    keep = np.ones(size, bool)
     if recipe.cut is not None:
         keep = recipe.cut.passes(look_up, len(keep)).copy()
     if faults is not None:

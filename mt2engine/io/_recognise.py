@@ -3,19 +3,20 @@
 import json
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._coordinates import find_coordinates
 from .._errors import InputError, listed, nearest
+from ._assumptions import SURELY_MEV, Assumptions, weight_columns
 from ._catalog import find_collections, look_up
 from ._settings import ObjectSettings, SampleSettings
 from ._source import Source
 
 _PROBE = 5000  # entries looked at
 _MET = ("MET", "PFMET", "PuppiMET", "MissingET", "ETmiss", "pTmiss", "missing", "miss")
-_WEIGHTS = ("weight", "genweight", "event.weight", "mcweight", "eventweight", "event_weight")
 _ID = ("pid", "pdgid", "pdg_id", "pdg", "id")
 _TRUTH = {
     "lepton": (11, 13), "electron": (11,), "muon": (13,), "tau": (15,), "photon": (22,),
@@ -29,7 +30,6 @@ _TAGGERS = {
     "btagUParTAK4B": "{} > 0.13", "btagPNetB": "{} > 0.25", "btagDeepFlavB": "{} > 0.28",
     "btagDeepB": "{} > 0.42", "btagCSVV2": "{} > 0.8", "MV2c10": "{} > 0.65", "btag": "{} > 0.5",
 }  # fmt: skip
-_SURELY_MEV = 5000.0  # a median pT that no sample in GeV has
 
 
 class Recogniser:
@@ -39,6 +39,7 @@ class Recogniser:
         self.objects = dict(given.objects)
         self.choices: list[str] = []
         self._recorded = json.loads(source.recorded) if source.recorded else {}
+        self.assumptions = Assumptions(units=not given.units and "units" not in self._recorded)
         self._truth = self._truth_list()
 
     def complete(self) -> SampleSettings:
@@ -177,8 +178,7 @@ class Recogniser:
         return found
 
     def _weight(self) -> str:
-        by_case = {column.lower(): column for column in self.source.columns}
-        found = [by_case[name] for name in _WEIGHTS if name in by_case]
+        found = weight_columns(self.source.columns)
         if not found:
             self.choices.append("weight: 1, as the file has no weight column")
         elif len(found) > 1:
@@ -188,13 +188,16 @@ class Recogniser:
         else:
             self.choices.append(f"weight: {found[0]}")
             return found[0]
+        self.assumptions = replace(
+            self.assumptions, unweighted=True, zero_weight=found[0] if found else None
+        )
         return "1"
 
     def _units(self, chain: list[str]) -> str:
         if "units" in self._recorded:
             return str(self._recorded["units"])
         medians = [m for name in chain for m in self._median_pts(name) if m > 0.0]
-        high = bool(medians) and min(medians) > _SURELY_MEV
+        high = bool(medians) and min(medians) > SURELY_MEV
         if high and not {"lep_pt", "met_et", "mcWeight"} <= self.source.columns.keys():
             raise InputError(
                 f"the median pT is {min(medians):.0f}, which looks like MeV: set units (--units)"
@@ -210,6 +213,8 @@ class Recogniser:
         settings = self.objects.get(name, ObjectSettings())
         for part in settings.merge if depth < 8 else ():
             yield from self._median_pts(part, depth + 1)
+        if settings.units:
+            return
         source = look_up(self.collections, settings.collection or name)
         fields: dict[str, Any] = {
             **(self.collections[source].fields if source else {}),

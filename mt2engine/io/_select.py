@@ -1,6 +1,7 @@
 """From a batch of columns to the events that the chain can use."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -39,7 +40,7 @@ class _Batch:
                 needed = (
                     max(2 * selection.chain.count(name), 2) if name != selection.met else 1 << 30
                 )
-                objects = load(recipe, columns, selection.to_gev, needed)
+                objects = load(recipe, columns, needed)
             for other in recipe.clean:
                 objects = objects.apart_from(self.kinds[other], recipe.clean_dr)
             self.kinds[name] = objects
@@ -73,6 +74,11 @@ class _Batch:
             yield from _by_fault(name, faults)
             if name in self.selection.opposite_charge:
                 yield f"{name} charges not opposite", charge != 0.0
+        for one, two in itertools.combinations(range(len(self.objects)), 2):
+            names = chain[one // 2], chain[two // 2]
+            if names in self.selection.overlapping:
+                same = (self.objects[one, :3] == self.objects[two, :3]).all(axis=0)
+                yield "one object is taken as both {} and {}".format(*names), same
 
     @functools.cached_property
     def met(self) -> Array:
@@ -122,6 +128,7 @@ def _by_fault(name: str, faults: Array) -> Iterator[tuple[str, Array]]:
 
 
 def select(selection: Selection, columns: Mapping[str, Column]) -> Events:
+    selection.assumptions.check_weights(columns)
     batch = _Batch(selection, columns)
     tests = [*batch.fill_chain(), *batch.check_met()]
     tests += [
@@ -143,8 +150,10 @@ def select(selection: Selection, columns: Mapping[str, Column]) -> Events:
     def used(values: Array) -> Array:
         return values if len(entries) == batch.size else values.take(entries, axis=-1)
 
+    objects, met = used(batch.objects), used(batch.met)
+    for name, momenta in (*zip(selection.chain, objects[::2], strict=True), (selection.met, met)):
+        if not selection.recipes[name].own_units:
+            selection.assumptions.check_units(name, momenta)
     carried = {name: used(columns[name].per_event(name)) for name in selection.carry}
     weights = None if weights is None else used(weights)
-    return Events(
-        batch.size, dropped, entries, used(batch.objects), used(batch.met), weights, carried
-    )
+    return Events(batch.size, dropped, entries, objects, met, weights, carried)

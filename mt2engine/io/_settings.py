@@ -14,6 +14,7 @@ def _as_chain(value: Any) -> Any:
 
 
 Names = Annotated[list[str], BeforeValidator(_as_list)]
+Units = Literal["GeV", "MeV", "TeV"]
 
 
 class Settings(BaseModel):
@@ -28,6 +29,7 @@ class ObjectSettings(Settings):
     clean: Names = []
     clean_dr: float = Field(default=0.4, gt=0.0)
     opposite_charge: bool = False
+    units: Units | None = None  # where they differ from the sample's
 
 
 class SampleSettings(Settings):
@@ -36,7 +38,7 @@ class SampleSettings(Settings):
     chain: Annotated[list[str], BeforeValidator(_as_chain)] = []
     objects: dict[str, ObjectSettings] = {}
     met: str | None = None
-    units: Literal["GeV", "MeV", "TeV"] | None = None
+    units: Units | None = None
     weight: (
         Annotated[str, BeforeValidator(lambda w: str(w) if type(w) in (int, float) else w)] | None
     ) = None

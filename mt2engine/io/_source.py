@@ -27,6 +27,8 @@ class Column(NamedTuple):
 
     @classmethod
     def of(cls, array: ak.Array, name: str) -> "Column":
+        if array.layout.purelist_parameter("__array__") in ("string", "bytestring"):
+            raise InputError(f"column {name!r} holds text, not numbers")
         if array.ndim > 2:
             raise InputError(f"column {name!r} holds lists of lists")
         layout, counts = _unmasked(array.layout), None

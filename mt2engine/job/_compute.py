@@ -99,6 +99,9 @@ def warnings_about(tally: Tally, skipped: dict[str, str]) -> list[str]:
             warnings.append(
                 f"the selection leaves no event{which}; {most} of {read} go for: {reason}"
             )
+        for reason, events in tally.dropped[sample].items():
+            if reason.startswith("placeholder") and events > 0.5 * read:
+                warnings.append(f"most events go for a {reason}: are the angles in radians?")
     for name, sums in tally.histograms.items():
         if name.startswith("isr_pt") and not sums[1].any():
             warnings.append(

@@ -17,6 +17,7 @@ from ._toys import Toy
 
 Array = Any
 _LEAST_BLUR = 0.02  # a template is smoothed as if it had at least this, against its own noise
+_ASSIGNMENTS = 0.003  # what wrong assignments do to an edge depends on how the chains were made
 _MOST_CORRELATED = 0.9  # keeps the fit from leaning on the difference of two near-copies
 
 
@@ -105,6 +106,8 @@ def fit_edge(
     spectrum = data.spectrum(observable, isr)
     fit = measure(spectrum, exponents, resolution, observable.test_mass, lowest, template=template)
     edge = Edge(observable, data.steps, isr, fit, observable.name, slope=slope)
+    if template is not None and data.has_repeats and observable.kind == "mt2" and fit.ok:
+        edge = edge.with_error("assignments", _ASSIGNMENTS * template.end)
     return (
         edge.noting("from the maximum over assignments")
         if data.takes_maximum(observable, isr)

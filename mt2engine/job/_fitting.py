@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 from threadpoolctl import threadpool_limits
 
+from .._errors import listed
 from .._names import Observable
 from ..edges._fit import BLURRED
 from ..masses import _methods as methods
@@ -20,11 +21,11 @@ from ._data import Data
 from ._edge import Edge, correlation
 from ._one_step import child_mass, kink_test_masses
 from ._refine import LARGE_TOY, SMALL_TOY, Refinement
-from ._sharp import Estimate, subsystems_to_sharpen, useful_test_masses, width_of
+from ._sharp import Estimate, near_test_mass, subsystems_to_sharpen, useful_test_masses, width_of
 from ._thin import thin_edges
 
 _MOST_SCALING = 3.0
-_LEANS = "they were calibrated at the combined spectrum, so this is only a cross-check"
+_LEANS = "only a cross-check, as thin edges were calibrated at the combined spectrum"
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,13 @@ def fit_masses(samples: Sequence[Data], options: FitSettings, every_method: bool
             refinement.working = working = Estimate(point, np.zeros(2), width)
     inputs = inputs_of(reliable, [kink] if isinstance(kink, Measurement) else [])
     combined = _combined(inputs)
-    combined.notes.extend(note for note in (off_shell, kink) if isinstance(note, str))
+    hidden = None
+    if not combined.solutions and any(data.has_repeats for data in samples):
+        hidden = refinement.reject_templates()
+        reliable = refinement.reliable()
+        inputs = inputs_of(reliable)
+        combined = _combined(inputs)
+    combined.notes.extend(note for note in (off_shell, hidden, kink) if isinstance(note, str))
     if sum(any(note.startswith(BLURRED) for note in edge.fit.notes) for edge in reliable) > 1:
         combined.notes.append("the edges are much blurred: state the resolutions (--resolution)")
 
@@ -161,14 +168,16 @@ def _combined(inputs: methods.Inputs) -> Method:
 
     plain = methods.combined(inputs)
     probe, factor = plain, 1.0
-    if any(note.startswith("contradictory") for note in plain.notes):
+    if plain._contradictory:
         probe, factor = scaled(_MOST_SCALING), _MOST_SCALING
     if not probe.solutions or probe.solutions[0].ndof < 1:
         return plain
     chi2, ndof = probe.solutions[0].chi2 * factor**2, probe.solutions[0].ndof
     factor = math.sqrt(chi2 / ndof)
-    if special.chdtrc(ndof, chi2) > 0.01 or factor > _MOST_SCALING:
+    if special.chdtrc(ndof, chi2) > 0.01:
         return plain
+    if factor > _MOST_SCALING:
+        return Method(False, [*plain.notes, "the edges disagree too much"], plain.solutions)
     result = scaled(factor)
     result.notes.append(
         f"the edges disagree (χ² {chi2:.1f} for {ndof}), so their errors are scaled by {factor:.1f}"
@@ -193,7 +202,7 @@ def _paper_methods(edges: Sequence[Edge], inputs_of: Any) -> dict[str, Method]:
             e.name for e in chosen if abs(e.correction) > 2.0 * e.fit.error_parts["statistical"]
         ]
         if leaning and method.solutions:
-            note = f"thinly populated: {', '.join(leaning)}; {_LEANS}"
+            note = f"{_LEANS}: {listed(leaning, 3)}"
             # Both branches of a kink are thin, so there the calibration is all of the result.
             method = Method(method.ok and name != "kink", [*method.notes, note], method.solutions)
         found[name] = method
@@ -208,7 +217,10 @@ def _suggested(refinement: Refinement, kink: Measurement | str | None) -> list[f
         return (
             [o.test_mass for o in wanted] if not all(map(refinement.samples[0].has, wanted)) else []
         )
-    have = {edge.observable.indices for edge in refinement.sharp} | refinement.lost
-    if all(npc in have for data in refinement.samples for npc in subsystems_to_sharpen(data)):
+    if all(
+        npc in refinement.lost or near_test_mass(data, npc, working) is not None
+        for data in refinement.samples
+        for npc in subsystems_to_sharpen(data)
+    ):
         return []
     return sorted({0.0, *(o.test_mass for o in _wanted(refinement))})

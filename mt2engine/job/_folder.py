@@ -100,7 +100,7 @@ class Folder:
                     " choose another folder, or --overwrite"
                 )
         elif not self._publishing.exists():
-            for name in (HISTOGRAMS, REPORT, *_OUR_FILES):
+            for name in (HISTOGRAMS, *_OUR_FILES):
                 if (self.path / name).is_file() or self._ours(name):
                     raise InputError(
                         f"{self.path / name} belongs to no results of mt2engine, and stays:"
@@ -121,6 +121,14 @@ class Folder:
                 path.write_text(fingerprint)
         return None
 
+    def _foreign_report(self) -> bool:
+        path = self.path / REPORT
+        return path.is_file() and b"<title>mt2engine report</title>" not in path.read_bytes()
+
+    def make_way_for_report(self) -> None:
+        if self._foreign_report():
+            raise InputError(f"{self.path / REPORT} was not written by mt2engine: move it away")
+
     def _ours(self, subfolder: str) -> list[Path]:
         pattern, folder = _OUR_FILES.get(subfolder), self.path / subfolder
         if pattern is None or not folder.is_dir():
@@ -128,7 +136,7 @@ class Folder:
         return [path for path in folder.iterdir() if re.fullmatch(pattern, path.name, re.DOTALL)]
 
     def _clear(self) -> None:
-        for name in (RESULTS, REPORT, HISTOGRAMS):
+        for name in (RESULTS, HISTOGRAMS, *[REPORT] * (not self._foreign_report())):
             (self.path / name).unlink(missing_ok=True)
         for name in _OUR_FILES:
             for path in self._ours(name):

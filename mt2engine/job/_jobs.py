@@ -70,6 +70,8 @@ def compute(
         if finished := folder.begin(stamp, how.overwrite):
             progress.say(f"{out} already holds the results of this job; --overwrite does it again")
             return finished
+        if render is not None:
+            folder.make_way_for_report()
         with executor(thread_count(how.threads), how.scheduler) as execute:
             passes = Passes(analysis, plan, folder, execute, progress)
             tally = passes.first()
@@ -79,7 +81,10 @@ def compute(
                 samples = samples_of(settings["samples"], tally.histograms, analysis.fit)
                 tally.absorb(passes.second(lambda: second_pass(samples, analysis.fit)))
         results = {"format": FORMAT, "units": "GeV", "events": tally.events(), **_UNFITTED}
-        results |= {"warnings": warnings_about(tally, plan.skipped), "choices": plan.choices}
+        results |= {
+            "warnings": plan.warnings + warnings_about(tally, plan.skipped),
+            "choices": plan.choices,
+        }
         results |= {"settings": settings, "inputs": plan.inputs, "skipped": plan.skipped}
         results |= {"shard": shard, "fingerprint": stamp, "versions": versions()}
         if render is not None:
@@ -121,6 +126,10 @@ def refit(out: Path, change: Callable[[Results], FitSettings], render: Render) -
     read_results(out)  # before locking, which would create the folder
     with folder.locked():
         results = read_results(out)
+        folder.make_way_for_report()
+        if results["shard"] and results["shard"][1] > 1:
+            warning = "this is only shard {} of {}: merge them all first".format(*results["shard"])
+            results["warnings"] = list(dict.fromkeys([*results["warnings"], warning]))
         options = change(results["settings"]["fit"])
         _check_fit(options, results["settings"]["samples"])
         page = _fit(results, load(out, results), options, render)

@@ -1,6 +1,7 @@
 """Looking at every input before any work is done, and cutting it into chunks."""
 
 import bisect
+import difflib
 import hashlib
 import itertools
 import json
@@ -38,6 +39,7 @@ class Plan:
     samples: list[SampleSettings] = field(default_factory=list)  # with nothing left to recognise
     selections: list[Selection] = field(default_factory=list)
     choices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     inputs: list[dict[str, Any]] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)  # the cause, by file
     chunks: list[Chunk] = field(default_factory=list)
@@ -72,6 +74,7 @@ def make_plan(
                 causes[0] + (f", nor can the other {len(causes) - 1} be used" if causes[1:] else "")
             )
     _check_samples(plan)
+    _check_objects(plan, analysis)
 
     total = sum(boundaries[-1] for _, _, boundaries, _ in cuts)
     low, high, offset = total * shard[0] // shard[1], total * (shard[0] + 1) // shard[1], 0
@@ -93,12 +96,17 @@ def _add_file(
             recogniser = Recogniser(source, given)
             settings = recogniser.complete()
             check_chain(tuple(settings.chain), settings.pairing == "given")
-            plan.selections.append(bind(settings, source.columns))
+            plan.selections.append(bind(settings, source.columns, recogniser.assumptions))
             plan.samples.append(settings)
+            recogniser.choices += [
+                f"{name}: massless, as it has no mass or energy column"
+                for name in plan.selections[-1].massless
+            ]
             tree = [f"tree: {source.tree}"] if source.tree and not address.tree else []
             plan.choices += [
                 f"sample {number}, " * bool(number) + c for c in tree + recogniser.choices
             ]
+        plan.selections[number].assumptions.check_columns(source.columns)
         columns = plan.selections[number].columns
         if absent := [name for name in columns if name not in source.columns]:
             raise InputError(
@@ -123,12 +131,32 @@ def _check_samples(plan: Plan) -> None:
             raise InputError(
                 "samples of one length share their histograms, so chain and pairing must agree"
             )
+    readers: dict[tuple[str, int], SampleSettings] = {}
+    for entry in plan.inputs:
+        sample = plan.samples[entry["sample"]].model_copy(update={"files": []})
+        first = readers.setdefault((entry["file"], len(sample.chain)), sample)
+        if first is not sample:
+            twice = f"{entry['file']} is in two samples"
+            if first == sample:
+                raise InputError(f"{twice}, so its events would count twice")
+            plan.warnings.append(f"{twice}: events that pass both selections count twice")
     for sample in plan.samples:
         for name in sample.carry:
             if name in ("file", "entry", "sample", "used", "weight", "isr_pt") or name.startswith(
                 ("mt2_", "mt2perp_", "minv_")
             ):
-                raise InputError(f"cannot carry {name!r}: the output has a column of that name")
+                raise InputError(f"cannot carry {name!r}: the output already has such a column")
+
+
+def _check_objects(plan: Plan, analysis: Analysis) -> None:
+    """A table under a misspelt name would leave its cuts out."""
+    defined = {name for sample in analysis.each_sample() for name in sample.objects}
+    used = {name for selection in plan.selections for name in selection.recipes}
+    by_case = {name.lower(): name for name in used - defined}
+    for name in sorted(defined - used):
+        for close in difflib.get_close_matches(name.lower(), by_case, 1, 0.87):
+            raise InputError(f"objects.{name} is not used; did you mean {by_case[close]!r}?")
+        plan.warnings.append(f"objects.{name} is not used by the chain, the MET or a cut")
 
 
 def _pieces(

@@ -135,6 +135,15 @@ class Refinement:
             if before == (before := [edge.observable for edge in self.sharp]) and round_:
                 return
 
+    def reject_templates(self) -> str:
+        """For when the edges fix no spectrum, and so the one behind their shapes is a guess."""
+        guess = "its shape comes from a spectrum that the data do not fix"
+        self.sharp = [edge.noting(guess, ok=False) if edge.fit.ok else edge for edge in self.sharp]
+        return (
+            "assignments of like objects hide the steps' own edges, unless one step is much softer:"
+            " fix a mass, or give the pairing"
+        )
+
     def reject_off_shell(self) -> str | None:
         """A virtual X_k gives its two steps thin tails, which would pass for blurred edges."""
         if self.working is None:

@@ -67,13 +67,17 @@ class RunResult:
                 masses = intervals(method["solutions"][0]).items()
                 yield f"  {name:<11}" + "   ".join(f"{key} = {mass}" for key, mass in masses)
             else:
-                reason = method["notes"][-1 if method["solutions"] else 0]
-                yield f"  {name:<11}not ok: {reason}"
+                yield f"  {name:<11}not ok: {_reason(method)}"
         if combined := results["methods"].get("combined"):
-            yield from (f"{'':13}{note}" for note in combined["notes"][not combined["ok"] :])
+            notes = (n for n in combined["notes"] if combined["ok"] or n != _reason(combined))
+            yield from (f"{'':13}{note}" for note in notes)
         if wanted := results.get("suggested_test_masses"):
             yield f"a better fit needs: --test-masses {','.join(f'{mass:g}' for mass in wanted)}"
         yield f"output: {self.out}"
+
+
+def _reason(method: dict[str, Any]) -> str:
+    return str(method["notes"][-1 if method["solutions"] else 0])
 
 
 def _objection(notes: list[str]) -> str:

@@ -5,6 +5,7 @@ give a first spectrum. M_T2 at a test mass near the true child mass has a sharpe
 refines it.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -104,25 +105,44 @@ def general_edges(data: Data, options: FitSettings, toy: Toy | None) -> Iterator
         yield edge.with_error("isr", 0.01 * typical) if edge.fit.ok else edge
 
 
+def _shift(
+    subsystem: tuple[int, ...], working: Estimate, test_mass: float, by: float = 0.0
+) -> float:
+    """Return how far a test mass moves the edge from Mp, with Mc² changed `by` this much."""
+    parent, square = working.point[subsystem[1]], working.square(subsystem[2])[0]
+    return float(left_branch(parent, square + by, 0.0, test_mass) - parent)
+
+
+def near_test_mass(data: Data, subsystem: tuple[int, ...], working: Estimate) -> float | None:
+    """Return the histograms' test mass that is nearest the child's mass, if it is near enough."""
+    shifts = {m: abs(_shift(subsystem, working, m)) for m in data.test_masses(subsystem)}
+    chi = min(shifts, key=shifts.__getitem__, default=None)
+    near = chi is not None and shifts[chi] <= _NEAR * (working.point[subsystem[1]] - chi)
+    return chi if near else None
+
+
 def sharp_edge(
     data: Data, subsystem: tuple[int, int, int], working: Estimate, toy: Toy | None
 ) -> Edge | None:
-    """Fit the histogram whose test mass is nearest the child's mass, if one is near enough."""
+    """Fit the edge at a test mass near the child's mass, if there is one and it stands clear."""
     _, p, c = subsystem
-    parent, (square, doubt) = working.point[p], working.square(c)
-
-    def shift(test_mass: float, child_squared: float = square) -> float:
-        return float(left_branch(parent, child_squared, 0.0, test_mass) - parent)
-
-    ranked = sorted(data.test_masses(subsystem), key=lambda mass: abs(shift(mass)))
-    if not ranked or abs(shift(ranked[0])) > _NEAR * (parent - ranked[0]):
+    parent, doubt = working.point[p], working.square(c)[1]
+    chi, shift = (
+        near_test_mass(data, subsystem, working),
+        functools.partial(_shift, subsystem, working),
+    )
+    if chi is None:
         return None
-    chi, observable = ranked[0], Observable("mt2", subsystem, ranked[0])
+    observable = Observable("mt2", subsystem, chi)
     lowest = above_inner_edge(observable, working)
-    if lowest is not None and lowest - chi > 0.85 * (parent - chi):
+    if lowest is not None and lowest - chi > 0.91 * (parent - chi):
         return None
     # How the edge moves with the test mass is read from the events, as it depends on their boosts.
-    others = [m for m in ranked[1:] if 0.0 < abs(shift(m) - shift(chi)) < 0.3 * (parent - chi)]
+    others = [
+        m
+        for m in data.test_masses(subsystem)
+        if 0.0 < abs(shift(m) - shift(chi)) < 0.3 * (parent - chi)
+    ]
     if others and data.has_repeats:  # wrong assignments fill the top of these spectra
         slope, error = 1.0, 0.15 * abs(shift(chi))
     elif others:
@@ -136,7 +156,7 @@ def sharp_edge(
         slope = float(np.clip((tops[1] - tops[0]) / (shift(other) - shift(chi)), 0.7, 1.4))
         error = 0.05 * abs(shift(chi))
     else:
-        slope, error = 1.0, 0.25 * math.hypot(shift(chi), shift(chi, square + doubt) - shift(chi))
+        slope, error = 1.0, 0.25 * math.hypot(shift(chi), shift(chi, doubt) - shift(chi))
     edge = fit_edge(data, observable, [0.5], toy, lowest=lowest, slope=slope)
     return edge.with_error("test mass", error) if edge.fit.ok else edge
 

@@ -63,7 +63,12 @@ def hybrid(inputs: Inputs) -> Method:
     if "Eim" not in known or len(have) < 2:
         return Method(False, ["needs Eim and two of E110, E221, E220, E210"])
     pairs = itertools.combinations(have, 2)
-    return _gather({" + ".join(p): inputs.solve([known[n] for n in ("Eim", *p)]) for p in pairs})
+    results = {" + ".join(p): inputs.solve([known[n] for n in ("Eim", *p)]) for p in pairs}
+    if len(results) > 1:  # each pair has a solution of its own, whatever the others say
+        together = inputs.solve([known[name] for name in ("Eim", *have)])
+        if together._contradictory:
+            results["all pairs"] = together
+    return _gather(results)
 
 
 def kink(inputs: Inputs) -> Method:
@@ -92,7 +97,7 @@ def _gather(results: Mapping[str, Method]) -> Method:
 
     notes = [f"{label}: {note}" for label, result in results.items() for note in result.notes]
     ranked = sorted(results.values(), key=rank)
-    agree = not any(note.startswith("contradictory") for result in ranked for note in result.notes)
+    agree = not any(result._contradictory for result in ranked)
     return Method(ranked[0].ok and agree, notes, [s for result in ranked for s in result.solutions])
 
 

@@ -32,17 +32,31 @@ class Problem:
         spectrum = (point * self.units).tolist()
         return np.array([measurement.pull(spectrum) for measurement in self.measurements])
 
+    def _moved(self, start: Array, held: Mapping[int, float]) -> Array:
+        """Set the held masses. The others go along if that fits better, or they might cross."""
+        plain = start.copy()
+        plain[list(held)] = list(held.values())
+        shift = max(_as_masses(plain) - _as_masses(start), key=abs)
+        along = _as_masses(start) + shift
+        along[0] *= abs(along[0])
+        along[list(held)] = list(held.values())
+        return min(plain, along, key=lambda point: float(np.sum(self.pulls(point) ** 2)))
+
     def minimise(self, start: Array, held: Mapping[int, float]) -> tuple[Array, float]:
-        point = start.copy()
-        point[list(held)] = list(held.values())
+        point = self._moved(start, held) if held else start.copy()
         free = [k for k in range(self.steps + 1) if k not in held]
         padding = np.zeros(len(free))
 
         def residuals(values: Array) -> Array:
             point[free] = values - 1.0  # MINPACK's differences are relative: keep clear of zero
+            if 0 not in held:
+                point[0] *= math.hypot(point[0], 1.0)
             return np.append(self._whiten @ self.pulls(point), padding)
 
+        # M0² = t√(1 + t²) keeps the valley of compressed spectra straight, and still passes 0.
         values = point[free] + 1.0
+        if 0 not in held:
+            values[0] = 1.0 + point[0] / math.sqrt(0.5 + math.hypot(0.5, point[0]))
         if free:
             tight = {"xtol": 1e-14, "ftol": 1e-10, "maxfev": 100 * len(free)}
             values = optimize.leastsq(residuals, values, full_output=True, **tight)[0]
@@ -98,10 +112,13 @@ class Problem:
         rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300
         return linalg.null_space(rows, 1e-7)
 
-    def covariance(self, point: Array) -> Array:
+    def covariance(self, point: Array, flat: float = 1e-15) -> Array:
+        """Directions that are constrained `flat` times less than the best one are left out."""
         rows = self.jacobian(point)
         rows[: len(self.measurements)] = self._whiten @ rows[: len(self.measurements)]
-        inverse = np.linalg.pinv(rows, 1e-15)
+        free = [k for k in range(self.steps + 1) if k not in self.fixed]
+        inverse = np.zeros((self.steps + 1, len(self.measurements)))
+        inverse[free] = np.linalg.pinv(rows[: len(self.measurements), free], flat)
         return inverse @ inverse.T
 
     def crossing(self, point: Array, k: int, sign: float, level: float, step: float) -> float:
@@ -128,6 +145,10 @@ class Problem:
                 return optimize.brentq(excess, inside, outside, xtol=2e-3 * step)
             inside, step = outside, 1.5 * step
         return sign * math.inf
+
+
+def _as_masses(point: Array) -> Array:
+    return np.append(math.copysign(math.sqrt(abs(point[0])), point[0]), point[1:])
 
 
 def _is_rising(point: Array) -> bool:

@@ -25,7 +25,7 @@ class Interval:
     def __repr__(self) -> str:
         if self.low == self.high:
             return f"{self.value:g} (fixed)"
-        spread = self.error if math.isfinite(self.error) else self.value / 10.0 or 1.0
+        spread = self.error if math.isfinite(self.error) else abs(self.value) / 10.0 or 1.0
         digits = min(max(0, 1 - math.floor(math.log10(spread))), 9)
         up, down = self.high - self.value, self.value - self.low
         return f"{self.value:.{digits}f} +{up:.{digits}f} -{down:.{digits}f}"
@@ -61,6 +61,10 @@ class Method:
     ok: bool
     notes: list[str]
     solutions: list[Solution] = field(default_factory=list)
+
+    @property
+    def _contradictory(self) -> bool:
+        return any(note.startswith("contradictory") for note in self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         return {

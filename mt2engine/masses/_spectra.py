@@ -13,6 +13,7 @@ from ._results import Interval, Method, Solution
 
 Array = Any
 _CONTRADICTION = 1e-4  # a χ² probability of about four standard deviations
+_POOR = 0.02
 _RIVAL = 4.0  # another minimum within this χ² of the best is a solution too
 
 
@@ -49,6 +50,8 @@ def solve(problem: Problem) -> Method:
     notes = []
     if len(solutions) > 1:
         notes.append(f"{len(solutions)} spectra fit equally well: another measurement must decide")
+    if special.chdtrc(max(ndof, 1), chi2) < _POOR:
+        notes.append(f"a poor fit: χ² is {chi2:.1f} for {ndof} degrees of freedom")
     bounded_above = all(math.isfinite(mass.high) for mass in solutions[0].masses.values())
     if not bounded_above:
         notes.append("the errors are too large to set an upper limit on the masses")
@@ -68,6 +71,7 @@ def _solution(problem: Problem, point: Array, chi2: float, bounded: float, ndof:
             low, high = (
                 problem.crossing(point, k, sign, chi2 + 1.0, steps[k]) for sign in (-1.0, 1.0)
             )
+        low = max(low, 0.0) if k else low
         intervals.append(Interval(*(float(x * unit) for x in (point[k], low, high))))
     square = intervals[0]
     limit = square.high
@@ -92,9 +96,10 @@ def _what_is_missing(problem: Problem, point: Array, flat: Array, ndof: int) -> 
         if formula := _formula(measurement):
             yield f"fixed: {formula} = {measurement.value:.6g} ± {measurement.error:.2g}"
     spectrum = point * problem.units
+    errors = np.sqrt(problem.covariance(point, 1e-7).diagonal()) * problem.units
     for k in np.flatnonzero(np.abs(flat).max(axis=1) < 1e-5):
         if k not in problem.fixed:
-            yield f"fixed: M{k} = {math.sqrt(max(spectrum[0], 0.0)) if k == 0 else spectrum[k]:.6g}"
+            yield f"fixed: M{k}{'' if k else '²'} = {spectrum[k]:.6g} ± {errors[k]:.2g}"
     n = problem.steps
     wanted = [f"E{p}{p}{p - 1}" for p in range(1, n + 1)] + [
         f"E{p}{p}{p - 2}" for p in range(2, n + 1)
@@ -106,7 +111,7 @@ def _what_is_missing(problem: Problem, point: Array, flat: Array, ndof: int) -> 
         if problem.flat_directions(point, [Measurement.named(name, (1.0, 1.0))]).size < flat.size
     ]
     others = [*helpful, "an endpoint beyond a kink (with ISR, for one step)", "a known mass"]
-    yield f"missing: {flat.shape[1]} more of {', '.join(others)}"
+    yield f"missing: {flat.shape[1]} more, from: {'; '.join(others)}"
 
 
 def _formula(measurement: Measurement) -> str | None:

@@ -167,3 +167,19 @@ def test_format_1_still_opens(tmp_path):
     assert cli("fit", stored / "output") == 0
     found = results(stored / "output")["masses"]["M2"]
     assert abs(found["value"] - 173) < 1.5 * (found["high"] - found["low"]) < 10
+
+
+def test_a_report_of_the_user_stays(tmp_path, refused):
+    job = (SAMPLE, "--chain", "lepton,bjet", "--out", tmp_path, "--overwrite", "--quiet")
+    assert cli("compute", *job) == 0
+    (tmp_path / "report.html").write_text("mine")
+    assert cli("compute", *job) == 0
+    assert "report.html" in refused("run", *job)
+    assert "report.html" in refused("fit", tmp_path)
+    assert (tmp_path / "report.html").read_text() == "mine"
+
+
+def test_fitting_one_shard_says_so(tmp_path):
+    assert cli("compute", SAMPLE, "--chain", "lepton", "--shard", "1/3", "--out", tmp_path) == 0
+    assert cli("fit", tmp_path) == 0
+    assert "only shard 1 of 3" in results(tmp_path)["warnings"][0]

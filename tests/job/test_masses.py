@@ -61,6 +61,8 @@ def test_the_endpoints_method_on_both_tevatron_samples(tmp_path):
     [
         ((100, 300), ["--isr", 300], 0.1),
         ((99, 525, 613), ["--isr", 100, "--chain", "jet,jet"], 0.1),
+        ((480, 500, 520), ["--isr", 100], 0.15),
+        ((1.4, 18.7, 52.8), ["--isr", 30], 0.2),
         ((100, 220, 380, 600), ["--isr", 100, "--width", 0.005], 0.05),
     ],
 )
@@ -87,6 +89,7 @@ def test_other_chains(masses, options, tolerance, tmp_path):
         ["--masses", "0,80"],
         ["--masses", "0,80,173", "--background", 1],
         ["--masses", "99,700,613", "--isr", 50],
+        ["--masses", "50,450,700", "--isr", 100, "--chain", "jet,jet"],
     ],
 )
 def test_data_that_fix_no_spectrum_give_none(options, tmp_path):

@@ -102,3 +102,18 @@ def test_fixed_masses_and_priors():
 def test_bad_measurements(given):
     with pytest.raises(InputError):
         solve_masses(given)
+
+
+def test_a_compressed_spectrum_is_found_along_its_valley():
+    masses = (480, 500, 520)
+    e110, e221 = (float(endpoint(masses, npc)) for npc in ((1, 1, 0), (2, 2, 1)))
+    fit = solve_masses({"E110": (e110, 0.09), "E221": (e221, 0.06)}, priors={"M2": (520, 100)})
+    assert fit.masses["M0"].value == pytest.approx(480, rel=1e-5)
+    assert fit.masses["M0"].error == pytest.approx(100, rel=0.02)
+
+
+def test_hybrid_pairs_that_disagree_are_contradictory():
+    values = {"E221": 136, "E210": 95, "Eim": 153.4, "E110": 80}
+    hybrid = solve_masses({name: (value, 0.5) for name, value in values.items()}).methods["hybrid"]
+    assert not hybrid.ok
+    assert "contradictory" in hybrid.notes[-1]
