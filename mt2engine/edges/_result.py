@@ -84,6 +84,8 @@ class EndpointFit:
             bottom.stairs(pulls, np.append(edges[starts], edges[-1]), fill=True, color="#5b7fa3")
             limit = max(3.5, 1.1 * np.abs(pulls).max())
             bottom.set_ylim(-limit, limit)
+            # A spike at the observable's lower bound must not dwarf the edge.
+            top.set_ylim(top=min(top.get_ylim()[1], 3.0 * (best.expected * density).max()))
         if not math.isnan(self.value):
             top.axvline(self.value, color="black", linewidth=0.8, label="endpoint")
             top.axvspan(

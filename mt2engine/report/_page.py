@@ -9,6 +9,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from .._errors import listed
 from ..job._edge import Edge
 from ..job._result import intervals, with_error
 from . import _plots as plots
@@ -82,7 +83,10 @@ def _masses(results: dict[str, Any]) -> Iterator[str]:
         solutions = [
             "   ".join(f"{k} = {m}" for k, m in intervals(s).items()) for s in method["solutions"]
         ]
-        fits = [f"{fit['chi2']:.1f} / {fit['ndof']}" for fit in method["fits"]]
+        fits = [
+            f"{fit['chi2']:.1f} / {fit['ndof']}   {listed(fit['pulls'], 3)}"
+            for fit in method["fits"]
+        ]
         rows.append(
             [
                 name,
@@ -90,7 +94,7 @@ def _masses(results: dict[str, Any]) -> Iterator[str]:
                 *map("\n".join, (solutions, fits, method["notes"])),
             ]
         )
-    yield _table(["method", "", "solutions", "χ² / ndof", "notes"], rows)
+    yield _table(["method", "", "solutions", "χ² / ndof, from", "notes"], rows)
 
 
 def _spectrum(results: dict[str, Any], edges: Sequence[Edge]) -> Iterator[str]:
