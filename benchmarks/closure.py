@@ -97,7 +97,7 @@ def coverage(experiments: int, first_seed: int) -> None:
                     list(pool.map(experiment, [model] * experiments, [size] * experiments, seeds))
                 )
                 pulls = pulls[~np.isnan(pulls[:, 0])]
-                covered = ", ".join(f"{share:.0%}" for share in (np.abs(pulls) <= 1).mean(axis=0))
+                covered = ", ".join(f"{share:.1%}" for share in (np.abs(pulls) <= 1).mean(axis=0))
                 bias = ", ".join(f"{mean:+.2f}" for mean in pulls.mean(axis=0))
                 far = (np.abs(pulls) > 4).any(axis=1).mean()
                 masses = ", ".join(map(str, model.masses))

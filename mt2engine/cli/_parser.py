@@ -16,7 +16,7 @@ _EXAMPLES = {
     "merge": "mt2engine merge shard* --out results",
     "fit": "mt2engine fit results --fix M0=0 --prior M1=80.4+-0.1",
     "solve": """mt2engine solve E221=136+-0.5 E210=80+-0.5 Eim=153.4+-0.5
-  mt2engine solve E110=266.7+-1 E110_m0_isr600=340.9+-1 --json""",
+  mt2engine solve E110=266.7+-0.5 E110_m0_isr600=280.1+-0.5 --json""",
     "inspect": "mt2engine inspect ntuple.root > analysis.toml",
     "simulate": """mt2engine simulate --masses 0,80,173 --events 100000 --out toy.root
   mt2engine simulate --masses 99,525,613 --chain jet,jet --isr 100 --out gluino.parquet""",

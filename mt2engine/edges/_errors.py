@@ -9,8 +9,8 @@ from ._model import GAMMA, Fit, fit
 from ._search import Trial, attempt
 from ._spectrum import Spectrum
 
-# Real line shapes and responses are skewed, and the symmetric model cannot see it. This is the
-# share of an edge's blur that is counted as an error for that.
+# Real line shapes and responses are skewed, and the symmetric model cannot see it. A response
+# shifts an edge in proportion to its blur; a falling parton luminosity, as the width squared.
 _SKEW = 0.035
 _RESOLUTION_KNOWN_TO = 0.1
 
@@ -46,8 +46,9 @@ def statistical(trial: Trial) -> float:
 
 def _excess(nominal: Fit, other: Fit, noise: float) -> float:
     """Return the part of a shift that statistics, largely shared by the fits, cannot explain."""
+    # Taking the expected variance off only once would count a third of chance shifts as errors.
     expected = max(other.curvature_error**2 - nominal.curvature_error**2, noise**2)
-    return math.sqrt(max((other.end - nominal.end) ** 2 - expected, 0.0))
+    return math.sqrt(max((other.end - nominal.end) ** 2 - 2.0 * expected, 0.0))
 
 
 def systematic(spectrum: Spectrum, trial: Trial, noise: float) -> dict[str, float]:
@@ -55,7 +56,7 @@ def systematic(spectrum: Spectrum, trial: Trial, noise: float) -> dict[str, floa
     best, shape = trial.fit, trial.fit.shape
     narrower = attempt(spectrum, shape, best, 0.75 * best.window.depth)
     richer = trial.refit(replace(shape, terms=shape.terms + 1)).fit
-    skew = _SKEW * best.end * (best.blur + best.parameters[GAMMA])
+    skew = best.end * (_SKEW * best.blur + best.parameters[GAMMA] ** 2)
     if shape.resolution is None:  # a wide response is far from the model: 3% at a blur of 7%
         blur = best.resolution + best.parameters[GAMMA]
         skew += best.end * min(2500.0 * blur**4, 100.0 * blur**3, 0.6 * blur)
