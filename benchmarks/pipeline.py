@@ -19,14 +19,14 @@ HERE = Path(__file__).parent
 SMALL_FILES = 500
 
 
-def measure(*arguments: object) -> tuple[float, float]:
-    """Return the seconds and the peak memory in MB."""
+def measure(*arguments: object) -> tuple[float, float, float]:
+    """Return the seconds, the CPU seconds and the peak memory in MB."""
     began = time.perf_counter()
     process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
     _, process.returncode, usage = os.wait4(process.pid, 0)
     if process.returncode:
         raise SystemExit(f"failed: {arguments}")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def write_input(path: Path, events: int) -> None:
@@ -59,19 +59,19 @@ def made(path: Path, events: int) -> Path:
     return path
 
 
-def ours(*arguments: object) -> tuple[float, float]:
+def ours(*arguments: object) -> tuple[float, float, float]:
     return measure("-m", "mt2engine", *arguments)
 
 
-def show(label: str, events: int, cost: tuple[float, float], peers: str = "") -> None:
-    row(label, f"{events:,}", f"{cost[0]:.1f}", f"{cost[1]:.0f}", peers)
+def show(label: str, events: int, cost: tuple[float, float, float], peers: str = "") -> None:
+    row(label, f"{events:,}", f"{cost[0]:.1f}", f"{cost[1]:.1f}", f"{cost[2]:.0f}", peers)
 
 
 def benchmark(folder: Path, events: int) -> None:
     chain = ["--chain", "lepton,bjet"]
     common = ["--out", folder / "out", "--overwrite", "--quiet", "--threads", 2]
     lean = [*common, "--test-masses", 0, "--no-events"]
-    table("job", "events", "seconds", "peak MB", "against its peers")
+    table("job", "events", "seconds", "CPU seconds", "peak MB", "against its peers")
     for kind in ("root", "parquet"):
         small = made(folder / f"small.{kind}", events // 10)
         large = made(folder / f"large.{kind}", events)
