@@ -1,6 +1,6 @@
 """The whole job beside reading alone and a plain script: python benchmarks/pipeline.py
 
-Each figure is one process, from its start to its end. The inputs repeat a top-pair sample, and need
+Each figure is one command, from its start to its end. The inputs repeat a top-pair sample, and need
 2 GB in the temporary folder.
 """
 
@@ -19,14 +19,32 @@ HERE = Path(__file__).parent
 SMALL_FILES = 500
 
 
+def resident(pid: int) -> float:
+    """Return the MB of a process and its workers, with shared pages counted in each."""
+    try:
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        workers = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except OSError:
+        return 0.0
+    return pages * os.sysconf("SC_PAGESIZE") / 2**20 + sum(resident(int(w)) for w in workers)
+
+
 def measure(*arguments: object) -> tuple[float, float, float]:
     """Return the seconds, the CPU seconds and the peak memory in MB."""
     began = time.perf_counter()
     process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
+    peak = 0.0
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        peak = max(peak, resident(process.pid))
+        time.sleep(0.02)
+    _, process.returncode, usage = ended
     if process.returncode:
         raise SystemExit(f"failed: {arguments}")
-    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    return (
+        time.perf_counter() - began,
+        usage.ru_utime + usage.ru_stime,
+        max(peak, usage.ru_maxrss / 1024),
+    )
 
 
 def write_input(path: Path, events: int) -> None:

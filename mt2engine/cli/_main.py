@@ -63,7 +63,12 @@ def _job(options: Namespace) -> object:
 
     tune()
     how = Execution(
-        options.threads, options.scheduler, options.chunk_size, options.overwrite, options.quiet
+        options.threads,
+        options.scheduler,
+        options.chunk_size,
+        options.overwrite,
+        options.quiet,
+        fork=True,
     )
     shard = getattr(options, "shard", None)
     return start(

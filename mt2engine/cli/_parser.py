@@ -113,7 +113,7 @@ def _computing(parser: Any) -> None:
         "--skip-bad-files", action="store_true", default=None, help="go on without damaged files"
     )
     group.add_argument(
-        "--threads", type=int, metavar="N", help="(default: the CPUs that the job is allotted)"
+        "--threads", type=int, metavar="N", help="cores to use (default: those allotted)"
     )
     group.add_argument(
         "--scheduler", metavar="ADDRESS", help="run the chunks on this dask scheduler"

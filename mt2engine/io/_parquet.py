@@ -47,7 +47,9 @@ class ParquetSource(Source):
     seekable = False
 
     def __init__(self, stream: Any) -> None:
-        self._stream, self._file = stream, pq.ParquetFile(stream, buffer_size=1 << 20)
+        # Reading ahead would start threads of Arrow's own, which abort Python if it exits first.
+        self._file = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+        self._stream = stream
         schema, metadata = self._file.schema_arrow, self._file.metadata
         self.entries, self.columns = metadata.num_rows, {}
         # The file's own `schema` makes a reference cycle, which keeps each chunk's footer alive.

@@ -1,36 +1,19 @@
-"""Running chunks on threads or on a dask cluster. Both yield (chunk numbers, their outcome)."""
+"""Running chunks here or on a dask cluster. Both yield (chunk numbers, their outcome)."""
 
 import contextlib
 import functools
 import itertools
-from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from .._errors import InputError, optional
 from ._chunk import Outcome, Task, process
+from ._local import Finished, on_this_machine
 from ._plan import Chunk
 
-Finished = Generator[tuple[list[int], Outcome], None, None]
 Executor = Callable[[Task, Mapping[int, Chunk]], Finished]
 _GROUP = 8  # chunks that the workers add up before anything is sent back
-
-
-def on_threads(threads: int, task: Task, chunks: Mapping[int, Chunk]) -> Finished:
-    """Decompression and the kernels release the GIL, so reading and computing overlap."""
-    waiting = iter(chunks)
-    running: dict[Future[Outcome], int] = {}
-    pool = ThreadPoolExecutor(threads)
-    try:
-        while True:
-            for number in itertools.islice(waiting, 2 * threads - len(running)):
-                running[pool.submit(process, task, chunks[number])] = number
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield [running.pop(future)], future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _total(*outcomes: Outcome) -> Outcome:
@@ -65,10 +48,10 @@ def on_dask(client: Any, task: Task, chunks: Mapping[int, Chunk]) -> Finished:
 
 
 @contextlib.contextmanager
-def executor(threads: int, scheduler: Any) -> Iterator[Executor]:
+def executor(threads: int, scheduler: Any, fork: bool) -> Iterator[Executor]:
     """`scheduler` is None, an address, or a client that stays the caller's."""
     if scheduler is None:
-        yield functools.partial(on_threads, threads)
+        yield functools.partial(on_this_machine, threads, fork and threading.active_count() == 1)
     elif isinstance(scheduler, str):
         distributed = optional("distributed", "dask", "a scheduler")
         try:

@@ -31,7 +31,7 @@ def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, Any]]:
     starts = [int(part.stem.rsplit("-", 1)[1]) for part in parts]
     for part, start, stop in zip(parts, starts, [*starts[1:], entries], strict=True):
         with open(part, "rb") as file:
-            table = pq.ParquetFile(file).read()
+            table = pq.ParquetFile(file, pre_buffer=False).read(use_threads=False)
         places = table["entry"].to_numpy() - start
         rows = {"entry": np.arange(start, stop), "used": np.zeros(stop - start, bool)}
         rows["used"][places] = True

@@ -42,6 +42,7 @@ class Execution:
     chunk_size: int | None = None
     overwrite: bool = False
     quiet: bool = False
+    fork: bool = False  # only where the process is ours
 
 
 def compute(
@@ -72,7 +73,7 @@ def compute(
             return finished
         if render is not None:
             folder.make_way_for_report()
-        with executor(thread_count(how.threads), how.scheduler) as execute:
+        with executor(thread_count(how.threads), how.scheduler, how.fork) as execute:
             passes = Passes(analysis, plan, folder, execute, progress)
             tally = passes.first()
             if render is not None and analysis.test_masses is None:

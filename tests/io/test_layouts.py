@@ -161,3 +161,11 @@ def test_urls(tmp_path, compute, truth):
                 assert np.array_equal(found["mt2_220_m0"], truth["mt2_220_m0"])
         finally:
             server.shutdown()
+
+
+def test_reading_parquet_leaves_no_thread_to_abort_the_exit(tmp_path):
+    ak.to_parquet(NESTED, tmp_path / "a.parquet")
+    count = "print(psutil.Process().num_threads())"
+    code = f"import psutil; from mt2engine.io._inspect import describe; {count}"
+    before, after = python(f"{code}; describe('a.parquet', {{}}); {count}", cwd=tmp_path).split()
+    assert after == before

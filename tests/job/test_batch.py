@@ -10,6 +10,7 @@ import threading
 import time
 
 import numpy as np
+import psutil
 import pytest
 from support import ROOT, SAMPLE, cli, events, histograms, results
 
@@ -78,7 +79,7 @@ def test_kills_at_random_moments(tmp_path, whole, monkeypatch):
 
 
 def test_ctrl_c_then_resume_or_changed_settings(tmp_path, whole, refused, capsys):
-    arguments = [str(a) for a in (*JOB[:-1], "--out", tmp_path, "--chunk-size", 400)]
+    arguments = [str(a) for a in (*JOB[:-1], "--out", tmp_path, "--chunk-size", 250)]
     job = subprocess.Popen(
         [sys.executable, "-m", "mt2engine", *arguments], stderr=subprocess.PIPE, text=True
     )
@@ -90,6 +91,23 @@ def test_ctrl_c_then_resume_or_changed_settings(tmp_path, whole, refused, capsys
     assert "have changed" in refused(*arguments, "--test-masses", 5)
     assert cli(*arguments) == 0
     assert "resuming" in capsys.readouterr().err
+    assert_same(tmp_path, whole)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux only")
+def test_a_killed_worker_or_parent_loses_nothing(tmp_path, whole):
+    arguments = [*JOB, "--out", tmp_path, "--chunk-size", 400, "--threads", 3]
+    command = [sys.executable, "-m", "mt2engine", *map(str, arguments)]
+    for kill_parent in (False, True):
+        job, workers = subprocess.Popen(command, stderr=subprocess.PIPE, text=True), []
+        while job.poll() is None and len(workers) < 2:
+            time.sleep(0.02)
+            workers = psutil.Process(job.pid).children()
+        (job if kill_parent else workers[0]).kill()
+        errors = job.communicate(timeout=60)[1]  # returns once the workers are gone too
+        assert job.returncode == (-signal.SIGKILL if kill_parent else 2)
+        assert kill_parent or "a worker was killed" in errors
+    subprocess.run(command, check=True)
     assert_same(tmp_path, whole)
 
 
