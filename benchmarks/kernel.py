@@ -147,7 +147,9 @@ def main() -> None:
     reference = pq.read_table(ROOT / "tests" / "data" / "kernel_reference.parquet")
     families, *columns, truth = (column.to_numpy() for column in reference.columns)
     cases = {f: [np.tile(c[families == f], 20) for c in columns] for f in dict.fromkeys(families)}
-    for family in sorted(cases, key=lambda f: -seconds(lambda: mt2(*cases[f])))[:2]:
+    for family in sorted(
+        cases, key=lambda f: -min(seconds(lambda: mt2(*cases[f])) for _ in range(5))
+    )[:2]:
         compare(f"slowest families: {family}", cases[family])
     for name, function in (("ours", mt2), ("mt2", peer.mt2)):
         errors = np.abs(function(*columns) - truth) / np.maximum(

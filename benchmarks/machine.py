@@ -10,6 +10,8 @@ PYTHIA = Path(os.environ.get("MT2ENGINE_DATA", ROOT.parent / "shared" / "data"))
 
 
 def describe() -> str:
+    if target := os.environ.get("NUMBA_CPU_FEATURES"):
+        return f"CPU: {llvmlite.binding.get_host_cpu_name()}, held to {target}"
     features = llvmlite.binding.get_host_cpu_features()
     vectors = (
         "AVX-512" if features.get("avx512f") else "AVX2" if features.get("avx2") else "no AVX2"

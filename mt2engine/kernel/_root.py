@@ -115,4 +115,4 @@ def finish(q: Numbers, z: float, lam: float, known: Numbers) -> float:
     # For parallel massless visibles every z has a double root, and the slope is nothing but error.
     crosses = (rounding + second < 1e-3 * steep) & (abs(curved) < 1e-4 * straight)
     found = precise & crosses & (moved < 1e-3 * z) & (pick(lam < z, lam, z) > 0.0)
-    return pick(closed == OPEN, pick(found, math.sqrt(square), OPEN), closed)
+    return pick(found & (closed == OPEN), math.sqrt(square), closed)
