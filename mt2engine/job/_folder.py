@@ -14,6 +14,7 @@ import os
 import platform
 import re
 import shutil
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -65,6 +66,19 @@ def read_results(folder: Path) -> dict[str, Any]:
     return results
 
 
+def _acquire(lock: Any) -> bool:
+    """Wait a moment for the lock: the workers of a killed job take that long to follow it."""
+    for _ in range(60):
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                time.sleep(0.05)
+                continue
+        return True  # also where the file system has no locks
+    return False
+
+
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.work = path, path / ".mt2engine"
@@ -76,12 +90,8 @@ class Folder:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             with open(self.path / ".mt2engine.lock", "a") as lock:
-                try:
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except OSError as error:
-                    if error.errno in (errno.EAGAIN, errno.EACCES):
-                        raise InputError(f"another job is writing to {self.path}") from None
-                    # Otherwise this file system has no locks.
+                if not _acquire(lock):
+                    raise InputError(f"another job is writing to {self.path}")
                 yield
         except OSError as error:
             raise InputError(f"cannot write to {self.path}: {error.strerror or error}") from None
