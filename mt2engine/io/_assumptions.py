@@ -42,9 +42,11 @@ class Assumptions:
             )
 
     def check_units(self, name: str, momenta: Any) -> None:
+        if not self.units:
+            return
         pt = np.hypot(*momenta[:2, : 10 * _ENOUGH])
         pt = pt[pt > 0.0]
-        if self.units and len(pt) >= _ENOUGH:
+        if len(pt) >= _ENOUGH:
             median = np.median(pt)
             if not _SURELY_TEV < median < SURELY_MEV:
                 raise InputError(

@@ -139,12 +139,13 @@ def _aligned(fields: Fields, columns: Mapping[str, Column]) -> tuple[dict[str, A
     values = {}
     for field, (flat, own) in read.items():
         values[field], whole = flat, own == counts
+        if whole.all():
+            continue
         if own[~whole].any():
             longer = next(f for f in fields if np.any(read[f][1] > own))
             raise InputError(f"{fields[field][0]} and {fields[longer][0]} differ in length")
-        if not whole.all():
-            values[field] = np.full(counts.sum(), np.nan)
-            values[field][np.repeat(whole, counts)] = flat
+        values[field] = np.full(counts.sum(), np.nan)
+        values[field][np.repeat(whole, counts)] = flat
     return values, counts
 
 

@@ -146,8 +146,10 @@ class Folder:
         return [path for path in folder.iterdir() if re.fullmatch(pattern, path.name, re.DOTALL)]
 
     def _clear(self) -> None:
-        for name in (RESULTS, HISTOGRAMS, *[REPORT] * (not self._foreign_report())):
+        for name in (RESULTS, HISTOGRAMS):
             (self.path / name).unlink(missing_ok=True)
+        if not self._foreign_report():
+            (self.path / REPORT).unlink(missing_ok=True)
         for name in _OUR_FILES:
             for path in self._ours(name):
                 path.unlink()

@@ -95,7 +95,8 @@ def _threaded(arguments: Sequence[Any], threads: int | None, out: Any) -> Any:
     axis = int(np.argmax(whole.shape))
     views = [np.broadcast_to(array, whole.shape).swapaxes(0, axis) for array in arrays]
     views.append(out.swapaxes(0, axis))
-    piece = PIECE if thread_count(threads) > 1 else 32 * PIECE  # alone, it only lets Ctrl-C in
+    threads = thread_count(threads)
+    piece = PIECE if threads > 1 else 32 * PIECE  # alone, it only lets Ctrl-C in
     rows = max(1, piece * whole.shape[axis] // whole.size)
     spread(lambda part: ufunc(*(view[part] for view in views)), len(views[0]), rows, threads)
     return out
