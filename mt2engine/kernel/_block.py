@@ -1,159 +1,77 @@
-"""M_T2 of many events, a block at a time.
+"""M_T2 of a block of events.
 
-Each stage loops over the events of a block, with the step loop outside, so that neighbouring
-iterations are independent. The search runs in single precision, on twice as many lanes. Events
-whose root it does not lead to are regrouped into blocks of their own, for a deep search in doubles.
+Each stage loops over the events, with the step loop outside, so that neighbouring iterations are
+independent. The search runs in single precision, on twice as many lanes. While it runs, the events
+of a later block are fetched from memory.
 """
 
-from typing import Any
-
-from numba import types
-
 from . import _root as root
-from ._cubic import OPEN, Numbers, mirrored, ordered, prepare
-from ._event import last_resort, rescaled
-from ._jit import entry, inline, internal, like, pick
-from ._lanes import BLOCK, call, doubles, prefetch_row, rows, stack
+from . import _support as support
+from ._cubic import mirrored, ordered, prepare
+from ._lanes import Columns, Lanes, Rows, lanes, layout, while_any
+from ._loop import Method
+from ._support import SIDES, Frame, State
+from ._trace import traced
+from ._values import double, pick
 
-Array = Any
-
-# The rows of a search, in either precision,
-_terms, _set_terms = rows(1, 11)  # of the cubic, whose first is 0
-_oriented, _set_oriented = rows(12, 12)
-_z, _set_z = rows(24, 1)
-_lam, _set_lam = rows(25, 1)
-_flip, _set_flip = rows(26, 1)
-# and those that are always doubles.
-_EVENT = 27
-_event, _set_event = rows(_EVENT, 10)
-_known, _set_known = rows(37, 4)
-_value, _set_value = rows(41, 1)
-_unit, _set_unit = rows(42, 1)
-_singles, _doubles = stack(types.float32, 27 * BLOCK), stack(types.float64, 43 * BLOCK)
-_integers = stack(types.intp, BLOCK)
+EVENT, _RESULT = range(10), range(1)
+_, _TERMS, _KNOWN = layout(1, 11, 4)  # in doubles, and the terms in singles too
+_, _, _ORIENTED, _Z, _LAMBDA, _FLIP = layout(1, 11, 12, 1, 1, 1)  # in singles
+_, FRAME, STATE = layout(11, len(Frame._fields), len(State._fields))
 
 
-@inline
-def _cubic(s: Array, i: int) -> Numbers:
-    terms = _terms(s, i)
-    return (like(terms[0], 0.0),) + terms  # noqa: RUF005  (Numba cannot unpack into a tuple)
+@traced
+def _quickly(n: int, events: Columns, s: Rows, w: Rows) -> None:
+    upcoming = iter(EVENT)
+
+    def fetch(at: Lanes) -> None:
+        if (row := next(upcoming, None)) is not None:
+            events.prefetch(at, row)
+
+    for at in lanes(n):
+        fetch(at)
+        cubic, s[at, _KNOWN] = prepare(ordered(events[at, EVENT]))
+        s[at, _TERMS] = w[at, _TERMS] = cubic[1:]
+    for step, factor in enumerate(root.FACTORS):
+        for at in lanes(n, 2):
+            fetch(at)
+            z = w[at, _Z][0] if step else root.START
+            w[at, _Z] = (root.bisect((0.0, *w[at, _TERMS]), z, factor),)
+    for at in lanes(n, 2):
+        q, z = (0.0, *w[at, _TERMS]), w[at, _Z][0] * root.TO_THE_MIDDLE
+        flip = root.wants_mirror(q, z)
+        w[at, _ORIENTED], w[at, _Z], w[at, _FLIP] = mirrored(q, flip), (z,), (pick(flip, z, 0.0),)
+    for at in lanes(n, 2):
+        w[at, _LAMBDA] = (root.first_lambda(w[at, _ORIENTED], *w[at, _Z]),)
+    for _ in range(root.NEWTON_STEPS):
+        for at in lanes(n, 2):
+            fetch(at)
+            w[at, (*_Z, *_LAMBDA)] = root.newton(w[at, _ORIENTED], *w[at, (*_Z, *_LAMBDA)])
+    for at in lanes(n):
+        fetch(at)
+        z, lam, flipped = map(double, w[at, (*_Z, *_LAMBDA, *_FLIP)])
+        cubic = mirrored((0.0, *s[at, _TERMS]), flipped > 0.0)
+        s[at, _RESULT] = (root.finish(cubic, z, lam, s[at, _KNOWN]),)
 
 
-@inline
-def _prepare(s: Array, w: Array, n: int) -> int:
-    """Set up the cubics in `s` and in the search's `w`, and return the number of lanes."""
-    while n > 2 and n % 16:  # spare lanes cost less than a scalar remainder loop
-        _set_event(s, n, _event(s, 0))
-        n += 1
-    for i in range(n):
-        q, known = prepare(ordered(_event(s, i)))
-        _set_terms(s, i, q[1:])
-        _set_terms(w, i, q[1:])
-        _set_known(s, i, known)
-    return n
+def separate(at: Lanes, s: Rows) -> tuple[Frame, State]:
+    """Run the last resort on some lanes."""
+
+    def step() -> bool:
+        s[at, STATE] = new = support.step(Frame(*s[at, FRAME]), State(*s[at, STATE]))
+        return new.side < SIDES
+
+    s[at, FRAME] = frame = support.frame_of(s[at, EVENT])
+    s[at, STATE] = support.start(frame)
+    while_any(at, step)
+    return Frame(*s[at, FRAME]), State(*s[at, STATE])
 
 
-@inline
-def _solve(s: Array, w: Array, n: int, steps: Array, upcoming: Array) -> None:
-    """Search in `w`, and finish in `s`. Between steps, prefetch from the `upcoming` addresses."""
-    start, first, last = steps[0], steps[1], steps[-1]
-    prefetch_row(upcoming[1])
-    for i in range(n):
-        _set_z(w, i, (root.bisect(_cubic(w, i), start, first),))
-    for step in range(2, len(steps) - 1):
-        prefetch_row(upcoming[step % 8])
-        factor = steps[step]
-        for i in range(n):
-            _set_z(w, i, (root.bisect(_cubic(w, i), _z(w, i)[0], factor),))
-    prefetch_row(upcoming[0])
-    for i in range(n):
-        z = _z(w, i)[0] * last
-        flip = root.wants_mirror(_cubic(w, i), z)
-        _set_oriented(w, i, mirrored(_cubic(w, i), flip))
-        _set_flip(w, i, (pick(flip, like(z, 1.0), like(z, 0.0)),))
-        _set_z(w, i, (z,))
-    for i in range(n):
-        _set_lam(w, i, (root.first_lambda(_oriented(w, i), _z(w, i)[0]),))
-    for step in range(root.NEWTON_STEPS):
-        prefetch_row(upcoming[8 + step % 2])
-        for i in range(n):
-            z, lam, _ = root.newton(_oriented(w, i), _z(w, i)[0], _lam(w, i)[0])
-            _set_z(w, i, (z,))
-            _set_lam(w, i, (lam,))
-    for i in range(n):
-        q = mirrored(_cubic(s, i), _flip(w, i)[0] > 0.0)
-        z, lam = like(1.0, _z(w, i)[0]), like(1.0, _lam(w, i)[0])
-        _set_value(s, i, (root.finish(q, z, lam, _known(s, i)),))
+@traced
+def _surely(n: int, s: Rows) -> None:
+    for at in lanes(n, 2):
+        frame, state = separate(at, s)
+        s[at, _RESULT] = (support.value_of(frame, state.z),)
 
 
-@internal
-def _settle(s: Array, waiting: Array, n: int, upcoming: Array) -> None:
-    """Finish the regrouped events, whose results belong at the addresses in `waiting`."""
-    w = _doubles()
-    _solve(s, w, _prepare(s, w, n), root.DEEP, upcoming)
-    for i in range(n):
-        value = _value(s, i)[0]
-        if value == OPEN:
-            value = last_resort(_event(s, i), _z(w, i)[0], _lam(w, i)[0], _flip(w, i)[0] > 0.0)
-        doubles(waiting[i])[0] = value * _unit(s, i)[0]
-
-
-@inline
-def _gather(s: Array, place: int, address: int, stride: int, n: int) -> None:
-    if stride == 8:
-        for i in range(n):
-            s[place + i] = doubles(address)[i]
-    else:
-        for i in range(n):
-            s[place + i] = doubles(address + i * stride)[0]
-
-
-@inline
-def _scatter(s: Array, address: int, stride: int, n: int) -> int:
-    """Write the values out, and return how many are still open."""
-    prefetch_row(address + 8 * BLOCK)
-    if stride == 8:
-        for i in range(n):
-            doubles(address)[i] = _value(s, i)[0]
-    else:
-        for i in range(n):
-            doubles(address + i * stride)[0] = _value(s, i)[0]
-    unfinished = 0
-    for i in range(n):
-        unfinished += _value(s, i)[0] == OPEN
-    return unfinished
-
-
-_INTEGERS = types.CPointer(types.intp)
-
-
-@entry(types.void(_INTEGERS, _INTEGERS, _INTEGERS, types.intp), c_abi=True)
-def inner_loop(starts: Array, sizes: Array, strides: Array, clear_fp_errors: int) -> None:
-    """The inner loop of a ufunc with ten inputs and one output, all float64."""
-    quick, rough, deep = _doubles(), _singles(), _doubles()
-    addresses, waiting = _integers(), _integers()
-    for row in range(10):
-        addresses[row] = starts[row]
-    count = 0
-    for start in range(0, sizes[0], BLOCK):
-        n = min(BLOCK, sizes[0] - start)
-        for row in range(10):
-            if strides[row] != 0 or start == 0:
-                _gather(quick, (_EVENT + row) * BLOCK, addresses[row], strides[row], n)
-            addresses[row] += BLOCK * strides[row]
-        _solve(quick, rough, _prepare(quick, rough, n), root.QUICK, addresses)
-        out = starts[10] + start * strides[10]
-        unfinished = _scatter(quick, out, strides[10], n)
-        for i in range(n if unfinished else 0):
-            if _value(quick, i)[0] == OPEN:
-                event, unit = rescaled(_event(quick, i))
-                _set_event(deep, count, event)
-                _set_unit(deep, count, (unit,))
-                waiting[count] = out + i * strides[10]
-                count += 1
-                if count == BLOCK:
-                    _settle(deep, waiting, count, addresses)
-                    count = 0
-    if count:
-        _settle(deep, waiting, count, addresses)
-    call(clear_fp_errors)  # lanes divide by zero as a matter of course; NumPy must not warn
+MT2 = Method("mt2", len(EVENT), 1, _quickly, _surely)

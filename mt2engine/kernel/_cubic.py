@@ -1,63 +1,62 @@
 """The cubic of the Lester–Nachman overlap test for one event, free of branches.
 
-The region M_T ≤ M of each leg is a conic in the plane of one invisible momentum. With the
-conics A and B, det(A + λB) = −a + bλ + cλ² − dλ³ has two positive roots exactly when the regions
-are apart, and a double one at M = M_T2 (arXiv:1411.4312).
+**The conics.** With E² = m² + p² and k = (M² − m² − χ²)/2, a leg has M_T ≤ M where
+E √(χ² + q²) ≤ k + p·q. Squared, that is the conic E²(χ² + q²) − (k + p·q)² ≤ 0. Let A be the first
+leg's 3 × 3 matrix in (q, 1), divided by E₁², and B the second's, with w − q in the place of q for
+the missing momentum w. The regions are apart exactly when
 
-The unknown is z = (M² − floor²)/2, where floor = max(m + χ), so values near that bound keep their
-digits. Each of a, b, c, d is a quadratic in z; a "cubic" below is those twelve coefficients.
+    E₁² E₂² det(A + λB) = −a + bλ + cλ² − dλ³
+
+has two positive roots, and they touch, at M = M_T2, when it has a double one (arXiv:1411.4312).
+
+**The coefficients.** det(A + λB) = det A + λ tr(adj(A) B) + λ² tr(adj(B) A) + λ³ det B. With
+s² = k² − m²χ², which is 0 where a region is born as a point, adj(A) E₁² has the blocks
+χ₁² p₁p₁ᵀ − s₁² 1, k₁ p₁ and m₁². So a = E₂² s₁² and d = E₁² s₂², and with ℓ = k₂ + p₂·w,
+
+    b = χ₁² (m₂² p₁² + (p₁ × p₂)²) − s₁² (E₂² + m₂²)
+        + 2 k₁ (ℓ p₁·p₂ − E₂² p₁·w) + m₁² (E₂² (χ₂² + w²) − ℓ²).
+
+c is b with the legs exchanged. `_mixed` has b with its differences turned into cross products.
+
+**The unknown** is z = (M² − floor²)/2, where floor = max(m + χ), so that values near that bound
+keep their digits. Each k is z plus a constant, so each of a, b, c, d is a quadratic in z. A "cubic"
+below is those twelve coefficients.
 """
 
 import math
-from typing import Any
 
-import numpy as np
-
-from ._jit import cross, inline, mad, pick
-
-Numbers = tuple[Any, ...]
+from ._values import Numbers, bits, cross, either, from_bits, larger, mad, pick
 
 OPEN = -1.0  # M_T2 is never negative; this marks an unfinished event inside the kernel only
 
 
-@inline
-def _clamped(mass: float) -> float:
-    return pick(mass < 0.0, 0.0, mass)
+def is_swapped(event: Numbers) -> bool:
+    m1, m2, chi1, chi2 = (larger(0.0, event[k]) for k in (0, 3, 8, 9))
+    return (m1 - m2) + (chi1 - chi2) < 0.0
 
 
-@inline
 def ordered(event: Numbers) -> Numbers:
     """Clamp the masses and put the leg with the larger m + χ first. NaN survives."""
-    m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2 = event
-    m1, m2, chi1, chi2 = _clamped(m1), _clamped(m2), _clamped(chi1), _clamped(chi2)
-    swap = (m1 - m2) + (chi1 - chi2) < 0.0
-    return (
-        pick(swap, m2, m1), pick(swap, x2, x1), pick(swap, y2, y1),
-        pick(swap, m1, m2), pick(swap, x1, x2), pick(swap, y1, y2),
-        wx, wy, pick(swap, chi2, chi1), pick(swap, chi1, chi2),
-    )  # fmt: skip
+    e = tuple(larger(0.0, x) if k in (0, 3, 8, 9) else x for k, x in enumerate(event))
+    return either(is_swapped(event), (*e[3:6], *e[:3], *e[6:8], e[9], e[8]), e)
 
 
-@inline
 def head_start(event: Numbers) -> float:
     """Return how far the lighter leg of an ordered event is above its own minimum at z = 0."""
     m1, _, _, m2, _, _, _, _, chi1, chi2 = event
     return 0.5 * ((m1 - m2) + (chi1 - chi2)) * ((m1 + m2) + (chi1 + chi2))
 
 
-@inline
 def _rough_root(x: float) -> float:
     """Return √x to 6%, by halving the exponent."""
-    return np.int64((np.float64(x).view(np.int64) >> 1) + (1023 << 51)).view(np.float64)
+    return from_bits((bits(x) >> 1) + (1023 << 51))
 
 
-@inline
 def _rough_lift(x: float) -> float:
     """Return 2²⁴/x to 13%. At that size, a coefficient's fourth power fits single precision."""
-    return np.int64((1035 << 52) - np.float64(x).view(np.int64) + (1035 << 52)).view(np.float64)
+    return from_bits((1035 << 52) - bits(x) + (1035 << 52))
 
 
-@inline
 def _mixed(own: Numbers, other: Numbers, dot: float, area: float, wsq: float) -> Numbers:
     """Return tr(adj(A) B) as a quadratic in z, less the term in A's own determinant at z = 0."""
     msq1, psq1, _, chisq1, k1, along1, _ = own
@@ -70,8 +69,7 @@ def _mixed(own: Numbers, other: Numbers, dot: float, area: float, wsq: float) ->
     return b0, b1 + b1, (dot - msq1) + (dot - fat)
 
 
-@inline
-def prepare(event: Numbers) -> Numbers:
+def prepare(event: Numbers) -> tuple[Numbers, Numbers]:
     """Return the cubic, with z in a unit that bounds it, and what its root needs to become M_T2.
 
     That is (2·unit, floor, size of the terms that cancel in b and c, closed-form answer or OPEN).
@@ -115,22 +113,10 @@ def prepare(event: Numbers) -> Numbers:
     return cubic, (twice, floor, size * norm, pick(closed & usable, floor, OPEN))
 
 
-@inline
 def coefficients(q: Numbers, z: float) -> Numbers:
-    return (
-        mad(mad(q[2], z, q[1]), z, q[0]),
-        mad(mad(q[5], z, q[4]), z, q[3]),
-        mad(mad(q[8], z, q[7]), z, q[6]),
-        mad(mad(q[11], z, q[10]), z, q[9]),
-    )
+    return tuple(mad(mad(q[k + 2], z, q[k + 1]), z, q[k]) for k in (0, 3, 6, 9))
 
 
-@inline
 def mirrored(q: Numbers, flip: bool) -> Numbers:
     """If `flip`, exchange the two conics: λ → 1/λ."""
-    return (
-        pick(flip, q[9], q[0]), pick(flip, q[10], q[1]), pick(flip, q[11], q[2]),
-        pick(flip, q[6], q[3]), pick(flip, q[7], q[4]), pick(flip, q[8], q[5]),
-        pick(flip, q[3], q[6]), pick(flip, q[4], q[7]), pick(flip, q[5], q[8]),
-        pick(flip, q[0], q[9]), pick(flip, q[1], q[10]), pick(flip, q[2], q[11]),
-    )  # fmt: skip
+    return either(flip, (*q[9:], *q[6:9], *q[3:6], *q[:3]), q)

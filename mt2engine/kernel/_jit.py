@@ -8,20 +8,19 @@ import functools
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import llvmlite.binding
 import numba
 import numba.extending
-from llvmlite import ir
-from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 _INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 Compiled = Callable[..., Any]
-intrinsic: Any = numba.extending.intrinsic  # its own annotation keeps the context argument
+# Numba's own annotation keeps the context argument.
+intrinsic = cast(Callable[[Compiled], Compiled], numba.extending.intrinsic)
 
 
 def inline(function: Compiled) -> Compiled:
@@ -73,67 +72,3 @@ def entry(signature: Any, c_abi: bool = False) -> Callable[[Compiled], Callable[
         return load
 
     return decorate
-
-
-def _ternary(name: str) -> Any:
-    def typer(context: Any, a: Any, b: Any, c: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            number = arguments[0].type
-            kind = ir.FunctionType(number, [number] * 3)
-            return builder.call(builder.module.declare_intrinsic(name, [number], kind), arguments)
-
-        kind = types.float32 if a == b == c == types.float32 else types.float64
-        return kind(kind, kind, kind), emit
-
-    return intrinsic(typer)
-
-
-mad = _ternary("llvm.fmuladd")  # a*b + c, fused where the CPU can
-fma = _ternary("llvm.fma")  # a*b + c, always rounded once
-
-
-@intrinsic
-def like(context: Any, model: Any, value: Any) -> Any:
-    """Give a number, or a tuple of them, the precision of `model`.
-
-    A plain constant would turn singles into doubles.
-    """
-    kind = types.UniTuple(model, len(value)) if isinstance(value, types.BaseTuple) else model
-    return kind(model, kind), lambda context, builder, signature, arguments: arguments[1]
-
-
-@intrinsic
-def to_exponent(context: Any, x: Any) -> Any:
-    """Return the top 32 bits of a positive x as a number: roughly a scaled logarithm."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(x.bitwidth)
-        top = builder.lshr(builder.bitcast(arguments[0], word), word(x.bitwidth - 32))
-        return builder.sitofp(builder.trunc(top, ir.IntType(32)), arguments[0].type)
-
-    return x(x), emit
-
-
-@intrinsic
-def from_exponent(context: Any, x: Any) -> Any:
-    """Undo `to_exponent`."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(x.bitwidth)
-        top = builder.zext(builder.fptosi(arguments[0], ir.IntType(32)), word)
-        return builder.bitcast(builder.shl(top, word(x.bitwidth - 32)), arguments[0].type)
-
-    return x(x), emit
-
-
-@inline
-def pick(condition: bool, yes: float, no: float) -> float:
-    """Choose between two values that are both computed: a select, not a branch."""
-    return yes if condition else no
-
-
-@inline
-def cross(ax: float, ay: float, bx: float, by: float) -> float:
-    """Return a × b to full relative precision, even for parallel vectors (Kahan's method)."""
-    product = ay * bx
-    return fma(ax, by, -product) - fma(ay, bx, -product)

@@ -1,40 +1,48 @@
 """Finding the z at which the cubic has its double root, free of branches.
 
-The search (`bisect`, `wants_mirror`, `first_lambda`, `newton`) works in the precision of its
-arguments. It only proposes: `finish` works in doubles, and proves the root or leaves it open.
+The search (`bisect`, `wants_mirror`, `first_lambda`, `newton`) works in single precision. It only
+proposes: `finish` works in doubles, and proves the root or leaves it open.
+
+**The overlap test.** As a, d > 0, the cubic −a + bλ + cλ² − dλ³ has one negative root, and the
+other two are complex or of one sign. They are real if its discriminant is positive, which is
+4 (b² + 3ac)(c² + 3bd) > (bc − 9ad)², and then positive if b or c is, by Descartes' rule.
+
+**The acceptance test.** Near a proposal, det/λ is expanded to second order in δ = Δz and ε = Δλ/λ.
+Its maximum over ε is then value + slope·δ + bend·δ², and δ is the root of that. The result is kept
+if
+
+1. λ > 0 and z > 0, as only regions that touch from outside give such a double root;
+2. the step is short, so that the expansion holds;
+3. the slope stands clear of its own error, so that det really changes sign there;
+4. the rounding error of det, plus the terms of third order, divided by the slope, would move M² by
+   less than TOLERANCE. Both are bounded from the sizes of the terms, before they cancel.
 """
 
-import math
+from ._cubic import OPEN, coefficients
+from ._values import Numbers, from_exponent, larger, mad, pick, smaller, sqrt, to_exponent
 
-import numpy as np
-
-from ._cubic import OPEN, Numbers, coefficients
-from ._jit import from_exponent, inline, like, mad, pick, to_exponent
-
-# The bisection is geometric: z starts at the first entry, and each step tries the next as a factor.
-# The last one moves z to the middle of what is left. z never passes 2 of its units.
-QUICK = np.exp2([-37.0, *19.0 * 0.5 ** np.arange(8)]).astype(np.float32)
-DEEP = np.exp2([-63.0, *32.0 * 0.5 ** np.arange(21)])
+# The bisection is geometric: z starts at START, and each step tries a factor. The last factor moves
+# z to the middle of what is left. z never passes 2 of its units.
+_OCTAVES, _STEPS = 38.0, 7
+START = 2.0 ** (1.0 - _OCTAVES)
+*FACTORS, TO_THE_MIDDLE = (2.0 ** (_OCTAVES / 2**k) for k in range(1, _STEPS + 2))
 NEWTON_STEPS = 3
 
-TOLERANCE = 1e-11  # on M², relative, for a pessimistic estimate of the error
+TOLERANCE = 2e-12  # on M², relative, for a pessimistic estimate of the error
 EPSILON = 2.0**-53
 
 
-@inline
 def bisect(cubic: Numbers, z: float, factor: float) -> float:
     """Raise the lower bound z by `factor` if the regions are still apart there."""
     trial = z * factor
     _, b, c, d = coefficients(cubic, trial)
     a = mad(cubic[2], trial, cubic[1]) * trial  # the heavier leg's region is a point at z = 0
-    a, d = like(z, 3.0) * a, like(z, 3.0) * d
+    a, d = 3.0 * a, 3.0 * d
     mixed, one, two = mad(b, c, -a * d), mad(b, b, a * c), mad(c, c, b * d)
-    real_roots = like(z, 4.0) * one * two > mixed * mixed
-    # A select between z and the trial would become a masked store, which is slow on AMD.
-    return z * pick(real_roots & (pick(b > c, b, c) > like(z, 0.0)), factor, like(z, 1.0))
+    real_roots = 4.0 * one * two > mixed * mixed
+    return pick(real_roots & (larger(b, c) > 0.0), trial, z)
 
 
-@inline
 def wants_mirror(q: Numbers, z: float) -> bool:
     """Whether c, and not b, decides the overlap.
 
@@ -44,16 +52,14 @@ def wants_mirror(q: Numbers, z: float) -> bool:
     return (a * c) * (c * c) > (d * b) * (b * b)
 
 
-@inline
 def first_lambda(q: Numbers, z: float) -> float:
     """Solve λ²(2dλ − c) = a, where det/λ peaks, to about 10%."""
     a, _, c, d = coefficients(q, z)
-    unit = from_exponent(mad(like(z, 1 / 3), to_exponent(a), like(z, 2 / 3) * to_exponent(d)))
-    pull = pick(c > like(z, 0.0), like(z, 0.5) * pick(c < unit, c, unit), c)
-    return math.sqrt(a / mad(like(z, 1.5), unit, -pull))
+    unit = from_exponent(mad(1 / 3, to_exponent(a), 2 / 3 * to_exponent(d)))
+    pull = pick(c > 0.0, 0.5 * smaller(c, unit), c)
+    return sqrt(a / mad(1.5, unit, -pull))
 
 
-@inline
 def _slopes(q: Numbers, z: float) -> Numbers:
     twice = z + z
     return (
@@ -62,25 +68,22 @@ def _slopes(q: Numbers, z: float) -> Numbers:
     )  # fmt: skip
 
 
-@inline
 def _det(a: float, b: float, c: float, d: float, lam: float) -> float:
     return mad(mad(mad(-d, lam, c), lam, b), lam, -a)
 
 
-@inline
 def newton(q: Numbers, z: float, lam: float) -> Numbers:
-    """Take a Halley step in λ and a Newton step in z; return (z, λ, ∂det/∂z)."""
+    """Take a Halley step in λ and a Newton step in z; return (z, λ)."""
     a, b, c, d = coefficients(q, z)
     dl = d * lam
     bend = (dl + dl) - c
     h, h1 = mad(bend * lam, lam, -a), (lam + lam) * (bend + dl)
-    lam -= h * h1 / mad(h1, h1, -h * mad(like(z, 4.0), dl, bend))
+    lam -= h * h1 / mad(h1, h1, -h * mad(4.0, dl, bend))
     da, db, dc, dd = _slopes(q, z)
     slope = _det(da, db, dc, dd, lam)
-    return z - _det(a, b, c, d, lam) / slope, lam, slope
+    return z - _det(a, b, c, d, lam) / slope, lam
 
 
-@inline
 def finish(q: Numbers, z: float, lam: float, known: Numbers) -> float:
     """Take one step of third order. Return M_T2 if it lands on a double positive root, else OPEN.
 
@@ -114,5 +117,5 @@ def finish(q: Numbers, z: float, lam: float, known: Numbers) -> float:
     precise = mad(rounding, z, second * moved) * twice_unit < (TOLERANCE * square) * steep
     # For parallel massless visibles every z has a double root, and the slope is nothing but error.
     crosses = (rounding + second < 1e-3 * steep) & (abs(curved) < 1e-4 * straight)
-    found = precise & crosses & (moved < 1e-3 * z) & (pick(lam < z, lam, z) > 0.0)
-    return pick(found & (closed == OPEN), math.sqrt(square), closed)
+    found = precise & crosses & (moved < 1e-3 * z) & (smaller(lam, z) > 0.0)
+    return pick(found & (closed == OPEN), sqrt(square), closed)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from support import ROOT, python
 
-from mt2engine import invisible_momenta, mt2, mt2_cfunc
+from mt2engine import invisible_momenta, mt2, mt2_array_cfunc, mt2_cfunc
 from mt2engine.kernel import _threads
 
 EVENTS = np.random.default_rng(1).integers(1, 100, (10, 200)).astype(float)
@@ -104,19 +104,38 @@ def test_from_compiled_code():
     close(each(ak.Array(EVENTS.T.astype("f4").tolist())))
 
 
+def test_arrays_and_numbers_mixed_in_compiled_code():
+    @numba.njit
+    def mixed(e, singles, whole, chi):
+        return mt2(e[0], singles, e[2, ::-1][::-1], whole, e[4], e[5], e[6], 7, chi, chi)
+
+    e, scan = np.asfortranarray(EVENTS), np.arange(3.0)[:, None]
+    for chi in (5.0, scan):
+        found = mixed(e, e[1].astype("f4"), e[3].astype("i8"), chi)
+        assert np.array_equal(found, mt2(*EVENTS[:7], 7, chi, chi))
+    with pytest.raises(ValueError, match="shape"):
+        mixed(e, np.ones(7, "f4"), e[3].astype("i8"), 5.0)
+
+
 @pytest.mark.skipif(not shutil.which("g++"), reason="needs a C++ compiler")
 def test_from_cpp(tmp_path):
     kind, arguments = ", ".join(["double"] * 10), ", ".join(map(str, EVENTS[:, 0]))
     pointer = f"reinterpret_cast<double (*)({kind})>({mt2_cfunc().address}ull)"
-    code = f'extern "C" double f() {{ return {pointer}({arguments}); }}'
-    subprocess.run(
-        ["g++", "-shared", "-fPIC", "-xc++", "-", "-o", tmp_path / "f.so"],
-        input=code.encode(),
-        check=True,
+    each = ", ".join(f"e + {k} * n" for k in range(8))
+    pointers = ", ".join(["const double*"] * 10)
+    many = (
+        f"reinterpret_cast<void (*)(size_t, {pointers}, double*)>({mt2_array_cfunc().address}ull)"
     )
-    function = ctypes.CDLL(tmp_path / "f.so").f
-    function.restype = ctypes.c_double
-    close(function(), TRUTH[0])
+    code = f"""#include <stddef.h>
+    extern "C" double f() {{ return {pointer}({arguments}); }}
+    extern "C" void g(size_t n, double* e, double* out) {{ {many}(n, {each}, 0, 0, out); }}"""
+    build = ["g++", "-shared", "-fPIC", "-xc++", "-", "-o", tmp_path / "f.so"]
+    subprocess.run(build, input=code.encode(), check=True)
+    library, out = ctypes.CDLL(tmp_path / "f.so"), np.empty(200)
+    library.f.restype = ctypes.c_double
+    close(library.f(), TRUTH[0])
+    library.g(ctypes.c_size_t(200), *(ctypes.c_void_p(x.ctypes.data) for x in (EVENTS, out)))
+    assert np.array_equal(out, mt2(*EVENTS[:8], 0, 0))
 
 
 def threaded(_=None):

@@ -10,8 +10,8 @@ from support import ROOT
 
 from mt2engine import invisible_momenta, maos_pz, mt2
 from mt2engine._coordinates import cartesian
-from mt2engine.kernel._event import has_empty_leg, rescaled
-from mt2engine.kernel._support import aligned, search
+from mt2engine.kernel._event import SIDE, begin, conclude, go_on
+from mt2engine.kernel._support import SIDES
 
 HARD = awkward_events(1, 20_000)
 SCALE = np.linalg.norm(HARD, axis=0) + 1e-300
@@ -24,29 +24,30 @@ def test_reference_cases():
     _, *columns, truth = (column.to_numpy() for column in table.columns)
     errors = np.abs(mt2(*columns) - truth) / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
     assert len(errors) == 3000
-    assert errors.max() < 1e-10
+    assert errors.max() < 1e-12
     assert np.median(errors) < 1e-14
 
 
 def test_fresh_degenerate_cases_against_high_precision():
     truth = [precise_mt2(event) for event in HARD.T[:250]]
-    assert np.max(np.abs(mt2(*HARD[:, :250]) - truth) / SCALE[:250]) < 1e-10
+    assert np.max(np.abs(mt2(*HARD[:, :250]) - truth) / SCALE[:250]) < 1e-12
 
 
 @numba.njit
 def by_separating_direction(event):
-    event, unit = rescaled(event)
-    floor = event[0] + event[8]
-    z = 0.0 if has_empty_leg(event) else search(aligned(event))[0]
-    return np.sqrt(floor**2 + 2 * z) * unit
+    frame, state = begin(event)
+    while state[SIDE] < SIDES:
+        state = go_on(frame, state)
+    return conclude(frame, state), state[-1]
 
 
 def test_the_cubic_accepts_no_false_root():
     """Parallel massless visibles have a double root at every M, which is no touching."""
     events = awkward_events(2, 60_000)
     events[[0, 3], :30_000] = 0
-    truth = [by_separating_direction(tuple(event)) for event in events.T.tolist()]
-    assert np.max(np.abs(mt2(*events) - truth) / (np.linalg.norm(events, axis=0) + 1e-300)) < 1e-10
+    truth, steps = np.transpose([by_separating_direction(tuple(e)) for e in events.T.tolist()])
+    assert steps.max() < 200
+    assert np.max(np.abs(mt2(*events) - truth) / (np.linalg.norm(events, axis=0) + 1e-300)) < 1e-12
 
 
 PARALLEL = (
@@ -86,7 +87,9 @@ def test_a_value_that_is_not_finite_gives_nan(place, bad):
 
 
 def test_agrees_with_the_peer():
-    np.testing.assert_allclose(mt2(*GENERIC), peer.mt2(*GENERIC), rtol=1e-9)
+    events = np.random.default_rng(42).uniform(-100, 100, (10, 100_000))
+    events[[0, 3, 8, 9]] = np.abs(events[[0, 3, 8, 9]])
+    np.testing.assert_allclose(mt2(*events), peer.mt2_arxiv(*events), rtol=1e-12)
 
 
 @pytest.mark.parametrize("precision", [1e-10, 1e-3, 1.0])
@@ -97,7 +100,7 @@ def test_desired_precision_holds_in_both_readings(precision):
 
 
 def test_exchange_of_the_legs():
-    assert np.max(np.abs(mt2(*HARD[[3, 4, 5, 0, 1, 2, 6, 7, 9, 8]]) - mt2(*HARD)) / SCALE) < 1e-10
+    assert np.max(np.abs(mt2(*HARD[[3, 4, 5, 0, 1, 2, 6, 7, 9, 8]]) - mt2(*HARD)) / SCALE) < 1e-12
 
 
 @given(st.floats(0, 7))
@@ -112,7 +115,7 @@ def test_rotation(angle):
 @given(st.integers(-333, 333))
 def test_scale(power):
     scaled = mt2(*HARD[:, :1000] * 2.0**power) / 2.0**power
-    assert np.max(np.abs(scaled - mt2(*HARD[:, :1000])) / SCALE[:1000]) < 1e-10
+    assert np.max(np.abs(scaled - mt2(*HARD[:, :1000])) / SCALE[:1000]) < 1e-12
 
 
 def test_grows_with_the_test_mass_and_keeps_its_floor():

@@ -1,0 +1,83 @@
+"""Compiled loops over four-vectors, which are rows of (px, py, pz, E, m).
+
+The objects of all events stand in one flat list, with a count for each event.
+"""
+
+import math
+
+from numba import types
+
+from .._types import Flags, Floats, Integers
+from ._jit import entry, inline
+
+_ROWS = types.float64[:, ::1]
+_INTEGERS = types.Array(types.intp, 1, "C", readonly=True)
+
+
+@entry(types.void(_INTEGERS, _ROWS, types.intp[::1]))
+def rank(counts: Integers, momenta: Floats, order: Integers) -> None:
+    """List each event's objects by falling pT. One with no pT is first: it may be the hardest."""
+    px, py, start = momenta[0], momenta[1], 0
+    for count in counts:
+        for new in range(start, start + count):
+            square, place = px[new] * px[new] + py[new] * py[new], new
+            while place > start:
+                other = order[place - 1]
+                ahead = px[other] * px[other] + py[other] * py[other]
+                if ahead >= square or ahead != ahead:
+                    break
+                order[place] = other
+                place -= 1
+            order[place] = new
+        start += count
+
+
+@entry(types.void(_ROWS, _INTEGERS, _INTEGERS, _INTEGERS, types.intp, _ROWS))
+def gather(
+    rows: Floats, order: Integers, offsets: Integers, events: Integers, nth: int, out: Floats
+) -> None:
+    """Set `out` to the nth object of each of these events, or to NaN where there is none."""
+    for i in range(len(events)):
+        place = offsets[events[i]] + nth
+        if place < offsets[events[i] + 1]:
+            chosen = order[place]
+            for row in range(len(out)):
+                out[row, i] = rows[row, chosen]
+        else:
+            for row in range(len(out)):
+                out[row, i] = math.nan
+
+
+@entry(types.void(_ROWS, _ROWS, types.float64, _ROWS))
+def add(a: Floats, b: Floats, sign: float, out: Floats) -> None:
+    """Set `out` to a ± b. The mass comes from the parts' own, so that light ones keep theirs."""
+    for row in range(4):
+        one, two, both = a[row], b[row], out[row]
+        for i in range(len(both)):
+            both[i] = one[i] + sign * two[i]
+    mass = out[4]
+    for i in range(len(mass)):
+        product = a[3, i] * b[3, i] - a[0, i] * b[0, i] - a[1, i] * b[1, i] - a[2, i] * b[2, i]
+        square = a[4, i] * a[4, i] + b[4, i] * b[4, i] + 2.0 * sign * product
+        mass[i] = math.sqrt(0.0 if square < 0.0 else square)
+
+
+@inline
+def _eta(momenta: Floats, k: int) -> float:
+    return math.asinh(momenta[2, k] / math.hypot(momenta[0, k], momenta[1, k]))
+
+
+@entry(types.void(_INTEGERS, _ROWS, _INTEGERS, _ROWS, types.float64, types.boolean[::1]))
+def clean(
+    offsets: Integers, own: Floats, theirs: Integers, others: Floats, radius: float, keep: Flags
+) -> None:
+    """Clear `keep` for each object within ΔR of one of the others."""
+    least_cos = math.cos(min(radius, math.pi)) - 1e-9  # spares most pairs the inverse functions
+    for event in range(len(offsets) - 1):
+        for a in range(offsets[event], offsets[event + 1]):
+            for b in range(theirs[event], theirs[event + 1]):
+                along = own[0, a] * others[0, b] + own[1, a] * others[1, b]
+                across = own[0, a] * others[1, b] - own[1, a] * others[0, b]
+                if along >= least_cos * math.sqrt(along * along + across * across):
+                    turn, rise = math.atan2(across, along), _eta(own, a) - _eta(others, b)
+                    keep[a] &= not turn * turn + rise * rise <= radius * radius
