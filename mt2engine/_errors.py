@@ -2,12 +2,28 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable
-from typing import Any
+from types import ModuleType
+
+_USER = re.compile(r"(?<=://)[^/\s]*@")
+_QUERY = re.compile(r"(://[^\s?]*)(\?|%3[Ff])\S*?(?=['\")>,:;]*(\s|$))")
+
+
+def without_credentials(text: str) -> str:
+    """Cut the user, the password and the whole query from each URL: any part may be a secret.
+
+    >>> without_credentials("https://me:pw@host/a.root?token=1&b=2: not found")
+    'https://host/a.root: not found'
+    """
+    return _USER.sub("", _QUERY.sub(r"\1", text))
 
 
 class InputError(ValueError):
     """A file, a setting or an argument cannot be used. The message names the cause."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(without_credentials(a) if isinstance(a, str) else a for a in arguments))
 
 
 def nearest(name: str, known: Iterable[str], limit: int = 12) -> str:
@@ -21,13 +37,13 @@ def nearest(name: str, known: Iterable[str], limit: int = 12) -> str:
     )
 
 
-def listed(names: Iterable[Any], limit: int = 12) -> str:
+def listed(names: Iterable[object], limit: int = 12) -> str:
     items = [str(name) for name in names]
     more = f" and {len(items) - limit} more" if len(items) > limit else ""
     return (", ".join(items[:limit]) or "none") + more
 
 
-def optional(module: str, extra: str, purpose: str) -> Any:
+def optional(module: str, extra: str, purpose: str) -> ModuleType:
     """Import a module that comes with an extra, or say how to get it."""
     try:
         return importlib.import_module(module)

@@ -5,29 +5,19 @@ import glob
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Literal
+from urllib.parse import unquote
 
 from .._errors import InputError
+from ._address import Address
 
 _LISTS = (".txt", ".list", ".lst")
-_DATA = (".root", ".parquet", ".parq", ".pq", ".lhe", ".lhe.gz")
-_TREE = re.compile(r"(.*\.root(?:\.\d+)?):([^:]+)", re.IGNORECASE | re.DOTALL)
+# The grid numbers its attempts after the ending: a.pool.root.1
+_DATA = re.compile(r"(.*\.(?:root|parquet|parq|pq|lhef?|lhef?\.gz))(\.\d+)?", re.I | re.DOTALL)
+_TREE = re.compile(r"([^?]*\.root(?:\.\d+)?)(\?.*)?:([^:&=?]+)(\?.*)?", re.I | re.DOTALL)
 _MAX_TEXT = 64 << 20
-
-
-class Address(NamedTuple):
-    path: str  # absolute, or a URL
-    tree: str | None = None
-
-    def __str__(self) -> str:
-        path = self.path.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
-        return path if self.tree is None else f"{path}:{self.tree}"
-
-    @property
-    def is_remote(self) -> bool:
-        return "://" in self.path
 
 
 def read_text(path: Path) -> str:
@@ -62,55 +52,130 @@ def native(name: str) -> str:
 def expand(patterns: Sequence[str], base: Path, tree: str | None = None) -> list[Address]:
     """Return the files in a fixed order. Relative paths start from `base`, or from their list."""
     found = [address for pattern in patterns for address in _expand(pattern, base, tree, True)]
-    seen: set[Address] = set()
-    for address in found:
-        real = (
-            address if address.is_remote else address._replace(path=os.path.realpath(address.path))
-        )
-        if real in seen:
-            raise InputError(f"{address} is given twice, so its events would count twice")
-        seen.add(real)
     if not found:
         raise InputError("no input files are given: set files")
     return found
 
 
+def repeats(addresses: Sequence[Address]) -> Iterator[tuple[int, int]]:
+    """Yield the places of two addresses that lead to the same events, by whatever names."""
+    seen: dict[Hashable, list[int]] = {}
+    folders: dict[str, str] = {}  # resolving each file's whole path would be slow
+    for place, address in enumerate(addresses):
+        key: Hashable
+        if address.is_remote:
+            key = address.remote_identity
+        elif os.path.islink(address.path):
+            key = os.path.split(os.path.realpath(address.path))
+        else:
+            folder, name = os.path.split(address.path)
+            key = folders.get(folder) or folders.setdefault(folder, os.path.realpath(folder)), name
+        earlier = seen.setdefault(key, [])
+        yield from ((k, place) for k in earlier if address.may_share_a_tree(addresses[k]))
+        earlier.append(place)
+
+
 def _expand(pattern: str, base: Path, tree: str | None, lists: bool) -> Iterator[Address]:
     if "\0" in pattern:
         raise InputError("a file name holds a NUL character: is a binary file given as a list?")
-    if not os.path.exists(base / native(pattern)) and (match := _TREE.fullmatch(pattern)):
-        pattern, tree = match.groups()
+    if pattern.startswith("file://"):
+        pattern = unquote(pattern.removeprefix("file://").removeprefix("localhost"))
+    if (match := _TREE.fullmatch(pattern)) and not os.path.exists(base / native(pattern)):
+        pattern, tree = match[1] + (match[2] or match[4] or ""), match[3]
     if "://" in pattern:
-        yield Address(pattern, tree)
+        yield from (Address(url, tree) for url in _remote_matches(pattern))
         return
     for path in _matches(os.path.expanduser(pattern), base):
         if os.path.isdir(path):
-            inside = glob.glob(os.path.join(glob.escape(path), "**", "[!_]*"), recursive=True)
-            files = sorted(f for f in inside if f.lower().endswith(_DATA) and os.path.isfile(f))
-            if not files:
-                raise InputError(f"{path}: the folder holds no ROOT, Parquet or Les Houches file")
-            yield from (Address(file, tree) for file in files)
+            yield from (Address(file, tree) for file in _in_folder(path))
         elif lists and path.lower().endswith(_LISTS):
-            lines = [line.strip().strip('"') for line in read_text(Path(path)).split("\n")]
-            lines = [line for line in lines if line and not line.startswith("#")]
-            if not lines:
-                raise InputError(f"{path}: the list names no file")
-            for line in lines:
+            for line in _lines(Path(path)):
                 yield from _expand(line, Path(path).parent, tree, False)
         else:
             yield Address(path, tree)
 
 
+def _lines(path: Path) -> list[str]:
+    lines = [line.strip().strip('"') for line in read_text(path).split("\n")]
+    lines = [line for line in lines if line and not line.startswith("#")]
+    if not lines:
+        raise InputError(f"{path}: the list names no file")
+    return lines
+
+
+def _is_leftover(name: str) -> bool:
+    """Writers keep unfinished and bookkeeping files under such names: _temporary, .part-0.crc"""
+    return name.startswith(("_", "."))
+
+
+def _not_leftovers(paths: Iterable[str], pattern: str) -> list[str]:
+    """Keep those in which no wildcard stands for a leftover."""
+    fixed = re.split(r"[*?\[]", pattern)[0].count("/")
+    if any(map(_is_leftover, pattern.split("/")[fixed:])):
+        return sorted(paths)
+    return sorted(p for p in paths if not any(map(_is_leftover, p.split("/")[fixed:])))
+
+
+def _in_folder(folder: str) -> list[str]:
+    def refuse(error: OSError) -> None:
+        raise InputError(f"cannot list {error.filename}: {error.strerror}")
+
+    files, advice = [], "name the files that you mean, with a glob or a list"
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        ours = ".mt2engine.lock" in names and parent != folder
+        folders[:] = [name for name in folders if not _is_leftover(name) and not ours]
+        for name in (name for name in names if not _is_leftover(name) and not ours):
+            path = os.path.join(parent, name)
+            if _DATA.fullmatch(name) or _holds_events(path):
+                if "." in name and not _DATA.fullmatch(name):
+                    raise InputError(
+                        f"{path} holds data, but may be a copy or unfinished: {advice}"
+                    )
+                if "failed" in Path(parent).relative_to(folder).parts:
+                    raise InputError(f"{path} is the output of a failed job: {advice}")
+                files.append(path)
+    attempts: dict[str, str] = {}
+    for path in sorted(files):
+        match = _DATA.fullmatch(path)
+        if (first := attempts.setdefault(match[1] if match else path, path)) != path:
+            raise InputError(f"{first} and {path} may be two attempts at one job: {advice}")
+    if not files:
+        raise InputError(f"{folder}: the folder holds no ROOT, Parquet or Les Houches file")
+    return sorted(files)
+
+
+def _holds_events(path: str) -> bool:
+    try:
+        with open(path if os.path.isfile(path) else os.devnull, "rb") as file:
+            return file.read(17).startswith((b"root\0", b"PAR1", b"<LesHouchesEvents"))
+    except OSError:
+        return False
+
+
 def _matches(pattern: str, base: Path) -> list[str]:
-    form: Any
-    for form in ("NFC", "NFD"):  # an accent can be stored as one character or as two
-        for spelling in map(native, (pattern, unicodedata.normalize(form, pattern))):
-            if os.path.exists(base / spelling):
-                return [os.path.abspath(base / spelling)]
+    forms: tuple[Literal["NFC", "NFD"], ...] = ("NFC", "NFD")  # an accent is one character or two
+    for spelling in (pattern, *(unicodedata.normalize(form, pattern) for form in forms)):
+        if os.path.exists(path := os.path.join(base, native(spelling))):
+            return [os.path.abspath(path)]
     pattern = native(pattern)
     if not any(character in pattern for character in "*?["):
         return [os.path.abspath(base / pattern)]  # missing: reported, or skipped, when opened
-    matches = sorted(glob.glob(pattern, root_dir=base, recursive=True))
+    matches = _not_leftovers(glob.glob(pattern, root_dir=base, recursive=True), pattern)
     if not matches:
         raise InputError(f"no file matches {pattern}")
-    return [os.path.abspath(base / match) for match in matches]
+    return [os.path.abspath(os.path.join(base, match)) for match in matches]
+
+
+def _remote_matches(url: str) -> list[str]:
+    """A URL that ends in a slash is a folder. Its query goes with each file that is found."""
+    place, mark, query = url.partition("?")
+    if not place.endswith("/") and not re.search(r"://[^/]*/.*[*\[]", place):
+        return [url]
+    from ._remote import matching
+
+    pattern = place + "**" * place.endswith("/")
+    found = _not_leftovers(matching(pattern, mark + query), pattern)
+    found = [name for name in found if _DATA.fullmatch(name) or not place.endswith("/")]
+    if not found:
+        raise InputError(f"no file matches {place}")
+    return [name + mark + query for name in found]

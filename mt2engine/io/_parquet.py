@@ -1,20 +1,20 @@
 """Parquet files, through pyarrow."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import BinaryIO
 
-import awkward as ak
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from .._errors import InputError
 from ._source import BATCH, Column, Source, column_name
 
 RECORD = b"mt2engine"
 
 
-def _leaves(kind: Any) -> Iterator[tuple[str, ...]]:
+def _leaves(kind: pa.DataType) -> Iterator[tuple[str, ...]]:
     """Yield the path to each column of an Arrow type, in Parquet's order."""
     kind = getattr(kind, "storage_type", kind)
     if pa.types.is_struct(kind):
@@ -26,32 +26,65 @@ def _leaves(kind: Any) -> Iterator[tuple[str, ...]]:
         yield ()
 
 
-def _has_extension(kind: Any) -> bool:
+def _has_extension(kind: pa.DataType) -> bool:
     parts = (kind.field(i).type for i in range(kind.num_fields))
     return hasattr(kind, "storage_type") or any(map(_has_extension, parts))
 
 
-def _plain(array: Any, path: tuple[str, ...]) -> Any:
-    """Follow a path through structs and lists, leaving extension types and their metadata."""
+def _column(array: pa.Array, path: tuple[str, ...], name: str) -> Column:
+    """Follow a path through structs and lists. A missing list counts as empty."""
     array = getattr(array, "storage", array)
-    if pa.types.is_struct(array.type):  # flatten() hands a missing record down to its fields
-        return _plain(array.flatten()[array.type.get_field_index(path[0])], path[1:])
-    if not path and not _has_extension(array.type):
-        return array
-    counts = pc.list_value_length(array).fill_null(0).to_numpy()
-    offsets = pa.concat_arrays([pa.array([0], pa.int64()), pa.array(counts.cumsum(dtype="i8"))])
-    return pa.LargeListArray.from_arrays(offsets, _plain(array.flatten(), path))
+    kind = array.type
+    if pa.types.is_struct(kind):  # flatten() hands a missing record down to its fields
+        return _column(array.flatten()[kind.get_field_index(path[0])], path[1:], name)
+    if pa.types.is_map(kind):
+        raise InputError(f"column {name!r} does not hold numbers")
+    if kind.num_fields:
+        if hasattr(array, "offsets") and not array.null_count:  # with no call on Arrow's compute
+            offsets = _column(array.offsets, (), name).stored
+            counts, members = np.diff(offsets), array.values[offsets[0] : offsets[-1]]
+        else:
+            counts, members = _column(array.value_lengths(), (), name).stored, array.flatten()
+        inner = _column(members, path, name)
+        if inner.counts is not None:
+            raise InputError(f"column {name!r} holds lists of lists")
+        return inner._replace(counts=counts.astype(np.intp), fixed=hasattr(kind, "list_size"))
+    if pa.types.is_dictionary(kind):
+        return _column(array.dictionary_decode(), path, name)
+    if pa.types.is_decimal(kind) or pa.types.is_null(kind):
+        whole = pa.types.is_decimal(kind) and kind.scale == 0  # such as an event's number
+        return _column(array.cast(pa.int64() if whole else pa.float64()), path, name)
+    if not (pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)):
+        content = "holds text, not numbers" if "string" in str(kind) else "does not hold numbers"
+        raise InputError(f"column {name!r} {content}")
+    if array.null_count:
+        missing = _column(array.is_null(), (), name).stored.astype(bool)
+        present = _column(array.drop_null(), (), name).stored
+        stored = np.zeros(len(array), present.dtype)
+        stored[~missing] = present
+        return Column(stored, None, missing)
+    # Arrow's own to_numpy loads pandas, which takes longer than reading a million events.
+    data, stop = array.buffers()[1] or b"", array.offset + len(array)
+    if pa.types.is_boolean(kind):
+        bits = np.unpackbits(np.frombuffer(data, np.uint8), count=stop, bitorder="little")
+        return Column(bits[array.offset :].view(bool))
+    letter = "f" if pa.types.is_floating(kind) else "iu"[pa.types.is_unsigned_integer(kind)]
+    return Column(np.frombuffer(data, f"{letter}{kind.bit_width // 8}", stop)[array.offset :])
 
 
 class ParquetSource(Source):
     seekable = False
 
-    def __init__(self, stream: Any) -> None:
+    def __init__(self, stream: BinaryIO, is_remote: bool) -> None:
         # Reading ahead would start threads of Arrow's own, which abort Python if it exits first.
-        self._file = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
-        self._stream = stream
+        self._file = pq.ParquetFile(
+            stream,
+            buffer_size=(4 if is_remote else 1) << 20,
+            pre_buffer=False,
+            page_checksum_verification=True,
+        )
         schema, metadata = self._file.schema_arrow, self._file.metadata
-        self.entries, self.columns = metadata.num_rows, {}
+        self._places: dict[str, tuple[str, str, tuple[str, ...]]] = {}
         # The file's own `schema` makes a reference cycle, which keeps each chunk's footer alive.
         places, columns = itertools.count(), pq.ParquetSchema(metadata)
         for field in schema:
@@ -59,10 +92,18 @@ class ParquetSource(Source):
                 stored = columns.column(next(places)).path
                 # An extension type cannot be rebuilt from some of its leaves.
                 wanted = field.name if _has_extension(field.type) else stored
-                self.columns[column_name(field.name, *path)] = (wanted, field.name, path)
+                self._places[column_name(field.name, *path)] = (wanted, field.name, path)
         self.recorded = (schema.metadata or {}).get(RECORD, b"").decode() or None
         sizes = (metadata.row_group(i).num_rows for i in range(metadata.num_row_groups))
-        self._starts = [0, *itertools.accumulate(sizes)]
+        self._starts: list[int] = [0, *itertools.accumulate(sizes)]
+
+    @property
+    def entries(self) -> int:
+        return self._starts[-1]
+
+    @property
+    def columns(self) -> Collection[str]:
+        return self._places
 
     def boundaries(self, names: Sequence[str]) -> list[int]:
         return sorted(set(self._starts))
@@ -71,19 +112,17 @@ class ParquetSource(Source):
         groups = [
             i for i, (a, b) in enumerate(itertools.pairwise(self._starts)) if a < stop and b > start
         ]
-        wanted = list(dict.fromkeys(self.columns[name][0] for name in names))
+        places = {name: self._places[name] for name in names}
+        wanted = list(dict.fromkeys(place[0] for place in places.values()))
         position = self._starts[groups[0]]
-        for batch in self._file.iter_batches(BATCH, groups, wanted, use_threads=False):
+        size = min(BATCH, stop - position)
+        for batch in self._file.iter_batches(size, groups, wanted, use_threads=False):
             first, last = max(start - position, 0), min(stop - position, len(batch))
             position += len(batch)
             if last > first:
-                yield {name: self._column(batch[first:last], name) for name in names}
+                yield {
+                    name: _column(batch[field][first:last], path, name)
+                    for name, (_, field, path) in places.items()
+                }
             if position >= stop:
                 return
-
-    def _column(self, batch: Any, name: str) -> Column:
-        _, field, path = self.columns[name]
-        return Column.of(ak.from_arrow(_plain(batch[field], path)), name)
-
-    def close(self) -> None:
-        self._stream.close()

@@ -1,56 +1,105 @@
 """TTrees and RNTuples, through uproot."""
 
+import queue
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import awkward as ak
+import numpy as np
 import uproot
+from uproot.source.chunk import Chunk
 
 from .._errors import InputError, listed, nearest
-from ._files import Address
-from ._source import BATCH, BadFile, Column, Source, column_name, leaves
+from ._address import Address
+from ._source import BATCH, BadFile, Column, Source, column_name
 
 RECORD = "mt2engine"  # the key under which a simulated file describes itself
 _TREES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
-_BOOKKEEPING = ("runs", "luminosityblocks", "metadata", "parametersets", "parentage", "sumweights")
+_BOOKKEEPING = re.compile(
+    r"runs|luminosityblocks|parametersets|parentage|sumweights|.*meta_?data|pool|##", re.IGNORECASE
+)
+_BESIDE_RECO = {"truth", "particleLevel"}  # the other trees of an ATLAS ntuple
+_GAP, _LARGEST, _AT_ONCE = 1 << 15, 1 << 23, 8  # for joining the requests to a server
 
 
-def open_root(address: Address, size: int | None) -> Source:
-    # A Path keeps uproot from reading a colon in the name as the start of a tree's name.
-    file: Any = uproot.open(
-        {address.path: None} if address.is_remote else Path(address.path),
-        array_cache=None,
-        **(
-            {}
-            if address.is_remote
-            else {"handler": uproot.MultithreadedFileSource, "use_threads": False}
-        ),
-    )
-    try:
-        if size is not None and size < file.file.fEND:
-            raise BadFile(
-                f"{address.path}: the file is truncated, at {size} of {file.file.fEND} bytes"
-            )
-        kinds = file.classnames(cycle=False)
-        name = _choose_tree([key for key, kind in kinds.items() if kind in _TREES], address)
-        source = (_RNTuple if "RNTuple" in kinds[name] else _TTree)(file, name)
-        source.recorded = str(file[RECORD]) if kinds.get(RECORD) == "TObjString" else None
-    except BaseException:
-        file.close()
-        raise
+class _Bytes(uproot.source.chunk.Source):
+    """Hands uproot the bytes of a file that is open already."""
+
+    _between: Callable[[int, int], bytes]
+    _size: int
+    _far: bool
+
+    def __init__(self, path: str, **_: object) -> None:
+        super().__init__()
+        self._file_path, self._num_bytes = path, self._size
+
+    def chunk(self, start: int, stop: int) -> Chunk:
+        data = np.frombuffer(self._between(int(start), int(stop)), np.uint8)
+        return Chunk(self, start, stop, uproot.source.futures.TrivialFuture(data))
+
+    def chunks(
+        self, ranges: list[tuple[int, int]], notifications: "queue.Queue[Chunk]"
+    ) -> list[Chunk]:
+        spans: list[list[int]] = []
+        for start, stop in sorted(ranges):
+            if (
+                self._far
+                and spans
+                and start - spans[-1][1] < _GAP
+                and stop - spans[-1][0] < _LARGEST
+            ):
+                spans[-1][1] = max(spans[-1][1], stop)
+            else:
+                spans.append([start, stop])
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            each = pool.map if self._far and len(spans) > 1 else map
+            read = list(each(lambda span: self.chunk(*span), spans))  # type: ignore[operator]
+        starts, found = [span[0] for span in spans], []
+        for start, stop in ranges:
+            whole = read[np.searchsorted(starts, start, "right") - 1]
+            data = whole.future.result()[start - whole.start : stop - whole.start]
+            found.append(Chunk(self, start, stop, uproot.source.futures.TrivialFuture(data)))
+            notifications.put(found[-1])
+        return found
+
+    def __enter__(self) -> "_Bytes":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    @property
+    def closed(self) -> bool:
+        return False
+
+
+def open_root(address: Address, between: Callable[[int, int], bytes], size: int) -> Source:
+    # uproot takes a class, and no name: it would look for a tree in that, and quote it in errors.
+    own = {"_between": staticmethod(between), "_size": size, "_far": address.is_remote}
+    file = uproot.open(Path("file"), array_cache=None, handler=type("Bytes", (_Bytes,), own))
+    if size < file.file.fEND:
+        raise BadFile(f"the file is truncated, at {size} of {file.file.fEND} bytes")
+    kinds = file.classnames() | file.classnames(cycle=False)
+    name = _choose_tree([key for key, kind in kinds.items() if kind in _TREES], address.tree)
+    source = (_RNTuple if "RNTuple" in kinds[name] else _TTree)(file[name], name)
+    source.recorded = str(file[RECORD]) if kinds.get(RECORD) == "TObjString" else None
     return source
 
 
-def _choose_tree(trees: list[str], address: Address) -> str:
+def _choose_tree(with_cycles: list[str], wanted: str | None) -> str:
+    trees = [name for name in with_cycles if ";" not in name]
     if not trees:
-        raise BadFile(f"{address.path}: the file holds no TTree or RNTuple")
-    if address.tree is not None:
-        if address.tree.split(";")[0] not in trees:
-            raise InputError(f"no tree {address.tree!r}; {nearest(address.tree, trees)}")
-        return address.tree.split(";")[0]
-    likely = [name for name in trees if not name.lower().startswith(_BOOKKEEPING)] or trees
+        raise BadFile("the file holds no TTree or RNTuple")
+    if wanted is not None:
+        if wanted.strip("/") not in with_cycles:
+            known = f"known: {listed(with_cycles)}" if ";" in wanted else nearest(wanted, trees)
+            raise InputError(f"no tree {wanted!r}; {known}")
+        return wanted.strip("/")
+    likely = [name for name in trees if not _BOOKKEEPING.match(name.split("/")[-1])] or trees
+    if set(likely) - _BESIDE_RECO == {"reco"}:
+        return "reco"
     if len(likely) > 1:
         raise InputError(
             f"several trees ({listed(likely)}): choose with FILE:TREE or the setting tree"
@@ -58,47 +107,80 @@ def _choose_tree(trees: list[str], address: Address) -> str:
     return likely[0]
 
 
+def _leaves(form: ak.forms.Form) -> Iterator[tuple[str, ...]]:
+    """Yield the path to each column of an awkward form."""
+    if isinstance(form, ak.forms.RecordForm):
+        for field, content in zip(form.fields, form.contents, strict=True):
+            yield from ((field, *rest) for rest in _leaves(content))
+    elif hasattr(form, "content"):
+        yield from _leaves(form.content)
+    else:
+        yield ()
+
+
+def _column(array: ak.Array, name: str) -> Column:
+    layout, counts, fixed = array.layout, None, False
+    if layout.purelist_parameter("__array__") in ("string", "bytestring"):
+        raise InputError(f"column {name!r} holds text, not numbers")
+    if array.ndim > 2:
+        raise InputError(f"column {name!r} holds lists of lists")
+    if isinstance(layout, ak.contents.ListOffsetArray):
+        offsets = np.asarray(layout.offsets)
+        layout, counts = layout.content[offsets[0] : offsets[-1]], np.diff(offsets)
+    elif array.ndim == 2:
+        counts, fixed = ak.fill_none(ak.num(array, axis=1), 0).to_numpy(), layout.purelist_isregular
+        layout = ak.flatten(array, axis=1).layout
+    values = layout.data if layout.is_numpy else ak.to_numpy(layout)
+    if values.dtype.kind not in "fiub":
+        raise InputError(f"column {name!r} does not hold numbers")
+    missing = np.ma.getmaskarray(values) if np.ma.is_masked(values) else None
+    counts = None if counts is None else counts.astype(np.intp, copy=False)
+    return Column(np.ma.getdata(values), counts, missing, fixed)
+
+
 class _Root(Source):
-    def __init__(self, file: Any, name: str) -> None:
-        self._file, self._events, self.tree = file, file[name], name
-        self.entries, self.columns = self._events.num_entries, {}
+    def __init__(self, events: uproot.TTree, name: str) -> None:
+        self._events, self.tree = events, name
+        self._places: dict[str, tuple[uproot.TBranch, tuple[str, ...]]] = {}
+
+    @property
+    def entries(self) -> int:
+        return int(self._events.num_entries)
+
+    @property
+    def columns(self) -> Collection[str]:
+        return self._places
 
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
-        keys = {id(key): key for key, _ in map(self.columns.__getitem__, names)}
+        keys = {id(key): key for key, _ in map(self._places.__getitem__, names)}
         arrays = {i: self._array(key, start, stop) for i, key in keys.items()}
         if any(len(array) != stop - start for array in arrays.values()):
             raise ValueError("a column has fewer entries than the tree")
         columns = {
             name: arrays[id(key)][path] if path else arrays[id(key)]
             for name in names
-            for key, path in [self.columns[name]]
+            for key, path in [self._places[name]]
         }
         for first in range(0, stop - start, BATCH):
             yield {
-                name: Column.of(array[first : first + BATCH], name)
+                name: _column(array[first : first + BATCH] if len(array) > BATCH else array, name)
                 for name, array in columns.items()
             }
 
-    def _array(self, key: Any, start: int, stop: int) -> ak.Array:
+    def _array(self, key: uproot.TBranch, start: int, stop: int) -> ak.Array:
         return key.array(entry_start=start, entry_stop=stop)
-
-    def close(self) -> None:
-        self._file.close()
 
 
 class _TTree(_Root):
-    def __init__(self, file: Any, name: str) -> None:
-        super().__init__(file, name)
-        self._add(self._events, "")
+    def __init__(self, events: uproot.TTree, name: str) -> None:
+        super().__init__(events, name)
+        self._add(events, "")
 
-    def _add(self, parent: Any, prefix: str) -> None:
+    def _add(self, parent: uproot.TTree | uproot.TBranch, prefix: str) -> None:
         for branch in parent.branches:
             own = branch.name.split("[")[0].rstrip(".")
-            name = (
-                own
-                if not prefix or own.startswith(prefix.split(".")[0] + ".")
-                else f"{prefix}.{own}"
-            )
+            is_whole = not prefix or own.startswith(prefix.split(".")[0].rstrip("_") + ".")
+            name = own if is_whole else f"{prefix}.{own}"
             if branch.branches:
                 self._add(branch, name)
                 continue
@@ -108,19 +190,24 @@ class _TTree(_Root):
                 or len(branch.member("fLeaves")) > 1
             ):
                 try:
-                    paths = list(leaves(branch.interpretation.awkward_form(self._file.file)))
+                    paths = list(_leaves(branch.interpretation.awkward_form(branch.file)))
                 except Exception:  # a class that uproot cannot read is no column of ours
                     continue
-            self.columns |= {column_name(name, *path): (branch, path) for path in paths}
+            for path in paths:  # of two branches with one name, ROOT takes the first
+                first = self._places.get(key := column_name(name, *path))
+                if first is None or first[0].num_entries < branch.num_entries:
+                    self._places[key] = branch, path
 
     def boundaries(self, names: Sequence[str]) -> list[int]:
-        starts = [set(self.columns[name][0].entry_offsets) for name in names]
-        return sorted(set.intersection(*starts) | {0, self.entries})
+        starts = [set(map(int, self._places[name][0].entry_offsets)) for name in names]
+        return sorted(
+            {k for k in set.intersection(*starts) if k < self.entries} | {0, self.entries}
+        )
 
 
 class _RNTuple(_Root):
-    def __init__(self, file: Any, name: str) -> None:
-        super().__init__(file, name)
+    def __init__(self, events: uproot.TTree, name: str) -> None:
+        super().__init__(events, name)
         # From the raw records, since uproot's own listing is quadratic in the number of fields.
         records = self._events.field_records
         parents = {r.parent_field_id for i, r in enumerate(records) if r.parent_field_id != i}
@@ -131,14 +218,14 @@ class _RNTuple(_Root):
             named = [i for i in line if not re.fullmatch(r"_0|:_\d+", records[i].field_name)]
             name = column_name(*(records[i].field_name for i in named))
             if not name.startswith("_collection"):  # NanoAOD gives these under their own names too
-                self.columns[name] = (self._events.all_fields[named[-1]], ())
+                self._places[name] = (self._events.all_fields[named[-1]], ())
 
-    def _array(self, key: Any, start: int, stop: int) -> ak.Array:
+    def _array(self, key: uproot.TBranch, start: int, stop: int) -> ak.Array:
         array = super()._array(key, start, stop)
         while len(array.fields) == 1:
             array = array[array.fields[0]]
         return array
 
     def boundaries(self, names: Sequence[str]) -> list[int]:
-        starts = (cluster.num_first_entry for cluster in self._events.cluster_summaries)
+        starts = (int(cluster.num_first_entry) for cluster in self._events.cluster_summaries)
         return sorted({0, *starts, self.entries})

@@ -2,19 +2,21 @@
 
 import abc
 import contextlib
+import errno
 import re
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
 
-import awkward as ak
 import numpy as np
 
 from .._errors import InputError
+from .._types import Flags, Integers, Stored
 
-Array = Any
 BATCH = 50_000  # entries held in memory at a time, by each thread
 # Levels that ROOT's vector classes add, and that say nothing.
 _WRAPPERS = re.compile(r"\.(fP|fCoordinates)(?=\.)")
+# What a mounted network file system reports when it is in trouble.
+_PASSING = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.ENOTCONN, errno.EMFILE, errno.ENFILE)
 
 
 class BadFile(InputError):
@@ -22,67 +24,52 @@ class BadFile(InputError):
 
 
 class Column(NamedTuple):
-    values: Array  # flat; a missing value is NaN
-    counts: Array | None  # of each entry's list; None for one value an entry
+    stored: Stored  # flat
+    counts: Integers | None = None  # of each entry's list; None for one value an entry
+    missing: Flags | None = None  # by value
+    fixed: bool = False  # whether the format gives every list the same length
 
-    @classmethod
-    def of(cls, array: ak.Array, name: str) -> "Column":
-        if array.layout.purelist_parameter("__array__") in ("string", "bytestring"):
-            raise InputError(f"column {name!r} holds text, not numbers")
-        if array.ndim > 2:
-            raise InputError(f"column {name!r} holds lists of lists")
-        layout, counts = _unmasked(array.layout), None
-        if isinstance(layout, ak.contents.ListOffsetArray):
-            offsets = layout.offsets.data
-            layout, counts = _unmasked(layout.content)[offsets[0] : offsets[-1]], np.diff(offsets)
-        elif array.ndim == 2:
-            counts = ak.fill_none(ak.num(array, axis=1), 0).to_numpy()
-            layout = ak.flatten(array, axis=1).layout
-        values: Array = layout.data if layout.is_numpy else ak.to_numpy(layout)
-        if values.dtype.kind not in "fiub":
-            raise InputError(f"column {name!r} does not hold numbers")
-        if np.ma.isMaskedArray(values):
-            values = np.ma.filled(values.astype("f8"), np.nan) if values.mask.any() else values.data
-        return cls(values, counts)
+    @property
+    def values(self) -> Stored:
+        """A missing value is NaN."""
+        if self.missing is None:
+            return self.stored
+        return np.where(self.missing, np.nan, self.stored.astype(np.float64))
 
-    def per_event(self, name: str) -> Array:
+    def single(self, name: str) -> "Column":
         """Return one value an entry. Some formats keep such values in lists of one."""
         if self.counts is None or np.all(self.counts == 1):
-            return self.values
+            return Column(self.stored, None, self.missing)
         if self.counts.max() > 1:
             raise InputError(f"column {name!r} has several values an event, where one is needed")
-        values = np.full(len(self.counts), np.nan)
-        values[self.counts == 1] = self.values
-        return values
+        stored, missing = np.zeros(len(self.counts), self.stored.dtype), self.counts == 0
+        stored[self.counts == 1] = self.stored
+        missing[self.counts == 1] = False if self.missing is None else self.missing
+        return Column(stored, None, missing)
 
-
-def _unmasked(layout: Any) -> Any:
-    return layout.content if isinstance(layout, ak.contents.UnmaskedArray) else layout
+    def per_event(self, name: str) -> Stored:
+        return self.single(name).values
 
 
 def column_name(*path: str) -> str:
     return _WRAPPERS.sub("", ".".join(part for part in path if part))
 
 
-def leaves(form: Any) -> Iterator[tuple[str, ...]]:
-    """Yield the path to each column of an awkward form."""
-    if form.is_record:
-        for field, content in zip(form.fields, form.contents, strict=True):
-            yield from ((field, *rest) for rest in leaves(content))
-    elif hasattr(form, "content"):
-        yield from leaves(form.content)
-    else:
-        yield ()
-
-
 class Source(abc.ABC):
     """An open file."""
 
-    entries: int
-    columns: dict[str, Any]  # by name; the values are the format's own
     tree: str | None = None
     recorded: str | None = None  # settings that the file carries, as JSON
     seekable = True  # whether reading can start between two boundaries at little cost
+    size = 0  # in bytes
+
+    @property
+    @abc.abstractmethod
+    def entries(self) -> int: ...
+
+    @property
+    @abc.abstractmethod
+    def columns(self) -> Collection[str]: ...
 
     @abc.abstractmethod
     def boundaries(self, names: Sequence[str]) -> list[int]:
@@ -92,34 +79,29 @@ class Source(abc.ABC):
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
         """Yield the columns for start…stop, in consecutive batches."""
 
-    @abc.abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:  # noqa: B027
+        """Give up what the format holds besides the stream."""
 
 
 @contextlib.contextmanager
-def blaming(path: str) -> Iterator[None]:
-    """Turn whatever a reader raises on a damaged file into one line that names the file."""
+def blaming(name: str, reading: bool = True) -> Iterator[None]:
+    """Name the file in each message. Whatever else a reader raises means that it is damaged."""
     try:
         yield
-    except BadFile:
-        raise
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except ImportError as error:
-        extra = "pip install 'mt2engine[http]'" if path.startswith("http") else _one_line(error)
-        raise InputError(
-            f"{path}: a package for this kind of address is missing: {extra}"
-        ) from None
-    except MemoryError:
-        raise
-    except FileNotFoundError:
-        raise BadFile(f"{path}: no such file") from None
-    except PermissionError:
-        raise BadFile(f"{path}: no permission to read it") from None
+        named = str(error) if str(error).startswith(f"{name}: ") else f"{name}: {error}"
+        raise type(error)(named) from None
     except Exception as error:
-        cause = "unreachable or damaged" if "://" in path else "truncated or damaged"
-        raise BadFile(f"{path}: the file is {cause} ({_one_line(error)})") from None
+        if not reading or isinstance(error, MemoryError | ImportError):
+            raise
+        if isinstance(error, FileNotFoundError):
+            raise BadFile(f"{name}: no such file") from None
+        if isinstance(error, PermissionError):
+            raise BadFile(f"{name}: no permission to read it") from None
+        if isinstance(error, OSError) and error.errno in _PASSING:
+            raise InputError(f"{name}: {error.strerror}; the same command resumes") from None
+        raise BadFile(f"{name}: the file is truncated or damaged ({one_line(error)})") from None
 
 
-def _one_line(error: Exception) -> str:
-    return " ".join(str(error).split())[:120] or type(error).__name__
+def one_line(error: BaseException) -> str:
+    return str(InputError(" ".join(str(error).split())))[:160] or type(error).__name__

@@ -6,7 +6,8 @@ import os
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from .._errors import InputError
 
@@ -29,7 +30,7 @@ def atomic(path: Path, scratch: Path | None = None) -> Iterator[Path]:
 
 
 def write_tree(
-    path: Path, name: str, batches: Iterable[Mapping[str, Any]], record: Any = None
+    path: Path, name: str, batches: Iterable[Mapping[str, ArrayLike]], record: object = None
 ) -> None:
     import awkward as ak
     import uproot
@@ -48,7 +49,7 @@ def write_tree(
             file[RECORD] = json.dumps(record)
 
 
-def write_parquet(path: Path, batches: Iterable[Mapping[str, Any]], record: Any) -> None:
+def write_parquet(path: Path, batches: Iterable[Mapping[str, ArrayLike]], record: object) -> None:
     """Write a collection `name` as the columns name_field, the way a TTree holds it."""
     import awkward as ak
     import pyarrow.parquet as pq
@@ -58,11 +59,10 @@ def write_parquet(path: Path, batches: Iterable[Mapping[str, Any]], record: Any)
     with contextlib.ExitStack() as stack:
         writer = None
         for batch in batches:
-            flat: dict[str, Any] = {}
+            flat: dict[str, ArrayLike] = {}
             for key, values in batch.items():
-                flat |= {f"{key}_{f}": values[f] for f in getattr(values, "fields", ())} or {
-                    key: values
-                }
+                array = ak.Array(values)
+                flat |= {f"{key}_{field}": array[field] for field in array.fields} or {key: array}
             table = ak.to_arrow_table(ak.Array(flat), extensionarray=False)
             table = table.replace_schema_metadata({RECORD: json.dumps(record)})
             writer = writer or stack.enter_context(

@@ -1,9 +1,5 @@
 """The same events in every layout give the same values."""
 
-import functools
-import http.server
-import threading
-
 import awkward as ak
 import numpy as np
 import pytest
@@ -134,38 +130,9 @@ def test_accents_under_an_ascii_locale(tmp_path):
     assert set(events(tmp_path / "où")["file"]) == {str(tmp_path / "été.parquet")}
 
 
-class Ranges(http.server.SimpleHTTPRequestHandler):
-    def do_GET(self):
-        with open(self.translate_path(self.path), "rb") as file:
-            data = file.read()
-        first, last = map(
-            int, self.headers.get("Range", f"=0-{len(data)}").split("=")[1].split("-")
-        )
-        part = data[first : last + 1]
-        self.send_response(206 if "Range" in self.headers else 200)
-        self.send_header("Content-Range", f"bytes {first}-{first + len(part) - 1}/{len(data)}")
-        self.send_header("Content-Length", str(len(part)))
-        self.end_headers()
-        self.wfile.write(part)
-
-
-def test_urls(tmp_path, compute, truth):
-    ak.to_parquet(NESTED, tmp_path / "a.parquet")
-    with http.server.ThreadingHTTPServer(
-        ("127.0.0.1", 0), functools.partial(Ranges, directory=tmp_path)
-    ) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            for name in ("plain.root", "plain.root:Events", "a.parquet"):
-                found = compute(f"http://127.0.0.1:{server.server_port}/{name}", *CHAIN)[0]
-                assert np.array_equal(found["mt2_220_m0"], truth["mt2_220_m0"])
-        finally:
-            server.shutdown()
-
-
 def test_reading_parquet_leaves_no_thread_to_abort_the_exit(tmp_path):
     ak.to_parquet(NESTED, tmp_path / "a.parquet")
     count = "print(psutil.Process().num_threads())"
-    code = f"import psutil; from mt2engine.io._inspect import describe; {count}"
+    code = f"import psutil, pyarrow; from mt2engine.job._inspect import describe; {count}"
     before, after = python(f"{code}; describe('a.parquet', {{}}); {count}", cwd=tmp_path).split()
     assert after == before

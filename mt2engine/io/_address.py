@@ -1,0 +1,48 @@
+"""Where an input is. Only `path` may hold a credential, and it is never shown or stored."""
+
+import posixpath
+import re
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from .._errors import without_credentials
+
+_OF_ACCESS = re.compile(
+    r"token|sig|auth|key|secret|cred|pass|expir|policy|^x-(amz|goog)|^xrd|^s[a-z]{1,4}=", re.I
+)
+
+
+class Address(NamedTuple):
+    path: str  # absolute, or a URL
+    tree: str | None = None
+
+    @property
+    def shown(self) -> str:
+        if self.is_remote:
+            return without_credentials(self.path.partition("?")[0])
+        return self.path.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+    def __str__(self) -> str:
+        return self.shown if self.tree is None else f"{self.shown}:{self.tree}"
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    @property
+    def is_remote(self) -> bool:
+        return "://" in self.path
+
+    @property
+    def remote_identity(self) -> tuple[str, ...]:
+        """What is the same for two URLs of one file."""
+        scheme, _, rest = self.shown.partition("://")
+        host, _, path = rest.partition("/")
+        query = [
+            p for p in self.path.partition("?")[2].split("&") if p and not _OF_ACCESS.search(p)
+        ]
+        return scheme.lower(), host.lower(), posixpath.normpath(unquote(path).lstrip("/")), *query
+
+    def may_share_a_tree(self, other: "Address") -> bool:
+        """For two addresses of one file. With no tree named, it may be any."""
+        names = {a.tree and a.tree.split(";")[0].strip("/") for a in (self, other)}
+        return len(names) == 1 or None in names
