@@ -2,13 +2,14 @@
 
 import operator
 import re
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from ._errors import InputError
 
-_PATTERN = re.compile(r"(?:(mt2)_(\d{3})_m(\d+(?:p\d+)?)|(mt2perp)_(\d{3})|(minv)_(\d{2,}))")
+_PATTERN = re.compile(r"(?:(mt2)_(\d{3})_m(\d+(?:p\d+)?)|(mt2perp)_(\d{3})|(minv)_(\d+))")
 
 
 class Observable(NamedTuple):
@@ -35,7 +36,7 @@ class Observable(NamedTuple):
         return cls(kind, tuple(map(int, digits)), float(mass[0].replace("p", ".")) if mass else 0.0)
 
 
-def check_subsystem(subsystem: Any) -> tuple[int, int, int]:
+def check_subsystem(subsystem: Iterable[int]) -> tuple[int, int, int]:
     try:
         n, p, c = map(operator.index, subsystem)
     except (TypeError, ValueError):

@@ -1,141 +1,199 @@
-"""Pairs of decay chains by phase space, with widths, ISR and a simple detector.
+"""Pairs of decay chains by phase space, with widths and ISR.
 
-Four-vectors are arrays whose first axis is (px, py, pz, E).
+Four-vectors are arrays whose first axis is (px, py, pz, E). The same random numbers give events
+that change smoothly with the model, which is what lets a fit differentiate it.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
+from .._chain import on_shell
 from .._errors import InputError
+from .._types import Floats
 
-Array = Any
 _WIDTHS_KEPT = 25.0  # a line shape is cut this many widths from its pole, or halfway to the next
+_RAPIDITY = 0.6  # the spread of the pair's rapidity, about right for 0.1–1 TeV at the LHC
+_GRID = 512  # cells in which the mass of an off-shell particle is tabulated
+
+
+@dataclass(frozen=True)
+class Production:
+    """How the two parents move in the frame of the pair.
+
+    If the parton luminosity fell as a power of the pair's mass, ln(mT²/M²) would be exponential,
+    and independent of the parents' rapidity. The other numbers allow for departures from that.
+    """
+
+    hardness: float  # the scale of ln(mT²/M²)
+    shape: float  # the power to which its exponential variate is raised
+    rapidity: float  # the spread of a parent's rapidity
+    narrowing: float  # how fast that spread shrinks with ln(mT²/M²)
+    with_isr: float  # how much the hardness grows from the softest ISR to the hardest
 
 
 @dataclass(frozen=True)
 class Cascade:
-    """A model of the events. Sequences run from the bottom of the chain: M0…Mn, or x1…xn."""
+    """A model of the events. Sequences run from the bottom of the chain: M0…Mn, or x1…xn.
+
+    A particle that is not lighter than all above it is off shell.
+    """
 
     masses: tuple[float, ...]
     width: float = 0.0  # Γ/M of each unstable particle
     isr: float = 0.0  # mean of an exponential spectrum of ISR pT
     boost: float = 0.7  # mean momentum of a parent in the pair's frame, in units of its mass
     visible_masses: tuple[float, ...] = ()
-    resolutions: tuple[float, ...] = ()  # relative; the mismeasurement is carried into the MET
-    met_resolution: float = 0.0  # a further absolute error on each component
-    background: float = 0.0  # fraction of events made of unrelated objects
     isr_quantiles: tuple[float, ...] = field(default=(), repr=False)  # replaces `isr`
+    production: Production | None = None  # replaces `boost`
+    width_ratio: float = 1.0  # of the produced particle's Γ/M to the others'
 
     def __post_init__(self) -> None:
         masses, shown = self.masses, ",".join(f"{mass:g}" for mass in self.masses)
         if len(masses) < 2 or not all(0.0 <= mass < math.inf for mass in masses):
             raise InputError(f"masses must be M0,M1,… with two or more, none negative: {shown}")
-        for name in ("width", "isr", "boost", "met_resolution", "background"):
+        for name in ("width", "isr", "boost"):
             if not 0.0 <= getattr(self, name) < math.inf:
                 raise InputError(f"{name} must be finite and not negative")
-        if self.background > 1.0 or self.width > 0.2:
-            raise InputError("background is a fraction up to 1, and width a fraction up to 0.2")
-        if not all(0.0 <= resolution <= 0.5 for resolution in self.resolutions):
-            raise InputError("a resolution is a fraction between 0 and 0.5")
-        virtual = [k for k in range(1, self.steps) if self.is_virtual(k)]
-        real = [mass for k, mass in enumerate(masses) if k not in virtual]
-        if np.any(np.diff(real) <= 0.0) or np.any(np.diff(virtual) == 1):
-            raise InputError(f"masses must rise, apart from single off-shell particles: {shown}")
+        if self.width > 0.2:
+            raise InputError("width is a fraction up to 0.2")
+        if self.is_virtual(0):
+            raise InputError(f"masses must rise, apart from off-shell particles: {shown}")
 
     @property
     def steps(self) -> int:
         return len(self.masses) - 1
 
     def is_virtual(self, k: int) -> bool:
-        return 0 < k < self.steps and self.masses[k] >= self.masses[k + 1]
+        return k not in on_shell(self.masses)
 
 
-def _momentum(parent: Array, first: Array, second: Array) -> Array:
-    product = (parent**2 - (first + second) ** 2) * (parent**2 - (first - second) ** 2)
-    return np.sqrt(np.maximum(product, 0.0)) / (2.0 * parent)
+class Events(NamedTuple):
+    visibles: Floats  # [step, leg, (px py pz E m), event]
+    met: Floats  # [(px py), event]
+    parents: Floats  # [(px py pz E), leg, event]
+    masses: list[Floats]  # for each of X0…Xn, [leg, event]
 
 
-def _decay(
-    rng: Any, parent: Array, mass: Array, first: Array, second: Array
-) -> tuple[Array, Array]:
-    """Decay isotropically to two bodies of the given masses."""
-    size = parent.shape[1:]
-    momentum = _momentum(mass, first, second)
-    cos = rng.uniform(-1.0, 1.0, size)
-    phi = rng.random(size, np.float32) * np.float32(2.0 * np.pi)  # single precision is much faster
+def _momentum(parent: Floats, first: Floats, second: Floats) -> Floats:
+    square = parent * parent
+    product = (square - (first + second) ** 2) * (square - (first - second) ** 2)
+    return np.sqrt(np.maximum(product, 0.0) / (4.0 * square))
+
+
+def _emit(
+    rng: Generator, parent: Floats, mass: Floats, across: Floats, along: Floats, energy: Floats
+) -> Floats:
+    """Give a random azimuth to a momentum in the parent's frame, and boost it to the parent's."""
+    phi = rng.random(parent.shape[1:], np.float32) * np.float32(2.0 * np.pi)  # singles are fast
     x, y = np.cos(phi).astype(float), np.sin(phi).astype(float)
-    across = momentum * np.sqrt((1.0 - cos * cos) / (x * x + y * y))
+    across = across / np.sqrt(x * x + y * y)
     child = np.empty_like(parent)
-    child[0], child[1], child[2] = across * x, across * y, momentum * cos
-    energy = np.sqrt(momentum * momentum + first * first)
-    along = parent[0] * child[0] + parent[1] * child[1] + parent[2] * child[2]
-    child[3] = (parent[3] * energy + along) / mass
+    child[0], child[1], child[2] = across * x, across * y, along
+    product = parent[0] * child[0] + parent[1] * child[1] + parent[2] * child[2]
+    child[3] = (parent[3] * energy + product) / mass
     child[:3] += parent[:3] * ((energy + child[3]) / (parent[3] + mass))
-    return child, parent - child
+    return child
 
 
-def _line_shapes(rng: Any, model: Cascade, size: tuple[int, int]) -> list[Array]:
+def _decay(rng: Generator, parent: Floats, mass: Floats, first: Floats, second: Floats) -> Floats:
+    """Decay isotropically to two bodies of the given masses, and return the first."""
+    momentum, cos = _momentum(mass, first, second), rng.uniform(-1.0, 1.0, parent.shape[1:])
+    energy = np.sqrt(momentum * momentum + first * first)
+    return _emit(rng, parent, mass, momentum * np.sqrt(1.0 - cos * cos), momentum * cos, energy)
+
+
+def _flat_phase_space(shares: Floats, child: float, parent: float, visibles: int) -> list[Floats]:
+    """Place the off-shell masses of a decay to several massless visibles, from 0 to 1.
+
+    What is left after a mass M emits one has the density (M² − m²) m Φ(m), where Φ is the phase
+    space of its own decay; that is built up from the bottom, and drawn from the top.
+    """
+    grid = np.linspace(child, parent, _GRID + 1)
+    middles, squares = 0.5 * (grid[1:] + grid[:-1]), grid**2
+    volume, moments = 1.0 - (child / middles) ** 2, []
+    for _ in range(visibles - 1):
+        low, high = (np.append(0.0, (volume * middles**k).cumsum()) for k in (1, 3))
+        moments.append((low, high))
+        volume = np.interp(middles, grid[1:], low[1:] - high[1:] / squares[1:])
+    drawn = [np.ones(shares.shape[1:])]
+    for share, (low, high) in zip(shares, reversed(moments), strict=True):
+        # The distribution is tabulated at the top of the cell, and shrunk to the mass itself.
+        top = np.clip(np.ceil(drawn[0] * _GRID).astype(np.intp), 1, _GRID)
+        square, cell = squares[top], np.zeros_like(top)
+        target = share * (square * low[top] - high[top])
+        for step in (_GRID >> k for k in range(1, _GRID.bit_length())):
+            trial = np.minimum(cell + step, top - 1)
+            cell = np.where(square * low[trial] - high[trial] <= target, trial, cell)
+        before, after = (square * low[at] - high[at] for at in (cell, cell + 1))
+        drawn.insert(0, drawn[0] * (cell + (target - before) / (after - before)) / top)
+    return drawn[:-1]
+
+
+def _line_shapes(rng: Generator, model: Cascade, size: tuple[int, int]) -> list[Floats]:
     """Draw the mass of each particle in each leg."""
-    poles = model.masses
-    real = [k for k in range(len(poles)) if not model.is_virtual(k)]
-    drawn: list[Array] = [np.full(size, float(pole)) for pole in poles]
+    poles, real = model.masses, on_shell(model.masses)
+    drawn = [np.full(size, float(pole)) for pole in poles]
     for place, k in enumerate(real[1:], 1):
         if model.width > 0.0:
-            half = 0.5 * model.width * poles[k]
+            half = 0.5 * model.width * poles[k] * (model.width_ratio if k == real[-1] else 1.0)
             gaps = [abs(poles[k] - poles[j]) for j in real[place - 1 : place + 2] if j != k]
             reach = math.atan(min(0.45 * min(gaps) / half, 2.0 * _WIDTHS_KEPT))
             drawn[k] += half * np.tan(rng.uniform(-reach, reach, size))
-    for k in set(range(len(poles))) - set(real):  # flat three-body phase space
-        grid = np.linspace(0.0, 1.0, 513)
-        between = poles[k - 1] + (poles[k + 1] - poles[k - 1]) * 0.5 * (grid[1:] + grid[:-1])
-        density = _momentum(poles[k + 1], between, 0.0) * _momentum(between, poles[k - 1], 0.0)
-        share = np.interp(rng.random(size), np.append(0.0, density.cumsum()) / density.sum(), grid)
-        drawn[k] = drawn[k - 1] + share * (drawn[k + 1] - drawn[k - 1])
+    for low, high in itertools.pairwise(real):
+        if high - low > 1:
+            shares = rng.random((high - low - 1, *size))
+            places = _flat_phase_space(shares, poles[low], poles[high], high - low)
+            drawn[low + 1 : high] = [drawn[low] + x * (drawn[high] - drawn[low]) for x in places]
     return drawn
 
 
-def generate(model: Cascade, events: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Return the true visibles, shaped (step, leg, px py pz E m, event), and the MET (2, event)."""
-    masses = _line_shapes(rng, model, (2, events))
-    if model.isr_quantiles:
-        places = np.linspace(0.0, 1.0, len(model.isr_quantiles))
-        isr = np.interp(rng.random(events), places, model.isr_quantiles)
-    else:
-        isr = model.isr * rng.standard_exponential(events)
-    momentum = model.boost * model.masses[-1] * rng.standard_gamma(3.0, events) / 3.0
-    pair_mass = np.sqrt(masses[-1] ** 2 + momentum**2).sum(axis=0)
-    phi, rapidity = rng.uniform(0.0, 2.0 * np.pi, events), rng.normal(0.0, 0.6, events)
-    mt = np.hypot(pair_mass, isr)
-    pair = np.array(
-        [isr * np.cos(phi), isr * np.sin(phi), mt * np.sinh(rapidity), mt * np.cosh(rapidity)]
-    )
-    parents = np.stack(_decay(rng, pair, pair_mass, *masses[-1]), axis=1)
+def _pair(rng: Generator, mass: Floats, isr: Floats) -> Floats:
+    phi, rapidity = rng.uniform(0.0, 2.0 * np.pi, len(mass)), rng.normal(0.0, _RAPIDITY, len(mass))
+    x, y = (turn(phi.astype(np.float32)).astype(float) for turn in (np.cos, np.sin))
+    mt, pt = np.sqrt(mass * mass + isr * isr), isr / np.sqrt(x * x + y * y)
+    return np.array([pt * x, pt * y, mt * np.sinh(rapidity), mt * np.cosh(rapidity)])
 
+
+def _parents(rng: Generator, model: Cascade, masses: Floats) -> Floats:
+    events, pole, shape = masses.shape[1], model.masses[-1], model.production
+    if model.isr_quantiles:
+        rank, table = rng.random(events), np.array(model.isr_quantiles)
+        cell, rest = np.divmod(rank * (len(table) - 1), 1.0)
+        isr = table[cell.astype(np.intp)] + rest * np.diff(table)[cell.astype(np.intp)]
+    else:
+        variate = rng.standard_exponential(events)
+        rank, isr = -np.expm1(-variate), model.isr * variate
+    if shape is None:
+        momentum = model.boost * pole * rng.standard_gamma(3.0, events) / 3.0
+        pair_mass = np.sqrt(masses**2 + momentum**2).sum(axis=0)
+        pair = _pair(rng, pair_mass, isr)
+        first = _decay(rng, pair, pair_mass, *masses)
+    else:
+        logarithm = shape.hardness * rng.standard_exponential(events) ** shape.shape
+        logarithm = np.minimum(logarithm * np.exp(shape.with_isr * (rank - 0.5)), 12.0)
+        rapidity = rng.normal(0.0, shape.rapidity, events) * np.exp(-shape.narrowing * logarithm)
+        across = pole * np.sqrt(np.expm1(logarithm))
+        along = np.sqrt(pole * pole + across * across) * np.sinh(np.clip(rapidity, -5.0, 5.0))
+        energies = np.sqrt(masses**2 + (across * across + along * along))
+        pair = _pair(rng, energies.sum(axis=0), isr)
+        first = _emit(rng, pair, energies.sum(axis=0), across, along, energies[0])
+    return np.stack([first, pair - first], axis=1)
+
+
+def generate(model: Cascade, events: int, rng: Generator) -> Events:
+    masses = _line_shapes(rng, model, (2, events))
+    produced = _parents(rng, model, masses[-1])
+    parents = produced.copy()
     visibles = np.empty((model.steps, 2, 5, events))
     for k in range(model.steps, 0, -1):
         wanted = model.visible_masses[k - 1] if model.visible_masses else 0.0
         mass = np.minimum(wanted, 0.9 * (masses[k] - masses[k - 1]))
-        visible, parents = _decay(rng, parents, masses[k], mass, masses[k - 1])
+        visible = _decay(rng, parents, masses[k], mass, masses[k - 1])
+        parents -= visible
         visibles[k - 1, :, :4], visibles[k - 1, :, 4] = visible.swapaxes(0, 1), mass
-    return visibles, parents[:2].sum(axis=1)
-
-
-def measure(model: Cascade, visibles: Array, met: Array, rng: Any) -> tuple[Array, Array]:
-    """Return the events as a detector would give them: smeared, with background mixed in."""
-    visibles, met, events = visibles.copy(), met.copy(), met.shape[1]
-    for step, resolution in enumerate(model.resolutions):
-        if resolution > 0.0:
-            factor = np.maximum(rng.normal(1.0, resolution, (2, 1, events)), 0.05)
-            met -= ((factor - 1.0) * visibles[step, :, :2]).sum(axis=0)
-            visibles[step] *= factor
-    if model.met_resolution > 0.0:
-        met += rng.normal(0.0, model.met_resolution, met.shape)
-    if model.background > 0.0:
-        fake = np.flatnonzero(rng.random(events) < model.background)
-        for part in (*visibles.reshape(-1, 5, events), met):
-            others = part[:, rng.integers(0, events, len(fake))]
-            part[:, fake] = others * rng.lognormal(0.0, 0.3, len(fake))
-    return visibles, met
+    return Events(visibles, parents[:2].sum(axis=1), produced, masses)

@@ -4,33 +4,37 @@ import dataclasses
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import awkward as ak
 import numpy as np
 
+from .._chain import Chain, kinds_of
 from .._errors import InputError
 from ..io._writing import atomic, write_parquet, write_tree
-from ._cascade import Cascade, generate, measure
+from ._cascade import Cascade, generate
+from ._detector import Detector, measure
 
 _BATCH = 50_000
 _MOST_EVENTS = 10**10
 
 
-def default_chain(steps: int) -> list[str]:
-    return ["lepton", "bjet"][:steps] if steps <= 2 else [f"x{k + 1}" for k in range(steps)]
+def default_chain(steps: int) -> Chain:
+    return ("lepton", "bjet")[:steps] if steps <= 2 else tuple(f"x{k + 1}" for k in range(steps))
 
 
 def simulate(
-    model: Cascade, chain: Sequence[str], events: int, seed: int, path: Path, ordered: bool = False
+    model: Cascade,
+    detector: Detector,
+    chain: Chain,
+    events: int,
+    seed: int,
+    path: Path,
+    ordered: bool = False,
 ) -> None:
     """Write ROOT or Parquet, by the ending. Unless `ordered`, objects are ranked by pT."""
-    if len(chain) != model.steps:
-        raise InputError(
-            f"{model.steps + 1} masses need a chain of {model.steps} names, not {len(chain)}"
-        )
     if not all(
-        re.fullmatch(r"[A-Za-z][A-Za-z0-9]*", name) and name.lower() != "met" for name in chain
+        re.fullmatch(r"[A-Za-z][A-Za-z0-9]*", name) and name.lower() != "met"
+        for name in kinds_of(chain)
     ):
         raise InputError("a name in the chain is letters and digits, and not MET")
     if not 1 <= events <= _MOST_EVENTS or seed < 0:
@@ -43,9 +47,11 @@ def simulate(
         "chain": list(chain),
         "units": "GeV",
         "seed": seed,
-        "model": dataclasses.asdict(model),
+        "model": dataclasses.asdict(model) | dataclasses.asdict(detector),
     }
-    batches = _batches(model, chain, events, np.random.default_rng(seed), ordered)
+    batches = _batches(
+        model, detector, kinds_of(chain), events, np.random.default_rng(seed), ordered
+    )
     with atomic(path) as temporary:
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.suffix.lower() == ".root":
@@ -55,10 +61,17 @@ def simulate(
 
 
 def _batches(
-    model: Cascade, chain: Sequence[str], events: int, rng: Any, ordered: bool
-) -> Iterator[dict[str, Any]]:
+    model: Cascade,
+    detector: Detector,
+    chain: Sequence[str],
+    events: int,
+    rng: np.random.Generator,
+    ordered: bool,
+) -> Iterator[dict[str, ak.Array]]:
     for start in range(0, events, _BATCH):
-        visibles, met = measure(model, *generate(model, min(_BATCH, events - start), rng), rng)
+        visibles, met = measure(
+            detector, *generate(model, min(_BATCH, events - start), rng)[:2], rng
+        )
         batch = {
             "MET_pt": np.hypot(*met).astype("f4"),
             "MET_phi": np.arctan2(met[1], met[0]).astype("f4"),

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import InputError
+from .._types import Number
 from ._numerical import numerical_endpoint
-from ._subchain import Subchain, as_test_masses, collinear_mt, subchain
+from ._subchain import Subchain, as_test_masses, collinear_mt, places_in, subchain
 
 
 def mu(masses: Sequence[float], subsystem: tuple[int, int, int]) -> float:
@@ -24,9 +26,11 @@ def mu(masses: Sequence[float], subsystem: tuple[int, int, int]) -> float:
 def endpoint(
     masses: Sequence[float],
     subsystem: tuple[int, int, int],
-    test_mass: Any = 0.0,
+    test_mass: ArrayLike = 0.0,
     isr_pt: float = 0.0,
-) -> Any:
+    *,
+    chain: str | Sequence[str] | None = None,
+) -> Number:
     """Return the upper endpoint of M_T2^(n,p,c), in the unit of the masses.
 
     Args:
@@ -35,45 +39,50 @@ def endpoint(
         subsystem: (n, p, c). Beyond two visibles a leg, the endpoint is found numerically.
         test_mass: A number or an array. At the true Mc the endpoint is Mp.
         isr_pt: The transverse momentum against which the two chains recoil.
+        chain: Such as "lepton,jet+jet". It is needed only if a step has several visibles.
 
     >>> print(f"{endpoint((100, 300), (1, 1, 0), test_mass=200, isr_pt=400):.3f}")
     408.779
+    >>> print(f"{endpoint((90, 650), (1, 1, 0), test_mass=200, chain='jet+jet'):.1f}")
+    760.0
     """
-    chain, chi = subchain(masses, subsystem, isr_pt), as_test_masses(test_mass)
+    part, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)
     if subsystem[1] - subsystem[2] > 2:
-        return numerical_endpoint(masses, subsystem, test_mass, isr_pt)
-    left = left_branch(chain.parent, chain.child**2, chain.recoil, chi)
-    return np.where(chi <= chain.child, left, right_branch(chain, chi))[()]
+        return numerical_endpoint(masses, subsystem, test_mass, isr_pt, chain=chain)
+    left = left_branch(part.parent, part.child**2, part.recoil, chi)
+    return np.where(chi <= part.child, left, right_branch(part, chi))[()]
 
 
 def endpoint_branch(
     masses: Sequence[float],
     subsystem: tuple[int, int, int],
     branch: Literal["left", "right"],
-    test_mass: Any = 0.0,
+    test_mass: ArrayLike = 0.0,
     isr_pt: float = 0.0,
-) -> Any:
+    *,
+    chain: str | Sequence[str] | None = None,
+) -> Number:
     """Return F_L or F_R at any test mass. Each is the endpoint on its own side of Mc.
 
     >>> print(f"{endpoint_branch((100, 300), (1, 1, 0), 'left', 200, 400):.1f}")
     356.1
     """
-    chain, chi = subchain(masses, subsystem, isr_pt), as_test_masses(test_mass)
+    part, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)
     if branch not in ("left", "right"):
         raise InputError(f"branch is 'left' or 'right', not {branch!r}")
     if branch == "left":
-        return left_branch(chain.parent, chain.child**2, chain.recoil, chi)
-    return right_branch(chain, chi)
+        return left_branch(part.parent, part.child**2, part.recoil, chi)
+    return right_branch(part, chi)
 
 
-def left_branch(parent: float, child_squared: float, recoil: float, test_mass: Any) -> Any:
+def left_branch(parent: float, child_squared: float, recoil: float, test_mass: Number) -> Number:
     """F_L. It depends on Mc² alone, so a fit can follow it to slightly negative values."""
     half = 0.5 * recoil
     visible = 0.5 * (1.0 - child_squared / parent**2) * (math.hypot(parent, half) - half)
     return abs((visible + ((visible + half) ** 2 + test_mass**2) ** 0.5) ** 2 - half**2) ** 0.5
 
 
-def right_branch(chain: Subchain, test_mass: Any) -> Any:
+def right_branch(chain: Subchain, test_mass: Number) -> Number:
     """F_R: the child is as slow in the laboratory as the decays allow."""
     half = 0.5 * chain.recoil
     at_rest = (math.hypot(chain.parent, half) - chain.child) ** 2 - half**2  # the paper's ΔM²
@@ -82,15 +91,29 @@ def right_branch(chain: Subchain, test_mass: Any) -> Any:
     )
 
 
-def invariant_mass_edge(masses: Sequence[float], first: int = 1, last: int = 2) -> float:
-    """Return the endpoint of the invariant mass of the consecutive visibles x_first…x_last.
+def invariant_mass_edge(
+    masses: Sequence[float],
+    first: int = 1,
+    last: int = 2,
+    *,
+    chain: str | Sequence[str] | None = None,
+) -> float:
+    """Return the endpoint of the invariant mass of the visibles of the steps first…last.
 
     >>> round(invariant_mass_edge((0, 80, 173)), 1)
     153.4
+    >>> invariant_mass_edge((90, 650), 1, 1, chain="jet+jet")
+    560.0
     """
-    if not 1 <= first < last:
-        raise InputError(f"an invariant mass needs 1 ≤ first < last, not {first} and {last}")
-    return subchain(masses, (last, last, first - 1), 0.0).max_visible_mass
+    if (
+        not 1 <= first <= last
+        or places_in(chain, last)[last] - places_in(chain, last)[first - 1] < 2
+    ):
+        raise InputError(
+            "an invariant mass needs 1 ≤ first < last, or one step with several visibles,"
+            f" not {first} and {last}"
+        )
+    return subchain(masses, (last, last, first - 1), 0.0, chain).max_visible_mass
 
 
 def relations(e110: float, e221: float, e220: float) -> dict[str, float]:

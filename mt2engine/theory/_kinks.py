@@ -4,11 +4,15 @@ import math
 from collections.abc import Sequence
 
 from .._names import check_subsystem
-from ._subchain import subchain
+from ._subchain import places_in, subchain
 
 
 def kink_angle(
-    masses: Sequence[float], subsystem: tuple[int, int, int], isr_pt: float = 0.0
+    masses: Sequence[float],
+    subsystem: tuple[int, int, int],
+    isr_pt: float = 0.0,
+    *,
+    chain: str | Sequence[str] | None = None,
 ) -> float:
     """Return Θ_R − Θ_L in radians: the angle between the endpoint's two branches at Mc.
 
@@ -17,7 +21,7 @@ def kink_angle(
     >>> round(math.degrees(kink_angle((100, 200, 2000), (2, 1, 0))), 3)
     36.022
     """
-    parent, child, visible, recoil = subchain(masses, subsystem, isr_pt)
+    parent, child, visible, recoil = subchain(masses, subsystem, isr_pt, chain)
     if child == 0.0:  # only a child that can be emitted at rest keeps a slope
         return math.atan(math.hypot(1.0, 0.5 * recoil / parent)) if visible == parent else 0.0
     # An event's slope is the ratio of the parent's Lorentz factor to the child's.
@@ -28,7 +32,12 @@ def kink_angle(
     return math.atan(right) - math.atan(left)
 
 
-def kink_kinds(subsystem: tuple[int, int, int], isr_pt: float = 0.0) -> tuple[str, ...]:
+def kink_kinds(
+    subsystem: tuple[int, int, int],
+    isr_pt: float = 0.0,
+    *,
+    chain: str | Sequence[str] | None = None,
+) -> tuple[str, ...]:
     """Return the causes of a subsystem's kink, of the three that the paper tells apart.
 
     "isr": recoil against radiation. "composite": several visibles a leg, whose mass varies.
@@ -36,7 +45,10 @@ def kink_kinds(subsystem: tuple[int, int, int], isr_pt: float = 0.0) -> tuple[st
 
     >>> kink_kinds((2, 1, 0)), kink_kinds((1, 1, 0))
     (('upstream',), ())
+    >>> kink_kinds((1, 1, 0), chain="jet+jet")
+    ('composite',)
     """
     n, p, c = check_subsystem(subsystem)
-    present = {"isr": isr_pt != 0.0, "composite": p - c > 1, "upstream": n > p}
+    places = places_in(chain, n)
+    present = {"isr": isr_pt != 0.0, "composite": places[p] - places[c] > 1, "upstream": n > p}
     return tuple(kind for kind, there in present.items() if there)

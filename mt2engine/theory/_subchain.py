@@ -3,12 +3,15 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._chain import as_chain, on_shell, places_of, spelled_out
 from .._errors import InputError
 from .._names import check_subsystem
+from .._types import Floats, Number
 
 
 class Subchain(NamedTuple):
@@ -18,19 +21,34 @@ class Subchain(NamedTuple):
     recoil: float  # the largest total pT that the two parents can have when they move together
 
 
-def subchain(masses: Sequence[float], subsystem: Any, isr_pt: float) -> Subchain:
-    n, p, c = check_subsystem(subsystem)
+def places_in(chain: str | Sequence[str] | None, steps: int) -> tuple[int, ...]:
+    """Return the number of visibles below each of X0…X_steps; with no chain, a step has one."""
+    places = tuple(range(steps + 1)) if chain is None else places_of(as_chain(chain))
+    if len(places) <= steps:
+        raise InputError(f"the chain {chain!r} has {len(places) - 1} step(s), not {steps}")
+    return places[: steps + 1]
+
+
+def subchain(
+    masses: Sequence[float],
+    subsystem: tuple[int, int, int],
+    isr_pt: float,
+    chain: str | Sequence[str] | None = None,
+) -> Subchain:
+    npc = n, p, c = check_subsystem(subsystem)
     values = [float(mass) for mass in masses]
     if len(values) <= n:
-        raise InputError(f"subsystem {n, p, c} needs the {n + 1} masses M0…M{n}, not {len(values)}")
+        raise InputError(f"subsystem {npc} needs the {n + 1} masses M0…M{n}, not {len(values)}")
+    places = places_in(chain, n)
+    values, (n, p, c) = list(spelled_out(values, places)), (places[k] for k in npc)
     if not all(0.0 <= value < math.inf for value in (*values, isr_pt)):
         raise InputError("masses and the ISR pT must be finite and not negative")
-    real = [k for k in range(n + 1) if k == n or values[k] < min(values[k + 1 : n + 1])]
+    real = on_shell(values)
     if 0 not in real:
-        raise InputError(f"M0 must be the lightest of the masses {tuple(values)}")
+        raise InputError(f"M0 must be the lightest of the masses {tuple(map(float, masses))}")
     if p not in real or c not in real:
-        off = c if p in real else p
-        raise InputError(f"subsystem {n, p, c} has no endpoint: X{off} is off shell")
+        off = npc[2] if p in real else npc[1]
+        raise InputError(f"subsystem {npc} has no endpoint: X{off} is off shell")
     steps = list(itertools.pairwise(k for k in real if c <= k <= p))
     return Subchain(
         values[p],
@@ -62,7 +80,9 @@ def max_visible_mass(parent: float, child: float, two_body: list[tuple[float, fl
     return parent - child
 
 
-def collinear_mt(chain: Subchain, visible_mass: Any, direction: float, test_mass: Any) -> Any:
+def collinear_mt(
+    chain: Subchain, visible_mass: Number, direction: float, test_mass: Number
+) -> Floats:
     """Return M_T2 for two identical legs on one line, the child emitted forwards (+1) or back."""
     parent, child, momentum = chain.parent, chain.child, 0.5 * chain.recoil
     product = ((parent - child) ** 2 - visible_mass**2) * ((parent + child) ** 2 - visible_mass**2)
@@ -73,6 +93,6 @@ def collinear_mt(chain: Subchain, visible_mass: Any, direction: float, test_mass
     return np.sqrt(np.maximum(total**2 - momentum**2, 0.0))
 
 
-def as_test_masses(test_mass: Any) -> Any:
+def as_test_masses(test_mass: ArrayLike) -> Floats:
     """A negative test mass counts as 0, as in the kernel."""
     return np.maximum(np.asarray(test_mass, np.float64), 0.0)

@@ -1,54 +1,55 @@
 """The ways to place a chain's objects on its two legs, and what each observable needs of them.
 
-Objects are numbered 2·step + leg, as if the pairing were right, and a set of them is a bit mask.
+Objects are numbered 2·(place in the leg) + leg, as if the pairing were right, and a set of them is
+a bit mask.
 Assignments that an observable cannot tell apart are listed once.
 """
 
 import functools
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from .._chain import Chain, kinds_of, places_of
 from .._errors import InputError
+from .._types import Integers
 
 MAX_STEPS = 6
 MAX_ASSIGNMENTS = 5000  # for one observable; four steps of one kind need 1,260
 
 
-def check_chain(chain: tuple[str, ...], given: bool = False) -> None:
-    if not 1 <= len(chain) <= MAX_STEPS:
-        raise InputError(f"a chain has 1 to {MAX_STEPS} steps, not {len(chain)}")
+def check_chain(chain: Chain, given: bool = False) -> None:
+    if not 1 <= (size := len(kinds_of(chain))) <= MAX_STEPS:
+        raise InputError(f"a chain has 1 to {MAX_STEPS} steps or visibles, not {size}")
     for p in range(1, len(chain) + 1):
         for c in range(p):
             subsystem_masks(chain, p, c, given)
 
 
-def _sets(chain: tuple[str, ...], kinds: list[str], taken: int) -> Iterator[int]:
+def _sets(leg: tuple[str, ...], kinds: list[str], taken: int) -> Iterator[int]:
     """Yield each set of free objects that has these kinds."""
     choices = []
     for kind in dict.fromkeys(kinds):
-        free = [
-            1 << i for i in range(2 * len(chain)) if chain[i // 2] == kind and not taken >> i & 1
-        ]
+        free = [1 << i for i in range(2 * len(leg)) if leg[i // 2] == kind and not taken >> i & 1]
         choices.append([sum(some) for some in itertools.combinations(free, kinds.count(kind))])
     return map(sum, itertools.product(*choices))
 
 
 @functools.cache
-def subsystem_masks(chain: tuple[str, ...], p: int, c: int, given: bool) -> Any:
+def subsystem_masks(chain: Chain, p: int, c: int, given: bool) -> Integers:
     """Return rows of (first visible system, second visible system, objects joining the MET)."""
-    first = sum(1 << 2 * step for step in range(c, p))
+    leg, low, high = kinds_of(chain), places_of(chain)[c], places_of(chain)[p]
+    first = sum(1 << 2 * place for place in range(low, high))
     if given:
-        return np.array([(first, first << 1, (1 << 2 * c) - 1)])
-    kinds = list(chain[c:p])
+        return np.array([(first, first << 1, (1 << 2 * low) - 1)])
+    kinds = list(leg[low:high])
     found = (
         (one, two, below)
-        for one in _sets(chain, kinds, 0)
-        for two in _sets(chain, kinds, one)
+        for one in _sets(leg, kinds, 0)
+        for two in _sets(leg, kinds, one)
         if one < two
-        for below in _sets(chain, list(chain[:c]) * 2, one | two)
+        for below in _sets(leg, list(leg[:low]) * 2, one | two)
     )
     rows = list(itertools.islice(found, MAX_ASSIGNMENTS + 1))
     if len(rows) > MAX_ASSIGNMENTS:
@@ -60,11 +61,13 @@ def subsystem_masks(chain: tuple[str, ...], p: int, c: int, given: bool) -> Any:
 
 
 @functools.cache
-def group_masks(chain: tuple[str, ...], steps: tuple[int, ...], given: bool) -> Any:
+def group_masks(chain: Chain, steps: tuple[int, ...], given: bool) -> Integers:
     """Return rows of the two sets, one for each leg, that could be these steps (counted from 1)."""
-    first = sum(1 << 2 * (step - 1) for step in steps)
+    leg, bounds = kinds_of(chain), places_of(chain)
+    places = [place for step in steps for place in range(bounds[step - 1], bounds[step])]
+    first = sum(1 << 2 * place for place in places)
     if given:
         return np.array([(first, first << 1)])
-    kinds = [chain[step - 1] for step in steps]
-    pairs = ((one, two) for one in _sets(chain, kinds, 0) for two in _sets(chain, kinds, one))
+    kinds = [leg[place] for place in places]
+    pairs = ((one, two) for one in _sets(leg, kinds, 0) for two in _sets(leg, kinds, one))
     return np.array([(one, two) for one, two in pairs if one < two])

@@ -4,14 +4,11 @@ Each octave from 2⁻⁸ to 2¹⁸ GeV above the test mass has 256 equal bins: 0
 A value's bin is then just the top bits of its floating-point form.
 """
 
-from typing import Any
-
 import numpy as np
 from numba import types
 
+from .._types import Floats
 from ..kernel._jit import entry, inline
-
-Array = Any
 
 PER_OCTAVE = 256
 _OCTAVES = np.arange(-8, 18)
@@ -25,11 +22,13 @@ EDGES = np.concatenate(
 )
 ISR_EDGES = np.append(0.0, 2.0 ** np.arange(-2, 14))
 BINS, ISR_BINS = len(EDGES) - 1, len(ISR_EDGES) - 1
+# For a user's variable, which may be negative. It also has an underflow and an overflow.
+SIGNED_EDGES = np.concatenate([-EDGES[-2:0:-1], EDGES[:-1]])
 
 
 @inline
 def _bin(value: float, fraction_bits: int, lowest_octave: int, bins: int) -> int:
-    top_bits: Any = np.float64(value).view(np.int64) >> (52 - fraction_bits)
+    top_bits = int(np.float64(value).view(np.int64)) >> (52 - fraction_bits)
     return min(max(top_bits - ((1023 + lowest_octave) << fraction_bits) + 1, 0), bins - 1)
 
 
@@ -37,7 +36,7 @@ _VALUES = types.Array(types.float64, 1, "C", readonly=True)
 
 
 @entry(types.void(types.float64[:, :, ::1], _VALUES, types.float64, _VALUES, _VALUES))
-def fill(sums: Array, values: Array, origin: float, weights: Array, isr_pt: Array) -> None:
+def fill(sums: Floats, values: Floats, origin: float, weights: Floats, isr_pt: Floats) -> None:
     """Add to sums[(weights, their squares), ISR bin, bin]. Empty arrays mean no weights or ISR."""
     for i in range(len(values)):
         place = _bin(values[i] - origin, 8, -8, BINS)
@@ -45,3 +44,22 @@ def fill(sums: Array, values: Array, origin: float, weights: Array, isr_pt: Arra
         weight = weights[i] if len(weights) else 1.0
         sums[0, row, place] += weight
         sums[1, row, place] += weight * weight
+
+
+@entry(types.void(types.float64[:, :, ::1], _VALUES, _VALUES, _VALUES))
+def fill_with_flow(sums: Floats, values: Floats, edges: Floats, weights: Floats) -> None:
+    """A bin holds its lower edge. No edges mean SIGNED_EDGES."""
+    for i in range(len(values)):
+        value, weight = values[i], weights[i] if len(weights) else 1.0
+        if len(edges):
+            place, rest = 0, len(edges)
+            while rest > 1:
+                half = rest // 2
+                place, rest = place + half * (edges[place + half - 1] <= value), rest - half
+            place += edges[place] <= value
+        elif value < 0.0:
+            place = BINS - 1 - _bin(-value * (1.0 - 2.0**-53), 8, -8, BINS)
+        else:
+            place = BINS + _bin(value, 8, -8, BINS)
+        sums[0, 0, place] += weight
+        sums[1, 0, place] += weight * weight

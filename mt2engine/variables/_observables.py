@@ -3,24 +3,26 @@
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
+from .._chain import Chain
 from .._names import Observable
+from .._types import Floats
 from ..kernel._ufunc import mt2_ufunc
 from ._assignments import group_masks, subsystem_masks
-from ._systems import combine, perpendicular
-
-Array = Any
-_BATCH = 16384  # events at a time, so that the sums stay in cache
+from ._systems import acceptance, combine, perpendicular
 
 
-def observables_of(steps: int, test_masses: Sequence[Sequence[float]]) -> list[Observable]:
+def observables_of(chain: Chain, test_masses: Sequence[Sequence[float]]) -> list[Observable]:
     """List a chain's observables; `test_masses[c]` are those for the child X_c."""
+    steps = len(chain)
     subsystems = [(steps, p, c) for p in range(1, steps + 1) for c in range(p)]
     groups = [
-        g for k in range(2, steps + 1) for g in itertools.combinations(range(1, steps + 1), k)
+        group
+        for size in range(1, steps + 1)
+        for group in itertools.combinations(range(1, steps + 1), size)
+        if size > 1 or "+" in chain[group[0] - 1]
     ]
     return [
         *(Observable("mt2", npc, mass) for npc in subsystems for mass in test_masses[npc[2]]),
@@ -29,35 +31,48 @@ def observables_of(steps: int, test_masses: Sequence[Sequence[float]]) -> list[O
     ]
 
 
+def is_observable_of(chain: Chain, observable: Observable) -> bool:
+    return observable in observables_of(chain, [[observable.test_mass]] * len(chain))
+
+
 class Batch:
     """Some events, with each sum of their objects formed once however many observables use it."""
 
-    def __init__(
-        self, chain: tuple[str, ...], given: bool, objects: Array, met: Array, where: slice
-    ) -> None:
-        self.where = where
-        self._chain, self._given, self._objects, self._met = chain, given, objects, met[:, where]
-        self._sums: dict[int, Array] = {}
+    def __init__(self, chain: Chain, given: bool, objects: Floats, met: Floats) -> None:
+        """Take objects[2·place + leg, (px py pz E m), event] and met[(px py), event]."""
+        self.chain, self._given, self._objects, self._met = chain, given, objects, met
+        self._sums: dict[int, Floats] = {}
 
-    def _sum(self, mask: int) -> Array:
+    def _sum(self, mask: int) -> Floats:
         if mask not in self._sums:
             self._sums[mask] = np.empty((3, self._met.shape[1]))
-            combine()(self._objects, self.where.start, mask, self._sums[mask])
+            combine()(self._objects, mask, self._sums[mask])
         return self._sums[mask]
 
     @functools.cached_property
-    def isr_pt(self) -> Array:
+    def isr_pt(self) -> Floats:
         x, y = self._sum((1 << len(self._objects)) - 1)[1:] + self._met
         return np.sqrt(x * x + y * y)
 
-    def each_assignment(self, observable: Observable) -> Iterator[Array]:
+    @property
+    def met_pt(self) -> Floats:
+        x, y = self._met
+        return np.sqrt(x * x + y * y)
+
+    def acceptance(self, place: int) -> Floats:
+        """Return the lower pT and the higher |sinh η| of the two objects, and the first's mass."""
+        out = np.empty((3, self._met.shape[1]))
+        acceptance()(self._objects, 2 * place, out)
+        return out
+
+    def each_assignment(self, observable: Observable) -> Iterator[Floats]:
         """Yield the values under each assignment; an invariant mass has a row for each leg."""
         if observable.kind == "minv":
-            for one, two in group_masks(self._chain, observable.indices, self._given).tolist():
+            for one, two in group_masks(self.chain, observable.indices, self._given).tolist():
                 yield np.array([self._sum(one)[0], self._sum(two)[0]])
             return
         _, p, c = observable.indices
-        for one, two, below in subsystem_masks(self._chain, p, c, self._given).tolist():
+        for one, two, below in subsystem_masks(self.chain, p, c, self._given).tolist():
             first, second, chi = self._sum(one), self._sum(two), observable.test_mass
             miss = self._met + self._sum(below)[1:] if below else np.ascontiguousarray(self._met)
             if observable.kind == "mt2":
@@ -67,12 +82,15 @@ class Batch:
                 perpendicular()(first, second, miss, np.full_like(out, chi), out)
                 yield out
 
-    def extremes(self, observable: Observable) -> tuple[Array, Array]:
+    def extremes(self, observable: Observable) -> tuple[Floats, Floats]:
         """Return the minimum and the maximum of M_T2 over assignments."""
-        values = np.array(list(self.each_assignment(observable)))
-        return values.min(axis=0), values.max(axis=0)
+        values = self.each_assignment(observable)
+        least = most = next(values)
+        for other in values:
+            least, most = np.minimum(least, other), np.maximum(most, other)
+        return least, most
 
-    def bounded(self, observable: Observable) -> Array:
+    def bounded(self, observable: Observable) -> Floats:
         """Return the minimum over assignments, which cannot pass the true endpoint.
 
         For an invariant mass, an assignment's value is that of its heavier leg.
@@ -81,9 +99,3 @@ class Batch:
         if observable.kind == "minv":
             values = (np.maximum(*legs) for legs in values)
         return functools.reduce(np.minimum, values)
-
-
-def batches(chain: tuple[str, ...], given: bool, objects: Array, met: Array) -> Iterator[Batch]:
-    """Split objects[2·step + leg, (px py pz E m), event] and met[2, event] into batches."""
-    for start in range(0, met.shape[1], _BATCH):
-        yield Batch(chain, given, objects, met, slice(start, start + _BATCH))

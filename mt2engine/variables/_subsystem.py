@@ -1,28 +1,28 @@
 """The public subsystem variables, on four-vectors in any container."""
 
 import functools
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._coordinates import cartesian, find_coordinates
-from .._errors import InputError, listed
+from .._errors import InputError
 from .._names import check_subsystem
-from ..kernel._containers import as_floats, elementwise
-from ..kernel._mt2 import mt2
+from .._types import Argument, Floats, Result
+from ..kernel._ufunc import mt2_ufunc
+from ._apply import apply, number_of, vector_of
+from ._fields import Need, Transverse, Vector
 from ._systems import combine, perpendicular
-
-_ATTRIBUTES = ("px", "py", "pz", "x", "y", "z", "pt", "eta", "phi", "mass", "E", "t")
 
 
 def subsystem_mt2(
-    leg1: Sequence[Any],
-    leg2: Sequence[Any],
-    met: Any,
+    leg1: Sequence[Vector],
+    leg2: Sequence[Vector],
+    met: Transverse,
     subsystem: tuple[int, int, int],
-    test_mass: Any = 0.0,
-) -> Any:
+    test_mass: Argument = 0.0,
+    *,
+    threads: int | None = None,
+) -> Result:
     """Return M_T2^(n,p,c) of arXiv:0810.5576, in the unit of the momenta.
 
     x_(c+1)…x_p are summed into each leg's visible system, x_1…x_c join the missing momentum, and
@@ -30,26 +30,29 @@ def subsystem_mt2(
 
     Args:
         leg1, leg2: The four-vectors [x1, …, xn] of each chain, from the bottom. Each is a `vector`
-            or coffea object or array, an awkward or NumPy record array, or a dict, in any usual
-            coordinates. A missing or negative mass counts as 0.
+            or coffea object or array, an awkward or NumPy record array, a DataFrame, a dict or an
+            object with attributes, in any usual coordinates. A missing or negative mass is 0.
         met: The missing transverse momentum, in the same forms, or a pair (px, py).
         subsystem: (n, p, c), with n ≥ p > c ≥ 0.
         test_mass: The mass assumed for X_c: a number, or an array that broadcasts.
+        threads: As for `mt2`.
 
     >>> leg1, leg2 = [dict(px=50, py=0, pz=0)], [dict(px=0, py=50, pz=0)]
     >>> print(f"{subsystem_mt2(leg1, leg2, (-50, -50), (1, 1, 0)):.2f}")
     70.71
     """
-    return _evaluate(False, leg1, leg2, met, subsystem, test_mass)
+    return _evaluate(False, leg1, leg2, met, subsystem, test_mass, threads)
 
 
 def subsystem_mt2_perp(
-    leg1: Sequence[Any],
-    leg2: Sequence[Any],
-    met: Any,
+    leg1: Sequence[Vector],
+    leg2: Sequence[Vector],
+    met: Transverse,
     subsystem: tuple[int, int, int],
-    test_mass: Any = 0.0,
-) -> Any:
+    test_mass: Argument = 0.0,
+    *,
+    threads: int | None = None,
+) -> Result:
     """Return M_T2⊥: M_T2 of the components across the subsystem's upstream momentum.
 
     The arguments are those of `subsystem_mt2`. For one step, its endpoint at test mass 0 is
@@ -60,54 +63,40 @@ def subsystem_mt2_perp(
     >>> print(f"{subsystem_mt2_perp(leg1, leg2, (30, -68), (1, 1, 0)):.2f}")
     60.00
     """
-    return _evaluate(True, leg1, leg2, met, subsystem, test_mass)
+    return _evaluate(True, leg1, leg2, met, subsystem, test_mass, threads)
 
 
-def _components(vector: Any, transverse: bool = False) -> dict[str, Any]:
-    """Take the stored coordinates, since derived ones would be worked out in single precision."""
-    if transverse and isinstance(vector, tuple | list) and len(vector) == 2:
-        return {"px": vector[0], "py": vector[1]}
-    stored = vector if isinstance(vector, Mapping) else getattr(vector, "fields", None)
-    stored = stored or getattr(getattr(vector, "dtype", None), "names", None)
-    fields = stored or [name for name in _ATTRIBUTES if hasattr(vector, name)]
-    found = find_coordinates(fields, transverse)
-    if found is None:
-        wanted = "px, py or pt, phi" if transverse else "px, py, pz or pt, eta, phi"
-        raise InputError(
-            f"a momentum needs {wanted}; this {type(vector).__name__} has {listed(fields)}"
-        )
-    return {key: vector[f] if stored else getattr(vector, f) for key, f in found.items()}
-
-
-def _evaluate(perp: bool, leg1: Any, leg2: Any, met: Any, subsystem: Any, test_mass: Any) -> Any:
+def _evaluate(
+    perp: bool,
+    leg1: Sequence[Vector],
+    leg2: Sequence[Vector],
+    met: Transverse,
+    subsystem: tuple[int, int, int],
+    test_mass: Argument,
+    threads: int | None,
+) -> Result:
     n, p, c = check_subsystem(subsystem)
-    if not (
-        isinstance(leg1, Sequence) and isinstance(leg2, Sequence) and len(leg1) == len(leg2) == n
-    ):
+    if not all(isinstance(leg, Sequence) and len(leg) == n for leg in (leg1, leg2)):
         raise InputError(f"subsystem {n, p, c} needs each leg as a list of {n} four-vectors")
-    parts = [_components(leg[step]) for step in range(p) for leg in (leg1, leg2)]
-    parts.append(_components(met, transverse=True))
-    on_numpy = functools.partial(_on_numpy, perp, c, [list(part) for part in parts])
-    return elementwise(on_numpy, test_mass, *(value for part in parts for value in part.values()))
+    need: Need = "all" if p - c > 1 else "mass"
+    given = [vector_of(vector, need) for leg in (leg1, leg2) for vector in leg[c:p]]
+    given += [vector_of(vector, "plane") for vector in (met, *leg1[:c], *leg2[:c])]
+    kernel = functools.partial(_kernel, perp, p - c)
+    return apply(kernel, [*given, number_of(test_mass)], threads)[0]
 
 
-def _on_numpy(perp: bool, c: int, coordinates: list[list[str]], *arrays: Any) -> Any:
-    whole = np.broadcast_arrays(*map(as_floats, arrays))
-    chi, *rest = (array.ravel() for array in whole)
-    columns = iter(rest)
-    *vectors, missing = ({name: next(columns) for name in names} for names in coordinates)
-    objects = np.empty((len(vectors), 5, len(chi)))
-    for vector, out in zip(vectors, objects, strict=True):
-        cartesian(vector, out)
-    first, second, below = np.empty((3, 3, len(chi)))
-    mask = sum(1 << i for i in range(2 * c, len(vectors), 2))
-    for bits, out in ((mask, first), (mask << 1, second), ((1 << 2 * c) - 1, below)):
-        combine()(objects, 0, bits, out)
-    miss = cartesian(missing, np.empty((2, len(chi)))) + below[1:]
+def _kernel(perp: bool, steps: int, rows: Floats, each: Sequence[Floats], out: Floats) -> None:
+    miss, *below, (chi,) = each[2 * steps :]
+    for vector in below:
+        miss += vector
+    if steps == 1 and not perp:
+        first, second = ((own[4], own[0], own[1]) for own in each[:2])
+        mt2_ufunc()(*first, *second, *miss, chi, chi, out[0])
+        return
+    objects, systems = rows[: 10 * steps].reshape(2, steps, 5, -1), np.empty((2, 3, len(chi)))
+    for leg in range(2):
+        combine()(objects[leg], (1 << steps) - 1, systems[leg])
     if perp:
-        values = np.empty(len(chi))
-        perpendicular()(first, second, miss, chi.copy(), values)
+        perpendicular()(*systems, miss, chi, out[0])
     else:
-        arguments = (*first, *second, *miss, chi, chi)
-        values = mt2(*arguments)
-    return values.reshape(whole[0].shape)[()]
+        mt2_ufunc()(*systems[0], *systems[1], *miss, chi, chi, out[0])

@@ -1,18 +1,18 @@
-"""Compiled sums of objects, and the closed form of M_T2⊥."""
+"""Compiled sums of objects, and the closed forms of M_T, M_CT and M_T2⊥."""
 
 import math
-from typing import Any
 
 from numba import types
 
-from ..kernel._jit import entry, inline, pick
+from .._types import Floats
+from ..kernel._jit import entry
+from ..kernel._trace import pick, traced
+from ..kernel._values import sqrt, unless
 
-Array = Any
 
-
-@entry(types.void(types.float64[:, :, ::1], types.intp, types.intp, types.float64[:, ::1]))
-def combine(objects: Array, start: int, mask: int, out: Array) -> None:
-    """Set `out` to (m, px, py) of the masked sum of objects[:, (px py pz E m), start:…]."""
+@entry(types.void(types.float64[:, :, ::1], types.intp, types.float64[:, ::1]))
+def combine(objects: Floats, mask: int, out: Floats) -> None:
+    """Set `out` to (m, px, py) of the masked sum of objects[:, (px py pz E m), event]."""
     mass, px, py = out[0], out[1], out[2]
     size = len(mass)
     for i in range(size):
@@ -20,45 +20,77 @@ def combine(objects: Array, start: int, mask: int, out: Array) -> None:
     for a in range(len(objects)):
         if not mask >> a & 1:
             continue
-        ax, ay, az = objects[a, 0, start:], objects[a, 1, start:], objects[a, 2, start:]
-        ae, am = objects[a, 3, start:], objects[a, 4, start:]
+        ax, ay, az = objects[a, 0], objects[a, 1], objects[a, 2]
+        ae, am = objects[a, 3], objects[a, 4]
         for i in range(size):
             px[i] += ax[i]
             py[i] += ay[i]
             mass[i] += am[i] * am[i]
         for b in range(a):  # by pairs, so that a single object keeps its mass exactly
             if mask >> b & 1:
-                bx, by, bz = objects[b, 0, start:], objects[b, 1, start:], objects[b, 2, start:]
-                be = objects[b, 3, start:]
+                bx, by, bz = objects[b, 0], objects[b, 1], objects[b, 2]
+                be = objects[b, 3]
                 for i in range(size):
                     mass[i] += 2.0 * (ae[i] * be[i] - ax[i] * bx[i] - ay[i] * by[i] - az[i] * bz[i])
     for i in range(size):
         mass[i] = math.sqrt(0.0 if mass[i] < 0.0 else mass[i])
 
 
-@inline
+@entry(types.void(types.float64[:, :, ::1], types.intp, types.float64[:, ::1]))
+def acceptance(objects: Floats, first: int, out: Floats) -> None:
+    """Set `out` to the lower pT and higher |pz|/pT of two neighbours, and the first one's mass."""
+    a, b, softer, slope = objects[first], objects[first + 1], out[0], out[1]
+    ax, ay, az = a[0], a[1], a[2]
+    bx, by, bz = b[0], b[1], b[2]
+    for i in range(len(softer)):
+        one, two = ax[i] * ax[i] + ay[i] * ay[i], bx[i] * bx[i] + by[i] * by[i]
+        softer[i] = math.sqrt(min(one, two))
+        slope[i] = math.sqrt(max(az[i] * az[i] / (one + 1e-300), bz[i] * bz[i] / (two + 1e-300)))
+    mass, copy = a[4], out[2]
+    for i in range(len(copy)):
+        copy[i] = mass[i]
+
+
+@traced
 def _one_dimensional(m1: float, p1: float, m2: float, p2: float, chi: float) -> float:
     """M_T2 of two visibles on a line, with nothing upstream. The first is the heavier."""
-    product, floor = math.sqrt((m1 * m1 + p1 * p1) * (m2 * m2 + p2 * p2)), m1 + chi
+    product, floor = sqrt((m1 * m1 + p1 * p1) * (m2 * m2 + p2 * p2)), m1 + chi
     # E₁E₂ + p₁p₂ − m₁m₂, written so that nothing cancels.
     excess = ((p1 * m2 + p2 * m1) ** 2) / (product + m1 * m2 + abs(p1 * p2))
     same_side = (p1 * m2 - p2 * m1) ** 2 / (product + m1 * m2 + p1 * p2) + 2.0 * p1 * p2
     excess = pick(p1 * p2 > 0.0, same_side, excess)
     room = 2.0 * excess - (m1 - m2) ** 2
-    root = math.sqrt((1.0 + 4.0 * chi * chi / room) * excess * (excess + 2.0 * m1 * m2))
-    balanced = math.sqrt(chi * chi + excess + m1 * m2 + root)
+    root = sqrt((1.0 + 4.0 * chi * chi / room) * excess * (excess + 2.0 * m1 * m2))
+    balanced = sqrt(chi * chi + excess + m1 * m2 + root)
     # Unbalanced: the heavier leg's own minimum suits the other leg.
     q = -p1 - p2 - p1 * chi / m1
-    other = math.sqrt((m2 * m2 + p2 * p2) * (chi * chi + q * q)) - p2 * q
+    other = sqrt((m2 * m2 + p2 * p2) * (chi * chi + q * q)) - p2 * q
     unbalanced = m2 * m2 + chi * chi + 2.0 * other <= floor * floor
-    return pick(unbalanced | (not room > 0.0) | (product == 0.0), floor, balanced)
+    return pick(unbalanced | unless(room > 0.0) | (product == 0.0), floor, balanced)
 
 
 _ROWS, _ROW = types.float64[:, ::1], types.float64[::1]
 
 
+@entry(types.void(_ROWS, _ROWS, types.float64, _ROW))
+def transverse_mass(a: Floats, b: Floats, sign: float, out: Floats) -> None:
+    """Set `out` to √(m₁² + m₂² + 2(E_T1 E_T2 + sign · p_T1·p_T2)), with no cancellation in it.
+
+    A vector with only two rows is massless.
+    """
+    x1, y1, m1, x2, y2, m2 = a[0], a[1], a[-1], b[0], b[1], b[-1]
+    massive1, massive2 = 1.0 * (len(a) > 2), 1.0 * (len(b) > 2)
+    for i in range(len(out)):
+        one, two = massive1 * m1[i] * m1[i], massive2 * m2[i] * m2[i]
+        first, second = x1[i] * x1[i] + y1[i] * y1[i], x2[i] * x2[i] + y2[i] * y2[i]
+        energies = math.sqrt((one + first) * (two + second))
+        along, area = sign * (x1[i] * x2[i] + y1[i] * y2[i]), x1[i] * y2[i] - y1[i] * x2[i]
+        excess = (area * area + one * (two + second) + two * first) / (energies - along)
+        out[i] = math.sqrt(one + two + 2.0 * pick(along < 0.0, excess, energies + along))
+
+
 @entry(types.void(_ROWS, _ROWS, _ROWS, _ROW, _ROW))
-def perpendicular(first: Array, second: Array, miss: Array, chi: Array, out: Array) -> None:
+def perpendicular(first: Floats, second: Floats, miss: Floats, chi: Floats, out: Floats) -> None:
     """Set `out` to M_T2 of the components across the upstream momentum (arXiv:0910.3679)."""
     m1, x1, y1, m2, x2, y2 = first[0], first[1], first[2], second[0], second[1], second[2]
     wx, wy = miss[0], miss[1]

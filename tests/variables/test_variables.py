@@ -10,12 +10,12 @@ from support import FIELDS, external, top_pairs
 from mt2engine import InputError, mt2, subsystem_mt2, subsystem_mt2_perp
 from mt2engine.simulate._cascade import Cascade, generate
 from mt2engine.variables._assignments import check_chain
-from mt2engine.variables._observables import batches, observables_of
+from mt2engine.variables._observables import Batch, observables_of
 
 
 def cascade(steps, size=40):
     model = Cascade((50, 150, 300, 500, 800)[: steps + 1], isr=100, visible_masses=(5.0,) * steps)
-    visibles, met = generate(model, size, np.random.default_rng(1))
+    visibles, met, *_ = generate(model, size, np.random.default_rng(1))
     objects = visibles.reshape(-1, 5, size)
     vectors = [vector.array(dict(zip(("px", "py", "pz", "E"), o, strict=False))) for o in objects]
     return objects, met, vectors
@@ -45,11 +45,11 @@ def test_every_subsystem_by_its_definition(npc):
 @pytest.mark.parametrize("chain", ["aa", "ab", "aba", "abc", "aabb"])
 def test_minimum_over_every_permutation(chain):
     objects, met, v = cascade(len(chain), 6)
-    (batch,) = batches(tuple(chain), False, objects, met)
+    batch = Batch(tuple(chain), False, objects, met)
     kinds = [kind for kind in chain for _ in range(2)]
     orders = [o for o in itertools.permutations(range(len(v))) if [kinds[i] for i in o] == kinds]
     legs = [([v[i] for i in o[::2]], [v[i] for i in o[1::2]]) for o in orders if o[0] < o[1]]
-    observables = [o for o in observables_of(len(chain), [[20.0]] * 4) if o.kind != "mt2perp"]
+    observables = [o for o in observables_of(batch.chain, [[20.0]] * 4) if o.kind != "mt2perp"]
     for observable in observables[:: 7 if len(chain) == 4 else 1]:
         if observable.kind == "mt2":
             values = [by_definition(*pair, met, *observable.indices[1:], 20.0) for pair in legs]

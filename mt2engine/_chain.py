@@ -1,0 +1,54 @@
+"""A chain: its steps from the bottom, each naming one visible, or several as in "jet+jet"."""
+
+import itertools
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from ._errors import InputError
+
+Chain: TypeAlias = tuple[str, ...]
+
+
+def as_chain(chain: str | Sequence[str]) -> Chain:
+    steps = chain.split(",") if isinstance(chain, str) else chain
+    if not all(isinstance(step, str) for step in steps):
+        raise InputError(f"a chain is names, such as 'lepton,jet+jet', not {chain!r}")
+    found = tuple("+".join(kind.strip() for kind in step.split("+")) for step in steps)
+    if "" in kinds_of(found):
+        raise InputError(f"the chain {','.join(steps)!r} lacks a name; write it as lepton,jet+jet")
+    return found
+
+
+def kinds_of(chain: Sequence[str]) -> tuple[str, ...]:
+    """Return the kind of each visible of a leg.
+
+    >>> kinds_of(["lepton", "jet+jet"])
+    ('lepton', 'jet', 'jet')
+    """
+    return tuple(kind for step in chain for kind in step.split("+"))
+
+
+def places_of(chain: Sequence[str]) -> tuple[int, ...]:
+    """Return the number of visibles below each of X0…Xn.
+
+    >>> places_of(["lepton", "jet+jet"])
+    (0, 1, 3)
+    """
+    return (0, *itertools.accumulate(step.count("+") + 1 for step in chain))
+
+
+def spelled_out(masses: Sequence[float], places: Sequence[int]) -> tuple[float, ...]:
+    """Give each visible a step of its own, with off-shell particles between those of one step.
+
+    A particle is marked as off shell by the mass of the next real one.
+
+    >>> spelled_out((90, 650), (0, 2))
+    (90, 650, 650)
+    """
+    widths = [1, *(high - low for low, high in itertools.pairwise(places))]
+    return tuple(m for m, width in zip(masses, widths, strict=False) for _ in range(width))
+
+
+def on_shell(masses: Sequence[float]) -> tuple[int, ...]:
+    """Return the places of the particles that are lighter than all above them."""
+    return tuple(k for k, mass in enumerate(masses) if all(mass < m for m in masses[k + 1 :]))

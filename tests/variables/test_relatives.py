@@ -1,0 +1,158 @@
+"""M_T2^W and M2."""
+
+from collections import namedtuple
+
+import awkward as ak
+import mt2 as peer
+import numba
+import numpy as np
+import pytest
+import vector
+from support import DATA
+
+from mt2engine import InputError, m2, m2_momenta, mt2w
+from mt2engine.simulate._cascade import Cascade, generate
+
+AXES = ("px", "py", "pz", "E")
+SPECTRA = [(0.0, 80.4, 173.0), (150.0, 330.0, 600.0)]
+
+
+def stored(name, *prefixes):
+    table = ak.from_parquet(DATA / name)
+    vectors = [{axis: table[f"{prefix}_{axis}"].to_numpy() for axis in AXES} for prefix in prefixes]
+    return table, vectors, (table.met_x.to_numpy(), table.met_y.to_numpy())
+
+
+def cascades(masses, size=20_000):
+    """Return [x1, x2, x1′, x2′] and the MET."""
+    model = Cascade(masses, isr=80, visible_masses=(0.1, 4.8))
+    visibles, met, *_ = generate(model, size, np.random.default_rng(7))
+    legs = visibles.swapaxes(0, 1).reshape(4, 5, -1)
+    return [vector.array(dict(zip(AXES, rows, strict=False))) for rows in legs], tuple(met)
+
+
+def every(v, met, chi, w=80.4):
+    return np.array(
+        [*(m2(v[:2], v[2:], met, k, chi) for k in ("XC", "CC")), mt2w(*v[:2], v[3], met, w)]
+    )
+
+
+def test_mt2w_reference_cases():
+    table, vectors, met = stored("mt2w.parquet", "l", "b1", "b2")
+    np.testing.assert_allclose(mt2w(*vectors, met, table.m_w), table.mt2w, rtol=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["XC", "CC"])
+def test_m2_reference_cases(kind):
+    table, v, met = stored("m2.parquet", "b1", "a1", "b2", "a2")
+    for legs in ((v[:2], v[2:]), (v[2:], v[:2])):
+        found = m2(*legs, met, kind, table.m_invis)
+        np.testing.assert_allclose(found, table[f"m2{kind.lower()}"], rtol=1e-8)
+
+
+def hard_cases():
+    table, vectors, met = stored("m2.parquet", "b1", "a1", "b2", "a2")
+    return list(map(vector.array, vectors)), met, table.m_invis.to_numpy()
+
+
+@pytest.mark.parametrize("kind", ["XC", "CC"])
+@pytest.mark.parametrize("masses", [*SPECTRA, None])
+def test_the_momenta_meet_the_constraints(kind, masses):
+    v, met, chi = (*cascades(masses), masses[0]) if masses else hard_cases()
+    for legs in ((v[:2], v[2:]), ([v[0], v[3]], [v[2], v[1]])):
+        value, *q = m2_momenta(*legs, met, kind, chi)
+        assert np.array_equal(value, m2(*legs, met, kind, chi))
+        ok = np.isfinite(value)
+        assert np.isnan(np.array(q)[:, ~ok]).all() and ok.mean() > 0.5
+        unseen = [
+            vector.array(dict(zip(AXES[:3], own, strict=True)) | {"mass": chi + np.zeros(len(ok))})
+            for own in (q[:3], q[3:])
+        ]
+        np.testing.assert_allclose((q[0] + q[3])[ok], met[0][ok], atol=1e-6)
+        middles = [leg[0] + own for leg, own in zip(legs, unseen, strict=True)]
+        parents = [
+            (x + leg[1]).mass2[ok] / value[ok] ** 2 for x, leg in zip(middles, legs, strict=True)
+        ]
+        assert np.abs((middles[0].mass2 - middles[1].mass2)[ok] / value[ok] ** 2).max() < 1e-6
+        np.testing.assert_allclose(parents if kind == "CC" else np.max(parents, 0), 1, rtol=1e-6)
+
+
+@pytest.mark.parametrize("masses", SPECTRA)
+def test_their_order_and_the_true_mass(masses):
+    v, met = cascades(masses)
+    a, b, chi = v[0] + v[1], v[2] + v[3], masses[0]
+    plain = peer.mt2(a.mass, a.px, a.py, b.mass, b.px, b.py, *met, chi, chi)
+    rising = np.array([plain, *every(v, met, chi)[:2], np.full(len(plain), masses[2])])
+    assert (np.diff(rising, axis=0) > -1e-7 * masses[2]).all()
+    if not chi:
+        lost = mt2w(v[0], v[1], v[3], (met[0] + v[2].px, met[1] + v[2].py), masses[1])
+        assert 0.999 < lost.max() / masses[2] < 1 + 1e-8
+
+
+@pytest.mark.parametrize("masses", SPECTRA)
+def test_rotations_boosts_and_units(masses):
+    (v, met), chi = cascades(masses, 3000), masses[0]
+    truth, turned = every(v, met, chi), (met[0] + 1j * met[1]) * np.exp(0.7j)
+    moved = [x.rotateZ(0.7).boostZ(beta=0.8) for x in v]
+    np.testing.assert_allclose(every(moved, (turned.real, turned.imag), chi), truth, rtol=1e-7)
+    for unit in (1e-3, 1e6):
+        scaled = every([x * unit for x in v], [x * unit for x in met], chi * unit, 80.4 * unit)
+        np.testing.assert_allclose(scaled / unit, truth, rtol=1e-7)
+
+
+def degenerate(seed, size):
+    """Small integers make parallel, empty and equal momenta common; the rest span 12 decades."""
+    rng = np.random.default_rng(seed)
+    numbers = np.where(
+        rng.random(size) < 0.5,
+        rng.integers(-2, 3, (20, size)) * (rng.random((20, size)) < 0.7),
+        rng.normal(size=(20, size))
+        * 10 ** (rng.uniform(-6, 6, (20, size)) * rng.random(size) ** 3),
+    )
+    names = (*AXES[:3], "mass")
+    vectors = [dict(zip(names, numbers[k : k + 4], strict=True)) for k in (0, 4, 8, 12)]
+    return vectors, numbers[16:18], *numbers[18:]
+
+
+def test_degenerate_events_give_no_nan_and_none_depends_on_its_batch():
+    v, met, chi, w = degenerate(1, 300_000)
+    found = every(v, tuple(met), chi, w)
+    assert (found >= 0).all() and np.isfinite(found[0]).mean() > 0.95
+    order = np.random.default_rng(2).permutation(len(chi))[:4001]
+    some = [{name: x[order] for name, x in own.items()} for own in v]
+    assert np.array_equal(every(some, tuple(met[:, order]), chi[order], w[order]), found[:, order])
+
+
+@pytest.mark.parametrize("place", range(15))
+def test_nan_gives_nan(place):
+    v, met, chi, w = degenerate(3, 200)
+    for column in (
+        [*(x for k in (0, 1, 3) for x in v[k].values()), *met, chi][place],
+        w[: 200 * (place == 14)],
+    ):
+        column[:] = np.nan
+    assert np.isnan(every(v, tuple(met), chi, w)).all()
+
+
+def test_in_compiled_code():
+    @numba.njit
+    def one(a, b, c, d, met):
+        legs = (a, b), [c, d]
+        return m2(*legs, met, "XC"), m2(*legs, met), mt2w(a, b, d, met)
+
+    v, met = cascades(SPECTRA[0], 5)
+    polar = [{n: getattr(x, n) for n in ("pt", "eta", "phi", "mass")} for x in v]
+    truth, jet = every(polar, met, 0.0), namedtuple("Jet", polar[0])
+    for i in range(5):
+        own, miss = [{n: x[i] for n, x in f.items()} for f in polar], (met[0][i], met[1][i])
+        assert one(*(jet(**f) for f in own), miss) == tuple(truth[:, i])
+    assert one(*map(ak.Record, own), ak.Record({"x": miss[0], "y": miss[1]})) == tuple(truth[:, -1])
+    assert one(*(vector.obj(**f) for f in own), miss) == pytest.approx(truth[:, -1], rel=1e-9)
+
+
+def test_refusals():
+    v, met = cascades(SPECTRA[0], 5)
+    with pytest.raises(InputError, match='"CC" or "XC"'):
+        m2(v[:2], v[2:], met, "CX")
+    with pytest.raises(InputError, match="list of 2"):
+        m2(v[:1], v[1:], met)
