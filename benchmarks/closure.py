@@ -1,137 +1,322 @@
 """Do the masses come back, and do their errors cover?
 
-python benchmarks/closure.py samples [FILE=M0,M1,M2 ...]   default runs on Pythia samples
-python benchmarks/closure.py chains                        other chains, 10^6 simulated events
-python benchmarks/closure.py coverage [--experiments 200]  simulated experiments
+python benchmarks/closure.py parton      Pythia samples at parton level, with the paper's methods
+python benchmarks/closure.py detector    showers and a detector, with and without a simulation
+python benchmarks/closure.py jets        like objects and three-body decays
+python benchmarks/closure.py chains      other chains, from the engine's own cascades
+python benchmarks/closure.py pieces      coverage on independent pieces of Pythia samples
+python benchmarks/closure.py mismatch    a simulation whose ISR or resolution is 10% off
+python benchmarks/closure.py coverage    coverage of the sharp edges, on simulated experiments
+
+FILE=M0,M1,… after `parton`, `detector` or `jets` takes the place of the standard samples. For
+`detector`, a massless M0 means top pairs, and any other the scalar chain.
 """
 
 import argparse
+import functools
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
+import awkward as ak
 import numpy as np
-from machine import PYTHIA, row, table
+from machine import DATA, PYTHIA, row, table
 
 import mt2engine
-from mt2engine.io._select import Events
-from mt2engine.job._analysis import FitSettings
-from mt2engine.job._chunk import Task, evaluate
-from mt2engine.job._fitting import fit_masses, samples_of, second_pass
-from mt2engine.job._tally import Tally
-from mt2engine.simulate._cascade import Cascade, generate
+from mt2engine._fitter import Fitter, samples_of
+from mt2engine.cli._main import main as command
+from mt2engine.fit._fit import fit_masses
+from mt2engine.fit._question import Workshop
+from mt2engine.job import _analysis, _jobs
+from mt2engine.job._merge import load
+from mt2engine.masses._results import Interval
+from mt2engine.simulate._cascade import Cascade
+from mt2engine.simulate._detector import Detector
 from mt2engine.simulate._files import simulate
-from mt2engine.variables._observables import observables_of
 
-STATED = {"resolution": {"lepton": 0.015, "bjet": 0.1, "met": 7.0}}
-SAMPLES = [
-    (PYTHIA / "tevatron_ttbar.root", (0, 80, 173), "", {}),
-    (PYTHIA / "lhc_heavy.parquet", (150, 330, 600), "", {}),
-    (PYTHIA / "lhc_ttbar_smeared.root", (0, 80, 173), ", no resolutions", {}),
-    (PYTHIA / "lhc_ttbar_smeared.root", (0, 80, 173), ", resolutions stated", STATED),
-    (
-        PYTHIA / "lhc_ttbar_smeared.root",
-        (0, 80, 173),
-        ", and M0, M1 fixed",
-        STATED | {"fix": {"M0": 0, "M1": 80}},
-    ),
-]
-CHAINS = [
-    (Cascade((100, 300), width=0.005, isr=300), ("lepton",)),
-    (Cascade((99, 525, 613), width=0.005, isr=100), ("jet", "jet")),
-    (Cascade((100, 220, 380, 600), width=0.005, isr=100), ("lepton", "photon", "jet")),
-]
-SPECTRA = [
-    Cascade((0, 80, 173), width=0.015, isr=25),
-    Cascade((150, 330, 600), width=0.005, isr=150),
-    Cascade((200, 350, 900), width=0.01, isr=100, boost=0.5),
-]
+DETECTOR, JETS = DATA / "detector", DATA / "jets"
+TOP = {"files": str(DETECTOR / "top_simulation.parquet"), "masses": [0, 80.4, 172.5]}
+SCALAR = {"files": str(DETECTOR / "scalar_simulation.parquet"), "masses": [150, 330, 600]}
+TOP_DATA, SCALAR_DATA = (0, 80.4, 169.7), (170, 345, 590)
+FIXED = {"fix": {"M0": 0, "M1": 80.4}}
+STATED = {"resolution": {"lepton": 0.015, "bjet": 0.12, "met": 12}}
+SMEARED = {"resolution": {"lepton": 0.015, "bjet": 0.1, "met": 7}}
 
 
-def recover(label: str, truth: tuple[float, ...], path: Path, **settings: object) -> None:
+class Case(NamedTuple):
+    file: Path
+    truth: tuple[float | None, ...]
+    given: str = "nothing"
+    settings: dict = {}  # noqa: RUF012
+    methods: tuple[str, ...] = ()  # to show besides the masses
+
+
+def pull(mass: dict, true: float) -> float:
+    side = mass["high"] - mass["value"] if true > mass["value"] else mass["value"] - mass["low"]
+    return (mass["value"] - true) / side if side else 0.0
+
+
+def cells(solution: dict | None, truth: tuple) -> tuple[str, str]:
+    if solution is None:
+        return "no masses", ""
+    shown, pulls = [], []
+    for mass, true in zip(solution.values(), truth, strict=True):
+        shown.append("none" if mass is None else str(Interval(**mass)))
+        pulls += [abs(pull(mass, true))] if mass and true is not None else []
+    return "; ".join(shown), f"{max(pulls):.1f}"
+
+
+def recover(case: Case) -> None:
+    if not case.file.exists():
+        return row(case.file.name, "not found")
     with tempfile.TemporaryDirectory() as out:
-        began = time.perf_counter()
-        masses = mt2engine.run(path, out=out, quiet=True, **settings).masses
-    cells = "no masses" if masses is None else "; ".join(map(str, masses.values()))
-    pulls = [
-        (mass.value - true)
-        / (mass.high - mass.value if true > mass.value else mass.value - mass.low)
-        for mass, true in zip((masses or {}).values(), truth, strict=False)
-        if mass.value != true and mass.low != mass.high
-    ]
-    worst, seconds = max(map(abs, pulls), default=0.0), time.perf_counter() - began
-    row(label, ", ".join(map(str, truth)), cells, f"{worst:.1f}", f"{seconds:.0f} s")
+        began, settings = time.perf_counter(), {"chain": "lepton,bjet", **case.settings}
+        results = mt2engine.run(case.file, out=out, quiet=True, **settings).results
+    truth = ", ".join("none" if mass is None else f"{mass:g}" for mass in case.truth)
+    found, worst = cells(results["masses"], case.truth)
+    found += ", and the warning" * any("beyond" in warning for warning in results["warnings"])
+    row(case.file.stem, case.given, truth, found, worst, f"{time.perf_counter() - began:.0f} s")
+    for name in case.methods:
+        method = results["methods"][name]
+        first = method["solutions"][0] if method["ok"] else None
+        row("", f"the method `{name}` alone", "", *cells(first, case.truth), "")
+    return None
 
 
-def experiment(model: Cascade, size: int, seed: int) -> list[float]:
-    """Both passes and the combined fit of a default run, with the events kept in memory."""
-    visibles, met = generate(model, size, np.random.default_rng([seed, size, 1]))
-    events = Events(size, {}, np.arange(size), visibles.reshape(-1, 5, size), met, None, {})
-    chain, tally, options = ("lepton", "bjet"), Tally(), FitSettings()
-    task = Task((), {2: observables_of(2, [[0.0]] * 2)}, True, None, False)
-    evaluate(chain, "min", events, task, tally)
-    samples = samples_of([{"chain": chain}], tally.histograms, options)
-    task = Task((), {2: second_pass(samples, options)}, False, None, False)
-    evaluate(chain, "min", events, task, tally)
-    combined = fit_masses(samples, options, every_method=False).masses.methods["combined"]
-    if not combined.ok:
-        return [np.nan] * 3
-    solution = combined.solutions[0]
-    # At M0 = 0 an interval of M0 cannot miss from below, so M0² is what is tested.
-    found = [solution.m0_squared, solution.masses["M1"], solution.masses["M2"]]
-    truths = [model.masses[0] ** 2, *model.masses[1:]]
-    return [
-        (x.value - true) / (x.high - x.value if true > x.value else x.value - x.low)
-        for x, true in zip(found, truths, strict=True)
-    ]
+def rewritten(source: Path, target: Path, change) -> Path:
+    events = ak.from_parquet(source)
+    columns = {name: events[name] for name in events.fields}
+    ak.to_parquet(ak.Array(columns | change(events)), target, extensionarray=False)
+    return target
 
 
-def coverage(experiments: int, first_seed: int) -> None:
-    table("masses", "events", "ok", "coverage of M0², M1, M2", "mean pull", "beyond 4 errors")
-    with ProcessPoolExecutor() as pool:
-        for model in SPECTRA:
-            for size in (10_000, 100_000):
-                seeds = range(first_seed, first_seed + experiments)
-                pulls = np.array(
-                    list(pool.map(experiment, [model] * experiments, [size] * experiments, seeds))
+def jets_times(events: ak.Array, factor: ak.Array) -> dict:
+    """Scale the jets that are not leptons, and carry the change into the MET."""
+    eta, phi = (
+        ak.concatenate([events[f"{k}_{f}"] for k in ("Electron", "Muon")], 1)
+        for f in ("eta", "phi")
+    )
+    turn = (events.Jet_phi[:, :, None] - phi[:, None] + np.pi) % (2 * np.pi) - np.pi
+    is_lepton = ak.any(np.hypot(events.Jet_eta[:, :, None] - eta[:, None], turn) < 0.4, axis=2)
+    factor = ak.where(is_lepton, 1.0, factor)
+    x, y = (
+        events.MET_pt * f(events.MET_phi)
+        - ak.sum((factor - 1) * events.Jet_pt * f(events.Jet_phi), 1)
+        for f in (np.cos, np.sin)
+    )
+    scaled = {name: events[name] * factor for name in ("Jet_pt", "Jet_mass")}
+    return scaled | {"MET_pt": np.hypot(x, y), "MET_phi": np.arctan2(y, x)}
+
+
+def calibrated(file: Path, truth: tuple) -> Case:
+    if truth[0]:
+        return Case(file, truth, "`scalar_simulation`", {"simulations": [SCALAR]})
+    return Case(file, truth, "`top_simulation`, fixed", {"simulations": [TOP], "fit": FIXED})
+
+
+def detector(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+    top, scalar, both = (
+        DETECTOR / f"{x}.parquet" for x in ("top_data", "scalar_data", "scalar_over_top")
+    )
+    cases = []
+    for file, truth in own or [(top, TOP_DATA), (scalar, SCALAR_DATA)]:
+        cases.append(calibrated(file, truth))
+        if truth[0]:
+            mixed = both
+            if own:
+                parts = [ak.from_parquet(file)[:7000], ak.from_parquet(top)]
+                ak.to_parquet(
+                    ak.concatenate(parts), mixed := folder / f"{file.stem}_over_top.parquet"
                 )
-                pulls = pulls[~np.isnan(pulls[:, 0])]
-                covered = ", ".join(f"{share:.1%}" for share in (np.abs(pulls) <= 1).mean(axis=0))
-                bias = ", ".join(f"{mean:+.2f}" for mean in pulls.mean(axis=0))
-                far = (np.abs(pulls) > 4).any(axis=1).mean()
-                masses = ", ".join(map(str, model.masses))
-                row(masses, f"{size:,}", f"{len(pulls)}/{experiments}", covered, bias, f"{far:.1%}")
+            settings = {"simulations": [SCALAR], "backgrounds": [{"files": TOP["files"]}]}
+            cases.append(
+                Case(mixed, truth, "the same, and `top_simulation` as background", settings)
+            )
+        else:
+            high = folder / f"{file.stem}_jets_2%_high.parquet"
+            rewritten(file, high, lambda events: jets_times(events, 1.02))
+            settings = {"simulations": [TOP], "fit": FIXED | {"scale_error": {"bjet": 0.02}}}
+            cases.append(Case(high, truth, "the same, and `--scale-error bjet=0.02`", settings))
+    if own:
+        return cases
+    for given, fit in (("fixed, stated", FIXED | STATED), ("fixed", FIXED), ("stated", STATED)):
+        cases.append(Case(top, TOP_DATA, given, {"fit": fit}))
+    return [
+        *cases,
+        Case(top, TOP_DATA),
+        Case(scalar, SCALAR_DATA, "stated", {"fit": STATED}),
+        Case(scalar, SCALAR_DATA),
+        Case(both, SCALAR_DATA),
+    ]
+
+
+def parton(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+    smeared, methods = PYTHIA / "lhc_ttbar_smeared.root", ("endpoints", "kink", "hybrid")
+    return [Case(*sample, methods=methods) for sample in own] or [
+        Case(PYTHIA / "tevatron_ttbar.root", (0, 80, 173), methods=methods),
+        Case(PYTHIA / "lhc_heavy.parquet", (150, 330, 600), methods=methods),
+        Case(smeared, (0, 80, 173)),
+        Case(smeared, (0, 80, 173), "its resolutions", {"fit": SMEARED}),
+    ]
+
+
+def jets(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+    cases = []
+    standard = [
+        (JETS / "two_steps.parquet", (100, 400, 550)),
+        (JETS / "three_body.parquet", (90, 650)),
+    ]
+    for file, truth in own or standard:
+        if len(truth) == 2:
+            cases.append(Case(file, truth, "`jet+jet`", {"chain": "jet+jet"}))
+            truth = (truth[0], None, truth[1])
+        cases.append(Case(file, truth, "`jet,jet`", {"chain": "jet,jet"}))
+    return cases
+
+
+def chains(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+    cases = []
+    for chain, masses, isr in (
+        ("lepton", (100, 300), 300),
+        ("jet,jet", (99, 525, 613), 100),
+        ("lepton,photon,jet", (100, 220, 380, 600), 100),
+        ("lepton,jet,jet", (100, 220, 380, 600), 100),
+        ("lepton,jet+jet", (100, 250, 700), 100),
+    ):
+        file = folder / f"cascades_{len(cases)}.parquet"
+        options = f"--chain {chain} --isr {isr} --width 0.005 --events 3e5".split()
+        command(["simulate", "--masses", ",".join(map(str, masses)), *options, "--out", str(file)])
+        cases.append(Case(file, masses, f"`{chain}`", {"chain": chain}))
+    return cases
+
+
+def mismatch(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+    def blurred(events: ak.Array) -> dict:
+        """Add to the detector's √(0.9²/pT + 0.05²) what makes it 10% wider."""
+        noise = np.random.default_rng(1).normal(size=ak.count(events.Jet_pt))
+        spread = np.sqrt((1.1**2 - 1) * (0.81 / events.Jet_pt + 0.0025))
+        return jets_times(events, 1 + spread * ak.unflatten(noise, ak.num(events.Jet_pt)))
+
+    cases = []
+    for name, truth in (("top_data", TOP_DATA), ("scalar_data", SCALAR_DATA)):
+        case = calibrated(DETECTOR / f"{name}.parquet", truth)
+        simulation = case.settings["simulations"][0]
+        wider = rewritten(Path(simulation["files"]), folder / f"{name}.parquet", blurred)
+        # ISR has a mean near its spread, so this weight raises the mean by about a tenth.
+        scale = 100 if name == "top_data" else 230
+        for given, change in (
+            ("the simulation as it is", {}),
+            ("its jets' resolution 10% wider", {"files": str(wider)}),
+            ("its ISR 10% harder", {"weight": f"1 + 0.16 * isr_pt / {scale}"}),
+        ):
+            settings = case.settings | {"simulations": [simulation | change]}
+            cases.append(case._replace(given=given, settings=settings))
+    return cases
+
+
+class _HistogramsOnly(Fitter):
+    def fit(self, record, histograms, options):
+        return record, ""
+
+
+def pulls_of(file: Path, truth: tuple, settings: dict) -> list[float]:
+    """Make a default run without the cross-checks and the report, which change no mass."""
+    analysis = _analysis.parse({"files": str(file), "events": False, **settings})
+    with tempfile.TemporaryDirectory() as out:
+        how, fitter = _jobs.Execution(1, quiet=True), _HistogramsOnly(1, print)
+        record = _jobs.compute(analysis, Path.cwd(), Path(out), how, None, fitter, True)
+        samples = samples_of(record.settings, load(Path(out), record).histograms)
+    fitted = fit_masses(samples, analysis.fit, Workshop(), every_method=False)
+    if fitted.masses is None or len(fitted.masses) < len(truth):
+        return [np.nan] * len(truth)
+    # At M0 = 0 an interval of M0 cannot miss from below, so M0² is what is tested.
+    found = [
+        fitted.methods[fitted.source].solutions[0].m0_squared,
+        *list(fitted.masses.values())[1:],
+    ]
+    return [pull(vars(x), true) for x, true in zip(found, [truth[0] ** 2, *truth[1:]], strict=True)]
+
+
+def summarise(labels: list[str], pulls: list[list[float]]) -> None:
+    found = np.array(pulls)
+    found = found[~np.isnan(found[:, 0])]
+    found = found[:, found.any(axis=0)]  # a fixed mass has no pull
+    covered = ", ".join(f"{share:.0%}" for share in (np.abs(found) <= 1).mean(axis=0))
+    bias = ", ".join(f"{mean:+.2f}" for mean in found.mean(axis=0))
+    row(*labels, f"{len(found)}/{len(pulls)}", covered, bias, f"{np.abs(found).max():.1f}")
+
+
+def _piece(source: Path, count: int, truth: tuple, settings: dict, number: int) -> list[float]:
+    with tempfile.TemporaryDirectory() as folder:
+        ak.to_parquet(
+            ak.from_parquet(source)[number::count], file := Path(folder) / "piece.parquet"
+        )
+        return pulls_of(file, truth, settings)
+
+
+def pieces(pool: ProcessPoolExecutor, count: int) -> None:
+    """The larger samples serve as data here, and the smaller as their simulations."""
+    for simulation, data, truth, fit in (
+        (TOP, "top_data", TOP_DATA, FIXED),
+        (SCALAR, "scalar_data", SCALAR_DATA, {}),
+    ):
+        other = {"files": str(DETECTOR / f"{data}.parquet"), "masses": truth}
+        settings = {"chain": "lepton,bjet", "simulations": [other], "fit": fit}
+        source = Path(simulation["files"])
+        work = functools.partial(_piece, source, count, simulation["masses"], settings)
+        summarise([source.stem, f"calibrated on `{data}`"], list(pool.map(work, range(count))))
+    for name, chain, truth in (
+        ("two_steps", "jet,jet", (100, 400, 550)),
+        ("three_body", "jet+jet", (90, 650)),
+    ):
+        work = functools.partial(
+            _piece, JETS / f"{name}.parquet", count // 4, truth, {"chain": chain}
+        )
+        summarise([name, f"`{chain}`"], list(pool.map(work, range(count // 4))))
+
+
+def _experiment(cascade: Cascade, size: int, seed: int) -> list[float]:
+    with tempfile.TemporaryDirectory() as folder:
+        simulate(cascade, Detector(), ("lepton", "bjet"), size, seed, Path(folder) / "a.parquet")
+        return pulls_of(Path(folder) / "a.parquet", cascade.masses, {})
+
+
+def coverage(pool: ProcessPoolExecutor, count: int) -> None:
+    for cascade in (
+        Cascade((0, 80, 173), width=0.015, isr=25),
+        Cascade((150, 330, 600), width=0.005, isr=150),
+        Cascade((200, 350, 900), width=0.01, isr=100, boost=0.5),
+    ):
+        for size in (10_000, 100_000):
+            pulls = pool.map(
+                functools.partial(_experiment, cascade, size), range(1000, 1000 + count)
+            )
+            summarise([", ".join(map(str, cascade.masses)), f"{size:,} events"], list(pulls))
 
 
 def main() -> None:
+    tables = {part.__name__: part for part in (parton, detector, jets, chains, mismatch)}
+    studies = {part.__name__: part for part in (pieces, coverage)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("part", choices=["samples", "chains", "coverage"])
-    parser.add_argument(
-        "files", nargs="*", help="samples of your own, in place of the standard ones"
-    )
-    parser.add_argument("--experiments", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("part", choices=[*tables, *studies])
+    parser.add_argument("files", nargs="*", metavar="FILE=M0,M1,…")
+    parser.add_argument("--count", type=int, default=50, help="of pieces or experiments")
     options = parser.parse_args()
-    if options.part == "coverage":
-        return coverage(options.experiments, options.seed)
-    table("sample", "truth", "masses found", "largest pull", "time")
-    if options.part == "chains":
-        for model, chain in CHAINS:
-            with tempfile.TemporaryDirectory() as folder:
-                simulate(model, chain, 1_000_000, options.seed + 1, Path(folder) / "toy.parquet")
-                recover(",".join(chain), model.masses, Path(folder) / "toy.parquet")
-        return None
+    if options.part in studies:
+        table("sample", "", "ok", "68% coverage of the free masses", "mean pull", "largest pull")
+        with ProcessPoolExecutor() as pool:
+            return studies[options.part](pool, options.count)
     own = [text.rsplit("=", 1) for text in options.files]
-    for path, truth, remark, fit in [
-        (Path(p), tuple(map(int, m.split(","))), "", {}) for p, m in own
-    ] or SAMPLES:
-        if path.exists():
-            recover(path.name + remark, truth, path, chain="lepton,bjet", fit=fit)
-        else:
-            row(path.name, "not found")
+    own = [(Path(file), tuple(map(float, masses.split(",")))) for file, masses in own]
+    with tempfile.TemporaryDirectory() as folder:
+        cases = tables[options.part](Path(folder), own)
+        table("sample", "given", "truth", "masses found", "largest pull", "time")
+        for case in cases:
+            recover(case)
     return None
 
 

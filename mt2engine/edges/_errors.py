@@ -56,7 +56,7 @@ def systematic(spectrum: Spectrum, trial: Trial, noise: float) -> dict[str, floa
     best, shape = trial.fit, trial.fit.shape
     narrower = attempt(spectrum, shape, best, 0.75 * best.window.depth)
     richer = trial.refit(replace(shape, terms=shape.terms + 1)).fit
-    skew = best.end * (_SKEW * best.blur + best.parameters[GAMMA] ** 2)
+    skew = best.end * (_SKEW * best.resolution + best.parameters[GAMMA] ** 2)
     if shape.resolution is None:  # a wide response is far from the model: 3% at a blur of 7%
         blur = best.resolution + best.parameters[GAMMA]
         skew += best.end * min(2500.0 * blur**4, 100.0 * blur**3, 0.6 * blur)
@@ -68,12 +68,7 @@ def systematic(spectrum: Spectrum, trial: Trial, noise: float) -> dict[str, floa
         "window": _excess(best, narrower.fit, noise) if narrower else 0.0,
         "model": math.hypot(_excess(best, richer, noise), skew, misfit, binning),
     }
-    if shape.template:
-        wider = replace(shape, template=shape.template.wider(1.0 + _RESOLUTION_KNOWN_TO))
-        parts["resolution"] = abs(trial.refit(wider).fit.end - best.end)
-        simulated = np.count_nonzero(shape.template.seen < best.window.depth)
-        parts["simulation"] = noise * math.sqrt(best.window.counts.sum() / max(simulated, 1))
-    elif shape.resolution:
+    if shape.resolution:
         wider = replace(shape, resolution=shape.resolution * (1.0 + _RESOLUTION_KNOWN_TO))
         parts["resolution"] = abs(trial.refit(wider).fit.end - best.end)
     return parts

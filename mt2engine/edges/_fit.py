@@ -3,23 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from .._errors import InputError
 from ._errors import statistical, systematic
 from ._exponent import DECIDED, central, expected
-from ._model import GAMMA, MAX_RESOLUTION, SMOOTHING, Shape, Template, fit
+from ._model import GAMMA, MAX_RESOLUTION, Shape, fit
 from ._result import EndpointFit
 from ._search import Trial, find, smooth_deviance
-from ._spectrum import Spectrum
+from ._spectrum import Histogram, Spectrum
 
-BLURRED = "blurred by"
 _FEWEST_EVENTS = 50.0
 _WIDEST_BLUR = 0.16  # of the endpoint; a spectrum that fades more slowly has no edge to speak of
 
 
 def fit_endpoint(
-    histogram: Any,
+    histogram: Histogram,
     *,
     exponent: float | Sequence[float] = (1.0, 0.0, 0.5, 2.0),
     resolution: float | None = None,
@@ -63,7 +61,6 @@ def measure(
     origin: float,
     lowest: float | None = None,
     doubt_shape: bool = False,
-    template: Template | None = None,
 ) -> EndpointFit:
     """Fit an edge. The first exponent is the expected one, unless `doubt_shape` ranks all alike."""
     refused = EndpointFit(math.nan, math.nan, False, (), {}, spectrum, origin, None)
@@ -76,15 +73,11 @@ def measure(
     relative = None if resolution is None else min(resolution / fall, MAX_RESOLUTION)
     floor = 0.0 if lowest is None else lowest - origin
     shapes = [Shape(a, 3, relative) for a in exponents]
-    if template is not None:  # it knows the rough shape too, so fewer terms do
-        shapes = [
-            Shape(a, 2, SMOOTHING * (resolution or 0.0) / template.end, template) for a in exponents
-        ]
     trials = [trial for shape in shapes if (trial := find(spectrum, shape, floor))]
     if not trials:
         return replace(refused, notes=("no edge with enough filled bins around it",))
     trial, doubt, rivals = central(trials) if doubt_shape else expected(trials, exponents[0])
-    if resolution is not None and template is None:
+    if resolution is not None:
         trial = trial.refit(replace(trial.fit.shape, resolution=resolution / trial.fit.end))
     objection = _objection(spectrum, trial)
     if objection:
@@ -99,7 +92,7 @@ def measure(
     ]
     blur = trial.fit.resolution + trial.fit.parameters[GAMMA]
     if resolution is None and blur > 0.05 and parts["statistical"] < 0.5 * blur * trial.fit.end:
-        notes.append(f"{BLURRED} {blur:.0%}: stating the resolution would help")
+        notes.append(f"blurred by {blur:.0%}: stating the resolution would help")
     chi2, freedom = trial.goodness
     poor = trial.probability < 1e-5 and chi2 > 2.0 * freedom
     if poor:

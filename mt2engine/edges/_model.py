@@ -7,12 +7,10 @@ falling background.
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from .._types import Floats
 from scipy import fft, optimize, special
-
-Array = Any
 
 _CELLS = 1024
 _CELL = 2.0 / _CELLS
@@ -21,7 +19,7 @@ _TAIL = 0.12  # Lorentzian tails fade beyond this: further out, the background d
 _SLOPES = np.array([1e-3, 4.0, 10.0])[:, None]  # of the background's exponentials
 
 
-def _generator(rates: Array) -> Array:
+def _generator(rates: Floats) -> Floats:
     """Transform a random walk with these rates for jumps of 1, 2, … cells either way.
 
     Its exponential is a positive kernel at any width, so a sharp edge does not ring.
@@ -35,37 +33,24 @@ _LORENTZ = _generator(_CELL * np.exp(-((_JUMP / _TAIL) ** 2)) / (np.pi * _JUMP**
 
 END, VARIANCE, GAMMA = range(3)
 MAX_RESOLUTION = 0.25
-SMOOTHING = 0.15  # the share of its own blur by which a template is smoothed
 
 
 @dataclass(frozen=True)
 class Window:
     """Bins in effective Poisson counts, with x measured from the origin of the spectrum."""
 
-    edges: Array
-    counts: Array
+    edges: Floats
+    counts: Floats
     depth: float  # about how far below the endpoint it starts, as a fraction of the endpoint
     cushion: float = 0.05  # added to data and model alike: keeps empty and negative bins finite
 
-    def deviance(self, expected: Array) -> float:
+    def deviance(self, expected: Floats) -> float:
         seen, mean = self.counts + self.cushion, expected + self.cushion
         return 2.0 * float(np.sum(mean - seen + seen * np.log(seen / mean)))
 
     @functools.cached_property
-    def backgrounds(self) -> Array:
+    def backgrounds(self) -> Floats:
         return -np.diff(np.exp(_SLOPES * (1.0 - self.edges / self.edges[-1])) / _SLOPES)
-
-
-@dataclass(frozen=True, eq=False)
-class Template:
-    """Simulated events, which stand in for the power law and the detector's Gaussian."""
-
-    true: Array  # u, before the detector
-    seen: Array  # and after
-    end: float  # their endpoint
-
-    def wider(self, factor: float) -> "Template":
-        return Template(self.true, self.true + factor * (self.seen - self.true), self.end)
 
 
 @dataclass(frozen=True)
@@ -73,17 +58,16 @@ class Shape:
     exponent: float
     terms: int
     resolution: float | None = None  # relative to E; None to fit it
-    template: Template | None = None
 
 
 @dataclass(frozen=True)
 class Fit:
     shape: Shape
     window: Window
-    parameters: Array  # E, the Gaussian's variance and the Lorentzian's half width, both relative
-    amounts: Array  # of each background, then of each term of the polynomial
-    jacobian: Array  # of the expected counts, by the parameters and then the amounts
-    expected: Array
+    parameters: Floats  # E, the Gaussian's variance and the Lorentzian's half width, both relative
+    amounts: Floats  # of each background, then of each term of the polynomial
+    jacobian: Floats  # of the expected counts, by the parameters and then the amounts
+    expected: Floats
     deviance: float
 
     @property
@@ -95,15 +79,11 @@ class Fit:
         return float(np.sqrt(self.parameters[VARIANCE]))
 
     @property
-    def blur(self) -> float:
-        return self.resolution / SMOOTHING if self.shape.template else self.resolution
-
-    @property
-    def background(self) -> Array:
+    def background(self) -> Floats:
         return self.amounts[: len(_SLOPES)] @ self.window.backgrounds
 
     @functools.cached_property
-    def influence(self) -> Array:
+    def influence(self) -> Floats:
         """Return ∂E/∂(count in each bin), with parameters at a limit held there."""
         free = np.append(self.parameters, self.amounts) > 0.0
         free[VARIANCE] &= self.shape.resolution is None
@@ -118,7 +98,7 @@ class Fit:
 
 
 @functools.lru_cache(256)
-def _spectra(exponent: float, terms: int, span: float) -> Array:
+def _spectra(exponent: float, terms: int, span: float) -> Floats:
     """Transform u^a times each Bernstein polynomial on 0…span.
 
     Amounts that are not negative then keep the density positive, also below the window, where it
@@ -132,30 +112,20 @@ def _spectra(exponent: float, terms: int, span: float) -> Array:
     return fft.rfft(special.comb(terms - 1, k) * t**k * (1.0 - t) ** (terms - 1 - k) * power)
 
 
-@functools.lru_cache(8)
-def _template_spectra(template: Template, exponent: float, terms: int, span: float) -> Array:
-    """As above, but reweighting simulated events by their true u."""
-    t, k = np.clip(template.true / span, 0.0, 1.0), np.arange(terms)[:, None]
-    weights = t**exponent * special.comb(terms - 1, k) * t**k * (1.0 - t) ** (terms - 1 - k)
-    cell = np.clip((template.seen + 1.0) / _CELL, 0, _CELLS - 1).astype(np.intp)
-    return fft.rfft([np.bincount(cell, weight, _CELLS) for weight in weights])
-
-
-def _positive_solution(rows: Array, target: Array) -> Array:
+def _positive_solution(rows: Floats, target: Floats) -> Floats:
     size = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
     return optimize.nnls(rows.T / size, target, maxiter=1000)[0] / size
 
 
-def _at(shape: Shape, window: Window, parameters: Array, guess: Array) -> Fit:
+def _at(shape: Shape, window: Window, parameters: Floats, guess: Floats) -> Fit:
     """Fit the amounts, in which the model is linear, with the parameters held."""
-    form = shape.exponent, shape.terms, min(round(window.depth + 0.06, 2), 1.0)
-    terms = _spectra(*form) if shape.template is None else _template_spectra(shape.template, *form)
+    terms = _spectra(shape.exponent, shape.terms, min(round(window.depth + 0.06, 2), 1.0))
     terms = terms * np.exp(-parameters[VARIANCE] * _GAUSS - parameters[GAMMA] * _LORENTZ)
     ratio = window.edges / parameters[END]
     place = np.clip((2.0 - ratio) / _CELL, 0.35 * _CELLS / 2, _CELLS - 1e-9)  # clear of wrap-around
     cell = place.astype(np.intp)
 
-    def binned(spectra: Array) -> tuple[Array, Array]:
+    def binned(spectra: Floats) -> tuple[Floats, Floats]:
         cells = fft.irfft(spectra)
         here = cells[:, cell]
         below = cells.cumsum(axis=1)[:, cell] - (1.0 - place + cell) * here

@@ -3,13 +3,17 @@
 import html
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._json import Json
 from ._model import GAMMA
 from ._search import Trial
 from ._spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,7 +30,7 @@ class EndpointFit:
     _trial: Trial | None = field()
 
     @property
-    def details(self) -> dict[str, Any]:
+    def details(self) -> Json:
         """The window, the model's parameters and the goodness of fit; empty with no fit."""
         if self._trial is None:
             return {}
@@ -35,7 +39,7 @@ class EndpointFit:
             "window": [float(self._origin + best.window.edges[i]) for i in (0, -1)],
             "exponent": best.shape.exponent,
             "terms": best.shape.terms,
-            "resolution": best.blur * best.end,
+            "resolution": best.resolution * best.end,
             "half_width": float(best.parameters[GAMMA]) * best.end,
             "chi2": chi2,
             "ndof": freedom,
@@ -50,7 +54,7 @@ class EndpointFit:
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
-    def plot(self, figure: Any = None) -> Any:
+    def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw the spectrum, the fit and its residuals on a matplotlib figure, and return it."""
         if figure is None:
             import matplotlib.pyplot as plt
@@ -58,8 +62,8 @@ class EndpointFit:
             figure = plt.figure(layout="constrained")
         top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
         spectrum, trial = self._spectrum, self._trial
-        top.set_ylabel("events per unit")
-        bottom.set_ylabel("pull")
+        top.set_ylabel("Events per unit")
+        bottom.set_ylabel("Pull")
         if spectrum.counts.sum() <= 0.0:
             return figure
         bulk = spectrum.edges[
@@ -70,14 +74,17 @@ class EndpointFit:
         places = np.unique(np.minimum(places, len(spectrum.counts)))
         total = np.append(0.0, spectrum.counts.cumsum())
         edges = self._origin + spectrum.edges[places]
-        top.stairs(
-            np.diff(total[places]) / np.diff(edges), edges, fill=True, color="#c9d6e3", label="data"
-        )
+        errors = np.sqrt(np.diff(np.append(0.0, spectrum.variances.cumsum())[places]))
+        heights, widths = np.diff(total[places]), np.diff(edges)
+        top.errorbar(
+            edges[1:] - 0.5 * widths, heights / widths, errors / widths,
+            fmt="o", color="black", ms=2.0, lw=0.7, label="Data",
+        )  # fmt: skip
         if trial is not None:
             best, edges = trial.fit, self._origin + trial.fit.window.edges
             middles, density = 0.5 * (edges[1:] + edges[:-1]), trial.weight / np.diff(edges)
-            top.plot(middles, best.expected * density, color="#b2182b", label="fit")
-            top.plot(middles, best.background * density, ":", color="#b2182b", label="background")
+            top.plot(middles, best.expected * density, color="#b2182b", label="Fit", zorder=3)
+            top.plot(middles, best.background * density, ":", color="#b2182b", label="Background")
             starts = np.arange(0, len(middles), max(len(middles) // 40, 1))
             seen, mean = (np.add.reduceat(v, starts) for v in (best.window.counts, best.expected))
             pulls = (seen - mean) / np.sqrt(mean + 1.0)
@@ -87,7 +94,7 @@ class EndpointFit:
             # A spike at the observable's lower bound must not dwarf the edge.
             top.set_ylim(top=min(top.get_ylim()[1], 3.0 * (best.expected * density).max()))
         if not math.isnan(self.value):
-            top.axvline(self.value, color="black", linewidth=0.8, label="endpoint")
+            top.axvline(self.value, color="black", linestyle="--", linewidth=0.8, label="Endpoint")
             top.axvspan(
                 self.value - self.error,
                 self.value + self.error,
@@ -96,5 +103,12 @@ class EndpointFit:
                 linewidth=0,
             )
         top.set_ylim(bottom=0.0)
-        top.legend(frameon=False, fontsize="small", loc=(0.0, 1.0), ncols=4, columnspacing=1.0)
+        top.legend(
+            frameon=False,
+            fontsize="small",
+            loc=(0.0, 1.0),
+            ncols=4,
+            columnspacing=1.0,
+            handlelength=1.4,
+        )
         return figure

@@ -1,15 +1,13 @@
 """Choosing the window and the model for an edge from the data alone."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import special
 
+from .._types import Floats, Integers
 from ._model import GAMMA, Fit, Shape, Window, fit
 from ._spectrum import Spectrum
-
-Array = Any
 
 _DEPTHS = (0.55, 0.4, 0.27, 0.18, 0.12, 0.08)  # of the window, tried from the widest
 _PLENTY = 1500.0  # effective events beyond which the widest window gains too little
@@ -21,9 +19,9 @@ class Trial:
     """A fit, with its place in the histogram."""
 
     fit: Fit
-    places: Array
+    places: Integers
     weight: float
-    variances: Array  # of the window's effective counts
+    variances: Floats  # of the window's effective counts
 
     @property
     def goodness(self) -> tuple[float, int]:
@@ -53,7 +51,7 @@ class Trial:
 def attempt(spectrum: Spectrum, shape: Shape, start: "float | Fit", depth: float) -> Trial | None:
     """Fit in a window placed around the start."""
     if isinstance(start, Fit):
-        end, blur = start.end, start.blur + start.parameters[GAMMA]
+        end, blur = start.end, start.resolution + start.parameters[GAMMA]
     else:
         end, blur = start, shape.resolution or 0.0
     cut = spectrum.window(end, depth, min(0.16 + 2.5 * blur, 0.5))
@@ -75,7 +73,7 @@ def _settle(spectrum: Spectrum, shape: Shape, start: "float | Fit", depth: float
         start = trial.fit
         if (
             abs(start.end / centre - 1.0) < 0.03
-            and 2.5 * start.blur < start.window.edges[-1] / start.end - 1.1
+            and 2.5 * start.resolution < start.window.edges[-1] / start.end - 1.1
         ):
             break
     while trial is not None and trial.fit.shape.terms < _MAX_TERMS:
@@ -88,11 +86,11 @@ def _settle(spectrum: Spectrum, shape: Shape, start: "float | Fit", depth: float
 
 def find(spectrum: Spectrum, shape: Shape, lowest: float) -> Trial | None:
     """Return the fit in the widest window, above `lowest`, that the model describes."""
-    best, guess = None, shape.template.end if shape.template else spectrum.steepest_fall()
+    best, guess = None, spectrum.steepest_fall()
     plenty = spectrum.effective_events(0.6 * guess) > _PLENTY
     depths = [d for d in _DEPTHS[plenty:] if (1.0 - d) * guess >= lowest] or _DEPTHS[-1:]
     for depth in depths:
-        if best is not None and depth < 4.0 * best.fit.blur:
+        if best is not None and depth < 4.0 * best.fit.resolution:
             break  # a narrower window would see nothing but the blur
         trial = _settle(spectrum, shape, guess, depth)
         if trial is None:

@@ -1,35 +1,59 @@
 """A histogram as the edge fit sees it: where it ends, and the windows cut from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import InputError
+from .._types import Floats, Integers
 from ._model import Window
 
-Array = Any
 _BIN = 0.0035  # finer bins, relative to the endpoint, add time and no information
+
+
+class Axis(Protocol):
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, index: int, /) -> tuple[float, float]: ...
+
+
+@runtime_checkable
+class Plottable(Protocol):
+    """A histogram of the Unified Histogram Interface, as `hist` and uproot make them."""
+
+    @property
+    def axes(self) -> Sequence[Axis]: ...
+
+    def values(self) -> ArrayLike: ...
+
+    def variances(self) -> ArrayLike | None: ...
+
+
+Histogram: TypeAlias = Plottable | Sequence[ArrayLike]  # or (counts, edges[, variances])
 
 
 @dataclass(frozen=True)
 class Spectrum:
     """Edges are measured from the origin: the lowest value that the observable can take."""
 
-    edges: Array
-    counts: Array
-    variances: Array
+    edges: Floats
+    counts: Floats
+    variances: Floats
 
     @classmethod
-    def of(cls, histogram: Any, origin: float) -> "Spectrum":
-        edges: Array
-        if hasattr(histogram, "axes") and hasattr(histogram, "values"):
+    def of(cls, histogram: Histogram, origin: float) -> "Spectrum":
+        edges: ArrayLike
+        if isinstance(histogram, Plottable):
             if len(histogram.axes) != 1:
                 raise InputError(f"expected a histogram with one axis, not {len(histogram.axes)}")
             axis, counts, variances = histogram.axes[0], histogram.values(), histogram.variances()
             edges = [axis[0][0], *(axis[i][1] for i in range(len(axis)))]
         elif isinstance(histogram, tuple | list) and len(histogram) in (2, 3):
-            counts, edges, variances = (*histogram, None)[:3]
+            counts, edges = histogram[:2]
+            variances = histogram[2] if len(histogram) == 3 else None
         else:
             raise InputError("expected a hist or UHI histogram, or a (counts, edges) pair")
         try:
@@ -69,12 +93,21 @@ class Spectrum:
         fall[1.04 * x > self.edges[-1]] = 0.0
         return float(x[fall.argmax()]) if fall.size and fall.max() > 0.0 else 0.0
 
-    def upper_quantile(self, share: float) -> float:
-        """Return the value above which this share of the events lies."""
-        above = np.maximum.accumulate(np.append(0.0, self.counts[::-1].cumsum()))
-        return float(np.interp(share * above[-1], above, self.edges[::-1]))
+    @property
+    def middles(self) -> Floats:
+        return np.asarray(0.5 * (self.edges[1:] + self.edges[:-1]))
 
-    def window(self, end: float, depth: float, reach: float) -> tuple[Window, Array, float] | None:
+    def upper_quantiles(self, shares: Floats) -> Floats:
+        """Return the values above which these shares of the events lie."""
+        above = np.append(0.0, self.counts[::-1].cumsum())
+        return np.interp(shares * above[-1], np.maximum.accumulate(above), self.edges[::-1])
+
+    def upper_quantile(self, share: float) -> float:
+        return float(self.upper_quantiles(np.array(share)))
+
+    def window(
+        self, end: float, depth: float, reach: float
+    ) -> tuple[Window, Integers, float] | None:
         """Cut (1 − depth)…(1 + reach) times `end`, merging fine bins.
 
         Return the window, the places of its edges among ours, and the weight of an effective

@@ -3,12 +3,11 @@
 A spectrum is the point (M0², M1, …, Mn). Endpoints depend on M0², whose estimate may be negative.
 """
 
-import itertools
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol, TypeAlias, runtime_checkable
 
 from .._errors import InputError
 from .._names import Observable, check_subsystem
@@ -18,8 +17,20 @@ from ..theory._subchain import Subchain, max_visible_mass, parents_recoil
 _NUMBER = r"\d+(?:[p.]\d+)?"
 _NAME = re.compile(
     rf"(?:e|mt2_)(?P<npc>\d{{3}})(?:_m(?P<mass>{_NUMBER}))?(?:_isr(?P<isr>{_NUMBER}))?"
-    r"|(?:mt2perp_|eperp)(?P<perp>\d{3})|(?:eim|minv)_?(?P<steps>\d{2,})?|m(?P<index>\d)"
+    r"|(?:mt2perp_|eperp)(?P<perp>\d{3})|(?:eim|minv)_?(?P<steps>\d+)?|m(?P<index>\d)"
 )
+
+
+@runtime_checkable
+class WithError(Protocol):
+    @property
+    def value(self) -> float: ...
+
+    @property
+    def error(self) -> float: ...
+
+
+Measured: TypeAlias = WithError | Sequence[float]  # or (value, error)
 
 
 @dataclass(frozen=True)
@@ -34,9 +45,12 @@ class Measurement:
     # Set for a sharp edge, near the true child mass: there the edge passes through (Mc, Mp)
     # whatever lies upstream, with this measured slope relative to the plain one-step formula's.
     slope: float | None = None
+    composite: frozenset[int] = frozenset()  # the steps, from 1, that have several visibles
 
     @classmethod
-    def named(cls, name: str, given: Any) -> "Measurement":
+    def named(
+        cls, name: str, given: Measured | float, composite: frozenset[int] = frozenset()
+    ) -> "Measurement":
         """Read a name such as E221, Eim, E220_m400_isr200, mt2perp_210, minv_23 or M0."""
         match = _NAME.fullmatch(str(name).lower())
         if match is None:
@@ -45,9 +59,8 @@ class Measurement:
                 " 400), E110_m0_isr200, mt2perp_210 or minv_23"
             )
         mass, isr = (float((match[key] or "0").replace("p", ".")) for key in ("mass", "isr"))
-        digits = tuple(
-            map(int, match["npc"] or match["perp"] or match["index"] or match["steps"] or "12")
-        )
+        lowest = match["steps"] or ("1" if 1 in composite else "12")  # Eim: the first two visibles
+        digits = tuple(map(int, match["npc"] or match["perp"] or match["index"] or lowest))
         if match["index"]:
             observable = Observable("mass", digits)
         elif match["npc"] or match["perp"]:
@@ -58,9 +71,12 @@ class Measurement:
             observable = Observable("minv", digits)
         if observable.kind == "minv" and digits != tuple(range(max(digits[0], 1), digits[-1] + 1)):
             raise InputError(f"{name}: only consecutive visibles have an edge formula here")
+        if observable.kind == "minv" and len(digits) == 1 and digits[0] not in composite:
+            raise InputError(f"{name} needs a step with several visibles: give the chain (jet+jet)")
         if observable.kind == "mt2perp" and not observable.is_one_step:
             raise InputError(f"{name}: M_T2⊥ measures one-step subsystems only")
-        return cls(str(name), observable, *_value_and_error(name, given, observable), isr)
+        value, error = _value_and_error(name, given, observable)
+        return cls(str(name), observable, value, error, isr, composite=composite)
 
     @property
     def steps(self) -> int:
@@ -71,7 +87,7 @@ class Measurement:
         """The paper's name for what this measures, if it has one: E110, E221, E220, E210 or Eim."""
         kind, indices, test_mass = self.observable
         if kind == "minv":
-            return "Eim" if indices == (1, 2) else None
+            return "Eim" if indices == ((1,) if 1 in self.composite else (1, 2)) else None
         if kind == "mt2perp" or self.slope is not None:
             return {(1, 0): "E110", (2, 1): "E221", (2, 0): "E220"}.get((indices[1], indices[2]))
         if kind == "mt2" and indices[0] <= 2 and test_mass == self.isr_pt == 0.0:
@@ -91,17 +107,18 @@ class Measurement:
         parent, child_squared = masses[p], point[0] if c == 0 else masses[c] ** 2
         if kind == "mt2perp":
             return parent - child_squared / parent
-        if kind == "minv" and p - c == 2:
+        two_body = [(masses[k], masses[k + 1]) for k in range(c, p) if k + 1 not in self.composite]
+        if kind == "minv" and p - c == len(two_body) == 2:
             square = (parent**2 - masses[p - 1] ** 2) * (1.0 - child_squared / masses[p - 1] ** 2)
             return math.copysign(math.sqrt(abs(square)), square)
         if self.slope is not None:
-            return parent + self.slope * (
-                left_branch(parent, child_squared, 0.0, test_mass) - parent
-            )
+            unboosted = float(left_branch(parent, child_squared, 0.0, test_mass))
+            return parent + self.slope * (unboosted - parent)
         recoil = parents_recoil(masses[n], parent, self.isr_pt)
-        if kind == "mt2" and (test_mass <= masses[c] or (p - c == 1 and recoil <= 1e-12 * parent)):
-            return left_branch(parent, child_squared, recoil, test_mass)
-        visible = max_visible_mass(parent, masses[c], list(itertools.pairwise(masses[c : p + 1])))
+        smooth = p - c == len(two_body) == 1 and recoil <= 1e-12 * parent  # it has no kink
+        if kind == "mt2" and (test_mass <= masses[c] or smooth):
+            return float(left_branch(parent, child_squared, recoil, test_mass))
+        visible = max_visible_mass(parent, masses[c], two_body)
         if kind == "minv":
             return visible
         return float(right_branch(Subchain(parent, masses[c], visible, recoil), test_mass))
@@ -113,13 +130,15 @@ class Measurement:
         return (self.value - self.predicted(point)) / self.error
 
 
-def _value_and_error(name: str, given: Any, observable: Observable) -> tuple[float, float]:
-    if hasattr(given, "value") and hasattr(given, "error"):
+def _value_and_error(
+    name: str, given: Measured | float, observable: Observable
+) -> tuple[float, float]:
+    if isinstance(given, WithError):
         if not getattr(given, "ok", True):
             raise InputError(f"{name} comes from a fit that is not ok")
         given = given.value, given.error
     try:
-        value, error = map(float, given)
+        value, error = map(float, given)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise InputError(f"{name} needs a value and its error, such as (136, 0.5)") from None
     if not 0.0 < error < math.inf:

@@ -3,22 +3,26 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from .._types import Floats
 from ._measurement import Measurement
 from ._problem import Problem
 from ._results import Method
 from ._spectra import solve
 
 _ZERO_TEST_MASS = ("E110", "E221", "E220", "E210")
+TWOFOLD = (
+    "its endpoints are the same for M1 and for M0·M2/M1; any endpoint of (2, 1, 0) or (2, 2, 1)"
+    " tells them apart"
+)
 
 
 @dataclass(frozen=True)
 class Inputs:
     measurements: Sequence[Measurement]
-    correlation: Any
+    correlation: Floats
     fixed: Mapping[int, float]
 
     def solve(self, chosen: Sequence[Measurement]) -> Method:
@@ -60,6 +64,8 @@ def hybrid(inputs: Inputs) -> Method:
     """Section 5.3: Eim with each pair of zero-test-mass endpoints, the most precise pair first."""
     known = inputs.by_short_name()
     have = [name for name in _ZERO_TEST_MASS if name in known]
+    if "Eim" in known and known["Eim"].steps == 1 and "E110" in known:
+        return inputs.solve([known["Eim"], known["E110"]])
     if "Eim" not in known or len(have) < 2:
         return Method(False, ["needs Eim and two of E110, E221, E220, E210"])
     pairs = itertools.combinations(have, 2)
@@ -85,6 +91,8 @@ def kink(inputs: Inputs) -> Method:
     if not curves:
         return Method(False, ["needs one subsystem's endpoint at several test masses or ISR pT"])
     results = {f"subsystem {npc}": inputs.solve(points) for npc, points in curves.items()}
+    if (pair := results.get("subsystem (2, 2, 0)")) and len(pair.solutions) > 1:
+        pair.notes.append(TWOFOLD)
     if len(curves) > 1:
         results["together"] = inputs.solve([m for points in curves.values() for m in points])
     return _gather(results)

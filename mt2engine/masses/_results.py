@@ -3,7 +3,8 @@
 import html
 import math
 from dataclasses import dataclass, field
-from typing import Any
+
+from .._json import Json
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,7 +29,16 @@ class Interval:
         spread = self.error if math.isfinite(self.error) else abs(self.value) / 10.0 or 1.0
         digits = min(max(0, 1 - math.floor(math.log10(spread))), 9)
         up, down = self.high - self.value, self.value - self.low
-        return f"{self.value:.{digits}f} +{up:.{digits}f} -{down:.{digits}f}"
+        if up == math.inf:
+            return f"{self.value:z.{digits}f} -{down:z.{digits}f}, with no upper limit"
+        return f"{self.value:z.{digits}f} +{up:z.{digits}f} -{down:z.{digits}f}"
+
+
+def masses_to_dict(
+    masses: dict[str, Interval], off_shell: tuple[str, ...]
+) -> dict[str, dict[str, float | None] | None]:
+    found = {name: interval.to_dict() for name, interval in masses.items()}
+    return {name: found.get(name) for name in sorted([*found, *off_shell])}
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,13 +51,21 @@ class Solution:
     ndof: int
     pulls: dict[str, float]  # (measured − predicted)/error, for each measurement used
     covariance: list[list[float]]  # of (M0², M1, …, Mn)
+    # The rest is known only to fits of the forward model.
+    off_shell: tuple[str, ...] = ()  # the names that have no mass, and no row in the covariance
+    error_parts: dict[str, dict[str, float]] = field(default_factory=dict)  # by mass, then by cause
+    nuisances: dict[str, Interval] = field(default_factory=dict)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {name: interval.to_dict() for name, interval in self.masses.items()}
+    def to_dict(self) -> Json:
+        return masses_to_dict(self.masses, self.off_shell)
 
-    def statistics(self) -> dict[str, Any]:
-        kept = {key: getattr(self, key) for key in ("chi2", "ndof", "pulls", "covariance")}
-        return {**kept, "m0_squared": self.m0_squared.to_dict()}
+    def statistics(self) -> Json:
+        kept: Json = {key: getattr(self, key) for key in ("chi2", "ndof", "pulls", "covariance")}
+        kept["m0_squared"] = self.m0_squared.to_dict()
+        if self.error_parts:
+            kept["error_parts"] = self.error_parts
+            kept["nuisances"] = {name: found.to_dict() for name, found in self.nuisances.items()}
+        return kept
 
     def __repr__(self) -> str:
         masses = ", ".join(f"{name} = {interval}" for name, interval in self.masses.items())
@@ -66,7 +84,7 @@ class Method:
     def _contradictory(self) -> bool:
         return any(note.startswith("contradictory") for note in self.notes)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         return {
             "ok": self.ok,
             "notes": self.notes,
@@ -87,7 +105,7 @@ class MassFit:
         combined = self.methods["combined"]
         return combined.solutions[0].masses if combined.ok else None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Json:
         """Return `methods` and `masses` as in `results.json`."""
         methods = {name: method.to_dict() for name, method in self.methods.items()}
         return {

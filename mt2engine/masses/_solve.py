@@ -3,27 +3,31 @@
 import itertools
 import math
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._chain import as_chain
 from .._errors import InputError
-from ._measurement import Measurement
+from .._types import Floats
+from ..theory._subchain import places_in
+from ._measurement import Measured, Measurement, WithError
 from ._methods import METHODS, Inputs
 from ._results import MassFit
 
 
 def solve_masses(
-    measurements: Mapping[str, Any],
+    measurements: Mapping[str, Measured | float],
     *,
-    covariance: Any = None,
+    covariance: ArrayLike | None = None,
     fix: Mapping[str, float] | None = None,
     priors: Mapping[str, tuple[float, float]] | None = None,
+    chain: str | Sequence[str] | None = None,
 ) -> MassFit:
     """Find the masses from measured endpoints, by every method that they allow.
 
-    All particles are taken to be on shell. Too few or contradictory measurements are no error: the
+    The particles X0…Xn are on shell. Too few or contradictory measurements are no error: the
     result's `masses` is then None, and each method's `notes` say what is fixed and what is wrong.
 
     Args:
@@ -34,6 +38,8 @@ def solve_masses(
             values will then do.
         fix: Known masses, such as {"M0": 0}.
         priors: Gaussian constraints, such as {"M1": (80.4, 0.1)}.
+        chain: Such as "lepton,jet+jet". It is needed only if a step has several visibles; their
+            mass is then `minv_2`.
 
     >>> fit = solve_masses({"E221": (418.5, 1), "E110": (261.82, 1), "Eim": (446.34, 1)})
     >>> [round(mass.value) for mass in fit.masses.values()]
@@ -43,24 +49,29 @@ def solve_masses(
     correlation = np.eye(len(given))
     if covariance is not None:
         errors, correlation = _split(covariance, len(given))
-        values = [
-            getattr(x, "value", x[0] if isinstance(x, tuple | list) else x) for x in given.values()
-        ]
-        given = dict(zip(given, zip(values, errors, strict=True), strict=True))
-    parsed = [Measurement.named(name, value) for name, value in given.items()]
+        given = {name: (_value(given[name]), errors[k]) for k, name in enumerate(given)}
+    composite = frozenset(k for k, step in enumerate(as_chain(chain or ()), 1) if "+" in step)
+    parsed = [Measurement.named(name, value, composite) for name, value in given.items()]
     if not parsed:
         raise InputError("there are no measurements")
+    places_in(chain, max(m.steps for m in parsed))
     inputs = with_constraints(
         parsed, correlation, fix or {}, priors or {}, max(m.steps for m in parsed)
     )
     return MassFit({name: method(inputs) for name, method in METHODS.items()})
 
 
+def _value(given: Measured | float) -> float:
+    if isinstance(given, WithError):
+        return given.value
+    return given[0] if isinstance(given, Sequence) else given
+
+
 def with_constraints(
     measurements: list[Measurement],
-    correlation: Any,
+    correlation: Floats | float,
     fix: Mapping[str, float],
-    priors: Mapping[str, Any],
+    priors: Mapping[str, tuple[float, float]],
     steps: int,
 ) -> Inputs:
     for name in (*fix, *priors):
@@ -79,7 +90,7 @@ def with_constraints(
     return Inputs(every, whole, fixed)
 
 
-def _split(covariance: Any, size: int) -> tuple[Any, Any]:
+def _split(covariance: ArrayLike, size: int) -> tuple[Floats, Floats]:
     matrix = np.asarray(covariance, float)
     if (
         matrix.shape != (size, size)

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import special
 
+from .._types import Floats
 from ._measurement import Measurement
 from ._problem import Problem
 from ._results import Interval, Method, Solution
 
-Array = Any
 _CONTRADICTION = 1e-4  # a χ² probability of about four standard deviations
 _POOR = 0.02
 _RIVAL = 4.0  # another minimum within this χ² of the best is a solution too
@@ -60,7 +59,7 @@ def solve(problem: Problem) -> Method:
     return Method(len(solutions) == 1 and bounded_above, notes, solutions)
 
 
-def _solution(problem: Problem, point: Array, chi2: float, bounded: float, ndof: int) -> Solution:
+def _solution(problem: Problem, point: Floats, chi2: float, bounded: float, ndof: int) -> Solution:
     """M0² is left free to be negative, which keeps the other masses unbiased when M0 is near 0."""
     covariance = problem.covariance(point)
     steps = np.sqrt(covariance.diagonal())
@@ -86,7 +85,7 @@ def _solution(problem: Problem, point: Array, chi2: float, bounded: float, ndof:
     return Solution(masses, square, chi2, ndof, pulls, scaled.tolist())
 
 
-def _what_is_missing(problem: Problem, point: Array, flat: Array, ndof: int) -> Iterator[str]:
+def _what_is_missing(problem: Problem, point: Floats, flat: Floats, ndof: int) -> Iterator[str]:
     count, masses = len(problem.measurements), len(point) - len(problem.fixed)
     known = masses - flat.shape[1]
     yield f"too few measurements: they fix {known} combination(s) of {masses} masses"
@@ -104,11 +103,14 @@ def _what_is_missing(problem: Problem, point: Array, flat: Array, ndof: int) -> 
     wanted = [f"E{p}{p}{p - 1}" for p in range(1, n + 1)] + [
         f"E{p}{p}{p - 2}" for p in range(2, n + 1)
     ]
-    wanted += ["Eim" if p == 2 else f"minv_{p - 1}{p}" for p in range(2, n + 1)]
+    composite = problem.measurements[0].composite
+    wanted += [f"minv_{p - 1}{p}" if p > 2 or composite else "Eim" for p in range(2, n + 1)]
+    wanted += [f"minv_{p}" for p in sorted(composite) if p <= n]
     helpful = [
         name
         for name in wanted
-        if problem.flat_directions(point, [Measurement.named(name, (1.0, 1.0))]).size < flat.size
+        if problem.flat_directions(point, [Measurement.named(name, (1.0, 1.0), composite)]).size
+        < flat.size
     ]
     others = [*helpful, "an endpoint beyond a kink (with ISR, for one step)", "a known mass"]
     yield f"missing: {flat.shape[1]} more, from: {'; '.join(others)}"
@@ -116,7 +118,9 @@ def _what_is_missing(problem: Problem, point: Array, flat: Array, ndof: int) -> 
 
 def _formula(measurement: Measurement) -> str | None:
     kind, indices, test_mass = measurement.observable
-    if kind == "minv" and len(indices) == 2:
+    if kind == "minv" and len(indices) == 1:
+        return f"M{indices[0]} − M{indices[0] - 1}"
+    if kind == "minv" and len(indices) == 2 and measurement.composite.isdisjoint(indices):
         k = indices[0]
         return f"√((M{k + 1}² − M{k}²)(M{k}² − M{k - 1}²))/M{k}"
     if kind in ("minv", "mass") or test_mass or measurement.isr_pt:

@@ -1,0 +1,1 @@
+"""Histograms and fit settings → endpoints and masses."""

@@ -1,0 +1,132 @@
+"""Histograms as the fits see them: the data, with their simulations and backgrounds."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._chain import Chain, kinds_of
+from .._names import Observable
+from .._types import Floats
+from ..edges._spectrum import Spectrum
+from ..variables._binning import EDGES, ISR_EDGES
+from ..variables._histograms import BY_ISR, MAXIMUM, MINIMUM
+
+IsrRange = tuple[float, float] | None
+
+
+class View(NamedTuple):
+    """One spectrum of an observable."""
+
+    observable: Observable
+    isr: IsrRange = None  # the events taken
+    largest: bool = False  # the maximum over assignments, in place of the minimum
+
+    @property
+    def name(self) -> str:
+        name = self.observable.name + MAXIMUM * self.largest
+        if self.isr is None:
+            return name
+        side = f"above{self.isr[0]:g}" if self.isr[0] else f"below{self.isr[1]:g}"
+        return f"{name}_isr_{side}".replace(".", "p")
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The histograms of one chain."""
+
+    chain: Chain
+    given: bool  # whether the pairing is
+    histograms: Mapping[str, Floats]
+
+    @property
+    def steps(self) -> int:
+        return len(self.chain)
+
+    @property
+    def has_repeats(self) -> bool:
+        """Whether objects of one step can be taken for those of another."""
+        kinds = [kind for step in self.chain for kind in set(kinds_of([step]))]
+        return not self.given and len(set(kinds)) < len(kinds)
+
+    def _name(self, view: View) -> str:
+        name = view.observable.name
+        if view.largest or view.isr:
+            return name + (MAXIMUM if view.largest else BY_ISR)
+        return name + MINIMUM * (name + MINIMUM in self.histograms)
+
+    def has(self, view: View) -> bool:
+        return self._name(view) in self.histograms
+
+    def test_masses(self, subsystem: tuple[int, ...]) -> list[float]:
+        found = filter(None, map(Observable.parse, self.histograms))
+        return sorted(o.test_mass for o in found if o.kind == "mt2" and o.indices == subsystem)
+
+    def spectrum(self, view: View) -> Spectrum:
+        sums = self.histograms[self._name(view)]
+        if view.isr is not None:
+            sums = sums[:, (ISR_EDGES[:-1] >= view.isr[0]) & (ISR_EDGES[1:] <= view.isr[1])]
+        return Spectrum(EDGES, *sums.sum(axis=1))
+
+    def condition(self, name: str) -> Spectrum | None:
+        """Return a histogram such as `pt_x1`. Folders of format 1 lack some of them."""
+        sums = self.histograms.get(f"{name}_n{self.steps}")
+        return None if sums is None else Spectrum(EDGES, *sums[:, 0])
+
+    @property
+    def isr(self) -> Spectrum:
+        return Spectrum(EDGES, *self.histograms[f"isr_pt_n{self.steps}"][:, 0])
+
+    @property
+    def total(self) -> float:
+        """The sum of the weights."""
+        return 0.0 if self.condition("isr_pt") is None else float(self.isr.counts.sum())
+
+    @property
+    def events(self) -> float:
+        return self.isr.effective_events()
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    masses: tuple[float, ...]  # M0…Mn
+    data: Data
+    scaled: Mapping[str, Data]  # by the kind of object that was scaled
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    data: Data
+    expected: tuple[float, float] | None = None  # events among the selected data, and their error
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    data: Data
+    simulations: Sequence[Simulation] = field(default=())
+    backgrounds: Sequence[Background] = field(default=())
+
+    def has(self, view: View) -> bool:
+        others = (part.data for parts in (self.simulations, self.backgrounds) for part in parts)
+        return all(data.has(view) for data in (self.data, *others))
+
+    def signal(self, shares: Iterable[float]) -> Data:
+        """Return the data less these shares of each background."""
+        histograms = dict(self.data.histograms)
+        for share, background in zip(shares, self.backgrounds, strict=True):
+            factor, own = (
+                share * self.data.total / background.data.total,
+                background.data.histograms,
+            )
+            factors = np.array([-factor, factor**2])[:, None, None]
+            histograms = {k: v + factors * own[k] for k, v in histograms.items() if k in own}
+        return replace(self.data, histograms=histograms)
+
+
+def spread_out(masses: Sequence[float], most: int) -> list[float]:
+    """Drop the test masses that lie closest to their neighbours, keeping the lowest and highest."""
+    kept = list(masses)
+    while len(kept) > most:
+        del kept[min(1 + int(np.argmin(np.diff(kept))), max(len(kept) - 2, 1))]
+    return kept

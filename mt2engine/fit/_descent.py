@@ -1,0 +1,145 @@
+"""Step 4 of the forward model: minimise over masses and nuisances, by Gauss–Newton steps."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from .._types import Floats
+from ._backgrounds import within_reason
+from ._calibration import calibrate
+from ._linear import Effort, Linear, Slopes, linearise, share_name, slopes_at
+from ._question import Point, Question, Workshop
+
+_EXACT = 1e-6  # the relative error with which a fixed mass is imposed
+_TETHER = 1.0  # a weak pull on each coordinate to where it is, for directions that nothing fixes
+_LONGEST = 0.3  # step in any coordinate, over which the model is still roughly linear
+_STALE = 0.06  # a move in any coordinate after which the slopes are taken anew
+_STALE_STEPS = 2.0  # and one in any nuisance, in units of its step
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    question: Question
+    linear: Linear
+    point: Point
+    chi2: float
+    ndof: int
+    covariance: Floats  # of the coordinates
+    parts: Mapping[str, Floats]  # of that covariance, by cause
+    terms: Mapping[str, tuple[float, float]]  # each one's value and error
+    predicted: Floats  # the summaries at the minimum
+    moved: float  # the last step, in errors
+    slopes: Slopes
+
+
+def derivatives(function: Callable[[Floats], Floats], at: Floats) -> Floats:
+    """Return [output, input] for a smooth and cheap function."""
+    return np.array([function(at + h) - function(at - h) for h in 1e-6 * np.eye(len(at))]).T / 2e-6
+
+
+def constraint_pulls(question: Question, coordinates: Floats) -> Floats:
+    """Return (measured − predicted)/error for edges and priors, and then for fixed masses."""
+    point = question.hypothesis.point(coordinates)
+    pulls = [measurement.pull(point.tolist()) for measurement in question.constraints]
+    for k, mass in question.fixed.items():
+        miss = mass / point[k] - 1.0 if k else (mass**2 - point[0]) / point[1] ** 2
+        pulls.append(miss / _EXACT)
+    return np.array(pulls)
+
+
+def constrained(
+    question: Question, start: Floats, rows: Floats, targets: Floats
+) -> tuple[Floats, Floats]:
+    """Minimise |targets − rows·(x − start)|² and the constraints' pulls. Return (x, design)."""
+    x, tether = start, np.eye(len(start)) / _TETHER
+    for _ in range(40):
+        slopes = derivatives(lambda at: constraint_pulls(question, at), x).reshape(-1, len(x))
+        design = np.vstack([rows, -slopes, tether])
+        away = [targets - rows @ (x - start), constraint_pulls(question, x), tether @ (start - x)]
+        step = np.linalg.lstsq(design, np.concatenate(away))[0]
+        x = x + step / max(np.abs(step).max() / _LONGEST, 1.0)
+        if np.abs(step).max() < 1e-9:
+            break
+    return x, design
+
+
+def _solve(question: Question, linear: Linear, slopes: Slopes) -> Minimum:
+    """The terms are linear with Gaussian priors, so they are folded into the covariance."""
+    causes = dict(linear.noise)
+    residual = linear.seen - linear.predicted
+    for term in linear.terms:
+        residual = residual - term.column * (term.centre - term.now)
+        own = term.width**2 * np.outer(term.column, term.column)
+        causes[term.cause] = causes.get(term.cause, 0.0) + own
+    root = np.linalg.cholesky(sum(causes.values()) + 1e-14 * np.eye(len(residual)))
+    whiten = linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+    rows, start = whiten @ linear.slopes, linear.at.coordinates
+    best, design = constrained(question, start, rows, whiten @ residual)
+    left = whiten @ residual - rows @ (best - start)
+    gain = np.linalg.pinv(design, 1e-13)
+    covariance, through = gain @ gain.T, gain[:, : len(rows)] @ whiten
+    parts = {cause: through @ matrix @ through.T for cause, matrix in causes.items()}
+    edges, priors, _ = np.split(
+        gain[:, len(rows) :], [len(question.edges), len(question.constraints)], axis=1
+    )
+    parts |= {name: x @ x.T for name, x in (("edges", edges), ("priors", priors)) if x.size}
+
+    terms, predicted = {}, linear.predicted + linear.slopes @ (best - start)
+    for term in linear.terms:
+        column = term.width * whiten @ term.column
+        known = column @ column - (column @ rows) @ covariance @ (column @ rows)
+        value = term.centre + term.width * float(column @ left)
+        terms[term.name] = value, term.width * float(np.sqrt(max(1.0 - known, 0.0)))
+        predicted = predicted + term.column * (value - term.now)
+    values = {name: terms.get(name, (now,))[0] for name, now in linear.at.values.items()}
+    shares = np.array([terms[share_name(k)][0] for k in range(len(linear.at.shares))])
+    pulls = constraint_pulls(question, best)
+    chi2 = float(left @ left + np.sum(pulls[: len(question.constraints)] ** 2))
+    point = Point(best, values, shares)
+    ndof = len(left) + len(pulls) - len(best)
+    return Minimum(
+        question, linear, point, chi2, ndof, covariance, parts, terms, predicted, 0.0, slopes
+    )
+
+
+def _towards(question: Question, old: Point, new: Point) -> Point:
+    """Shorten a step that leaves the range in which the model is linear."""
+    lengths = [1.0, np.abs(new.coordinates - old.coordinates).max() / _LONGEST]
+    lengths.append(np.abs(new.shares - old.shares).sum() / (0.3 * (1.0 - old.shares.sum())))
+    share, before = 1.0 / max(lengths), question.reachable(old).values
+    return Point(
+        old.coordinates + share * (new.coordinates - old.coordinates),
+        {name: before[name] + share * (value - before[name]) for name, value in new.values.items()},
+        within_reason(old.shares + share * (new.shares - old.shares)),
+    )
+
+
+def _drift(question: Question, one: Point, two: Point) -> float:
+    """Return how far apart two points are, where 1 is as far as the slopes hold."""
+    one, two = question.reachable(one), question.reachable(two)
+    moves = [abs(one.values[n.name] - two.values[n.name]) / n.step for n in question.nuisances(one)]
+    moves += list(np.abs(one.shares - two.shares) / (0.02 * (1.0 - one.shares.sum())))
+    return float(
+        max(np.abs(one.coordinates - two.coordinates).max() / _STALE, max(moves) / _STALE_STEPS)
+    )
+
+
+def descend(
+    question: Question, start: Point, effort: Effort, steps: int, workshop: Workshop
+) -> Minimum:
+    """Step until the masses move by less than half their errors, and the nuisances have settled."""
+    calibration = calibrate(question, effort.value, workshop)
+    point, slopes = start, None
+    for _ in range(steps):
+        if slopes is None or _drift(question, slopes.at, point) > 1.0:
+            slopes = slopes_at(question, point, effort, workshop)
+        linear = linearise(question, point, slopes, calibration, effort.value)
+        found = _solve(question, linear, slopes)
+        change = found.point.coordinates - point.coordinates
+        moved = float(np.abs(change / np.sqrt(found.covariance.diagonal() + 1e-8)).max())
+        if moved < 0.5 and _drift(question, point, found.point) < 0.5:
+            break
+        point = _towards(question, point, found.point)
+    return replace(found, moved=moved)

@@ -1,0 +1,64 @@
+"""What a fit returns, and its form in `results.json`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._types import Floats
+from ..masses._results import Interval, Method, masses_to_dict
+from ._edge import Edge
+from ._solution import Comparison
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    methods: Mapping[str, Method]
+    edges: Sequence[Edge] = ()
+    combined: Sequence[str] = ()  # the names of the edges that the masses rest on
+    correlation: Floats = field(default_factory=lambda: np.eye(0))  # of those
+    comparisons: Sequence[Comparison] = ()  # the spectra that the masses rest on
+    warnings: Sequence[str] = ()
+    suggested_test_masses: Sequence[float] = ()
+
+    @property
+    def source(self) -> str:
+        """The method that gives the masses."""
+        return "calibrated" if "calibrated" in self.methods else "combined"
+
+    @property
+    def masses(self) -> dict[str, Interval] | None:
+        """The best spectrum, with intervals that cover its rivals; only the masses all share."""
+        method = self.methods[self.source]
+        if not method.ok:
+            return None
+        every = [solution.masses for solution in method.solutions]
+        return {
+            name: Interval(
+                best.value, min(m[name].low for m in every), max(m[name].high for m in every)
+            )
+            for name, best in every[0].items()
+            if all(name in masses for masses in every)
+        }
+
+    def to_dict(self) -> dict[str, object]:
+        masses = self.masses
+        off_shell = {name for s in self.methods[self.source].solutions for name in s.off_shell}
+        return {
+            "endpoints": [_edge_to_dict(edge, edge.name in self.combined) for edge in self.edges],
+            "correlation": {"names": self.combined, "matrix": self.correlation.tolist()},
+            "methods": {name: method.to_dict() for name, method in self.methods.items()},
+            "masses": masses and masses_to_dict(masses, tuple(off_shell)),
+            "suggested_test_masses": self.suggested_test_masses,
+        }
+
+
+def _edge_to_dict(edge: Edge, in_combined: bool) -> dict[str, object]:
+    kind, indices, test_mass = edge.observable
+    return {
+        "name": edge.name, "value": edge.value, "error": edge.fit.error, "ok": edge.fit.ok,
+        "notes": list(edge.fit.notes), "in_combined": in_combined, "kind": kind,
+        "indices": indices, "test_mass": test_mass, "isr_pt": edge.isr_pt,
+        "isr_range": edge.isr, "correction": edge.correction,
+        "error_parts": edge.fit.error_parts, "fit": edge.fit.details,
+    }  # fmt: skip

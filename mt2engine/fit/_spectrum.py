@@ -1,0 +1,68 @@
+"""The coordinates in which the summaries are nearly linear.
+
+A spectrum of real particles M0 < … < Mn is the point (ln(M1/E1), ln E1, …, ln En), where
+Ek = (Mk² − Mk−1²)/Mk is twice the energy that step k releases. The data fix each Ek well. The first
+coordinate runs along the valley that they leave: it is M0²/M1² for a light M0, and may be negative.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._chain import Chain, on_shell, places_of, spelled_out
+from .._types import Floats
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """Which of a chain's X0…Xn are on shell."""
+
+    chain: Chain
+    real: tuple[int, ...]
+
+    @classmethod
+    def of(cls, chain: Chain, masses: Sequence[float]) -> "Hypothesis":
+        return cls(chain, on_shell(masses))
+
+    @property
+    def off_shell(self) -> tuple[int, ...]:
+        return tuple(k for k in range(len(self.chain)) if k not in self.real)
+
+    @property
+    def as_chain(self) -> str:
+        """The chain that says the same, such as jet+jet."""
+        return "".join(",+"[k not in self.real] + s for k, s in enumerate(self.chain))[1:]
+
+    def coordinates(self, masses: Sequence[float]) -> Floats:
+        """Take all of M0…Mn."""
+        real = np.array([masses[k] for k in self.real], float)
+        energies = np.diff(real**2) / real[1:]
+        return np.log([real[1] / energies[0], *energies])
+
+    def point(self, coordinates: Floats) -> Floats:
+        """Return (M0², M1, …, Mn), in which an off-shell particle has its parent's mass."""
+        energies = np.exp(coordinates[1:]).tolist()
+        masses = [energies[0] * math.exp(coordinates[0])]
+        for energy in energies[1:]:
+            masses.append(0.5 * energy + math.hypot(0.5 * energy, masses[-1]))
+        return np.array(spelled_out([masses[0] * (masses[0] - energies[0]), *masses], self.real))
+
+    def masses(self, coordinates: Floats) -> tuple[float, ...]:
+        square, *rest = self.point(coordinates).tolist()
+        return (math.sqrt(max(square, 0.0)), *rest)
+
+    def cascade(self, coordinates: Floats) -> tuple[float, ...]:
+        """Return the masses with one step for each visible."""
+        return spelled_out(self.masses(coordinates), places_of(self.chain))
+
+    def mirrors(self, coordinates: Floats) -> list[Floats]:
+        """Swap the mass ratios of neighbouring steps: the whole chain's endpoints stay the same."""
+        masses, found = self.masses(coordinates), []
+        for low, k, high in zip(self.real, self.real[1:], self.real[2:], strict=False):
+            swapped = list(masses)
+            swapped[k] = masses[low] * masses[high] / masses[k]
+            if swapped[k] > masses[low]:
+                found.append(self.coordinates(swapped))
+        return found

@@ -1,0 +1,61 @@
+"""The test masses at which a fit wants histograms."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .._names import Observable
+from ._data import Data, View
+from ._sharp import Estimate, one_step_subsystems
+
+_ALONG_THE_KINK = (0.0, 0.5, 1.5, 4.0)  # beyond M0, in units of M1
+_LADDER = (0.3, 1.2)  # in units of the whole chain's endpoint, when no mass is known
+_LADDER_FOR_ONE_STEP = (0.25, 0.5, 1.0, 2.0, 4.0)  # there the kink is all that tells M0
+_BRACKET = (0.01, 0.2)  # the least and most between neighbours, in Mc² over Mp² − Mc²
+
+
+def _named(wanted: Iterable[tuple[tuple[int, ...], float, float]]) -> list[Observable]:
+    """Round each (subsystem, test mass, scale) to three digits of its scale."""
+    found = (
+        Observable("mt2", npc, round(float(mass), 2 - math.floor(math.log10(scale / 2.0))))
+        for npc, mass, scale in wanted
+    )
+    return list(dict.fromkeys(found))
+
+
+def _subsystems(steps: int) -> list[tuple[int, int, int]]:
+    return [(steps, p, c) for c, p in itertools.combinations(range(steps + 1), 2)]
+
+
+def for_simulation(masses: Sequence[float]) -> list[Observable]:
+    """Take each child's mass, and go well beyond it. Data and simulation then share every bin."""
+    return _named(
+        (npc, mass, masses[-1])
+        for npc in _subsystems(len(masses) - 1)
+        for mass in (0.0, *(min(masses[npc[2] :]) + x * masses[npc[1]] for x in (0.0, 0.5, 2.0)))
+    )
+
+
+def for_sharp_edges(data: Data, working: Estimate) -> list[Observable]:
+    """Bracket each child's mass; and go well beyond M0, for the other branch of the kink."""
+    n, wanted = data.steps, []
+    for subsystem in one_step_subsystems(data):
+        _, p, c = subsystem
+        square, error = working.square(c)
+        gap = working.point[p] ** 2 - square
+        squares = square + np.clip(0.7 * error, *np.multiply(_BRACKET, gap)) * np.arange(-3, 4)
+        wanted += [(subsystem, math.sqrt(max(x, 0.0)), gap**0.5) for x in squares]
+    lightest, second = working.masses[:2]
+    for p, factor in itertools.product(range(1, n + 1), _ALONG_THE_KINK):
+        wanted.append(((n, p, 0), lightest + factor * second, second))
+    return _named(wanted)
+
+
+def for_unknown_masses(data: Data) -> list[Observable]:
+    whole = View(Observable("mt2", (data.steps, data.steps, 0)))
+    scale = data.spectrum(whole).upper_quantile(0.02) if data.has(whole) else 0.0
+    ladder = _LADDER_FOR_ONE_STEP if data.steps == 1 else _LADDER
+    subsystems = _subsystems(data.steps) if scale > 0.0 else []
+    return _named((npc, share * scale, scale) for npc in subsystems for share in ladder)
