@@ -1,29 +1,35 @@
-"""The public `run`: where a job meets its report."""
+"""The public `run`: from its arguments to a job."""
 
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ._errors import InputError
+from ._fitter import Fitter
+from ._result import RunResult
+from ._settings import FitSettings
 from .io._files import native
 from .io._settings import SampleSettings
 from .job import _analysis, _jobs
-from .job._result import RunResult
+from .job._progress import Progress
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 PathLike = str | os.PathLike[str]
 
 
 def run(
-    inputs: PathLike | Sequence[PathLike] | Mapping[str, Any],
+    inputs: PathLike | Sequence[PathLike] | Mapping[str, object],
     *,
     out: PathLike | None = None,
     threads: int | None = None,
-    client: Any = None,
+    client: "Client | str | None" = None,
     chunk_size: int | None = None,
     overwrite: bool = False,
     quiet: bool = False,
-    **settings: Any,
+    **settings: object,
 ) -> RunResult:
     """Do what `mt2engine run` does: fill the folder `out`, and fit endpoints and masses in GeV.
 
@@ -51,18 +57,15 @@ def run(
 
 
 def start(
-    inputs: Any,
+    inputs: PathLike | Sequence[PathLike] | Mapping[str, object],
     out: PathLike | None,
-    settings: Mapping[str, Any],
+    settings: Mapping[str, object],
     how: _jobs.Execution,
     shard: tuple[int, int] | None = None,
     fit: bool = True,
 ) -> RunResult:
-    if (how.threads is not None and how.threads < 1) or (
-        how.chunk_size is not None and how.chunk_size < 1
-    ):
-        raise InputError("threads and the chunk size must be at least 1")
     base, where = Path.cwd(), ""
+    given: dict[str, object]
     if isinstance(inputs, Mapping):
         given = dict(inputs)
     else:
@@ -80,34 +83,37 @@ def start(
                 f"{names[0]}: ",
             )
     _analysis.parse(given, where)  # so that its own mistakes are blamed on it
-    if given.get("samples"):  # flags override each sample's own keys too
+    if isinstance(samples := given.get("samples"), list):  # flags override their own keys too
         own = {key: value for key, value in settings.items() if key in SampleSettings.model_fields}
-        given["samples"] = [merged(sample, own) for sample in given["samples"]]
+        given["samples"] = [merged(sample, own) for sample in samples]
     analysis = _analysis.parse(merged(given, settings))
+    if base != Path.cwd():  # a flag's file is found from where the command is given
+        for key in ("simulations", "backgrounds"):
+            for own in getattr(analysis, key) if key in settings else ():
+                own.files[:] = [
+                    f if "://" in f else os.path.abspath(os.path.expanduser(f)) for f in own.files
+                ]
     if out is None and analysis.out is None:
         raise InputError("give the output folder: --out DIR, or out in the analysis file")
     folder = Path(out) if out is not None else base / os.path.expanduser(native(str(analysis.out)))
+    fitter = Fitter(how.threads, Progress(how.quiet).say)
     return RunResult(
-        folder, _jobs.compute(analysis, base, folder, how, shard, render if fit else None)
+        folder, _jobs.compute(analysis, base, folder, how, shard, fitter, fit).to_dict()
     )
 
 
-def fit_again(out: Path, settings: Mapping[str, Any]) -> RunResult:
-    def change(stored: dict[str, Any]) -> _analysis.FitSettings:
-        return _analysis.parse(merged({"fit": stored}, settings)).fit
+def fit_again(out: Path, settings: Mapping[str, object], how: _jobs.Execution) -> RunResult:
+    def change(stored: FitSettings) -> FitSettings:
+        return _analysis.parse(merged({"fit": stored.model_dump()}, settings)).fit
 
-    return RunResult(out, _jobs.refit(out, change, render))
-
-
-def render(results: dict[str, Any], edges: Any) -> str:
-    from .report._page import page  # matplotlib is slow to load, and `compute` does not need it
-
-    return page(results, edges)
+    fitter = Fitter(how.threads, Progress(how.quiet).say)
+    return RunResult(out, _jobs.refit(out, change, fitter).to_dict())
 
 
-def merged(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def merged(settings: Mapping[str, object], overrides: Mapping[str, object]) -> dict[str, object]:
     both = dict(settings)
     for key, value in overrides.items():
-        nested = isinstance(value, Mapping) and isinstance(both.get(key), Mapping)
-        both[key] = merged(both[key], value) if nested else value
+        own = both.get(key)
+        nested = isinstance(value, Mapping) and isinstance(own, Mapping)
+        both[key] = merged(own, value) if nested else value  # type: ignore[arg-type]
     return both

@@ -1,11 +1,36 @@
+import subprocess
+
 import matplotlib
 import pytest
 from hypothesis import settings
-from support import cli, events, results
+from support import SAMPLE, cli, events, results
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def whole(tmp_path_factory):
+    """The bundled sample, computed in one go on this machine."""
+    folder = tmp_path_factory.mktemp("whole")
+    assert cli("compute", SAMPLE, "--chain", "lepton,bjet", "--quiet", "--out", folder) == 0
+    return folder
+
+
+@pytest.fixture
+def start():
+    """Start processes that end with the test."""
+    started = []
+
+    def run(*line, **options):
+        started.append(subprocess.Popen(list(map(str, line)), text=True, **options))
+        return started[-1]
+
+    yield run
+    for process in started:
+        process.kill()
+        process.communicate()
 
 
 @pytest.fixture

@@ -2,8 +2,10 @@
 
 import json
 import os
+import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import awkward as ak
@@ -15,6 +17,7 @@ import uproot
 from mt2engine.cli._main import main
 
 ROOT = Path(__file__).resolve().parent.parent
+DATA = ROOT / "tests" / "data"
 SAMPLE = ROOT / "data" / "ttbar.root"
 EXTERNAL = Path(os.environ.get("MT2ENGINE_DATA", ROOT.parent / "shared" / "data"))
 FIELDS = ("pt", "eta", "phi", "mass")
@@ -28,6 +31,14 @@ def external(name):
 
 def cli(*arguments):
     return main([str(argument) for argument in arguments])
+
+
+def command(*arguments, status=0, **options):
+    """Run the command as a user does, in a process of its own, and return all that it printed."""
+    line = [sys.executable, "-m", "mt2engine", *map(str, arguments)]
+    done = subprocess.run(line, capture_output=True, text=True, timeout=280, **options)
+    assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
+    return done.stdout + done.stderr
 
 
 def python(code, **options):
@@ -47,7 +58,34 @@ def events(folder):
 
 def histograms(folder):
     with uproot.open(folder / "histograms.root") as file:
-        return {name: np.array([h.values(), h.variances()]) for name, h in file.items(cycle=False)}
+        found = file.items(cycle=False, filter_classname="TH*")
+        return {name: np.array([h.values(), h.variances()]) for name, h in found}
+
+
+def assert_same(folder, whole):
+    """Which file an event came from is left out: two jobs may reach one file by different names."""
+    assert results(folder)["events"] == results(whole)["events"]
+    for read in (histograms, events):
+        found, truth = read(folder), read(whole)
+        assert found.keys() == truth.keys()
+        assert all(np.array_equal(found[name], truth[name]) for name in truth.keys() - {"file"})
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def wait_for(condition, seconds=120):
+    end = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < end
+        time.sleep(0.01)
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def top_pairs(size=300):

@@ -7,66 +7,24 @@ exactly when it has one.
 import contextlib
 import errno
 import fcntl
-import importlib.metadata
 import json
-import math
 import os
-import platform
 import re
 import shutil
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
-from .. import __version__
 from .._errors import InputError
 from ..io._writing import atomic
+from ._record import RESULTS, Record, read_record
 
-FORMAT = 1
-RESULTS, HISTOGRAMS, REPORT = "results.json", "histograms.root", "report.html"
-_OUR_FILES = {"events": r"part-\d{6}-\d{12}\.parquet", "friends": r"\d{6}-.*\.friend\.root"}
-
-
-def versions() -> dict[str, str]:
-    packages = ("numpy", "numba", "awkward", "uproot", "pyarrow", "scipy")
-    found = {package: importlib.metadata.version(package) for package in packages}
-    return {"mt2engine": __version__, "python": platform.python_version(), **found}
+HISTOGRAMS, REPORT = "histograms.root", "report.html"
+_OUR_FILES = {"events": r"part-\d{6,}-\d{12}\.parquet", "friends": r"\d{6,}-.*\.friend\.root"}
 
 
-def strict(value: Any) -> Any:
-    """Return plain JSON values, with null for NaN and infinity."""
-    if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    value = value.item() if hasattr(value, "item") else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def read_results(folder: Path) -> dict[str, Any]:
-    path = folder / RESULTS
-    if not path.is_file():
-        unfinished = (
-            "unfinished: run its command again"
-            if (folder / ".mt2engine").exists()
-            else "no output of mt2engine"
-        )
-        raise InputError(
-            f"{folder} is {unfinished}" if folder.is_dir() else f"{folder}: no such folder"
-        )
-    try:
-        results = json.loads(path.read_text("utf-8"))
-        version = results["format"]
-        results["versions"]["mt2engine"]
-    except (OSError, ValueError, LookupError, TypeError):
-        raise InputError(f"{path} is damaged, or was not written by mt2engine") from None
-    if version != FORMAT:
-        raise InputError(f"{folder} has format {version}, which needs a newer mt2engine")
-    return results
-
-
-def _acquire(lock: Any) -> bool:
+def _acquire(lock: TextIO) -> bool:
     """Wait a moment for the lock: the workers of a killed job take that long to follow it."""
     for _ in range(60):
         try:
@@ -96,12 +54,12 @@ class Folder:
         except OSError as error:
             raise InputError(f"cannot write to {self.path}: {error.strerror or error}") from None
 
-    def begin(self, fingerprint: str, overwrite: bool) -> dict[str, Any] | None:
+    def begin(self, fingerprint: str, overwrite: bool) -> Record | None:
         """Make the work area ready. Return the results instead if this very job has finished."""
         resumable = self._stamp.is_file() and self._stamp.read_text() == fingerprint
         if (self.path / RESULTS).exists():
-            earlier = read_results(self.path)
-            if earlier.get("fingerprint") == fingerprint and not overwrite:
+            earlier = read_record(self.path)
+            if earlier.fingerprint == fingerprint and not overwrite:
                 shutil.rmtree(self.work, ignore_errors=True)
                 return earlier
             if not overwrite:
@@ -162,7 +120,7 @@ class Folder:
         with atomic(self.work / name, self.work) as path:
             writer(path)
 
-    def publish(self, results: dict[str, Any]) -> None:
+    def publish(self, record: Record) -> None:
         """Replace earlier results by the work area's. A kill at any point leaves the work whole."""
         self._publishing.touch()
         self._clear()
@@ -180,13 +138,13 @@ class Folder:
         for name in (HISTOGRAMS, REPORT):
             if (self.work / name).exists():
                 os.replace(self.work / name, self.path / name)
-        self.write_results(results)
+        self.write_results(record)
         self._stamp.unlink()
         shutil.rmtree(self.work)
 
-    def write_results(self, results: dict[str, Any]) -> None:
+    def write_results(self, record: Record) -> None:
         with atomic(self.path / RESULTS, self.work if self.work.is_dir() else None) as path:
-            path.write_text(json.dumps(strict(results), indent=1, allow_nan=False) + "\n")
+            path.write_text(json.dumps(record.to_dict(), indent=1, allow_nan=False) + "\n")
 
 
 def link_or_copy(source: Path, target: Path) -> None:

@@ -4,31 +4,35 @@ import functools
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..io._files import native
 from ..io._writing import write_tree
 from ._folder import Folder
+from ._record import Input
 
 
-def write_friends(folder: Folder, inputs: list[dict[str, Any]]) -> None:
+def write_friends(folder: Folder, inputs: list[Input]) -> None:
     """Write a file for each input from the event parts in the work area."""
-    for index, entry in enumerate(inputs):
-        parts = sorted((folder.work / "events").glob(f"part-{index:06d}-*.parquet"))
-        stem = re.sub(r"[^\w.-]", "_", Path(entry["file"]).name.split(".")[0])[:80]
+    by_file: dict[int, list[Path]] = {}
+    for part in sorted((folder.work / "events").glob("part-*.parquet")):
+        by_file.setdefault(int(part.name.split("-")[1]), []).append(part)
+    for entry in inputs:
+        index, parts = entry.number, by_file.get(entry.number)
+        stem = re.sub(r"[^\w.-]", "_", Path(entry.file).name.split(".")[0])[:80]
         if parts:
             write = functools.partial(
-                write_tree, name="mt2", batches=_rows(parts, entry["entries"])
+                write_tree, name="mt2", batches=_rows(parts, entry.entries or 0)
             )
             folder.write(native(f"friends/{index:06d}-{stem}.friend.root"), write)
 
 
-def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, Any]]:
+def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, np.ndarray]]:
+    import pyarrow as pa
     import pyarrow.parquet as pq
 
-    starts = [int(part.stem.rsplit("-", 1)[1]) for part in parts]
+    starts = [0, *(int(part.stem.rsplit("-", 1)[1]) for part in parts[1:])]
     for part, start, stop in zip(parts, starts, [*starts[1:], entries], strict=True):
         with open(part, "rb") as file:
             table = pq.ParquetFile(file, pre_buffer=False).read(use_threads=False)
@@ -37,7 +41,10 @@ def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, Any]]:
         rows["used"][places] = True
         for name in table.column_names:
             if name not in ("file", "entry"):
-                values = table[name].to_numpy()
+                column = table[name]
+                if column.null_count and not pa.types.is_floating(column.type):
+                    column = column.fill_null(pa.scalar(0).cast(column.type))
+                values = column.to_numpy()
                 rows[name] = np.full(
                     stop - start, np.nan if values.dtype.kind == "f" else 0, values.dtype
                 )

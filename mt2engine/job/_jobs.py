@@ -1,36 +1,52 @@
 """The three jobs on an output folder: compute (and fit), merge, and fit again."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 from .. import __version__
-from .._errors import InputError, nearest
+from .._errors import InputError
+from .._names import Observable
+from .._settings import FitSettings
 from ..io._writing import atomic
 from ..kernel._threads import thread_count
-from ._analysis import Analysis, FitSettings
+from ..variables._histograms import Histograms
+from ._analysis import Analysis, Common
 from ._compute import Passes, warnings_about
-from ._executors import executor
-from ._folder import (
-    FORMAT,
-    HISTOGRAMS,
-    REPORT,
-    Folder,
-    link_or_copy,
-    read_results,
-    strict,
-    versions,
-)
+from ._dask import cluster
+from ._events import unify
+from ._executor import Executor
+from ._folder import HISTOGRAMS, REPORT, Folder, link_or_copy
 from ._friends import write_friends
-from ._merge import check_shards, load
-from ._plan import fingerprint, make_plan
+from ._histogram_file import write_histograms
+from ._local import ThisMachine
+from ._merge import check_shards, joined_inputs, joined_warnings, load
+from ._plan import Plan, fingerprint, make_plan
 from ._progress import Progress
-from ._tally import Tally, write_histograms
+from ._record import Record, read_record, stored, versions
+from ._tally import Tally
 
-Results = dict[str, Any]
-Render = Callable[[Results, Any], str]  # from the results and their edges to a page
-_UNFITTED: Results = {"endpoints": [], "methods": {}, "masses": None}
+if TYPE_CHECKING:
+    from distributed import Client
+
+Folders = Mapping[str, Histograms]
+
+
+class Fitter(Protocol):
+    """The other half of the engine. It is handed histograms, and nothing else of the events."""
+
+    def check(self, settings: Common, options: FitSettings) -> None: ...
+
+    def first_pass(self, settings: Common) -> Sequence[Observable]:
+        """Return what it will need besides the user's test masses."""
+
+    def second_pass(self, settings: Common, histograms: Folders) -> Sequence[Observable]: ...
+
+    def fit(self, record: Record, histograms: Folders, options: FitSettings) -> tuple[Record, str]:
+        """Return the record with the fit in it, and the report."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +54,20 @@ class Execution:
     """How a job is run. None of this changes its result."""
 
     threads: int | None = None
-    scheduler: Any = None
+    scheduler: "str | Client | None" = None
     chunk_size: int | None = None
     overwrite: bool = False
     quiet: bool = False
     fork: bool = False  # only where the process is ours
+
+    def __post_init__(self) -> None:
+        if any(count is not None and count < 1 for count in (self.threads, self.chunk_size)):
+            raise InputError("threads and the chunk size must be at least 1")
+
+    def executor(self) -> contextlib.AbstractContextManager[Executor]:
+        if self.scheduler is None:
+            return contextlib.nullcontext(ThisMachine(thread_count(self.threads), self.fork))
+        return cluster(self.scheduler, Progress(self.quiet).say)
 
 
 def compute(
@@ -51,131 +76,117 @@ def compute(
     out: Path,
     how: Execution,
     shard: tuple[int, int] | None,
-    render: Render | None,
-) -> Results:
-    """Fill an output folder; given `render`, also fit it."""
+    fitter: Fitter,
+    fit: bool,
+) -> Record:
+    """Fill an output folder; with `fit`, also fit it and write its report."""
     progress, folder = Progress(how.quiet), Folder(out)
-    plan = make_plan(analysis, base, shard or (0, 1), how.chunk_size)
-    settings = analysis.model_dump(
-        include={"test_masses", "events", "friend_trees", "skip_bad_files", "fit"}
-    )
-    settings["samples"] = plan.sample_settings()
-    _check_fit(analysis.fit, settings["samples"])
-    for choice in plan.choices:
-        progress.say(choice)
-    stamp = fingerprint(
-        __version__, settings, plan.inputs, shard, how.chunk_size, render is not None
-    )
+    with contextlib.ExitStack() as locked, contextlib.ExitStack() as working:
+        executor = working.enter_context(how.executor())
+        plan = make_plan(analysis, base, shard or (0, 1), how.chunk_size, executor)
+        given = {key: getattr(analysis, key) for key in Common.model_fields}
+        settings = Common.model_validate(given | {"samples": plan.samples})
+        fitter.check(settings, settings.fit)
+        for choice in plan.choices:
+            progress.say(choice)
+        inputs = [entry.model_dump() for entry in plan.inputs.values()]
+        stamp = fingerprint(
+            __version__, stored(settings), inputs, plan.split, shard, how.chunk_size, fit
+        )
 
-    with folder.locked():
+        locked.enter_context(folder.locked())
         if finished := folder.begin(stamp, how.overwrite):
             progress.say(f"{out} already holds the results of this job; --overwrite does it again")
             return finished
-        if render is not None:
+        if fit:
             folder.make_way_for_report()
-        with executor(thread_count(how.threads), how.scheduler, how.fork) as execute:
-            passes = Passes(analysis, plan, folder, execute, progress)
-            tally = passes.first()
-            if render is not None and analysis.test_masses is None:
-                from ._fitting import samples_of, second_pass
+        passes = Passes(settings, plan, folder, executor, progress)
+        tally = passes.first(fitter.first_pass(settings))
+        if fit and settings.test_masses is None:
+            tally.absorb(passes.second(lambda: fitter.second_pass(settings, tally.histograms)))
+        working.close()
 
-                samples = samples_of(settings["samples"], tally.histograms, analysis.fit)
-                tally.absorb(passes.second(lambda: second_pass(samples, analysis.fit)))
-        results = {"format": FORMAT, "units": "GeV", "events": tally.events(), **_UNFITTED}
-        results |= {
-            "warnings": plan.warnings + warnings_about(tally, plan.skipped),
-            "choices": plan.choices,
-        }
-        results |= {"settings": settings, "inputs": plan.inputs, "skipped": plan.skipped}
-        results |= {"shard": shard, "fingerprint": stamp, "versions": versions()}
-        if render is not None:
-            progress.say("fitting")
-            page = _fit(results, tally, analysis.fit, render)
+        record = Record(
+            events=tally.counts(""), warnings=plan.warnings + warnings_about(tally, plan.skipped),
+            choices=plan.choices, settings=settings, inputs=list(plan.inputs.values()),
+            skipped=plan.skipped, partly_read=_partly_read(plan), shard=shard, split=plan.split,
+            fingerprint=stamp, versions=versions(),
+        )  # fmt: skip
+        record = _with_counts(record, tally)
+        if fit:
+            record, page = fitter.fit(record, tally.histograms, settings.fit)
             folder.write(REPORT, lambda path: path.write_text(page, "utf-8"))
-        return _finish(folder, results, tally)
+        return _finish(folder, record, tally)
 
 
-def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Results:
-    shards, folder = check_shards(folders), Folder(out)
+def _partly_read(plan: Plan) -> list[str]:
+    read = Counter[int]()
+    for chunk in (chunk for chunk in plan.chunks if chunk.surveyed):
+        read[chunk.file] += chunk.stop - chunk.start
+    return [plan.inputs[k].file for k, entries in read.items() if entries != plan.inputs[k].entries]
+
+
+def _with_counts(record: Record, tally: Tally) -> Record:
+    settings = record.settings
+    return record.model_copy(
+        update={
+            "events": tally.counts(""),
+            "variations": {name: tally.counts(name) for name in settings.variations},
+            "simulated": {name: tally.counts(name) for name in settings.simulated},
+            "invisible": sorted(tally.invisible),
+        }
+    )
+
+
+def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Record:
+    by_folder, folder = check_shards(folders), Folder(out)
     if any(out.resolve() == shard.resolve() for shard in folders):
         raise InputError(f"{out} is one of the shards: merge into a folder of its own")
-    stamp = fingerprint(sorted(shard["fingerprint"] for shard in shards))
+    shards = list(by_folder.values())
+    inputs, stamp = joined_inputs(shards), fingerprint(sorted(s.fingerprint for s in shards))
     with folder.locked():
         if finished := folder.begin(stamp, overwrite):
             return finished
         tally = Tally()
-        for path, shard in sorted(
-            zip(folders, shards, strict=True), key=lambda pair: pair[1]["shard"]
-        ):
+        for path, shard in by_folder.items():
             tally.absorb(load(path, shard))
             for part in (path / "events").glob("part-*.parquet"):
                 (folder.work / "events" / part.name).unlink(missing_ok=True)
                 link_or_copy(part, folder.work / "events" / part.name)
-        results = {
-            key: shards[0][key]
-            for key in ("format", "units", "choices", "settings", "inputs", "skipped", "versions")
-        }
-        results |= {"events": tally.events(), **_UNFITTED, "shard": None, "fingerprint": stamp}
-        return _finish(
-            folder, results | {"warnings": warnings_about(tally, results["skipped"])}, tally
-        )
+        if any(shard.event_parts for shard in shards):
+            unify(folder.work / "events")
+        record = Record(
+            events=tally.counts(""), warnings=joined_warnings(shards, tally),
+            choices=shards[0].choices, settings=shards[0].settings, inputs=inputs,
+            skipped={file: cause for shard in shards for file, cause in shard.skipped.items()},
+            shard=None, split=shards[0].split, fingerprint=stamp, versions=shards[0].versions,
+        )  # fmt: skip
+        return _finish(folder, _with_counts(record, tally), tally)
 
 
-def refit(out: Path, change: Callable[[Results], FitSettings], render: Render) -> Results:
+def refit(out: Path, change: Callable[[FitSettings], FitSettings], fitter: Fitter) -> Record:
     """Fit a folder's histograms, with its stored fit settings as `change` leaves them."""
     folder = Folder(out)
-    read_results(out)  # before locking, which would create the folder
+    read_record(out)  # before locking, which would create the folder
     with folder.locked():
-        results = read_results(out)
+        record = read_record(out)
         folder.make_way_for_report()
-        if results["shard"] and results["shard"][1] > 1:
-            warning = "this is only shard {} of {}: merge them all first".format(*results["shard"])
-            results["warnings"] = list(dict.fromkeys([*results["warnings"], warning]))
-        options = change(results["settings"]["fit"])
-        _check_fit(options, results["settings"]["samples"])
-        page = _fit(results, load(out, results), options, render)
+        if record.shard and record.shard[1] > 1:
+            warning = "this is only shard {} of {}: merge them all first".format(*record.shard)
+            record.warnings = list(dict.fromkeys([*record.warnings, warning]))
+        options = change(record.settings.fit)
+        fitter.check(record.settings, options)
+        record, page = fitter.fit(record, load(out, record).histograms, options)
         with atomic(out / REPORT) as path:
             path.write_text(page, "utf-8")
-        folder.write_results(results)
-    return strict(results)
+        folder.write_results(record)
+    return record
 
 
-def _check_fit(options: FitSettings, samples: Sequence[dict[str, Any]]) -> None:
-    kinds = ["met", *(kind for sample in samples for kind in sample["chain"])]
-    for kind, resolution in options.resolution.items():
-        if kind not in kinds:
-            raise InputError(
-                f"a resolution is given for {kind!r}, which is not in the chain;"
-                f" {nearest(kind, kinds)}"
-            )
-        if kind != "met" and resolution > 0.5:
-            raise InputError(
-                f"the resolution of {kind} is a fraction, such as 0.1, not {resolution:g}"
-            )
-    if options.fix or options.priors:
-        from ..masses._solve import with_constraints
-
-        with_constraints(
-            [], 1.0, options.fix, options.priors, max(len(sample["chain"]) for sample in samples)
-        )
-
-
-def _fit(results: Results, tally: Tally, options: FitSettings, render: Render) -> str:
-    from ._fitting import fit_masses, samples_of
-
-    fitted = fit_masses(
-        samples_of(results["settings"]["samples"], tally.histograms, options), options
-    )
-    results |= fitted.to_dict() | {
-        "fit": {"settings": options.model_dump(), "versions": versions()}
-    }
-    return render(strict(results), fitted.edges)
-
-
-def _finish(folder: Folder, results: Results, tally: Tally) -> Results:
-    folder.write(HISTOGRAMS, lambda path: write_histograms(path, tally.histograms))
-    if results["settings"]["friend_trees"] and results["shard"] is None:
-        write_friends(folder, results["inputs"])
-    results["event_parts"] = len(list((folder.work / "events").iterdir()))
-    folder.publish(results)
-    return strict(results)
+def _finish(folder: Folder, record: Record, tally: Tally) -> Record:
+    folder.write(HISTOGRAMS, lambda path: write_histograms(path, tally.histograms, record.settings))
+    if record.settings.friend_trees and record.shard is None:
+        write_friends(folder, record.inputs)
+    record.event_parts = len(list((folder.work / "events").iterdir()))
+    folder.publish(record)
+    return record

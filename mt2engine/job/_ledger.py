@@ -6,14 +6,13 @@ import zipfile
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..io._writing import atomic
 from ._chunk import Outcome
 from ._plan import Chunk
-from ._tally import Tally
+from ._tally import Tally, unpacked
 
 _SECONDS = 1.0  # between saves, unless saving is slow
 
@@ -25,7 +24,7 @@ class Ledger:
         self._path, self._chunks = path, chunks
         self.done: set[int] = set()
         self.outcome = Outcome({-1: Tally()})
-        self.notes: dict[str, Any] = {}  # decisions that a resumed job must keep
+        self.chosen: list[str] | None = None  # the observables, which a resumed job must keep
         self._due = time.monotonic() + _SECONDS
         if path.exists():
             self._load()
@@ -49,29 +48,23 @@ class Ledger:
 
     def save(self) -> None:
         began = time.monotonic()
-        arrays: dict[str, Any] = {}
-        tallies = {}
-        for key, tally in self.outcome.tallies.items():
-            shapes = {name: sums.shape for name, sums in tally.histograms.items()}
-            tallies[key] = (tally.read, tally.dropped, shapes)
-            for name, sums in tally.histograms.items():
-                arrays[f"{key} {name} places"] = places = np.flatnonzero(sums != 0.0)
-                arrays[f"{key} {name}"] = sums.ravel()[places]
-        state = json.dumps([sorted(self.done), self.outcome.failed, self.notes, tallies])
+        packed = {key: tally.packed() for key, tally in self.outcome.tallies.items()}
+        arrays = {f"{key}/{name}": x for key, (_, own) in packed.items() for name, x in own.items()}
+        tallies = {key: state for key, (state, _) in packed.items()}
+        state = json.dumps([sorted(self.done), self.outcome.failed, self.chosen, tallies])
         with atomic(self._path) as path, open(path, "wb") as file:
-            np.savez(file, state=np.frombuffer(state.encode(), np.uint8), **arrays)
+            np.savez(file, state=np.frombuffer(state.encode(), np.uint8), **arrays)  # type: ignore[arg-type]
         self._due = time.monotonic() + max(_SECONDS, 30.0 * (time.monotonic() - began))
 
     def _load(self) -> None:
         try:
             with np.load(self._path) as file:
-                done, failed, notes, tallies = json.loads(file["state"].tobytes())
+                done, failed, chosen, tallies = json.loads(file["state"].tobytes())
                 outcome = Outcome(failed={int(key): cause for key, cause in failed.items()})
-                for key, (read, dropped, shapes) in tallies.items():
-                    outcome.tallies[int(key)] = tally = Tally(read, dropped)
-                    for name, shape in shapes.items():
-                        tally.histograms[name] = sums = np.zeros(shape)
-                        sums.ravel()[file[f"{key} {name} places"]] = file[f"{key} {name}"]
+                for key, state in tallies.items():
+                    own = (name for name in file if name.startswith(f"{key}/"))
+                    arrays = {name.partition("/")[2]: file[name] for name in own}
+                    outcome.tallies[int(key)] = unpacked(state, arrays)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return  # a damaged ledger only means doing the work again
-        self.done, self.outcome, self.notes = set(done), outcome, notes
+        self.done, self.outcome, self.chosen = set(done), outcome, chosen

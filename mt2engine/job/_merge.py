@@ -3,60 +3,89 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from .._errors import InputError, listed
 from ..io._source import blaming
-from ._folder import HISTOGRAMS, read_results
-from ._tally import Tally, read_histograms
+from ._compute import warnings_about
+from ._folder import HISTOGRAMS
+from ._histogram_file import read_histograms
+from ._record import Input, Record, read_record, stored
+from ._tally import Tally
 
 
-def load(folder: Path, results: dict[str, Any]) -> Tally:
-    tally = Tally.of_events(results["events"])
-    with blaming(str(folder / HISTOGRAMS)):
-        tally.histograms = read_histograms(folder / HISTOGRAMS)
+def counted(record: Record) -> Tally:
+    tally = Tally(invisible=set(record.invisible))
+    for folder, counts in {"": record.events, **record.variations, **record.simulated}.items():
+        tally.recount(folder, counts)
     return tally
 
 
-def check_shards(folders: Sequence[Path]) -> list[dict[str, Any]]:
-    """Return the results of the shards, if together they are one whole job."""
-    shards = [read_results(folder) for folder in folders]
-    first = shards[0]
+def load(folder: Path, record: Record) -> Tally:
+    tally = counted(record)
+    with blaming(str(folder / HISTOGRAMS)):
+        tally.histograms = read_histograms(folder / HISTOGRAMS, record.settings)
+    return tally
+
+
+def _differences(one: Record, two: Record) -> list[str]:
+    first, second = stored(one.settings), stored(two.settings)
+    found = [key for key in first if key != "fit" and first[key] != second[key]]
+    found += ["mt2engine version"] * (one.versions["mt2engine"] != two.versions["mt2engine"])
+    found += ["shard count"] * (bool(one.shard and two.shard and one.shard[1] != two.shard[1]))
+    return found + ["inputs, or the rule by which those were split"] * (one.split != two.split)
+
+
+def check_shards(folders: Sequence[Path]) -> dict[Path, Record]:
+    """Return the shards in their order, if together they are one whole job."""
+    shards = [read_record(folder) for folder in folders]
+    places, total = [], 0
     for folder, shard in zip(folders, shards, strict=True):
-        if shard["shard"] is None:
+        if shard.shard is None:
             raise InputError(
                 f"{folder} is a whole job, not a shard: only output of --shard is merged"
             )
-        pairs = [
-            (key, shard["settings"][key], first["settings"][key])
-            for key in first["settings"]
-            if key != "fit"
-        ]
-        pairs += [("shard count", shard["shard"][1], first["shard"][1])]
-        pairs += [("inputs", _identities(shard), _identities(first))]
-        pairs += [("skipped files", sorted(shard["skipped"]), sorted(first["skipped"]))]
-        pairs += [
-            ("mt2engine version", shard["versions"]["mt2engine"], first["versions"]["mt2engine"])
-        ]
-        if different := [key for key, one, other in pairs if one != other]:
-            advice = (
-                ": leave the bad files out, and run again" if different == ["skipped files"] else ""
-            )
+        if different := _differences(shard, shards[0]):
+            bad = shard.skipped.keys() ^ shards[0].skipped.keys()
+            advice = f": leave out {listed(sorted(bad), 3)}, and run again" if bad else ""
             raise InputError(
                 f"{folder} and {folders[0]} differ in their {', '.join(different)}{advice}"
             )
-        if len(list((folder / "events").glob("part-*.parquet"))) != shard["event_parts"]:
+        if len(list((folder / "events").glob("part-*.parquet"))) != shard.event_parts:
             raise InputError(f"{folder / 'events'} has lost or gained files since it was written")
-    seen, total = Counter(shard["shard"][0] for shard in shards), first["shard"][1]
+        places.append(shard.shard[0])
+        total = shard.shard[1]
+    seen = Counter(places)
     if repeated := [index for index, times in seen.items() if times > 1]:
         raise InputError(f"shard {listed(repeated)} of {total} is given more than once")
     if missing := [index for index in range(total) if index not in seen]:
         raise InputError(f"missing shard(s) {listed(missing, 50)} of {total}")
-    return shards
+    return {folders[k]: shards[k] for k in sorted(range(total), key=places.__getitem__)}
 
 
-def _identities(shard: dict[str, Any]) -> list[tuple[Any, ...]]:
-    """Batch systems copy inputs to scratch folders, which changes their paths and dates."""
-    return [
-        (i["sample"], Path(i["file"]).name, i["entries"], i.get("bytes")) for i in shard["inputs"]
-    ]
+def joined_inputs(shards: Sequence[Record]) -> list[Input]:
+    inputs: dict[int, Input] = {}
+    for entry in (entry for shard in shards for entry in shard.inputs):
+        first = inputs.setdefault(entry.number, entry)
+        if (first.entries, first.bytes) != (entry.entries, entry.bytes):
+            raise InputError(f"{entry.file} changed between two shards: run them again")
+    return [inputs[number] for number in sorted(inputs)]
+
+
+def joined_warnings(shards: Sequence[Record], tally: Tally) -> list[str]:
+    """Keep every shard's. Those about a shard's own events say which shard that was."""
+    warnings = warnings_about(tally, {})
+    for place, shard in enumerate(shards):
+        own = warnings_about(counted(shard), {})
+        of_fit = getattr(shard, "fit", {}).get("warnings", [])
+        for warning in (w for w in shard.warnings if w not in (*warnings, *of_fit)):
+            if not warning.startswith("this is only shard"):
+                warnings.append(f"{warning} (in shard {place})" if warning in own else warning)
+    for file in dict.fromkeys(file for shard in shards for file in shard.skipped):
+        users = [s for s in shards if file not in s.skipped and file in s.partly_read]
+        if users:
+            warnings = [w for w in warnings if not (w.startswith("skipped") and file in w)]
+            cause = next(shard.skipped[file] for shard in shards if file in shard.skipped)
+            warnings.append(
+                f"skipped by one shard, but {len(users)} other(s) counted parts of it: {cause}"
+            )
+    return warnings

@@ -1,173 +1,258 @@
-"""Looking at every input before any work is done, and cutting it into chunks."""
+"""From an analysis to chunks of work. Every mistake in the settings shows here, before any work."""
 
-import bisect
 import difflib
+import functools
 import hashlib
 import itertools
 import json
 import math
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from .._chain import kinds_of, on_shell
 from .._errors import InputError
-from ..io._binding import Selection, bind
-from ..io._files import Address, expand
+from ..io._address import Address
+from ..io._files import expand, repeats
 from ..io._open import opened
-from ..io._recognise import Recogniser
-from ..io._settings import SampleSettings
+from ..io._settings import SampleSettings, VariationSettings
 from ..io._source import BadFile, Source, blaming
 from ..variables._assignments import check_chain
-from ._analysis import Analysis
-
-CHUNK = 200_000
-_LONGEST_STREAM = 2_000_000  # entries of one row group that a chunk may stream through
+from ..variables._histograms import PROBED_SCALE, scaled_folder
+from ._analysis import Analysis, SimulationSettings
+from ._executor import Executor
+from ._record import Input
+from ._shards import MANY, RULE, shares
+from ._stream import Stream, prepare
+from ._survey import CHUNK, Survey, survey
 
 
 class Chunk(NamedTuple):
-    sample: int
+    stream: int
     file: int
     address: Address
+    name: str  # of the file, as it is shown
     start: int
-    stop: int
+    stop: int  # for a small file that has not been opened, only an estimate
+    surveyed: bool = True
 
 
 @dataclass
 class Plan:
-    samples: list[SampleSettings] = field(default_factory=list)  # with nothing left to recognise
-    selections: list[Selection] = field(default_factory=list)
+    streams: list[Stream] = field(default_factory=list)  # the data's samples come first
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    inputs: list[dict[str, Any]] = field(default_factory=list)
+    inputs: dict[int, Input] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)  # the cause, by file
     chunks: list[Chunk] = field(default_factory=list)
+    split: str = RULE
 
-    def sample_settings(self) -> list[dict[str, Any]]:
-        return [s.model_dump(exclude_defaults=True, exclude={"files"}) for s in self.samples]
+    @property
+    def samples(self) -> list[SampleSettings]:
+        return [stream.settings for stream in self.streams if not stream.folder]
 
 
-def fingerprint(*parts: Any) -> str:
+def fingerprint(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
 
 
+class _Planner:
+    def __init__(
+        self, analysis: Analysis, shard: tuple[int, int], chunk_size: int | None, executor: Executor
+    ) -> None:
+        self.analysis, self.shard = analysis, shard
+        self.chunk_size, self.executor = chunk_size, executor
+        self.plan, self.files = Plan(), 0
+
+    def _skip(self, address: Address, error: BadFile) -> None:
+        if not self.analysis.skip_bad_files:
+            raise error
+        self.plan.skipped[str(address)] = str(error)
+
+    def _settle(
+        self, addresses: Sequence[Address], settle: Callable[[Source], Stream]
+    ) -> tuple[Stream, dict[int, Survey | None]]:
+        """Every shard opens the first file with events, and so all make the same choices."""
+        surveys: dict[int, Survey | None] = {}
+        for k, address in enumerate(addresses):
+            try:
+                with opened(address) as source, blaming(address.shown):
+                    stream = settle(source) if source.entries else None
+                    surveys[k] = Survey.of(source, stream)
+            except BadFile as error:
+                self._skip(address, error)
+                surveys[k], stream = None, None
+            if stream is not None:
+                tree = [f"tree: {source.tree}"] if source.tree and not address.tree else []
+                return replace(stream, choices=(*tree, *stream.choices)), surveys
+        cause = self.plan.skipped.get(
+            str(addresses[0]), f"{addresses[0]}: the file holds no events"
+        )
+        others = f", nor can the other {len(addresses) - 1} be used" if addresses[1:] else ""
+        raise InputError(cause + others)
+
+    def _survey(self, stream: Stream, wanted: dict[int, Address]) -> dict[int, Survey | None]:
+        keys, remote = list(wanted), any(address.is_remote for address in wanted.values())
+        work = functools.partial(survey, stream)
+        found = dict(self.executor.map(work, list(wanted.values()), remote))
+        for place, result in sorted(found.items()):
+            if isinstance(result, BadFile):
+                self._skip(wanted[keys[place]], result)
+        return {keys[p]: r if isinstance(r, Survey) else None for p, r in found.items()}
+
+    def add(
+        self, addresses: Sequence[Address], settle: Callable[[Source], Stream], sample: int
+    ) -> None:
+        plan, (stream, surveys) = self.plan, self._settle(addresses, settle)
+        plan.streams.append(stream := replace(stream, sample=sample))
+        label = f"{stream.folder}, " if stream.folder else f"sample {sample}, " * bool(sample)
+        plan.choices += [label + choice for choice in stream.choices]
+        first, lengths = surveys[max(surveys)], [1] * len(addresses)
+        assert first is not None
+        if len(addresses) < MANY:
+            surveys |= self._survey(
+                stream, {k: a for k, a in enumerate(addresses) if k not in surveys}
+            )
+            lengths = [own.entries if (own := surveys[k]) else 0 for k in range(len(addresses))]
+        # Batch systems copy inputs to scratch folders, which changes their paths and dates.
+        names = [address.shown.rpartition("/")[2] for address in addresses]
+        plan.split = fingerprint(plan.split, names, lengths, first.entries, first.size)
+
+        own_shares = {k: (low, high) for k, low, high in shares(lengths, self.shard)}
+        status = {k: _status(addresses[k]) for k in {*own_shares, *surveys}}
+        # A small file is one chunk whatever it holds, so it is opened only once, to be read.
+        small = {
+            k: 1 + first.entries * found.st_size // first.size
+            for k, share in own_shares.items()
+            if k not in surveys and share == (0, 1) and (found := status[k]) is not None
+            and first.entries * found.st_size < 0.5 * first.size * (self.chunk_size or CHUNK)
+        }  # fmt: skip
+        unknown = [k for k in own_shares if k not in surveys and k not in small]
+        surveys |= self._survey(stream, {k: addresses[k] for k in unknown})
+        alike = Counter(str(address) for address in addresses if address.is_remote)
+        for k in sorted(k for k in status if surveys.get(k) or k in small):
+            address, number, known, found = addresses[k], self.files + k, surveys.get(k), status[k]
+            name = f"{address}#{number}" if alike[str(address)] > 1 else str(address)
+            plan.inputs[number] = Input(
+                number=number, role=stream.folder or "data", sample=sample, file=name,
+                entries=known.entries if known else None,
+                bytes=known.size if known else found.st_size if found else None,
+                modified_ns=found.st_mtime_ns if found else None,
+            )  # fmt: skip
+            chunk = functools.partial(Chunk, len(plan.streams) - 1, number, address, name)
+            if known is None:
+                plan.chunks.append(chunk(0, small[k], False))
+            elif k in own_shares:
+                start, stop = (math.floor(share * known.entries) for share in own_shares[k])
+                plan.chunks += itertools.starmap(chunk, known.pieces(start, stop, self.chunk_size))
+        self.files += len(addresses)
+
+
+def _status(address: Address) -> os.stat_result | None:
+    try:
+        return None if address.is_remote else os.stat(address.path)
+    except OSError:  # opening it will name the cause
+        return None
+
+
 def make_plan(
-    analysis: Analysis, base: Path, shard: tuple[int, int], chunk_size: int | None
+    analysis: Analysis,
+    base: Path,
+    shard: tuple[int, int],
+    chunk_size: int | None,
+    executor: Executor,
 ) -> Plan:
-    plan, cuts = Plan(), []
-    for number, given in enumerate(analysis.each_sample()):
+    planner, samples = _Planner(analysis, shard, chunk_size, executor), analysis.each_sample()
+    plan, files = planner.plan, {}
+    for number, given in enumerate(samples):
         if given.chain:
             check_chain(tuple(given.chain), given.pairing == "given")
-        addresses = expand(given.files, base, given.tree)
-        for address in addresses:
-            try:
-                with opened(address) as source, blaming(address.path):
-                    cuts.append((number, address, *_add_file(plan, number, given, address, source)))
-            except BadFile as error:
-                if not analysis.skip_bad_files:
-                    raise
-                plan.skipped[str(address)] = str(error)
-        if len(plan.selections) == number:
-            causes = [plan.skipped.get(str(a), f"{a}: the file holds no events") for a in addresses]
-            raise InputError(
-                causes[0] + (f", nor can the other {len(causes) - 1} be used" if causes[1:] else "")
-            )
-    _check_samples(plan)
-    _check_objects(plan, analysis)
+        files[number] = _each_once(expand(given.files, base, given.tree))
+        settle = functools.partial(
+            prepare, given=given, variables=analysis.variables, variations=analysis.variations
+        )
+        planner.add(files[number], settle, number)
+    _check_samples(plan, files)
+    _check_objects(plan, samples)
 
-    total = sum(boundaries[-1] for _, _, boundaries, _ in cuts)
-    low, high, offset = total * shard[0] // shard[1], total * (shard[0] + 1) // shard[1], 0
-    for index, (number, address, boundaries, seekable) in enumerate(cuts):
-        start, stop = max(low - offset, 0), min(high - offset, boundaries[-1])
-        longest = chunk_size or (2 * CHUNK if seekable else _LONGEST_STREAM)
-        pieces = _pieces(boundaries, start, stop, chunk_size or CHUNK, longest)
-        plan.chunks += [Chunk(number, index, address, *piece) for piece in pieces]
-        offset += boundaries[-1]
+    longest = max(len(sample.chain) for sample in plan.samples)
+    selections = {
+        stream.settings.model_dump_json(include={"chain", "objects", "met", "cuts"}): stream
+        for stream in reversed(plan.streams)
+        if len(stream.settings.chain) == longest
+    }
+    data = [address for own in files.values() for address in own]
+    for folder, own in analysis.simulated.items():
+        for like in reversed(selections.values()):
+            asked, chain = samples[like.sample], like.settings.chain
+            _check_simulated(
+                folder, chain, own.masses if isinstance(own, SimulationSettings) else None
+            )
+            update = {key: getattr(own, key) or getattr(asked, key) for key in ("units", "weight")}
+            given = like.settings.model_copy(update=update | {"carry": []})
+            probes = {
+                scaled_folder(folder, kind): VariationSettings(scale={kind: PROBED_SCALE})
+                for kind in kinds_of(chain)
+                if isinstance(own, SimulationSettings)
+            }
+            addresses = _each_once(expand(own.files, base, own.tree or asked.tree))
+            settle = functools.partial(
+                prepare, given=given, variables=analysis.variables, variations=probes,
+                folder=folder, like=like,
+            )  # fmt: skip
+            planner.add(addresses, settle, like.sample)
+        if any(a < len(data) <= b for a, b in repeats([*data, *addresses])):
+            plan.warnings.append(
+                f"{folder} shares a file with the data: their errors are not independent"
+            )
     return plan
 
 
-def _add_file(
-    plan: Plan, number: int, given: SampleSettings, address: Address, source: Source
-) -> tuple[list[int], bool]:
-    boundaries = [0]
-    if source.entries:
-        if len(plan.selections) == number:  # the first file with events sets the sample's choices
-            recogniser = Recogniser(source, given)
-            settings = recogniser.complete()
-            check_chain(tuple(settings.chain), settings.pairing == "given")
-            plan.selections.append(bind(settings, source.columns, recogniser.assumptions))
-            plan.samples.append(settings)
-            recogniser.choices += [
-                f"{name}: massless, as it has no mass or energy column"
-                for name in plan.selections[-1].massless
-            ]
-            tree = [f"tree: {source.tree}"] if source.tree and not address.tree else []
-            plan.choices += [
-                f"sample {number}, " * bool(number) + c for c in tree + recogniser.choices
-            ]
-        plan.selections[number].assumptions.check_columns(source.columns)
-        columns = plan.selections[number].columns
-        if absent := [name for name in columns if name not in source.columns]:
-            raise InputError(
-                f"no column {absent[0]!r}, unlike the sample's first file:"
-                " make it a sample of its own"
-            )
-        boundaries = source.boundaries(columns)
-    entry = {"sample": number, "file": str(address), "entries": int(source.entries)}
-    if not address.is_remote:
-        status = os.stat(address.path)
-        entry |= {"bytes": status.st_size, "modified_ns": status.st_mtime_ns}
-    plan.inputs.append(entry)
-    return [int(boundary) for boundary in boundaries], source.seekable
+def _each_once(addresses: list[Address]) -> list[Address]:
+    for first, second in repeats(addresses):
+        one, two = addresses[first], addresses[second]
+        also = "" if str(one) == str(two) else f", also as {two}"
+        raise InputError(f"{one} is given twice{also}, so its events would count twice")
+    return addresses
 
 
-def _check_samples(plan: Plan) -> None:
-    for one, two in itertools.combinations(plan.samples, 2):
-        if len(one.chain) == len(two.chain) and (one.chain, one.pairing) != (
-            two.chain,
-            two.pairing,
-        ):
+def _check_simulated(folder: str, chain: Sequence[str], masses: Sequence[float] | None) -> None:
+    if not chain:
+        raise InputError(f"{folder} serves to measure masses, which needs a chain")
+    if masses is not None and (len(masses) != len(chain) + 1 or 0 not in on_shell(masses)):
+        raise InputError(
+            f"{folder} needs the rising masses {','.join(f'M{k}' for k in range(len(chain) + 1))}"
+            f" of the chain {','.join(chain)}, not {','.join(f'{mass:g}' for mass in masses)}"
+        )
+
+
+def _check_samples(plan: Plan, files: dict[int, list[Address]]) -> None:
+    samples = [sample.model_copy(update={"files": [], "tree": None}) for sample in plan.samples]
+    for (a, one), (b, two) in itertools.combinations(enumerate(samples), 2):
+        if len(one.chain) != len(two.chain):
+            continue
+        if (one.chain, one.pairing) != (two.chain, two.pairing):
             raise InputError(
                 "samples of one length share their histograms, so chain and pairing must agree"
             )
-    readers: dict[tuple[str, int], SampleSettings] = {}
-    for entry in plan.inputs:
-        sample = plan.samples[entry["sample"]].model_copy(update={"files": []})
-        first = readers.setdefault((entry["file"], len(sample.chain)), sample)
-        if first is not sample:
-            twice = f"{entry['file']} is in two samples"
-            if first == sample:
+        for first, _ in repeats([*files[a], *files[b]]):
+            twice = f"{files[a][first]} is in two samples"
+            if one == two:
                 raise InputError(f"{twice}, so its events would count twice")
             plan.warnings.append(f"{twice}: events that pass both selections count twice")
-    for sample in plan.samples:
-        for name in sample.carry:
-            if name in ("file", "entry", "sample", "used", "weight", "isr_pt") or name.startswith(
-                ("mt2_", "mt2perp_", "minv_")
-            ):
-                raise InputError(f"cannot carry {name!r}: the output already has such a column")
 
 
-def _check_objects(plan: Plan, analysis: Analysis) -> None:
+def _check_objects(plan: Plan, samples: Sequence[SampleSettings]) -> None:
     """A table under a misspelt name would leave its cuts out."""
-    defined = {name for sample in analysis.each_sample() for name in sample.objects}
-    used = {name for selection in plan.selections for name in selection.recipes}
+    defined = {name for sample in samples for name in sample.objects}
+    used = {name for stream in plan.streams for name in stream.selection.layout.recipes}
     by_case = {name.lower(): name for name in used - defined}
     for name in sorted(defined - used):
         for close in difflib.get_close_matches(name.lower(), by_case, 1, 0.87):
             raise InputError(f"objects.{name} is not used; did you mean {by_case[close]!r}?")
-        plan.warnings.append(f"objects.{name} is not used by the chain, the MET or a cut")
-
-
-def _pieces(
-    boundaries: list[int], start: int, stop: int, size: int, longest: int
-) -> Iterator[tuple[int, int]]:
-    """Cut at boundaries where that gives pieces of about `size`, and between them otherwise."""
-    while start < stop:
-        end = boundaries[bisect.bisect_right(boundaries, start + size) - 1]
-        if end <= start:
-            end = min(boundaries[bisect.bisect_right(boundaries, start)], stop)
-            if end - start > longest:
-                end = start + math.ceil((end - start) / math.ceil((end - start) / longest))
-        yield start, min(end, stop)
-        start = end
+        plan.warnings.append(
+            f"objects.{name} is not used by the chain, the MET, a variable or a cut"
+        )

@@ -17,7 +17,7 @@ class Progress:
             print(message, file=sys.stderr, flush=True)
 
     @contextlib.contextmanager
-    def bar(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
+    def bar(self, label: str, total: int, exact: bool) -> Iterator[Callable[[int], None]]:
         """Yield a function to call with each number of events done."""
         began = spoken = time.monotonic()
         done = 0
@@ -28,10 +28,13 @@ class Progress:
         def line(events: int) -> None:
             nonlocal done, spoken
             done += events
-            if done == total or time.monotonic() > spoken + _SECONDS_BETWEEN_LINES:
+            if done == total > 0 or time.monotonic() > spoken + _SECONDS_BETWEEN_LINES:
                 spoken = time.monotonic()
                 left = "" if done == total else f", {(total - done) / rate():.0f} s left"
-                self.say(f"{label}: {done:,} of {total:,} events, {rate():,.0f} a second{left}")
+                count = (
+                    f"{done:,} of {total:,}" if exact else f"{done / total:.0%} of about {total:,}"
+                )
+                self.say(f"{label}: {count} events, {rate():,.0f} a second{left}")
 
         if self._quiet or not sys.stderr.isatty():
             yield line

@@ -1,112 +1,100 @@
 """What any part of a job adds up to: event counts and histograms."""
 
+import math
+from collections import Counter
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .._names import Observable
-from ..variables._binning import BINS, EDGES, ISR_BINS, ISR_EDGES, PER_OCTAVE, fill
+from .._counts import Counts, Cutflow, Step
+from .._json import Json
+from ..variables._histograms import Histograms
 
-Array = Any
-BY_ISR, MINIMUM, MAXIMUM = "_by_isr", "_min", "_max"  # endings of a histogram's name
-_NOTHING = np.empty(0)
+Flow = dict[str, tuple[float, float, float]]  # after each step: events, Σw, Σw²
+Packed = tuple[Json, dict[str, np.ndarray]]
 
 
 @dataclass
 class Tally:
-    read: dict[str, int] = field(default_factory=dict)  # by sample, as are the reasons below
-    dropped: dict[str, dict[str, int]] = field(default_factory=dict)
-    histograms: dict[str, Array] = field(default_factory=dict)  # [(w, w²), ISR bin, bin]
+    """A folder is "" for the data, or names a variation, a simulation or a background."""
 
-    def count(self, sample: str, read: int, dropped: dict[str, int]) -> None:
-        self.read[sample] = self.read.get(sample, 0) + read
-        reasons = self.dropped.setdefault(sample, {})
-        for reason, events in dropped.items():
-            reasons[reason] = reasons.get(reason, 0) + events
+    flows: dict[tuple[str, int], Flow] = field(default_factory=dict)  # by folder and sample
+    histograms: dict[str, Histograms] = field(default_factory=dict)  # by folder
+    entries: dict[int, int] = field(default_factory=dict)  # by file
+    invisible: set[int] = field(default_factory=set)
+    schemas: set[str] = field(default_factory=set)  # of the per-event output
 
-    def fill(
-        self, name: str, values: Array, origin: float, weights: Array | None, isr_pt: Array = None
-    ) -> None:
-        if name not in self.histograms:
-            self.histograms[name] = np.zeros((2, 1 if isr_pt is None else ISR_BINS, BINS))
-        weights, isr_pt = (_NOTHING if x is None else x for x in (weights, isr_pt))
-        fill()(self.histograms[name], values, origin, weights, isr_pt)
+    def count(self, folder: str, sample: int, flow: Flow) -> None:
+        own = self.flows.setdefault((folder, sample), {})
+        for step, (events, weights, squares) in flow.items():
+            before = own.get(step, (0, 0.0, 0.0))
+            own[step] = before[0] + events, before[1] + weights, before[2] + squares
 
     def absorb(self, other: "Tally") -> "Tally":
-        for sample, read in other.read.items():
-            self.count(sample, read, other.dropped[sample])
-        for name, sums in other.histograms.items():
-            self.histograms[name] = self.histograms.get(name, 0.0) + sums
+        """`other` gives up its arrays."""
+        for (folder, sample), flow in other.flows.items():
+            self.count(folder, sample, flow)
+        for folder, histograms in other.histograms.items():
+            own = self.histograms.setdefault(folder, {})
+            for name, sums in histograms.items():
+                if own.setdefault(name, sums) is not sums:
+                    places = np.flatnonzero(sums != 0.0)  # empty bins then never take up memory
+                    own[name].ravel()[places] += sums.ravel()[places]
+        self.entries |= other.entries
+        self.invisible |= other.invisible
+        self.schemas |= other.schemas
         return self
 
-    def events(self) -> dict[str, Any]:
-        """Return the counts as `results.json` holds them."""
-        whole, flows = Tally(), []
-        for sample in sorted(self.read, key=int):
-            whole.count("", self.read[sample], self.dropped[sample])
-            left = self.read[sample]
-            steps = [{"step": "read", "dropped": 0, "left": left}]
-            for reason, events in self.dropped[sample].items():
-                left -= events
-                steps.append({"step": reason, "dropped": events, "left": left})
-            flows.append({"sample": int(sample), "steps": steps})
-        read, dropped = whole.read.get("", 0), whole.dropped.get("", {})
-        dropped = {reason: events for reason, events in dropped.items() if events}
-        return {
-            "read": read,
-            "used": read - sum(dropped.values()),
-            "dropped": dropped,
-            "cutflow": flows,
-        }
+    def counts(self, folder: str) -> Counts:
+        cutflow, reasons = [], Counter[str]()
+        for sample in sorted(sample for own, sample in self.flows if own == folder):
+            steps: list[Step] = []
+            for step, (left, weights, squares) in self.flows[folder, sample].items():
+                reasons[step] += (dropped := steps[-1].left - int(left) if steps else 0)
+                steps.append(
+                    Step(
+                        step=step, dropped=dropped, left=int(left),
+                        weight_left=weights, weight_squared_left=squares,
+                    )
+                )  # fmt: skip
+            cutflow.append(Cutflow(sample=sample, steps=steps))
+        read = sum(flow.steps[0].left for flow in cutflow)
+        return Counts(read=read, used=read - reasons.total(), dropped=+reasons, cutflow=cutflow)
 
-    @classmethod
-    def of_events(cls, events: dict[str, Any]) -> "Tally":
-        tally = cls()
-        for flow in events["cutflow"]:
-            first, *steps = flow["steps"]
-            tally.count(
-                str(flow["sample"]), first["left"], {s["step"]: s["dropped"] for s in steps}
-            )
-        return tally
+    def recount(self, folder: str, counts: Counts) -> None:
+        """Undo `counts`."""
+        for flow in counts.cutflow:
+            sums = {s.step: (s.left, s.weight_left, s.weight_squared_left) for s in flow.steps}
+            known = {
+                k: (n, *(math.nan if x is None else x for x in w)) for k, (n, *w) in sums.items()
+            }
+            self.count(folder, flow.sample, known)  # type: ignore[arg-type]
 
+    def packed(self) -> Packed:
+        """Most bins are empty, so only the others are saved or sent."""
+        arrays: dict[str, np.ndarray] = {}
+        shapes: list[tuple[str, str, tuple[int, ...]]] = []
+        for folder, histograms in self.histograms.items():
+            for name, sums in histograms.items():
+                arrays[f"{len(shapes)} places"] = places = np.flatnonzero(sums != 0.0).astype("i4")
+                arrays[str(len(shapes))] = sums.ravel()[places]
+                shapes.append((folder, name, sums.shape))
+        state = {
+            "flows": [(*key, flow) for key, flow in self.flows.items()], "shapes": shapes,
+            "entries": list(self.entries.items()), "invisible": list(self.invisible),
+            "schemas": list(self.schemas),
+        }  # fmt: skip
+        return state, arrays
 
-def origin_of(name: str) -> float:
-    observable = Observable.parse(
-        name.removesuffix(BY_ISR).removesuffix(MINIMUM).removesuffix(MAXIMUM)
-    )
-    return observable.test_mass if observable else 0.0
-
-
-def write_histograms(path: Path, histograms: dict[str, Array]) -> None:
-    """Write each histogram up to an octave beyond its last entry."""
-    import hist
-    import uproot
-
-    with uproot.recreate(path) as file:
-        for name, sums in sorted(histograms.items()):
-            filled = np.flatnonzero(sums[1].any(axis=0))
-            bins = min(filled.max(initial=0) + PER_OCTAVE, BINS)
-            label = f"{name.removesuffix(BY_ISR)} [GeV]"
-            axes = [hist.axis.Variable(origin_of(name) + EDGES[: bins + 1], label=label)]
-            if name.endswith(BY_ISR):
-                axes.append(hist.axis.Variable(ISR_EDGES, label="ISR pT [GeV]"))
-            histogram = hist.Hist(*axes, storage=hist.storage.Weight())
-            view = histogram.view()
-            view["value"], view["variance"] = (
-                part[:, :bins].T.reshape(view.shape) for part in sums
-            )
-            file[name] = histogram
+    def __reduce__(self) -> tuple[object, Packed]:
+        return unpacked, self.packed()
 
 
-def read_histograms(path: Path) -> dict[str, Array]:
-    import uproot
-
-    histograms = {}
-    with uproot.open(path) as file:
-        for name in file.keys(cycle=False):
-            stored = np.array([file[name].values().T, file[name].variances().T])
-            stored = stored.reshape(2, -1, stored.shape[-1])
-            histograms[name] = np.pad(stored, ((0, 0), (0, 0), (0, BINS - stored.shape[-1])))
-    return histograms
+def unpacked(state: Json, arrays: dict[str, np.ndarray]) -> Tally:
+    tally = Tally({}, {}, dict(state["entries"]), set(state["invisible"]), set(state["schemas"]))
+    for folder, sample, flow in state["flows"]:
+        tally.count(folder, sample, flow)
+    for k, (folder, name, shape) in enumerate(state["shapes"]):
+        tally.histograms.setdefault(folder, {})[name] = sums = np.zeros(shape)
+        sums.ravel()[arrays[f"{k} places"]] = arrays[str(k)]
+    return tally

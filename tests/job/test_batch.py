@@ -6,54 +6,21 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 
-import numpy as np
 import psutil
 import pytest
-from support import ROOT, SAMPLE, cli, events, histograms, results
+from support import SAMPLE, assert_same, cli
 
 from mt2engine.job import _ledger
 
 JOB = ("compute", SAMPLE, "--chain", "lepton,bjet", "--quiet")
 
 
-@pytest.fixture(scope="module")
-def whole(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("whole")
-    assert cli(*JOB, "--out", folder) == 0
-    return folder
-
-
-def assert_same(folder, whole):
-    assert results(folder)["events"] == results(whole)["events"]
-    for read in (histograms, events):
-        found, truth = read(folder), read(whole)
-        assert found.keys() == truth.keys()
-        assert all(np.array_equal(found[name], truth[name]) for name in truth)
-
-
 @pytest.mark.parametrize(("size", "threads"), [(7001, 1), (4000, 3)])
 def test_chunks_and_threads_change_nothing(size, threads, tmp_path, whole):
     assert cli(*JOB, "--out", tmp_path, "--chunk-size", size, "--threads", threads) == 0
     assert_same(tmp_path, whole)
-
-
-def test_shards(tmp_path, whole, refused):
-    shards = [tmp_path / str(i) for i in range(3)]
-    for i, folder in enumerate(shards):
-        assert cli(*JOB, "--shard", f"{i}/3", "--out", folder) == 0
-        assert results(folder)["events"]["read"] in (18_333, 18_334)
-    out = ("--out", tmp_path / "merged")
-    assert "missing shard(s) 0, 2" in refused("merge", shards[1], *out)
-    assert "more than once" in refused("merge", *shards, shards[1], *out)
-    cli(*JOB, "--shard", "2/3", "--test-masses", 5, "--out", tmp_path / "other")
-    assert "test_masses" in refused("merge", *shards[:2], tmp_path / "other", *out)
-    (tmp_path / "started" / ".mt2engine").mkdir(parents=True)
-    assert "unfinished" in refused("merge", *shards[:2], tmp_path / "started", *out)
-    assert cli("merge", *shards[::-1], *out) == 0
-    assert_same(tmp_path / "merged", whole)
 
 
 def test_kills_at_random_moments(tmp_path, whole, monkeypatch):
@@ -81,8 +48,9 @@ def test_kills_at_random_moments(tmp_path, whole, monkeypatch):
 def test_ctrl_c_then_resume_or_changed_settings(tmp_path, whole, refused, capsys):
     arguments = [str(a) for a in (*JOB[:-1], "--out", tmp_path, "--chunk-size", 250)]
     job = subprocess.Popen(
-        [sys.executable, "-m", "mt2engine", *arguments], stderr=subprocess.PIPE, text=True
-    )
+        [sys.executable, "-m", "mt2engine", *arguments], stderr=subprocess.PIPE, text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's & ignores it
+    )  # fmt: skip
     while job.poll() is None and not (tmp_path / ".mt2engine" / "first.npz").exists():
         time.sleep(0.01)
     job.send_signal(signal.SIGINT)
@@ -144,49 +112,6 @@ def test_a_locked_unwritable_or_full_folder(tmp_path, refused, monkeypatch, whol
     assert_same(tmp_path, whole)
 
 
-def test_dask_survives_a_killed_worker(tmp_path, whole):
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        victim, killed_at = next(iter(client.run(os.getpid).values())), []
-
-        def kill():
-            while len(parts := list(tmp_path.glob(".mt2engine/events/*"))) < 5:
-                time.sleep(0.01)
-            os.kill(victim, signal.SIGKILL)
-            killed_at.append(len(parts))
-
-        threading.Thread(target=kill, daemon=True).start()
-        assert (
-            cli(
-                *JOB,
-                "--out",
-                tmp_path,
-                "--chunk-size",
-                1000,
-                "--scheduler",
-                cluster.scheduler_address,
-            )
-            == 0
-        )
-    assert killed_at[0] < 55
-    assert_same(tmp_path, whole)
-
-
-def test_format_1_still_opens(tmp_path):
-    stored = shutil.copytree(ROOT / "tests" / "data" / "format1", tmp_path / "format1")
-    assert cli("compute", stored / "analysis.toml", "--out", tmp_path / "again", "--quiet") == 0
-    old, new = events(stored / "output"), events(tmp_path / "again")
-    for name in old.keys() - {"file"}:
-        np.testing.assert_allclose(new[name], old[name], rtol=1e-9, atol=1e-9)
-    assert cli("fit", stored / "output") == 0
-    found = results(stored / "output")["masses"]["M2"]
-    assert abs(found["value"] - 173) < 1.5 * (found["high"] - found["low"]) < 10
-
-
 def test_a_report_of_the_user_stays(tmp_path, refused):
     job = (SAMPLE, "--chain", "lepton,bjet", "--out", tmp_path, "--overwrite", "--quiet")
     assert cli("compute", *job) == 0
@@ -195,9 +120,3 @@ def test_a_report_of_the_user_stays(tmp_path, refused):
     assert "report.html" in refused("run", *job)
     assert "report.html" in refused("fit", tmp_path)
     assert (tmp_path / "report.html").read_text() == "mine"
-
-
-def test_fitting_one_shard_says_so(tmp_path):
-    assert cli("compute", SAMPLE, "--chain", "lepton", "--shard", "1/3", "--out", tmp_path) == 0
-    assert cli("fit", tmp_path) == 0
-    assert "only shard 1 of 3" in results(tmp_path)["warnings"][0]

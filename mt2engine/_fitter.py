@@ -1,0 +1,115 @@
+"""Where a job's histograms meet the fits and the report.
+
+Each of those is imported only when it is needed: SciPy and matplotlib are slow to load, and most
+jobs fit nothing.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ._chain import kinds_of
+from ._errors import InputError, nearest
+from ._json import strict
+from ._names import Observable
+from ._settings import FitSettings
+from .job._analysis import Common, SimulationSettings
+from .job._jobs import Folders
+from .job._record import Record, versions
+from .kernel._threads import thread_count
+from .variables._histograms import scaled_folder
+
+if TYPE_CHECKING:
+    from .fit._data import Sample
+
+_MOST_RESOLUTION, _MOST_SCALE_ERROR = 0.5, 0.2
+
+
+def samples_of(settings: Common, histograms: Folders) -> list["Sample"]:
+    """Return a sample for each length of chain that has events, the longest last."""
+    from .fit._data import Background, Data, Sample, Simulation
+
+    by_length = {len(sample.chain): sample for sample in settings.samples if sample.chain}
+    samples = []
+    for steps, own in sorted(by_length.items()):
+        kinds = kinds_of(own.chain)
+        folders = ["", *settings.simulated]
+        folders += [scaled_folder(folder, kind) for folder in settings.simulated for kind in kinds]
+        data = {
+            f: Data(tuple(own.chain), own.pairing == "given", histograms.get(f, {}))
+            for f in folders
+        }
+        simulations, backgrounds = [], []
+        for folder, given in settings.simulated.items() if steps == max(by_length) else ():
+            if isinstance(given, SimulationSettings):
+                scaled = {kind: data[scaled_folder(folder, kind)] for kind in kinds}
+                simulations.append(Simulation(tuple(given.masses), data[folder], scaled))
+            elif data[folder].total > 0.0:
+                backgrounds.append(Background(data[folder], given.events))
+        if data[""].total > 0.0:
+            samples.append(Sample(data[""], simulations, backgrounds))
+    return samples
+
+
+@dataclass(frozen=True)
+class Fitter:
+    threads: int | None
+    say: Callable[[str], None]
+
+    def check(self, settings: Common, options: FitSettings) -> None:
+        kinds = [kind for sample in settings.samples for kind in kinds_of(sample.chain)]
+        for what, given, allowed, most in (
+            ("resolution", options.resolution, ["met", *kinds], _MOST_RESOLUTION),
+            ("scale error", options.scale_error, kinds, _MOST_SCALE_ERROR),
+        ):
+            for kind, size in given.items():
+                if kind not in allowed:
+                    raise InputError(
+                        f"a {what} is given for {kind!r}, which is not in the chain;"
+                        f" {nearest(kind, allowed)}"
+                    )
+                if kind != "met" and size > most:
+                    raise InputError(
+                        f"the {what} of {kind} is a fraction up to {most}, such as 0.02,"
+                        f" not {size:g}"
+                    )
+        if options.fix or options.priors:
+            from .masses._solve import with_constraints
+
+            steps = max(len(sample.chain) for sample in settings.samples)
+            if not steps:
+                raise InputError("a mass is fixed or constrained, but there is no chain")
+            with_constraints([], 1.0, options.fix, options.priors, steps)
+
+    def first_pass(self, settings: Common) -> Sequence[Observable]:
+        if not settings.simulations:
+            return []
+        from .fit._test_masses import for_simulation
+
+        return for_simulation(settings.simulations[0].masses)
+
+    def second_pass(self, settings: Common, histograms: Folders) -> Sequence[Observable]:
+        if not any(sample.chain for sample in settings.samples):
+            return []
+        from .fit._fit import second_pass
+
+        return second_pass(samples_of(settings, histograms), settings.fit)
+
+    def fit(self, record: Record, histograms: Folders, options: FitSettings) -> tuple[Record, str]:
+        from .report._page import page
+
+        fitted, found = None, {}
+        earlier = getattr(record, "fit", {}).get("warnings", [])
+        if any(sample.chain for sample in record.settings.samples):
+            from .fit._fit import fit_masses
+            from .fit._question import Workshop
+
+            workshop = Workshop(thread_count(self.threads), self.say)
+            fitted = fit_masses(samples_of(record.settings, histograms), options, workshop)
+            own = {"settings": options.model_dump(), "versions": versions()}
+            found = strict({**fitted.to_dict(), "fit": own | {"warnings": fitted.warnings}})
+            found["warnings"] = [w for w in record.warnings if w not in earlier] + list(
+                fitted.warnings
+            )
+        record = record.model_copy(update=found)
+        return record, page(record.to_dict(), fitted, histograms)

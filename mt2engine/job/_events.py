@@ -1,0 +1,142 @@
+"""The per-event output: a Parquet dataset with one part for each chunk, and one schema for all."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._errors import InputError, listed
+from .._types import Integers
+from ..io._source import Column
+from ..io._writing import atomic
+from ._plan import Chunk
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+_HELD = 1 << 21  # values that are held before they are written
+
+
+def part_name(chunk: Chunk) -> str:
+    return f"part-{chunk.file:06d}-{chunk.start:012d}.parquet"
+
+
+def _writer(stack: contextlib.ExitStack, part: Path, schema: "pa.Schema") -> "pq.ParquetWriter":
+    import pyarrow.parquet as pq
+
+    file = stack.enter_context(stack.enter_context(atomic(part, part.parent.parent)).open("wb"))
+    options = {"use_dictionary": ["file"], "write_statistics": False, "write_page_checksum": True}
+    return stack.enter_context(pq.ParquetWriter(file, schema, **options))
+
+
+class PartWriter:
+    """The part appears when all has gone well. Its schema is then added to `schemas`."""
+
+    def __init__(self, folder: Path, chunk: Chunk, sample: int | None, schemas: set[str]) -> None:
+        self._part, self._file, self._sample = folder / part_name(chunk), chunk.name, sample
+        self._schemas, self._stack = schemas, contextlib.ExitStack()
+        self._held: list[pa.Table] = []
+        self._writer: pq.ParquetWriter | None = None
+
+    def __enter__(self) -> "PartWriter":
+        return self
+
+    def add(
+        self,
+        position: int,
+        entries: Integers,
+        values: Mapping[str, np.ndarray],
+        carried: Mapping[str, Column],
+    ) -> None:
+        import pyarrow as pa
+
+        zeros = np.zeros(len(entries), np.int32)
+        columns = {"file": pa.DictionaryArray.from_arrays(zeros, [self._file])}
+        columns |= {} if self._sample is None else {"sample": zeros + self._sample}
+        columns |= {"entry": position + entries, **values}
+        for name, (stored, _, missing, _) in carried.items():
+            own = stored[entries].astype(stored.dtype.newbyteorder("="), copy=False)
+            columns[name] = pa.array(own, mask=None if missing is None else missing[entries])
+        self._held.append(pa.table(columns))
+        if sum(map(len, self._held)) * len(columns) > _HELD:
+            self._flush()
+
+    def _flush(self) -> None:
+        import pyarrow as pa
+
+        table, self._held = pa.concat_tables(self._held), []
+        self._writer = self._writer or _writer(self._stack, self._part, table.schema)
+        self._writer.write_table(table)
+        self._schemas.add(
+            str(list(zip(table.schema.names, map(str, table.schema.types), strict=True)))
+        )
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        if kind is not None:
+            self._stack.__exit__(kind, error, trace)
+            return
+        with self._stack:
+            if self._held:
+                self._flush()
+
+
+def _widest(name: str, kinds: set["pa.DataType"], parts: Sequence[Path]) -> "pa.DataType":
+    """Return a type that holds every value exactly."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    if len(kinds) == 1:
+        return next(iter(kinds))
+    dtypes = [np.dtype(kind.to_pandas_dtype()) for kind in kinds]
+    wide = np.result_type(*dtypes)
+    if wide.kind != "f" or not any(d.kind in "iu" and d.itemsize == 8 for d in dtypes):
+        return pa.from_numpy_dtype(wide)
+    has_floats = any(dtype.kind == "f" for dtype in dtypes)
+    for kind in (*[pa.float64()] * has_floats, pa.int64(), pa.uint64()):  # the values decide
+        with contextlib.suppress(pa.ArrowInvalid):
+            for part in parts:
+                with open(part, "rb") as file:
+                    pq.ParquetFile(file).read([name], use_threads=False)[name].cast(kind)
+            return kind
+    raise InputError(
+        f"cannot carry {name!r}: no one type holds all its values, which are"
+        f" {listed(sorted(map(str, kinds)))} in different files"
+    )
+
+
+def unify(folder: Path) -> None:
+    """Rewrite the parts that lack a column, or have it in a narrower type than another does."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    schemas = {}
+    for part in sorted(folder.glob("part-*.parquet")):
+        with open(part, "rb") as file:
+            schemas[part] = pq.read_schema(file)
+    distinct, fields = list(dict.fromkeys(schemas.values())), {}
+    for name in dict.fromkeys(name for schema in distinct for name in schema.names):
+        kinds = {schema.field(name).type for schema in distinct if name in schema.names}
+        fields[name] = _widest(name, kinds, [p for p, own in schemas.items() if name in own.names])
+    common = pa.schema(fields)
+    for part in (part for part, schema in schemas.items() if not schema.equals(common)):
+        with contextlib.ExitStack() as stack:
+            source = pq.ParquetFile(stack.enter_context(open(part, "rb")), pre_buffer=False)
+            writer = _writer(stack, part, common)
+            for group in range(source.num_row_groups):
+                rows = source.read_row_group(group, use_threads=False)
+                columns = [
+                    rows[name].cast(kind)
+                    if name in rows.schema.names
+                    else pa.nulls(len(rows), kind)
+                    for name, kind in fields.items()
+                ]
+                writer.write_table(pa.Table.from_arrays(columns, schema=common))

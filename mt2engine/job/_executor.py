@@ -1,0 +1,18 @@
+"""What runs a job's work: this machine, or a dask cluster."""
+
+from collections.abc import Callable, Generator, Sequence
+from pathlib import Path
+from typing import Protocol, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Executor(Protocol):
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], remote: bool
+    ) -> Generator[tuple[int, Result], None, None]:
+        """Yield each item's place and result as it finishes. `remote` work uses a network."""
+
+    def share(self, folder: Path) -> None:
+        """Make sure that whatever does the work can write to this folder."""

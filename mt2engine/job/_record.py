@@ -1,0 +1,105 @@
+"""The job's part of `results.json`, and how earlier formats become the present one."""
+
+import importlib.metadata
+import json
+import platform
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer
+
+from .. import __version__
+from .._counts import Counts
+from .._errors import InputError
+from .._json import Json, strict
+from ._analysis import Common
+
+FORMAT = 2
+RESULTS = "results.json"
+_UNFITTED: Json = {"endpoints": [], "methods": {}, "masses": None}
+
+
+class Input(BaseModel):
+    number: int  # among all of the job's files, in every shard
+    role: str = "data"  # or the folder of a simulation or a background
+    sample: int
+    file: str
+    entries: int | None = None
+    bytes: int | None = None
+    modified_ns: int | None = None
+
+
+class Record(BaseModel):
+    """What a fit has added is kept as it is, under its own keys."""
+
+    model_config = ConfigDict(extra="allow")
+
+    format: int = FORMAT
+    units: str = "GeV"
+    events: Counts
+    variations: dict[str, Counts] = {}
+    simulated: dict[str, Counts] = {}  # by folder
+    invisible: list[int] = []  # the codes that were summed into the MET
+    warnings: list[str]
+    choices: list[str]
+    settings: Common
+    inputs: list[Input]
+    skipped: dict[str, str]  # the cause, by file
+    partly_read: list[str] = []  # the files of which a shard counted only a part
+    shard: tuple[int, int] | None
+    split: str  # the same for all shards of one job
+    fingerprint: str
+    versions: dict[str, str]
+    event_parts: int = 0
+
+    @field_serializer("settings")
+    def _settings(self, settings: Common) -> Json:
+        return stored(settings)
+
+    def to_dict(self) -> Json:
+        return strict(self.model_dump()) | {
+            k: v for k, v in _UNFITTED.items() if not hasattr(self, k)
+        }
+
+
+def stored(settings: Common) -> Json:
+    """Files are left out: they stand under `inputs`, without their credentials."""
+    lists = ("samples", "simulations", "backgrounds")
+    found = settings.model_dump(include=set(Common.model_fields) - set(lists))
+    for key in lists:
+        found[key] = [
+            own.model_dump(exclude_defaults=True, exclude={"files"})
+            for own in getattr(settings, key)
+        ]
+    return found
+
+
+def versions() -> dict[str, str]:
+    packages = ("numpy", "numba", "awkward", "uproot", "pyarrow", "scipy")
+    found = {package: importlib.metadata.version(package) for package in packages}
+    return {"mt2engine": __version__, "python": platform.python_version(), **found}
+
+
+def _from_format_1(old: Json) -> Json:
+    """Each shard of format 1 lists every input, and takes an equal share of all their entries."""
+    inputs = [{"number": k, **entry} for k, entry in enumerate(old["inputs"])]
+    identities = [(i["sample"], Path(i["file"]).name, i["entries"], i.get("bytes")) for i in inputs]
+    return old | {"format": 2, "inputs": inputs, "split": f"format 1: {json.dumps(identities)}"}
+
+
+def read_record(folder: Path) -> Record:
+    path = folder / RESULTS
+    if not path.is_file():
+        started = (folder / ".mt2engine").exists()
+        state = "unfinished: run its command again" if started else "no output of mt2engine"
+        raise InputError(f"{folder} is {state}" if folder.is_dir() else f"{folder}: no such folder")
+    try:
+        found = json.loads(path.read_text("utf-8"))
+        if found["versions"]["mt2engine"] and found["format"] not in (1, FORMAT):
+            raise InputError(
+                f"{folder} has format {found['format']}, which needs a newer mt2engine"
+            )
+        return Record.model_validate(_from_format_1(found) if found["format"] == 1 else found)
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, ValidationError):
+        raise InputError(f"{path} is damaged, or was not written by mt2engine") from None
