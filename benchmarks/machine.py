@@ -6,7 +6,8 @@ from pathlib import Path
 import llvmlite.binding
 
 ROOT = Path(__file__).resolve().parent.parent
-PYTHIA = Path(os.environ.get("MT2ENGINE_DATA", ROOT.parent / "shared" / "data")) / "pythia"
+DATA = Path(os.environ.get("MT2ENGINE_DATA", ROOT.parent / "shared" / "data"))
+PYTHIA = DATA / "pythia"
 
 
 def describe() -> str:

@@ -5,29 +5,38 @@ on first use, so taking `mt2` loads no I/O, fit or plot library.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ._errors import InputError
     from ._run import run
     from .edges._fit import fit_endpoint
-    from .kernel._momenta import invisible_momenta, maos_pz
-    from .kernel._mt2 import mt2, mt2_cfunc
+    from .kernel._embedded import mt2_array_cfunc, mt2_cfunc
+    from .kernel._invisibles import invisible_momenta, maos_pz
+    from .kernel._mt2 import mt2
     from .masses._solve import solve_masses
     from .theory import endpoint, kink_angle
+    from .variables._halves import hemispheres
+    from .variables._relatives import m2, m2_momenta, mct, mt2w
     from .variables._subsystem import subsystem_mt2, subsystem_mt2_perp
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "InputError",
     "endpoint",
     "fit_endpoint",
+    "hemispheres",
     "invisible_momenta",
     "kink_angle",
+    "m2",
+    "m2_momenta",
     "maos_pz",
+    "mct",
     "mt2",
+    "mt2_array_cfunc",
     "mt2_cfunc",
+    "mt2w",
     "run",
     "solve_masses",
     "subsystem_mt2",
@@ -38,15 +47,18 @@ _HOMES = {
     "._errors": ["InputError"],
     ".edges._fit": ["fit_endpoint"],
     "._run": ["run"],
-    ".kernel._momenta": ["invisible_momenta", "maos_pz"],
-    ".kernel._mt2": ["mt2", "mt2_cfunc"],
+    ".kernel._embedded": ["mt2_array_cfunc", "mt2_cfunc"],
+    ".kernel._invisibles": ["invisible_momenta", "maos_pz"],
+    ".kernel._mt2": ["mt2"],
+    ".variables._halves": ["hemispheres"],
+    ".variables._relatives": ["m2", "m2_momenta", "mct", "mt2w"],
     ".masses._solve": ["solve_masses"],
     ".theory": ["endpoint", "kink_angle"],
     ".variables._subsystem": ["subsystem_mt2", "subsystem_mt2_perp"],
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for home, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(importlib.import_module(home, __name__), name)

@@ -7,14 +7,15 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from .._errors import InputError, nearest
 from ._parser import make_parser
 
+_Value = TypeVar("_Value")
 _SETTINGS = (
     "chain", "tree", "met", "units", "weight", "test_masses", "pairing", "events",
-    "friend_trees", "skip_bad_files",
+    "friend_trees", "skip_bad_files", "simulations", "backgrounds", "invisible", "visible",
 )  # fmt: skip
 
 
@@ -38,19 +39,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _by_name(pairs: Sequence[tuple[str, Any]] | None) -> dict[str, Any]:
+def _by_name(pairs: Sequence[tuple[str, _Value]] | None) -> dict[str, _Value]:
     names = [name for name, _ in pairs or ()]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{repeated[0]} is given twice")
     return dict(pairs or ())
 
 
-def _settings(options: Namespace) -> dict[str, Any]:
+def _settings(options: Namespace) -> dict[str, object]:
     given = vars(options)
-    fit = {
-        key: _by_name(given.get(flag))
-        for key, flag in (("fix", "fix"), ("priors", "prior"), ("resolution", "resolution"))
+    flags = {
+        "fix": "fix",
+        "priors": "prior",
+        "resolution": "resolution",
+        "scale_error": "scale_error",
     }
+    fit: dict[str, object] = {key: _by_name(given.get(flag)) for key, flag in flags.items()}
     if given.get("isr_veto") is not None:
         fit["isr_veto"] = given["isr_veto"]
     return {key: given[key] for key in _SETTINGS if given.get(key) is not None} | {"fit": fit}
@@ -71,39 +75,47 @@ def _job(options: Namespace) -> object:
         fork=True,
     )
     shard = getattr(options, "shard", None)
-    return start(
-        options.inputs, options.out, _settings(options), how, shard, options.command == "run"
+    fit = options.command == "run"
+    return start(options.inputs, options.out, _settings(options), how, shard, fit)._text(
+        options.verbose
     )
 
 
 def _merge(options: Namespace) -> object:
+    from .._result import RunResult
     from ..job._jobs import merge
-    from ..job._result import RunResult
 
     out = Path(options.out)
     return RunResult(
-        out, merge([Path(folder) for folder in options.folders], out, options.overwrite)
+        out, merge([Path(folder) for folder in options.folders], out, options.overwrite).to_dict()
     )
 
 
 def _fit(options: Namespace) -> object:
     from .._run import fit_again
+    from ..job._jobs import Execution
+    from ._process import tune
 
-    return fit_again(Path(options.folder), _settings(options))
+    tune()
+    how = Execution(options.threads, quiet=options.quiet)
+    return fit_again(Path(options.folder), _settings(options), how)._text(options.verbose)
 
 
 def _solve(options: Namespace) -> object:
-    from ..job._folder import strict
+    from .._json import strict
     from ..masses._solve import solve_masses
 
     fit = solve_masses(
-        _by_name(options.measurements), fix=_by_name(options.fix), priors=_by_name(options.prior)
+        _by_name(options.measurements),
+        fix=_by_name(options.fix),
+        priors=_by_name(options.prior),
+        chain=options.chain,
     )
     return json.dumps(strict(fit.to_dict()), indent=1) if options.json else fit
 
 
 def _inspect(options: Namespace) -> object:
-    from ..io._inspect import describe
+    from ..job._inspect import describe
 
     return describe(
         options.file, {key: value for key, value in _settings(options).items() if key != "fit"}
@@ -111,24 +123,26 @@ def _inspect(options: Namespace) -> object:
 
 
 def _simulate(options: Namespace) -> object:
+    from .._chain import as_chain, kinds_of, places_of, spelled_out
     from ..simulate._cascade import Cascade
+    from ..simulate._detector import Detector
     from ..simulate._files import default_chain, simulate
 
-    chain = options.chain.split(",") if options.chain else default_chain(len(options.masses) - 1)
-    smearing, out = _by_name(options.resolution), Path(options.out)
-    for name in smearing.keys() - {"met", *chain}:
-        raise InputError(f"a resolution is given for {name!r}; {nearest(name, ['met', *chain])}")
+    masses, smearing, out = options.masses, _by_name(options.resolution), Path(options.out)
+    chain = as_chain(options.chain) if options.chain else default_chain(len(masses) - 1)
+    if len(chain) != len(masses) - 1:
+        raise InputError(
+            f"{len(masses)} masses need a chain of {len(masses) - 1} steps, not {len(chain)}"
+        )
+    kinds = kinds_of(chain)
+    for name in smearing.keys() - {"met", *kinds}:
+        raise InputError(f"a resolution is given for {name!r}; {nearest(name, ['met', *kinds])}")
     if out.exists() and not options.overwrite:
         raise InputError(f"{out} exists: choose another name, or --overwrite")
-    model = Cascade(
-        tuple(options.masses),
-        width=options.width,
-        isr=options.isr,
-        resolutions=tuple(smearing.get(name, 0.0) for name in chain),
-        met_resolution=smearing.get("met", 0.0),
-        background=options.background,
-    )
-    simulate(model, chain, options.events, options.seed, out, options.paired)
+    cascade = Cascade(spelled_out(masses, places_of(chain)), options.width, options.isr)
+    resolutions = tuple(smearing.get(name, 0.0) for name in kinds)
+    detector = Detector(resolutions, smearing.get("met", 0.0), options.background)
+    simulate(cascade, detector, chain, options.events, options.seed, out, options.paired)
     return f"{options.events:,} events of the chain {','.join(chain)}: {out}"
 
 

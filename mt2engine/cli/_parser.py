@@ -2,14 +2,16 @@
 
 import argparse
 import re
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .. import __version__
 from .._errors import InputError
 
+_Group = argparse._ActionsContainer
 _EXAMPLES = {
     "run": """mt2engine run ttbar.root --chain lepton,bjet --out results
-  mt2engine run "data/*.root" --chain lepton,bjet --resolution bjet=0.1,met=7 --out results
+  mt2engine run "data/*.root" --chain lepton,bjet --simulation tt.root=0,80.4,172.5 --out results
+  mt2engine run gluinos.root --chain jet+jet --out results
   mt2engine run analysis.toml""",
     "compute": """mt2engine compute files.txt --chain lepton,bjet --test-masses 0,80 --out results
   mt2engine compute analysis.toml --shard 3/10 --out shard3""",
@@ -59,6 +61,19 @@ def _measurement(text: str) -> tuple[str, tuple[float, float]]:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE+-ERROR, not {text!r}") from None
 
 
+def _simulation(text: str) -> dict[str, object]:
+    file, _, masses = text.rpartition("=")
+    if not file or not re.fullmatch(r"[-+\d.eE, ]+,[-+\d.eE ]+", masses):
+        raise argparse.ArgumentTypeError("expected FILE=M0,M1,…, such as tt.root=0,80.4,172.5")
+    return {"files": [file], "masses": _numbers(masses)}
+
+
+def _codes(text: str) -> list[int]:
+    if not re.fullmatch(r"-?\d{1,10}(,-?\d{1,10})*", text):
+        raise argparse.ArgumentTypeError(f"expected PDG codes such as 12,1000022, not {text!r}")
+    return [int(part) for part in text.split(",")]
+
+
 def _shard(text: str) -> tuple[int, int]:
     match = re.fullmatch(r"(\d{1,6})/(\d{1,6})", text)
     if match is None or int(match[1]) >= int(match[2]):
@@ -66,16 +81,21 @@ def _shard(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def _reading(parser: Any) -> None:
+def _reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading")
     group.add_argument("--chain", help="visible objects from the bottom of the chain: lepton,bjet")
     group.add_argument("--tree", help="the tree, if a file has several")
     group.add_argument("--met", help="the collection that holds the missing momentum")
     group.add_argument("--units", choices=["GeV", "MeV", "TeV"], help="of the input")
     group.add_argument("--weight", help="a column or an expression; 1 for none")
+    for name in ("invisible", "visible"):
+        group.add_argument(
+            f"--{name}", type=_codes, action="extend", metavar="CODE,…",
+            help=f"particles of a generator's record to take as {name}",
+        )  # fmt: skip
 
 
-def _computing(parser: Any) -> None:
+def _computing(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs",
         nargs="+",
@@ -84,6 +104,15 @@ def _computing(parser: Any) -> None:
     )
     parser.add_argument("--out", metavar="DIR", help="the output folder")
     _reading(parser)
+    group = parser.add_argument_group("simulated events, selected as the data are")
+    group.add_argument(
+        "--simulation", dest="simulations", type=_simulation, action="append",
+        metavar="FILE=M0,M1,…", help="the same chain at known masses, to calibrate on",
+    )  # fmt: skip
+    group.add_argument(
+        "--background", dest="backgrounds", type=lambda file: {"files": [file]}, action="append",
+        metavar="FILE", help="its share of the data is fitted",
+    )  # fmt: skip
     group = parser.add_argument_group("computing")
     group.add_argument(
         "--test-masses",
@@ -113,17 +142,24 @@ def _computing(parser: Any) -> None:
         "--skip-bad-files", action="store_true", default=None, help="go on without damaged files"
     )
     group.add_argument(
-        "--threads", type=int, metavar="N", help="cores to use (default: those allotted)"
-    )
-    group.add_argument(
         "--scheduler", metavar="ADDRESS", help="run the chunks on this dask scheduler"
     )
     group.add_argument("--chunk-size", type=int, metavar="N", help="entries in a unit of work")
     group.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    _running(group)
+
+
+def _running(group: _Group) -> None:
+    group.add_argument(
+        "--threads", type=int, metavar="N", help="cores to use (default: those allotted)"
+    )
     group.add_argument("--quiet", action="store_true", help="print no progress")
+    group.add_argument(
+        "--verbose", action="store_true", help="print every endpoint, solution and note"
+    )
 
 
-def _constraints(parser: Any) -> Any:
+def _constraints(parser: argparse.ArgumentParser) -> _Group:
     group = parser.add_argument_group("fitting")
     group.add_argument(
         "--fix", type=_assignments, action="extend", metavar="M0=0", help="a known mass"
@@ -138,7 +174,7 @@ def _constraints(parser: Any) -> Any:
     return group
 
 
-def _fitting(parser: Any) -> None:
+def _fitting(parser: argparse.ArgumentParser) -> None:
     group = _constraints(parser)
     group.add_argument(
         "--resolution",
@@ -148,6 +184,10 @@ def _fitting(parser: Any) -> None:
         help="relative for objects, GeV for the MET",
     )
     group.add_argument(
+        "--scale-error", type=_assignments, action="extend", metavar="bjet=0.02",
+        help="of an object's energy scale, relative",
+    )  # fmt: skip
+    group.add_argument(
         "--isr-veto",
         type=float,
         metavar="GEV",
@@ -155,7 +195,7 @@ def _fitting(parser: Any) -> None:
     )
 
 
-def _simulating(parser: Any) -> None:
+def _simulating(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--masses",
         type=_numbers,
@@ -188,28 +228,26 @@ def _simulating(parser: Any) -> None:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    style: dict[str, Any] = {
-        "formatter_class": argparse.RawDescriptionHelpFormatter,
-        "allow_abbrev": False,
-    }
     first = "\n  ".join(_EXAMPLES[name].split("\n")[0] for name in ("simulate", "run", "solve"))
     parser = _Parser(
         prog="mt2engine",
         description="From ntuples to subsystem M_T2, endpoints and masses.",
         epilog=f"examples:\n  {first}\n\n"
         "exit status: 0 if the job ran, even if the data fix no masses; 2 for bad input",
-        **style,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"mt2engine {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str) -> Any:
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(
             name,
             help=summary,
             description=summary,
             epilog=f"examples:\n  {_EXAMPLES[name]}",
-            **style,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
         )
 
     run = command("run", "compute, then fit endpoints and masses")
@@ -217,6 +255,7 @@ def make_parser() -> argparse.ArgumentParser:
     _fitting(run)
     compute = command("compute", "write per-event values and histograms")
     _computing(compute)
+    _fitting(compute)
     compute.add_argument(
         "--shard",
         type=_shard,
@@ -230,11 +269,13 @@ def make_parser() -> argparse.ArgumentParser:
     fit = command("fit", "fit endpoints and masses from a folder's histograms")
     fit.add_argument("folder", metavar="DIR")
     _fitting(fit)
+    _running(fit)
     solve = command("solve", "find masses from endpoints that you give")
     solve.add_argument("measurements", nargs="+", type=_measurement, metavar="NAME=VALUE+-ERROR")
     solve.add_argument(
         "--json", action="store_true", help="print methods and masses as in results.json"
     )
+    solve.add_argument("--chain", help="needed only if a step has several visibles: jet+jet")
     _constraints(solve)
     inspect = command("inspect", "show what a file holds, as a working analysis file")
     inspect.add_argument("file", metavar="FILE")

@@ -1,173 +1,152 @@
-"""`report.html`: one page that needs no other file. Every piece of text in it is escaped."""
+"""`report.html`: one page that needs no other file. The answer, the evidence, and then the rest."""
 
-import base64
-import html
-import io
-import json
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping
 
-from matplotlib.figure import Figure
+import numpy as np
 
-from .._errors import listed
-from ..job._edge import Edge
-from ..job._result import intervals, with_error
-from . import _plots as plots
+from .._counts import Counts
+from .._json import Json
+from ..fit._results import Fitted
+from ..variables._binning import SIGNED_EDGES
+from ..variables._histograms import Histograms
+from . import _evidence as evidence
+from ._answer import answer, cutflow, in_a_line
+from ._distributions import variable_figure
+from ._figure import shown, styled
+from ._html import Markup, folded, items, joined, table, tag
+from ._summary import Summary, summary_of
+from ._words import symbol_for
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2530; max-width: 1180px;
-  margin: 2em auto; padding: 0 1em }
-h2 { border-bottom: 1px solid #c9d6e3; margin-top: 1.8em }
-table { border-collapse: collapse; margin: .6em 0; display: block; overflow-x: auto }
-td, th { text-align: left; vertical-align: top; padding: .25em 1.2em .25em 0;
+_STYLE = Markup("""
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2530; max-width: 1160px;
+  margin: 0 auto 3em; padding: 0 16px; overflow-wrap: anywhere }
+h1 { font-size: 1.1em; margin: 1em 0 } h1 small { font-weight: normal; color: #55616e }
+h2 { font-size: 1.2em; border-bottom: 1px solid #c9d6e3; margin-top: 1.8em }
+table { border-collapse: collapse; margin: .4em 0; align-self: start }
+td, th { text-align: left; vertical-align: top; padding: .2em .8em .2em 0;
   border-bottom: 1px solid #e6ebf0 }
-td { white-space: pre } td:last-child { white-space: pre-line }
-.masses { font-size: 1.35em } .warning { background: #fff4e0; padding: .5em .8em }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(340px, 1fr)); gap: 1em }
-figure { margin: 0 } img { width: 100% } figcaption { font-size: .9em; text-align: center }
-pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
-"""
+th, .numbers td + td { overflow-wrap: normal } td:first-child { min-width: 5.2em }
+.numbers :is(td, th):not(:first-child) { text-align: right }
+.masses { font-size: clamp(1.15em, 4.5vw, 1.8em) } .masses td { border: 0; padding: .05em 0 }
+.mass { display: inline-block; margin-right: 1em }
+.box { padding: .5em .9em; margin: .8em 0; border-left: 5px solid }
+.good { background: #edf7ee; border-color: #2e7d32 }
+.doubt { background: #fff4e0; border-color: #c77700 }
+ul { margin: .3em 0; padding-left: 1.2em } code { font-size: .85em; color: #55616e }
+pre { background: #f4f6f8; padding: .4em .6em; margin: .3em 0; white-space: pre-wrap }
+.top, .figures { display: grid; gap: .8em 1.5em }
+.top { grid-template-columns: repeat(auto-fit, minmax(min(100%, 440px), 1fr)) }
+.figures { grid-template-columns: repeat(auto-fill, minmax(min(100%, 340px), 1fr)) }
+figure { margin: 0 } img { width: 100%; max-width: 620px; aspect-ratio: 50 / 39 }
+figcaption { font-size: .9em; text-align: center }
+details { margin: .4em 0 } summary { cursor: pointer; font-weight: 600 }
+""")
 
 
-def _tag(name: str, text: object, kind: str = "") -> str:
-    return f"<{name}{f' class={kind}' if kind else ''}>{html.escape(str(text))}</{name}>"
+def page(results: Json, fitted: Fitted | None, histograms: Mapping[str, Histograms]) -> str:
+    summary = summary_of(results, "FOLDER")
+    with styled():
+        body = joined(_body(results, summary, fitted, histograms))
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+    parts = Markup(head), tag("title", "mt2engine report"), tag("style", _STYLE)
+    text = "<!doctype html>" + tag("html", tag("head", *parts), tag("body", body), lang="en")
+    return text.encode("utf-8", "replace").decode()
 
 
-def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [
-        "".join(_tag("th", cell) for cell in head),
-        *("".join(_tag("td", cell) for cell in row) for row in rows),
-    ]
-    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
-
-
-def _figures(captioned: Iterable[tuple[Figure, str]]) -> str:
-    parts = []
-    for figure, caption in captioned:
-        figure.savefig(image := io.BytesIO(), format="png", dpi=110, metadata={"Software": None})
-        source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-        picture = f'<img alt="{html.escape(caption)}" src="{source}">'
-        parts.append(f"<figure>{picture}{_tag('figcaption', caption)}</figure>")
-    return f"<div class=figures>{''.join(parts)}</div>"
-
-
-def page(results: dict[str, Any], edges: Sequence[Edge]) -> str:
-    parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width">',
-        f"<title>mt2engine report</title><style>{_STYLE}</style><h1>mt2engine report</h1>",
-    ]
-    for section in (
-        _masses(results),
-        _spectrum(results, edges),
-        _endpoints(results, edges),
-        _job(results),
-    ):
-        parts += section
-    return "\n".join([*parts, "</html>"]).encode("utf-8", "replace").decode()
-
-
-def _masses(results: dict[str, Any]) -> Iterator[str]:
-    yield from (_tag("p", warning, "warning") for warning in results["warnings"])
-    if results["masses"]:
-        masses = intervals(results["masses"]).items()
-        yield _tag("p", ",   ".join(f"{name} = {mass} GeV" for name, mass in masses), "masses")
+def _body(
+    results: Json, summary: Summary, fitted: Fitted | None, histograms: Mapping[str, Histograms]
+) -> Iterator[Markup]:
+    counts, samples = summary.counts, results["settings"]["samples"]
+    chains = dict.fromkeys(",".join(s["chain"]) for s in samples if s.get("chain"))
+    about = [*(f"chain {chain}" for chain in chains), f"{counts.used:,} of {counts.read:,} events"]
+    yield tag("h1", "mt2engine ", tag("small", " · ".join(about)))
+    variables = list(_variables(results, histograms))
+    if fitted is None:
+        left = tag("div", *answer(summary), *cutflow(counts))
+        yield tag("div", left, *variables, kind="figures")
+        yield tag("p", "The outer bins of each plot also hold all that lies beyond them.")
     else:
-        yield _tag("p", "These data fix no spectrum. The notes below say why.", "warning")
-    if results["suggested_test_masses"]:
-        masses_text = ",".join(f"{mass:g}" for mass in results["suggested_test_masses"])
-        yield _tag("p", f"A better fit needs --test-masses {masses_text}", "warning")
-    yield "<h2>Masses by method</h2><p>In GeV, with 68% intervals.</p>"
-    rows = []
-    for name, method in reversed(results["methods"].items()):
-        solutions = [
-            "   ".join(f"{k} = {m}" for k, m in intervals(s).items()) for s in method["solutions"]
-        ]
-        fits = [
-            f"{fit['chi2']:.1f} / {fit['ndof']}   {listed(fit['pulls'], 3)}"
-            for fit in method["fits"]
-        ]
-        rows.append(
-            [
-                name,
-                "ok" if method["ok"] else "not ok",
-                *map("\n".join, (solutions, fits, method["notes"])),
-            ]
+        plots = evidence.distributions(fitted)
+        left = tag("div", *answer(summary), *(() if counts.used else cutflow(counts)))
+        yield tag("div", left, *plots[:1], kind="top")
+        shift = "Below each, the shift of the data from the fit in each band of quantiles."
+        yield evidence.grid(
+            "The other distributions", plots[1:], *[tag("p", shift)] * bool(fitted.comparisons)
         )
-    yield _table(["method", "", "solutions", "χ² / ndof, from", "notes"], rows)
-
-
-def _spectrum(results: dict[str, Any], edges: Sequence[Edge]) -> Iterator[str]:
-    if not results["masses"]:
-        return
-    masses = [mass["value"] for mass in results["masses"].values()]
-    contours = plots.contour_figures(masses, results["methods"]["combined"]["fits"][0])
-    if contours:
-        yield "<h2>Mass contours</h2>" + _figures((figure, "combined fit") for figure in contours)
-    curves: dict[Any, list[Edge]] = {}
-    for edge in (
-        edge for edge in edges if edge.observable.kind == "mt2" and edge.steps < len(masses)
-    ):
-        curves.setdefault((edge.observable.indices, edge.isr_pt > 0.0), []).append(edge)
-    figures = [
-        plots.isr_figure(masses, points) if binned else plots.kink_figure(masses, subsystem, points)
-        for (subsystem, binned), points in curves.items()
-        if len(points) > 1
-    ]
-    if figures:
-        yield "<h2>Endpoint against test mass and ISR</h2>"
-        yield _figures((figure, "curves: the combined spectrum") for figure in figures)
-
-
-def _endpoints(results: dict[str, Any], edges: Sequence[Edge]) -> Iterator[str]:
-    fits = results["methods"]["combined"]["fits"]
-    pulls = fits[0]["pulls"] if fits else {}
-    entries = sorted(
-        zip(results["endpoints"], edges, strict=True), key=lambda pair: not pair[0]["in_combined"]
-    )
-    rows = [
-        [
-            entry["name"],
-            with_error(entry["value"], entry["error"]),
-            "combined" if entry["in_combined"] else "ok" if entry["ok"] else "not ok",
-            f"{pulls[entry['name']]:+.1f}" if entry["name"] in pulls else "",
-            "\n".join(f"{part} {size:.2g}" for part, size in entry["error_parts"].items() if size),
-            "\n".join(entry["notes"]),
-        ]
-        for entry, _ in entries
-    ]
-    yield "<h2>Endpoints</h2>" + _table(
-        ["name", "GeV", "use", "pull", "parts of the error", "notes"], rows
-    )
-    names, matrix = results["correlation"]["names"], results["correlation"]["matrix"]
-    if len(names) > 1:
-        yield "<h3>Correlations in the combined fit</h3>"
-        yield _table(
-            ["", *names],
-            ([name, *(f"{x:.2f}" for x in row)] for name, row in zip(names, matrix, strict=True)),
+        yield from evidence.about_masses(fitted, summary)
+        yield evidence.grid("Variables", variables)
+    if results["variations"]:
+        yield tag("h2", "Variations")
+        yield _yields(
+            counts, {k: Counts.model_validate(v) for k, v in results["variations"].items()}
         )
-    yield "<h2>Distributions</h2>"
-    yield _figures(
-        (plots.edge_figure(edge), f"{row[0]}: {row[1]} ({row[2]})")
-        for row, (_, edge) in zip(rows, entries, strict=True)
-    )
+    yield tag("h2", "Details")
+    if fitted is not None:
+        yield from _fit_details(fitted)
+        yield folded("Cutflow", *cutflow(counts))
+    yield from _job_details(results)
 
 
-def _job(results: dict[str, Any]) -> Iterator[str]:
-    yield "<h2>Events</h2>"
-    for flow in results["events"]["cutflow"]:
-        rows = [[s["step"], f"{s['dropped']:,}", f"{s['left']:,}"] for s in flow["steps"]]
-        yield _table([f"sample {flow['sample']}", "dropped", "left"], rows)
-    yield (
-        "<h2>Settings</h2><ul>"
-        + "".join(_tag("li", choice) for choice in results["choices"])
-        + "</ul>"
+def _variables(results: Json, histograms: Mapping[str, Histograms]) -> Iterator[Markup]:
+    for name, own in results["settings"]["variables"].items():
+        if name in histograms.get("", ()):
+            edges = np.array(own["bins"] or SIGNED_EDGES, float)
+            varied = {k: histograms[k][name][:, 0] for k in results["variations"]}
+            symbol, nominal = symbol_for(own["value"]), histograms[""][name][:, 0]
+            label = f"{symbol.math} ({name[:40]}) [GeV]" if symbol else name[:60]
+            figure = variable_figure(label, edges, bool(own["bins"]), nominal, varied)
+            physics = [Markup(symbol.html), " "] if symbol else []
+            yield shown(figure, name, *physics, tag("b", name), " = ", tag("code", own["value"]))
+
+
+def _yields(nominal: Counts, varied: Mapping[str, Counts]) -> Markup:
+    def total(counts: Counts) -> float:
+        return sum(flow.steps[-1].weight_left or 0.0 for flow in counts.cutflow)
+
+    rows = (
+        [name, f"{own.used:,}", f"{total(own):z,.6g}",
+         f"{total(own) / total(nominal) - 1:+z.2%}" if total(nominal) else ""]
+        for name, own in (("nominal", nominal), *varied.items())
+    )  # fmt: skip
+    return table(["", "events", "weighted", "change"], rows, "numbers")
+
+
+def _fit_details(fitted: Fitted) -> Iterator[Markup]:
+    parts = []
+    for name, method in reversed(list(fitted.methods.items())):
+        rows = [[in_a_line(s.masses), f"{s.chi2:z.1f} / {s.ndof}"] for s in method.solutions]
+        parts += [tag("h3", name, "" if method.ok else ": no result"), items(method.notes)]
+        parts += [table(["solution", "χ² / ndof"], rows, "numbers")] * bool(rows)
+    yield folded("Every method's solutions", *parts)
+    yield folded("Every endpoint", evidence.endpoints(fitted.edges, True))
+    for best in fitted.methods[fitted.source].solutions[:1]:
+        pulls = table(
+            ["measurement", "pull"], ([k, f"{x:+z.1f}"] for k, x in best.pulls.items()), "numbers"
+        )
+        terms = [[k, f"{x.value:z.3g} ± {x.error:.2g}"] for k, x in best.nuisances.items()]
+        yield folded(
+            "Pulls and nuisances", pulls, *[table(["nuisance", ""], terms, "numbers")] * bool(terms)
+        )
+
+
+def _flattened(value: object, path: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for key, own in value.items():
+            yield from _flattened(own, f"{path}.{key}".lstrip("."))
+    elif value not in (None, []):
+        yield path, ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _job_details(results: Json) -> Iterator[Markup]:
+    settings = results["settings"] | {"fit": results.get("fit", {}).get("settings")}
+    yield folded(
+        "Settings", items(results["choices"]), table(["key", "value"], _flattened(settings))
     )
-    settings = results["settings"] | {"fit": results["fit"]["settings"]}
-    text = _tag("pre", json.dumps(settings, indent=1))
-    yield f"<details><summary>All settings</summary>{text}</details>"
-    inputs = _table(
-        ["file", "entries"], ([i["file"], f"{i['entries']:,}"] for i in results["inputs"])
+    inputs = (
+        [own["file"], own["role"], "unread" if own["entries"] is None else f"{own['entries']:,}"]
+        for own in results["inputs"]
     )
-    yield f"<details><summary>Inputs</summary>{inputs}</details>"
-    yield _tag("p", ", ".join(f"{name} {version}" for name, version in results["versions"].items()))
+    yield folded("Inputs", table(["file", "role", "entries"], inputs, "numbers"))
+    yield folded("Versions", items(f"{name} {own}" for name, own in results["versions"].items()))

@@ -50,10 +50,20 @@ def test_bad_arguments(line, message, refused, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_missing_extra_gets_its_install_command(refused, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pylhe", None)
-    (tmp_path / "a.lhe").write_text("<LesHouchesEvents></LesHouchesEvents>")
-    assert "pip install 'mt2engine[lhe]'" in refused("inspect", tmp_path / "a.lhe")
+@pytest.mark.parametrize(
+    ("module", "extra", "arguments"),
+    [
+        ("fsspec_xrootd", "xrootd", ["root://127.0.0.1:1//a.root"]),
+        ("aiohttp", "http", ["http://127.0.0.1:1/a.root"]),
+        ("distributed", "dask", [SAMPLE, "--scheduler", "tcp://127.0.0.1:1"]),
+    ],
+)
+def test_a_missing_extra_gets_its_install_command(
+    module, extra, arguments, refused, tmp_path, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, module, None)
+    line = refused("compute", *arguments, "--chain", "lepton", "--out", tmp_path)
+    assert f"pip install 'mt2engine[{extra}]'" in line
 
 
 def test_root_files_are_unpacked_by_isal(compute, monkeypatch):

@@ -1,0 +1,149 @@
+"""Plots of the masses: by method, their contours, the parts of their errors, and the kinks."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from ..fit._edge import Edge
+from ..masses._results import Solution
+from ..theory import endpoint, endpoint_branch
+from ._figure import BLUE, PALE, RED, blank
+from ._summary import Masses
+from ._words import Symbol
+
+_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "++", "oo")
+
+
+def _label(name: str) -> str:
+    return f"$M_{name[1:]}$ [GeV]"
+
+
+def methods_figure(rows: Mapping[str, Masses]) -> Figure:
+    """The first row is the answer."""
+    figure, answer = blank(0.2), next(iter(rows.values()))
+    free = [name for name, mass in answer.items() if mass.low < mass.high] or list(answer)
+    for axes, name in zip(
+        figure.subplots(1, len(free), sharey=True, squeeze=False)[0], free, strict=True
+    ):
+        axes.axvspan(
+            answer[name].low, min(answer[name].high, 1e3 * answer[name].value + 1e3), color=PALE
+        )
+        for place, masses in enumerate(rows.values()):
+            if mass := masses.get(name):
+                high = mass.high if np.isfinite(mass.high) else 2.0 * mass.value
+                reach = np.abs([[mass.value - mass.low], [high - mass.value]])
+                style = "o" if place else "s"
+                axes.errorbar(
+                    mass.value,
+                    place,
+                    xerr=reach,
+                    fmt=style,
+                    color="black",
+                    capsize=3,
+                    mfc="white" if place else "black",
+                )
+        axes.set(xlabel=_label(name), ylim=(len(rows) - 0.5, -0.5))
+        axes.set_yticks(range(len(rows)), list(rows))
+        axes.xaxis.set_major_locator(MaxNLocator(max(2, 6 // len(free)), prune="upper"))
+        axes.yaxis.set_minor_locator(NullLocator())
+    return figure
+
+
+def parts_figure(parts: Mapping[str, Mapping[str, float]]) -> Figure:
+    figure = blank(0.22)
+    axes = figure.subplots()
+    causes = sorted(
+        {c for own in parts.values() for c in own},
+        key=lambda c: -sum(own.get(c, 0.0) for own in parts.values()),
+    )
+    height = 0.8 / len(parts)
+    for k, ((name, own), hatch) in enumerate(zip(parts.items(), _HATCHES, strict=False)):
+        places = np.arange(len(causes)) - 0.4 + (k + 0.5) * height
+        sizes = [own.get(cause, 0.0) for cause in causes]
+        axes.barh(
+            places, sizes, height, fc=PALE, ec="black", hatch=hatch, lw=0.6, label=f"$M_{name[1:]}$"
+        )
+    axes.set_yticks(range(len(causes)), causes)
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.set(xlabel="Part of the error [GeV]", ylim=(len(causes) - 0.4, -0.6))
+    axes.legend(loc="lower right")
+    return figure
+
+
+def contour_figures(solution: Solution) -> Iterator[tuple[str, Figure]]:
+    """Draw each pair of neighbouring masses. The fit is Gaussian in M0², so M0's contours bend."""
+    names, masses = list(solution.masses), [mass.value for mass in solution.masses.values()]
+    centre, covariance = (
+        np.array([solution.m0_squared.value, *masses[1:]]),
+        np.array(solution.covariance, float),
+    )
+    free = [k for k, mass in enumerate(solution.masses.values()) if mass.low < mass.high]
+    turn = np.linspace(0.0, 2.0 * np.pi, 400)
+    for pair in map(list, itertools.pairwise(free)):
+        if not np.isfinite(block := covariance[np.ix_(pair, pair)]).all():
+            continue
+        figure = blank()
+        axes, (spreads, directions) = figure.subplots(), np.linalg.eigh(block)
+        circle = directions @ (np.sqrt(np.abs(spreads))[:, None] * [np.cos(turn), np.sin(turn)])
+        for chi2, colour, line, label in (
+            (5.99, "#e8eef4", "--", "95%"),
+            (2.28, "#9db4cc", "-", "68%"),
+        ):
+            x, y = centre[pair, None] + np.sqrt(chi2) * circle
+            x = np.sqrt(np.maximum(x, 0.0)) if pair[0] == 0 else x
+            axes.fill(x, y, fc=colour, ec="black", linestyle=line, lw=0.8, label=label)
+        axes.plot(masses[pair[0]], masses[pair[1]], "k+", ms=9, label="Best fit")
+        axes.set(xlabel=_label(names[pair[0]]), ylabel=_label(names[pair[1]]))
+        axes.legend(loc=(0.0, 1.0), ncols=3)
+        yield f"{names[pair[0]]} and {names[pair[1]]}", figure
+
+
+def _points(axes: Axes, edges: Sequence[Edge], x: Callable[[Edge], float]) -> None:
+    for ok, label, face in ((True, "Measured", "black"), (False, "Unreliable", "white")):
+        if chosen := [edge for edge in edges if edge.fit.ok == ok and np.isfinite(edge.value)]:
+            values = [edge.value - edge.observable.test_mass for edge in chosen]
+            errors = [edge.fit.error for edge in chosen]
+            axes.errorbar(
+                list(map(x, chosen)),
+                values,
+                errors,
+                fmt="o",
+                color="black",
+                ms=4,
+                mfc=face,
+                label=label,
+            )
+    axes.legend(loc="best")
+
+
+def kink_figure(masses: Sequence[float], edges: Sequence[Edge]) -> Figure:
+    """Take the edges of one subsystem."""
+    figure, (n, p, c), chain = blank(), edges[0].observable.indices, edges[0].chain
+    axes, child = figure.subplots(), masses[c]
+    most = 1.1 * max(2.0 * child, *(edge.observable.test_mass for edge in edges))
+    chi = np.union1d(np.linspace(0.0, most, 200), [child])
+    left = endpoint_branch(masses, (n, p, c), "left", chi, chain=chain) - chi
+    right = endpoint_branch(masses, (n, p, c), "right", chi, chain=chain) - chi
+    axes.plot(chi, left, "--", color=RED, lw=1.0, label="Left branch")
+    axes.plot(chi, right, ":", color=BLUE, lw=1.3, label="Right branch")
+    axes.plot(chi, np.where(chi <= child, left, right), color="black", lw=1.3, label="Endpoint")
+    axes.plot(child, masses[p] - child, "*", color="black", mfc="white", ms=12, label=f"At $M_{c}$")
+    _points(axes, edges, lambda edge: edge.observable.test_mass)
+    name = Symbol("M", "T2", f"({n},{p},{c})").math
+    axes.set(xlabel=r"Test mass $\tilde{M}$ [GeV]", ylabel=rf"End of {name} $-\ \tilde{{M}}$ [GeV]")
+    return figure
+
+
+def isr_figure(masses: Sequence[float], edges: Sequence[Edge]) -> Figure:
+    figure, (n, p, c) = blank(), edges[0].observable.indices
+    axes, pts = figure.subplots(), np.linspace(0.0, 1.1 * max(edge.isr_pt for edge in edges), 60)
+    ends = [endpoint(masses, (n, p, c), 0.0, pt, chain=edges[0].chain) for pt in pts]
+    axes.plot(pts, np.array(ends), color=RED, label="Formula")
+    _points(axes, edges, lambda edge: edge.isr_pt)
+    name = Symbol("M", "T2", f"({n},{p},{c})", 0.0).math
+    axes.set(xlabel=r"Upper end of the ISR bin [GeV]", ylabel=f"End of {name} [GeV]")
+    return figure

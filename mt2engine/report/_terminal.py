@@ -1,0 +1,77 @@
+"""A job's result as text. The answer comes last, where the eye rests."""
+
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+from .._errors import listed
+from .._json import Json
+from .._names import Observable
+from ._summary import Masses, intervals, summary_of
+from ._words import stated, symbol_of, with_error
+
+_WIDTH = 100
+
+
+def _in_a_line(masses: Masses) -> str:
+    return ", ".join(
+        stated(*item).replace(" GeV", "").replace(" (68%)", "") for item in masses.items()
+    )
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(
+        text, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False,
+        break_long_words=False,
+    )  # fmt: skip
+
+
+def _details(results: Json) -> Iterator[str]:
+    if results["endpoints"]:
+        yield "endpoints [GeV] (* in the combined fit):"
+    for edge in results["endpoints"]:
+        meaning = symbol_of(
+            Observable(edge["kind"], tuple(edge["indices"]), edge["test_mass"])
+        ).text
+        value = with_error(edge["value"], edge["error"])
+        verdict = "" if edge["ok"] else f"; not ok: {'; '.join(edge['notes'])}"
+        mark = "*" if edge["in_combined"] else " "
+        yield f" {mark}{edge['name']:<22}{value:<18}{meaning}{verdict}"
+    for name, method in results["methods"].items():
+        yield f"{name}: {'ok' if method['ok'] else 'not ok'}"
+        for solution, fit in zip(method["solutions"], method["fits"], strict=True):
+            yield f"  {_in_a_line(intervals(solution))}  (χ² {fit['chi2']:.1f}/{fit['ndof']})"
+            for mass, parts in fit.get("error_parts", {}).items():
+                yield f"    error of {mass}: " + ", ".join(f"{k} {x:.2g}" for k, x in parts.items())
+        yield from map(_wrapped, method["notes"])
+
+
+def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
+    summary = summary_of(results, str(out))
+    yield f"events: {summary.counts.read:,} read, {summary.counts.used:,} used"
+    yield from (f"  {count:,} dropped: {why}" for why, count in summary.counts.dropped.items())
+    if summary.variables:
+        yield f"variables: {listed(summary.variables)}"
+    if variations := results.get("variations"):
+        yield "variations: " + listed(f"{k} ({own['used']:,})" for k, own in variations.items())
+    if verbose:
+        yield from _details(results)
+    if summary.masses or any(check.masses for check in summary.checks):
+        yield "cross-checks [GeV]:"
+        for check in summary.checks:
+            found = f"{_in_a_line(check.masses)}: " if check.masses else "none: "
+            text = textwrap.shorten(found + check.remark, _WIDTH - 13, placeholder=" …")
+            yield f"  {check.method:<11}{text}"
+    yield from (f"warning: {warning}" for warning in summary.warnings)
+    if summary.masses:
+        yield ""
+        yield "   ".join(stated(*item) for item in summary.masses.items())
+        yield from (f"{name} is off shell, and has no mass" for name in summary.off_shell)
+    if summary.verdict:
+        yield f"{summary.verdict}:"
+        yield from map(_wrapped, summary.reasons)
+    if summary.commands:
+        yield "For a better fit:" if summary.masses else "To go on:"
+        yield from (f"  {command}" for command in summary.commands)
+    report = out / "report.html"
+    yield f"report: {report}" if report.exists() else f"output: {out}"

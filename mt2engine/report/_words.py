@@ -1,0 +1,116 @@
+"""How a physicist writes an observable, a mass and an error."""
+
+import ast
+import html
+import math
+from typing import NamedTuple
+
+from .._expression import Expression
+from .._names import Observable
+from ..masses._results import Interval
+
+
+class Symbol(NamedTuple):
+    letter: str
+    below: str
+    above: str = ""
+    test_mass: float | None = None
+
+    @property
+    def _condition(self) -> str:
+        return "" if self.test_mass is None else f" at test mass {self.test_mass:g} GeV"
+
+    @property
+    def html(self) -> str:
+        above = f"<sup>{self.above}</sup>" if self.above else ""
+        return f"<i>{self.letter}</i><sub>{self.below}</sub>{above}{self._condition}"
+
+    @property
+    def math(self) -> str:
+        below = self.below.replace("⊥", r"\perp")
+        above = f"^{{{self.above}}}" if self.above else ""
+        argument = "" if self.test_mass is None else rf"(\tilde{{M}} = {self.test_mass:g})"
+        return rf"${self.letter}_\mathrm{{{below}}}{above}{argument}$"
+
+    @property
+    def text(self) -> str:
+        return f"{self.letter}_{self.below}{self.above}{self._condition}"
+
+
+def symbol_of(observable: Observable) -> Symbol:
+    """
+    >>> symbol_of(Observable("mt2", (2, 2, 1), 79.8)).text
+    'M_T2(2,2,1) at test mass 79.8 GeV'
+    """
+    kind, indices, test_mass = observable
+    if kind == "minv":
+        return Symbol("m", "".join(f"x{step}" for step in indices))
+    subsystem = f"({','.join(map(str, indices))})"
+    return (
+        Symbol("M", "T2", subsystem, test_mass) if kind == "mt2" else Symbol("M", "T2⊥", subsystem)
+    )
+
+
+_FUNCTIONS = {
+    "mt2": Symbol("M", "T2"), "mct": Symbol("M", "CT"), "mt": Symbol("M", "T"),
+    "mt2w": Symbol("M", "T2", "W"), "mt2w_min": Symbol("M", "T2", "W"),
+    "m2cc": Symbol("M", "2CC"), "m2xc": Symbol("M", "2XC"),
+}  # fmt: skip
+
+
+def symbol_for(expression: str) -> Symbol | None:
+    """Name a user's variable, if it is one known function or the extreme of several calls of it.
+
+    >>> symbol_for("min(mt2(a, b, met), mt2(b + c, a, met))").text, symbol_for("mt2(a, b, met) / 2")
+    ('M_T2', None)
+    """
+
+    def called(node: ast.expr) -> set[str]:
+        match node:
+            case ast.Call(ast.Name(id="min" | "max"), arguments):
+                return {name for argument in arguments for name in called(argument)}
+            case ast.Call(ast.Name(id=name)):
+                return {name}
+            case ast.GeneratorExp(element):
+                return called(element)
+        return {""}
+
+    first, *others = called(Expression(expression).tree)
+    return None if others else _FUNCTIONS.get(first)
+
+
+def _digits(error: float) -> int:
+    return min(max(0, 1 - math.floor(math.log10(error))), 9) if 0.0 < error < math.inf else 1
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    if value is None or not error or not math.isfinite(value + error):
+        return "no fit"
+    return f"{value:z.{_digits(error)}f} ± {error:.{_digits(error)}f}"
+
+
+def stated(name: str, mass: Interval, markup: bool = False) -> str:
+    """A mass at its boundary is a limit.
+
+    >>> stated("M0", Interval(0.0, 0.0, 8.04)), stated("M2", Interval(173.04, 172.7, 173.4))
+    ('M0 < 8.0 GeV (68%)', 'M2 = 173.04 ± 0.35 GeV')
+    """
+    up, down = mass.high - mass.value, mass.value - mass.low
+    digits = _digits(mass.error)
+    if mass.low == mass.high:
+        rest = f"= {mass.value:zg} GeV (fixed)"
+    elif mass.high == math.inf:
+        rest = f"> {mass.low:.{digits}f} GeV (68%)" if mass.low > 0.0 else "is not measured"
+    elif mass.low <= 0.0:
+        rest = f"< {mass.high:.{_digits(mass.high)}f} GeV (68%)"
+    elif abs(up - down) < 0.2 * mass.error:
+        rest = f"= {with_error(mass.value, mass.error)} GeV"
+    else:
+        rest = f"= {mass.value:.{digits}f} +{up:.{digits}f} −{down:.{digits}f} GeV"
+    return f"<i>M</i><sub>{name[1:]}</sub> {html.escape(rest)}" if markup else f"{name} {rest}"
+
+
+def sentence(text: str) -> str:
+    """Greek letters and names keep their case."""
+    plain = text.split(" ", 1)[0].strip(",:").isalpha() and text[:1].isascii()
+    return (text[:1].upper() if plain else text[:1]) + text[1:] + "." * (not text.endswith("."))
