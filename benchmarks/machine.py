@@ -1,6 +1,7 @@
 """What the benchmarks share: the machine's description, the large samples, and their tables."""
 
 import os
+import subprocess
 from pathlib import Path
 
 import llvmlite.binding
@@ -8,6 +9,7 @@ import llvmlite.binding
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("MT2ENGINE_DATA", ROOT.parent / "shared" / "data"))
 PYTHIA = DATA / "pythia"
+RELEASE = "41b057f"  # the commit of the last release, which serves as a peer
 
 
 def describe() -> str:
@@ -24,6 +26,17 @@ def top_pairs() -> Path:
     """The 200,000-event sample if it is there, else the project's smaller one of the same kind."""
     large = PYTHIA / "tevatron_ttbar.root"
     return large if large.exists() else ROOT / "data" / "ttbar.root"
+
+
+def released(folder: Path) -> Path | None:
+    """Unpack the last release's package into a folder, if this is a clone that has it."""
+    archive = subprocess.run(
+        ["git", "archive", RELEASE, "mt2engine"], cwd=ROOT, capture_output=True
+    )
+    if archive.returncode:
+        return None
+    subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+    return folder / "mt2engine"
 
 
 def row(*cells: object) -> None:

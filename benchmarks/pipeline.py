@@ -1,4 +1,4 @@
-"""The whole job beside reading alone and a plain script: python benchmarks/pipeline.py
+"""The whole job beside its peers, on two cores: python benchmarks/pipeline.py [PART ...]
 
 Each figure is one command, from its start to its end. The inputs repeat a top-pair sample, and need
 2 GB in the temporary folder.
@@ -6,128 +6,134 @@ Each figure is one command, from its start to its end. The inputs repeat a top-p
 
 import argparse
 import os
-import shutil
-import subprocess
-import sys
 import tempfile
-import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from machine import row, table, top_pairs
+from commands import Cost, dask_cluster, in_turn, made, measure
+from machine import RELEASE, ROOT, released, row, table
 
-HERE = Path(__file__).parent
-SMALL_FILES = 500
-
-
-def resident(pid: int) -> float:
-    """Return the MB of a process and its workers, with shared pages counted in each."""
-    try:
-        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
-        workers = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-    except OSError:
-        return 0.0
-    return pages * os.sysconf("SC_PAGESIZE") / 2**20 + sum(resident(int(w)) for w in workers)
+CHAIN = ("--chain", "lepton,bjet", "--test-masses", 0)
+SEARCH = """
+[variables]
+ll = "mt2(lepton[0], lepton[1], met)"
+bb = "mt2(bjet[0], bjet[1], met + lepton[0] + lepton[1], 80.4)"
+amt2 = '''min(mt2(lepton[0] + bjet[0], bjet[1], met, 0, 80.4),
+              mt2(lepton[0] + bjet[1], bjet[0], met, 0, 80.4))'''
+mct_bb = "mct(bjet[0], bjet[1])"
+"""
 
 
-def measure(*arguments: object) -> tuple[float, float, float]:
-    """Return the seconds, the CPU seconds and the peak memory in MB."""
-    began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    peak = 0.0
-    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-        peak = max(peak, resident(process.pid))
-        time.sleep(0.02)
-    _, process.returncode, usage = ended
-    if process.returncode:
-        raise SystemExit(f"failed: {arguments}")
-    return (
-        time.perf_counter() - began,
-        usage.ru_utime + usage.ru_stime,
-        max(peak, usage.ru_maxrss / 1024),
-    )
+def _job(folder: Path, *arguments: object, cwd: Path | None = None) -> Callable[[], Cost]:
+    common = ("--out", folder / "out", "--overwrite", "--quiet", "--threads", 2, "--no-events")
+    return partial(measure, "-m", "mt2engine", "compute", *arguments, *common, cwd=cwd)
 
 
-def write_input(path: Path, events: int) -> None:
-    import awkward as ak
-    import pyarrow.parquet as pq
-    import uproot
-    from plain_script import COLUMNS, FIELDS
-
-    sample = uproot.open(top_pairs())["Events"].arrays(entry_stop=min(events, 50_000))
-    flat = {name: sample[name] for name in COLUMNS}
-    batch = {kind: ak.zip({f: flat[f"{kind}_{f}"] for f in FIELDS}) for kind in ("lepton", "bjet")}
-    batch |= {name: flat[name] for name in ("MET_pt", "MET_phi")}
-    if path.suffix == ".root":
-        with uproot.recreate(path) as file:
-            tree = file.mktree(
-                "Events", {name: column.type.content for name, column in batch.items()}
-            )
-            for _ in range(events // len(sample)):
-                tree.extend(batch)
-        return
-    rows = ak.to_arrow_table(ak.Array(flat), extensionarray=False)
-    with pq.ParquetWriter(path, rows.schema, compression="zstd", use_dictionary=False) as writer:
-        for _ in range(events // len(sample)):
-            writer.write_table(rows)
+def _plain(what: str, path: Path) -> Callable[[], Cost]:
+    return partial(measure, Path(__file__).with_name("plain_script.py"), what, path)
 
 
-def made(path: Path, events: int) -> Path:
-    """Write in a process of its own, since a child starts with its parent's peak memory."""
-    measure(__file__, "--write", path, "--events", events)
-    return path
+def _show(label: str, cost: Cost, peer: str = "", other: Cost | None = None) -> None:
+    ratio = f"{cost.seconds / other.seconds:.2f}× {peer} ({other.seconds:.1f} s)" if other else ""
+    row(label, f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}", ratio)
 
 
-def ours(*arguments: object) -> tuple[float, float, float]:
-    return measure("-m", "mt2engine", *arguments)
-
-
-def show(label: str, events: int, cost: tuple[float, float, float], peers: str = "") -> None:
-    row(label, f"{events:,}", f"{cost[0]:.1f}", f"{cost[1]:.1f}", f"{cost[2]:.0f}", peers)
-
-
-def benchmark(folder: Path, events: int) -> None:
-    chain = ["--chain", "lepton,bjet"]
-    common = ["--out", folder / "out", "--overwrite", "--quiet", "--threads", 2]
-    lean = [*common, "--test-masses", 0, "--no-events"]
-    table("job", "events", "seconds", "CPU seconds", "peak MB", "against its peers")
+def reading(folder: Path, events: int) -> None:
     for kind in ("root", "parquet"):
-        small = made(folder / f"small.{kind}", events // 10)
         large = made(folder / f"large.{kind}", events)
-        ours("compute", small, *chain, *lean)  # fills the compiler's cache
-        show(f"compute, {kind}", events // 10, ours("compute", small, *chain, *lean))
-        read, script = (measure(HERE / "plain_script.py", m, large)[0] for m in ("read", "script"))
-        cost = sorted(ours("compute", large, *chain, *lean) for _ in range(3))[1]
-        peers = (
-            f"{cost[0] / read:.2f}× the time of reading alone ({read:.1f} s);"
-            f" {script / cost[0]:.1f}× faster than the script ({script:.0f} s)"
+        (search := folder / "search.toml").write_text(f'files = "{large.name}"{SEARCH}')
+        read, chain, variables = in_turn(
+            _plain("read", large), _job(folder, large, *CHAIN), _job(folder, search)
         )
-        show(f"compute, {kind}", events, cost, peers)
-    show("compute with per-event output, parquet", events, ours("compute", large, *chain, *common))
-    show("default run, parquet", events, ours("run", large, *chain, *common))
-    show("fit alone", events, ours("fit", folder / "out"))
+        _show(f"a chain, {kind}", chain, "reading alone", read)
+        _show(f"four variables, {kind}", variables, "reading alone", read)
 
-    longer = folder / "n3.parquet"
-    ours("simulate", "--masses", "100,220,380,600", "--events", events // 10, "--out", longer)
-    show("compute, n = 3, parquet", events // 10, ours("compute", longer, *lean))
 
+def variations(folder: Path, events: int) -> None:
+    head = f'files = "{made(folder / "large.root", events).name}"{SEARCH}[variations]\n'
+    scales = "".join(f"v{k} = {{ scale = {{ bjet = {0.955 + 0.01 * k} }} }}\n" for k in range(10))
+    (folder / "none.toml").write_text(head)
+    (folder / "ten.toml").write_text(head + scales)
+    none, ten = in_turn(_job(folder, folder / "none.toml"), _job(folder, folder / "ten.toml"))
+    _show("four variables and ten variations, root", ten, "with none", none)
+
+
+def script(folder: Path, events: int) -> None:
+    large = made(folder / "large.root", events)
+    (ours,) = in_turn(_job(folder, large, *CHAIN))
+    _show("a chain, root", ours, "a plain script", _plain("script", large)())
+
+
+def dask(folder: Path, events: int) -> None:
+    job = (folder, made(folder / "large.root", events), *CHAIN)
+    with dask_cluster(2) as address:
+        local, spread = in_turn(_job(*job), _job(*job, "--scheduler", address))
+    _show("a chain on two dask workers, root", spread, "the local job", local)
+
+
+def _copies(folder: Path, count: int) -> Path:
     piece = made(folder / "piece.root", 2000)
-    (folder / "many").mkdir()
-    for number in range(SMALL_FILES):
-        shutil.copy(piece, folder / "many" / f"{number}.root")
-    cost = ours("compute", folder / "many", *chain, *lean)
-    show(f"compute, {SMALL_FILES} small ROOT files", 2000 * SMALL_FILES, cost)
+    (own := folder / f"{count} files").mkdir(exist_ok=True)
+    for number in range(len(os.listdir(own)), count):
+        os.link(piece, own / f"{number:05}.root")
+    return own
+
+
+def files(folder: Path, events: int) -> None:
+    job = (folder, _copies(folder, 500), *CHAIN)
+    (earlier := folder / "release").mkdir(exist_ok=True)
+    if released(earlier):
+        ours, before = in_turn(_job(*job), _job(earlier, *job[1:], cwd=earlier))
+        _show("500 files of 2,000 events", ours, f"commit {RELEASE}", before)
+    counts = (200, 2000, 20_000)
+    shards = [_job(folder, _copies(folder, n), *CHAIN, "--shard", f"3/{n // 20}") for n in counts]
+    alone, *costs = in_turn(_job(folder, _copies(folder, 20), *CHAIN), *shards)
+    for count, cost in zip(counts, costs, strict=True):
+        _show(f"a shard of 20 files out of {count:,}", cost, "20 files alone", alone)
+
+
+def memory(folder: Path, events: int) -> None:
+    small, masses = made(folder / "small.parquet", events // 10), ",".join(map(str, range(200)))
+    common = (small, *CHAIN[:3], masses, "--out", folder / "out", "--overwrite", "--quiet")
+    cost = measure("-m", "mt2engine", "compute", *common, "--threads", 2)
+    _show(f"200 test masses with per-event values, {events // 10:,} events", cost)
+
+
+def hemispheres(folder: Path, events: int) -> None:
+    import awkward as ak
+    import numpy as np
+    import numpy_hemispheres as peer
+    import workloads
+
+    import mt2engine
+
+    stored = ak.from_parquet(ROOT / "tests" / "data" / "hemispheres.parquet")
+    stored = ak.to_packed(stored[np.arange(100_000) % len(stored)])
+    jets = ak.zip(
+        {f: ak.values_astype(stored[f"jet_{f}"], float) for f in ("pt", "eta", "phi", "mass")}
+    )
+    np.testing.assert_allclose(mt2engine.hemispheres(jets)[0].px, peer.hemispheres(jets)[0, 0])
+    own, _, gain = workloads.in_turn(
+        lambda: mt2engine.hemispheres(jets, threads=1), lambda: peer.hemispheres(jets), 5
+    )
+    row("`hemispheres` of 10⁵ events, one thread", f"{own:.3f}", "", f"{gain:.1f}× NumPy's speed")
 
 
 def main() -> None:
+    every = (reading, variations, dask, files, memory, script, hemispheres)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--events", type=int, default=10_000_000)
-    parser.add_argument("--write", help=argparse.SUPPRESS)
+    parser.add_argument("--inputs", type=Path, help="a folder in which to keep the inputs")
     options = parser.parse_args()
-    if options.write:
-        write_input(Path(options.write), options.events)
-    else:
-        with tempfile.TemporaryDirectory() as folder:
-            benchmark(Path(folder), options.events)
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no part {unknown.pop()!r}: choose from {', '.join(parts)}")
+    table("job", "seconds", "peak MB", "its time against a peer's")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in options.parts or parts:
+            parts[name]((options.inputs or Path(folder)).absolute(), options.events)
 
 
 if __name__ == "__main__":

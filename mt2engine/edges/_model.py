@@ -9,8 +9,9 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from .._types import Floats
 from scipy import fft, optimize, special
+
+from .._types import Floats
 
 _CELLS = 1024
 _CELL = 2.0 / _CELLS

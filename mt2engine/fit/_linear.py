@@ -11,7 +11,7 @@ from .._types import Floats
 from . import _backgrounds as backgrounds
 from ._calibration import SLOPE_ERROR, Calibration
 from ._data import Data, View
-from ._model import Toy
+from ._model import Toy, toys_near
 from ._nuisances import resolution_of
 from ._question import Point, Question, Workshop
 from ._spectrum import Hypothesis
@@ -90,23 +90,24 @@ def slopes_at(question: Question, point: Point, effort: Effort, workshop: Worksh
     free = [n for n in question.nuisances(point) if n.width > 0.0]
     steps = [n.step if at.values[n.name] + n.step <= n.high else -n.step for n in free]
     moved = [
-        replace(at, values={**at.values, n.name: at.values[n.name] + step})
-        for n, step in zip(free, steps, strict=True)
+        {**at.values, n.name: at.values[n.name] + step} for n, step in zip(free, steps, strict=True)
     ]
     shifts = _MASS_STEP * np.eye(len(at.coordinates))
     ups = [replace(at, coordinates=at.coordinates + shift) for shift in shifts]
     downs = [question.reachable(replace(at, coordinates=at.coordinates - s)) for s in shifts]
-    jobs = [(p, effort.masses) for p in ups + downs] + [(p, effort.nuisances) for p in (at, *moved)]
-    found = iter(workshop.map(lambda job: question.summaries(model, *job), jobs))
-    up, down = (np.array([next(found) for _ in shifts]) for _ in range(2))
-    spans = [np.sum(a.coordinates - b.coordinates) for a, b in zip(ups, downs, strict=True)]
-    base = next(found)
-    return Slopes(
-        at,
-        (up - down).T / spans,
-        {n.name: (x - base) / step for n, step, x in zip(free, steps, found, strict=True)},
-        _correlation(question.bands, question.toy(model, at, range(effort.nuisances))),
+    up, down = np.split(
+        np.array(workshop.map(lambda p: question.summaries(model, p, effort.masses), ups + downs)),
+        2,
     )
+    spans = [np.sum(a.coordinates - b.coordinates) for a, b in zip(ups, downs, strict=True)]
+    masses = question.hypothesis.cascade(at.coordinates)
+    toy = toys_near(model, masses, at.values, range(effort.nuisances))
+    correlation = _correlation(question.bands, toy(at.values))
+    base, *found = workshop.map(
+        lambda values: summarise(question.bands, toy(values).spectrum), [at.values, *moved]
+    )
+    nuisances = {n.name: (x - base) / step for n, step, x in zip(free, steps, found, strict=True)}
+    return Slopes(at, (up - down).T / spans, nuisances, correlation)
 
 
 def _family(view: View) -> object:

@@ -5,18 +5,20 @@ here. The seeds are fixed, so the events move smoothly with the masses, and a fi
 same result.
 """
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from .._chain import Chain, kinds_of
 from .._names import Observable
-from .._types import Floats
+from .._types import Flags, Floats
 from ..edges._spectrum import Spectrum
-from ..simulate._cascade import Cascade, Production, generate
+from ..simulate._cascade import Cascade, Events, Production, generate
 from ..simulate._detector import Detector, measure
 from ..simulate._weights import decay_weights, line_shape_weights, pair_weights
 from ..variables._binning import EDGES
@@ -38,13 +40,23 @@ class Model:
     isr_quantiles: tuple[float, ...]
 
 
+class _Response(NamedTuple):
+    detector: Detector
+    fake_hardness: float
+    fake_spread: float
+
+
 class Toy:
     """Weighted events that passed the cuts."""
 
-    def __init__(self, pieces: Sequence[tuple[Batch, Floats]]) -> None:
-        self._batches = [batch for batch, _ in pieces]
-        self.weights = np.concatenate([weights for _, weights in pieces])
+    def __init__(self, batches: Sequence[Batch], weights: Sequence[Floats]) -> None:
+        self._batches, self.weights = batches, np.concatenate(weights)
         self._values: dict[Observable, Floats] = {}
+
+    def reweighted(self, weights: Sequence[Floats]) -> "Toy":
+        toy = Toy(self._batches, weights)
+        toy._values = self._values
+        return toy
 
     def values(self, view: View) -> Floats:
         """Return each event's height above the test mass."""
@@ -71,11 +83,9 @@ class Toy:
         return Spectrum(EDGES, *filled[""][:, 0])
 
 
-def make_toy(model: Model, masses: tuple[float, ...], values: Values, pieces: range) -> Toy:
-    """`masses` has one for each visible and one more; `values` lie within their ranges."""
-    kinds = kinds_of(model.chain)
+def _cascade(model: Model, masses: tuple[float, ...], values: Values) -> Cascade:
     shape = ("hardness", "hardness shape", "rapidity", "rapidity narrowing", "hardness with ISR")
-    cascade = Cascade(
+    return Cascade(
         masses,
         values["width"],
         width_ratio=math.exp(values["width ratio"]),
@@ -83,6 +93,10 @@ def make_toy(model: Model, masses: tuple[float, ...], values: Values, pieces: ra
         isr_quantiles=tuple(values["ISR scale"] * pt for pt in model.isr_quantiles),
         production=Production(*(values[name] for name in shape)),
     )
+
+
+def _response(model: Model, values: Values) -> _Response:
+    kinds = kinds_of(model.chain)
     detector = Detector(
         tuple(resolution_of(kind, values) for kind in kinds),
         resolution_of("met", values),
@@ -92,46 +106,84 @@ def make_toy(model: Model, masses: tuple[float, ...], values: Values, pieces: ra
         falls=tuple(values["fall with pT"] * (k in model.conditions.clustered) for k in kinds),
         pivots=model.conditions.typical_pts,
     )
-    return Toy([_piece(model, cascade, detector, values, seed) for seed in pieces])
+    return _Response(detector, values["fake hardness"], values["fake spread"])
 
 
-def _piece(
-    model: Model, cascade: Cascade, detector: Detector, values: Values, seed: int
-) -> tuple[Batch, Floats]:
-    rng, cuts = np.random.default_rng(seed), model.conditions
-    visibles, met, *_ = events = generate(cascade, PIECE, rng)
+def _generated(cascade: Cascade, seed: int) -> tuple[Events, Generator]:
+    rng = np.random.default_rng(seed)
+    return generate(cascade, PIECE, rng), rng
+
+
+def _selected(
+    model: Model, response: _Response, events: Events, rng: Generator
+) -> tuple[Batch, Flags]:
+    """Return the events that pass the cuts, and which those are. The arguments stay as they are.
+
+    A wrong object is one of another event, with its energy changed. The same events always have
+    them, so that their share is a weight.
+    """
+    rng, cuts = copy.deepcopy(rng), model.conditions
+    visibles, met = measure(response.detector, events.visibles.copy(), events.met.copy(), rng)
+    for place, own in enumerate(visibles[:, 0]):
+        factors = rng.lognormal(response.fake_hardness, response.fake_spread, _FAKED)
+        own[:, place * _FAKED : (place + 1) * _FAKED] = own[:, -_FAKED:] * factors
+    square = visibles[:, :, 0] ** 2 + visibles[:, :, 1] ** 2
+    keep = square >= np.square(cuts.least_pt)[:, None, None]
+    keep &= visibles[:, :, 2] ** 2 / np.square(cuts.most_sinh_eta)[:, None, None] <= square
+    keep = keep.all(axis=(0, 1)) & (met[0] ** 2 + met[1] ** 2 >= cuts.least_met**2)
+    keep[-2:] = True  # never empty, however hard the cuts
+    objects = visibles.reshape(-1, 5, PIECE).compress(keep, axis=-1)
+    return Batch(model.chain, model.given, objects, met.compress(keep, axis=-1)), keep
+
+
+def _weights(model: Model, cascade: Cascade, events: Events, values: Values) -> Floats:
+    kinds = kinds_of(model.chain)
     weights = pair_weights(events, *(values[name] for name in PAIR_SPINS))
     weights *= line_shape_weights(cascade, events, values["top tilt"], values["inner tilt"])
     for k in range(1, cascade.steps):
         spin = values[f"spin {k} linear"], values[f"spin {k} square"]
-        weights *= decay_weights(cascade, visibles, k, *spin)
-    measure(detector, visibles, met, rng)
-    _add_fakes(rng, kinds_of(model.chain), visibles, weights, values)
-
-    square = visibles[:, :, 0] ** 2 + visibles[:, :, 1] ** 2
-    keep = square >= np.square(cuts.least_pt)[:, None, None]
-    keep &= visibles[:, :, 2] ** 2 / np.square(cuts.most_sinh_eta)[:, None, None] <= square
-    keep = keep.all(axis=(0, 1)) & (met[0] ** 2 + met[1] ** 2 >= cuts.least_met**2) & (weights > 0)
-    keep[-2:] = True  # never empty, however hard the cuts
-    objects = visibles.reshape(-1, 5, PIECE).compress(keep, axis=-1)
-    batch = Batch(model.chain, model.given, objects, met.compress(keep, axis=-1))
-    return batch, weights[keep]
-
-
-def _add_fakes(
-    rng: Generator, kinds: Sequence[str], visibles: Floats, weights: Floats, values: Values
-) -> None:
-    """A wrong object is one of another event, with its energy changed.
-
-    The same events always have them, so that their share is a weight.
-    """
+        weights *= decay_weights(cascade, events.visibles, k, *spin)
     for place, kind in enumerate(kinds):
-        own = slice(place * _FAKED, (place + 1) * _FAKED)
-        visibles[place, 0, :, own] = visibles[place, 0, :, -_FAKED:] * rng.lognormal(
-            values["fake hardness"], values["fake spread"], _FAKED
-        )
         share = values[f"{kind} fakes"] / kinds.count(kind)
-        weights[own] *= share / (1.0 - share) * (PIECE / _FAKED - len(kinds))
+        odds = share / (1.0 - share) * (PIECE / _FAKED - len(kinds))
+        weights[place * _FAKED : (place + 1) * _FAKED] *= odds
+    return weights
+
+
+def make_toy(model: Model, masses: tuple[float, ...], values: Values, pieces: range) -> Toy:
+    """`masses` has one for each visible and one more; `values` lie within their ranges."""
+    cascade, response = _cascade(model, masses, values), _response(model, values)
+    batches, weights = [], []
+    for events, rng in (_generated(cascade, seed) for seed in pieces):
+        batch, keep = _selected(model, response, events, rng)
+        batches.append(batch)
+        weights.append(_weights(model, cascade, events, values)[keep])
+    return Toy(batches, weights)
+
+
+def toys_near(
+    model: Model, masses: tuple[float, ...], base: Values, pieces: range
+) -> Callable[[Values], Toy]:
+    """Return `make_toy` as a function of the values, which redoes only what differs from `base`."""
+    cascade, response = _cascade(model, masses, base), _response(model, base)
+    made = [_generated(cascade, seed) for seed in pieces]
+    selected = [_selected(model, response, *own) for own in made]
+    unweighted = Toy([batch for batch, _ in selected], [np.empty(0)])
+
+    def toy(values: Values) -> Toy:
+        if _cascade(model, masses, values) != cascade:
+            return make_toy(model, masses, values, pieces)
+        other = _response(model, values)
+        seen = selected if other == response else [_selected(model, other, *own) for own in made]
+        weights = [
+            _weights(model, cascade, events, values)[keep]
+            for (events, _), (_, keep) in zip(made, seen, strict=True)
+        ]
+        if seen is selected:
+            return unweighted.reweighted(weights)
+        return Toy([batch for batch, _ in seen], weights)
+
+    return toy
 
 
 def pieces_for(events: float, efficiency: float) -> int:

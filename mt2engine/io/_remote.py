@@ -110,7 +110,9 @@ def matching(pattern: str, query: str) -> list[str]:
         own = folder + "/" * is_web + query
         entries = patiently(lambda: system.ls(own, detail=True), system.dircache.clear)
         for entry in entries:
-            name = re.sub(r"/?\?[^/]*" if is_web else re.escape(query), "", entry["name"]).rstrip("/")
+            name = re.sub(r"/?\?[^/]*" if is_web else re.escape(query), "", entry["name"]).rstrip(
+                "/"
+            )
             if entry["type"] != "directory":
                 yield name
             elif depth > 1 and name.startswith(f"{folder}/"):
