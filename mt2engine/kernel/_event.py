@@ -4,26 +4,21 @@ from numba import types
 
 from . import _root as root
 from . import _support as support
-from ._cubic import OPEN, mirrored, ordered, prepare
+from ._cubic import OPEN
 from ._jit import entry
 from ._support import SIDES, Frame, State
 from ._trace import traced
-from ._values import Numbers, double, single
+from ._values import Numbers
 
 
 @traced
 def _quickly(event: Numbers) -> float:
-    cubic, known = prepare(ordered(event))
-    q, z = (0.0, *map(single, cubic[1:])), root.START
-    for factor in root.FACTORS:
-        z = single(root.bisect(q, z, factor))
-    z *= root.TO_THE_MIDDLE
-    flip = root.wants_mirror(q, z)
-    q = mirrored(q, flip)
-    lam = root.first_lambda(q, z)
-    for _ in range(root.NEWTON_STEPS):
-        z, lam = root.newton(q, z, lam)
-    return root.finish(mirrored(cubic, flip), double(z), double(lam), known)
+    return root.solve(event, root.QUICK)
+
+
+@traced
+def _deeply(event: Numbers) -> float:
+    return root.solve(event, root.DEEP)
 
 
 @traced
@@ -52,6 +47,8 @@ def scalar_kernel(
 ) -> float:  # fmt: skip
     event = (m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2)
     value = _quickly(event)
+    if value == OPEN:
+        value = _deeply(event)
     if value != OPEN:
         return value
     frame, state = begin(event)

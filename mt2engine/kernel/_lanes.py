@@ -64,6 +64,14 @@ def while_any(at: Lanes, step: Callable[[], bool]) -> None:
     builder.position_at_end(after)
 
 
+class _Store(ir.StoreInstr):
+    """LLVM would turn `x = pick(c, y, x)` into a masked store, which takes 20 cycles on Zen 3."""
+
+    def descr(self, text: list[str]) -> None:
+        value, cell = (f"{own.type} {own.get_reference()}" for own in self.operands)
+        text.append(f"store volatile {value}, {cell}, align 1\n")
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """rows[lanes or one index, range of rows] gives or takes a tuple, in the rows' precision."""
@@ -88,7 +96,8 @@ class Rows:
     def __setitem__(self, where: tuple[Lanes | int, Sequence[int]], values: Numbers) -> None:
         cells, count = self._cells(*where)
         for cell, x in zip(cells, values, strict=True):
-            self.builder.store(as_value(x, self.builder, self.kind, count).code, cell, align=1)
+            value = as_value(x, self.builder, self.kind, count).code
+            self.builder._insert(_Store(self.builder.block, value, cell))
 
 
 class Columns(Rows):

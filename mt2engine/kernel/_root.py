@@ -1,6 +1,6 @@
 """Finding the z at which the cubic has its double root, free of branches.
 
-The search (`bisect`, `wants_mirror`, `first_lambda`, `newton`) works in single precision. It only
+The search (`bisect`, `wants_mirror`, `first_lambda`, `newton`) may work in single precision. It only
 proposes: `finish` works in doubles, and proves the root or leaves it open.
 
 **The overlap test.** As a, d > 0, the cubic −a + bλ + cλ² − dλ³ has one negative root, and the
@@ -18,16 +18,43 @@ if
    less than TOLERANCE. Both are bounded from the sizes of the terms, before they cancel.
 """
 
-from ._cubic import OPEN, coefficients
-from ._values import Numbers, from_exponent, larger, mad, pick, smaller, sqrt, to_exponent
+from collections.abc import Callable
+from typing import NamedTuple
 
-# The bisection is geometric: z starts at START, and each step tries a factor. The last factor moves
-# z to the middle of what is left. z never passes 2 of its units.
-_OCTAVES, _STEPS = 38.0, 7
-START = 2.0 ** (1.0 - _OCTAVES)
-*FACTORS, TO_THE_MIDDLE = (2.0 ** (_OCTAVES / 2**k) for k in range(1, _STEPS + 2))
-NEWTON_STEPS = 3
+from ._cubic import OPEN, coefficients, mirrored, ordered, prepare
+from ._values import (
+    Numbers,
+    double,
+    from_exponent,
+    larger,
+    mad,
+    pick,
+    single,
+    smaller,
+    sqrt,
+    to_exponent,
+)
 
+
+class Schedule(NamedTuple):
+    """The bisection is geometric, over some octaves below 2, which z never passes."""
+
+    precision: Callable[[float], float]
+    octaves: float
+    bisections: int
+    newton_steps: int
+
+    @property
+    def start(self) -> float:
+        return float(2.0 ** (1.0 - self.octaves))
+
+    @property
+    def factors(self) -> Numbers:
+        """Each step tries one; the last moves z to the middle of what is left."""
+        return tuple(2.0 ** (self.octaves / 2**k) for k in range(1, self.bisections + 2))
+
+
+QUICK, DEEP = Schedule(single, 38.0, 7, 3), Schedule(double, 64.0, 10, 4)
 TOLERANCE = 2e-12  # on M², relative, for a pessimistic estimate of the error
 EPSILON = 2.0**-53
 
@@ -54,7 +81,7 @@ def wants_mirror(q: Numbers, z: float) -> bool:
 
 def first_lambda(q: Numbers, z: float) -> float:
     """Solve λ²(2dλ − c) = a, where det/λ peaks, to about 10%."""
-    a, _, c, d = coefficients(q, z)
+    a, _, c, d = map(single, coefficients(q, z))
     unit = from_exponent(mad(1 / 3, to_exponent(a), 2 / 3 * to_exponent(d)))
     pull = pick(c > 0.0, 0.5 * smaller(c, unit), c)
     return sqrt(a / mad(1.5, unit, -pull))
@@ -119,3 +146,18 @@ def finish(q: Numbers, z: float, lam: float, known: Numbers) -> float:
     crosses = (rounding + second < 1e-3 * steep) & (abs(curved) < 1e-4 * straight)
     found = precise & crosses & (moved < 1e-3 * z) & (smaller(lam, z) > 0.0)
     return pick(found & (closed == OPEN), sqrt(square), closed)
+
+
+def solve(event: Numbers, schedule: Schedule) -> float:
+    """Return M_T2, or OPEN. `_block` takes the same steps, each on all its events in turn."""
+    cubic, known = prepare(ordered(event))
+    q, z = (0.0, *map(schedule.precision, cubic[1:])), schedule.start
+    for factor in schedule.factors[:-1]:
+        z = schedule.precision(bisect(q, z, factor))
+    z *= schedule.factors[-1]
+    flip = wants_mirror(q, z)
+    q = mirrored(q, flip)
+    lam = schedule.precision(first_lambda(q, z))
+    for _ in range(schedule.newton_steps):
+        z, lam = newton(q, z, lam)
+    return finish(mirrored(cubic, flip), double(z), double(lam), known)
