@@ -4,6 +4,7 @@ The two sides of a ratio are timed in turn, and it is the median over the turns.
 """
 
 import argparse
+import functools
 import importlib
 import sys
 import tempfile
@@ -26,14 +27,15 @@ def _compare(
 ) -> list[float]:
     size = np.broadcast(*arguments).size
     options = {"threads": 1} if size > 60_000 else {}
-
-    def ours() -> None:
-        mt2(*arguments, **options)
-
-    own, other, ratio = in_turn(ours, lambda: peer.mt2(*arguments), min(turns, 5), repeats)
+    ours = functools.partial(mt2, *arguments, **options)
+    own, other, ratio = in_turn(
+        ours, functools.partial(peer.mt2, *arguments), min(turns, 5), repeats
+    )
     gain = np.nan
     if earlier is not None:
-        own, _, gain = in_turn(ours, lambda: earlier(*arguments, **options), turns, repeats)
+        own, _, gain = in_turn(
+            ours, functools.partial(earlier, *arguments, **options), turns, repeats
+        )
     times = (f"{x / size * 1e9:,.0f}" for x in (own, other))
     row(label, *times, f"{ratio:.3g}×", f"{gain:.2f}×" if earlier else "")
     return [ratio, gain]

@@ -19,7 +19,7 @@ from ._trace import traced
 from ._values import double, pick
 
 EVENT, _RESULT = range(10), range(1)
-_, _TERMS, _KNOWN = layout(1, 11, 4)  # in doubles, and the terms in singles too
+_, _TERMS, _KNOWN, _EXPANSION = layout(1, 11, 4, 8)  # in doubles, and the terms in singles too
 _, _, _ORIENTED, _Z, _LAMBDA, _FLIP = layout(1, 11, 12, 1, 1, 1)  # in singles
 _, FRAME, STATE, _FOUND = layout(11, len(Frame._fields), len(State._fields), 1)
 _FOUND_AT = _FOUND.start * BLOCK
@@ -56,7 +56,11 @@ def _quickly(n: int, events: Columns, s: Rows, w: Rows) -> None:
         fetch(at)
         z, lam, flipped = map(double, w[at, (*_Z, *_LAMBDA, *_FLIP)])
         cubic = mirrored((0.0, *s[at, _TERMS]), flipped > 0.0)
-        s[at, _RESULT] = (root.finish(cubic, z, lam, s[at, _KNOWN]),)
+        s[at, _EXPANSION] = root.expand(cubic, z, lam, s[at, _KNOWN][2])
+    for at in lanes(n):
+        s[at, _EXPANSION[2:5]] = root.correct(s[at, _EXPANSION[:6]])
+    for at in lanes(n):
+        s[at, _RESULT] = (root.accept(s[at, _EXPANSION[2:]], s[at, _KNOWN]),)
 
 
 def separate(at: Lanes, s: Rows) -> tuple[Frame, State]:

@@ -4,7 +4,6 @@ All state lives on the stack, in rows of BLOCK numbers. The vectors are spelled 
 own choice on Intel CPUs is half the width that they have.
 """
 
-import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
@@ -19,16 +18,18 @@ from ._jit import intrinsic
 from ._values import DOUBLE, INDEX, Numbers, Value, as_value, shaped
 
 BLOCK = 64
-GROUP = 16  # the most lanes that a loop takes at once; spare ones compute on stale numbers
 _WORD = ir.IntType(32)
 
 
-@functools.cache
 def _doubles_in_a_register() -> int:
     features = vars(numba.config)["CPU_FEATURES"]
     if features is None:
         features = llvmlite.binding.get_host_cpu_features().flatten()
     return 8 if "+avx512f" in features else 4
+
+
+# The most lanes that a loop takes at once; spare ones compute on stale numbers.
+GROUP = 2 * _doubles_in_a_register()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,11 @@ class Lanes:
 
 
 def lanes(size: int, registers: int = 1) -> Iterator[Lanes]:
-    """Write a loop over `size` events, as many at a time as these registers hold doubles.
+    """Write a loop over `size` events, as many at a time as 1 or 2 registers hold doubles.
 
     The body of the Python loop runs once.
     """
-    end, count = cast(Value, size), min(GROUP, registers * _doubles_in_a_register())
+    end, count = cast(Value, size), registers * GROUP // 2
     with cgutils.for_range_slice(end.builder, INDEX(0), end.code, INDEX(count)) as (index, _):
         yield Lanes(Value(end.builder, index), count)
 

@@ -60,7 +60,10 @@ def mt2(
     )  # fmt: skip
     if out is None and threads is None:  # short calls are dominated by Python: keep them lean
         if type(px_vis_1) is np.ndarray:
-            if px_vis_1.size * getattr(m_invis_1, "size", 1) < PIECE:
+            size, shape = px_vis_1.size, px_vis_1.shape
+            if getattr(m_invis_1, "shape", shape) != shape:  # a scan
+                size *= np.size(m_invis_1)
+            if size < PIECE:
                 return mt2_ufunc()(*arguments)
         elif _SCALARS.issuperset(map(type, arguments)):
             return np.float64(_on_numbers()(*arguments))  # type: ignore[return-value]

@@ -1,7 +1,7 @@
 """Finding the z at which the cubic has its double root, free of branches.
 
 The search (`bisect`, `wants_mirror`, `first_lambda`, `newton`) may work in single precision. It only
-proposes: `finish` works in doubles, and proves the root or leaves it open.
+proposes: `expand`, `correct` and `accept` work in doubles, and prove the root or leave it open.
 
 **The overlap test.** As a, d > 0, the cubic −a + bλ + cλ² − dλ³ has one negative root, and the
 other two are complex or of one sign. They are real if its discriminant is positive, which is
@@ -111,40 +111,56 @@ def newton(q: Numbers, z: float, lam: float) -> Numbers:
     return z - _det(a, b, c, d, lam) / slope, lam
 
 
-def finish(q: Numbers, z: float, lam: float, known: Numbers) -> float:
-    """Take one step of third order. Return M_T2 if it lands on a double positive root, else OPEN.
+def expand(q: Numbers, z: float, lam: float, size: float) -> Numbers:
+    """At z + δ and λ(1 + ε), det/λ goes as value + slope·δ + bend·δ² + (tilt + twist·δ)ε − depth·ε².
 
-    Only the touching of the two regions from outside gives such a root, so this check stands
-    whatever the search did before it.
+    Return those six, the rounding error of det, and z, or 0 unless λ is positive.
     """
-    twice_unit, floor, size, closed = known
     a, b, c, d = coefficients(q, z)
     da, db, dc, dd = _slopes(q, z)
-    # At z + δ and λ(1 + ε), det/λ goes as value + slope·δ + bend·δ² + (tilt + twist·δ)ε − depth·ε².
     lamsq, twice = lam * lam, lam + lam
     value, slope = _det(a, b, c, d, lam), _det(da, db, dc, dd, lam)
     bend = _det(q[2], q[5], q[8], q[11], lam)
     tilt, twist = mad(mad(-d, twice, c), lamsq, a), mad(mad(-dd, twice, dc), lamsq, da)
-    depth = mad(d * lam, lamsq, a)
+    rounding = mad(4.0 * EPSILON * (lam + lamsq), size + a + d, 1e-140)
+    return (
+        value,
+        slope,
+        bend,
+        tilt,
+        twist,
+        mad(d * lam, lamsq, a),
+        rounding,
+        pick(lam > 0.0, z, 0.0),
+    )
+
+
+def correct(expansion: Numbers) -> Numbers:
+    """Return δ, ε/2 and the slope of the maximum over ε; that is 0 unless it is nearly straight."""
+    value, slope, bend, tilt, twist, depth = expansion
     quarter = 0.25 / depth
     lean, turn = tilt * quarter, twist * quarter
-    value, slope, bend = (
-        mad(lean, tilt, value),
-        mad(lean + lean, twist, slope),
-        mad(turn, twist, bend),
-    )
-    curved, straight = value * bend, slope * slope
+    value, slope = mad(lean, tilt, value), mad(lean + lean, twist, slope)
+    curved, straight = value * mad(turn, twist, bend), slope * slope
     delta = value * slope / (curved - straight)
+    return delta, mad(turn, delta, lean), pick(abs(curved) < 1e-4 * straight, slope, 0.0)
 
+
+def accept(correction: Numbers, known: Numbers) -> float:
+    """Return M_T2 if the step lands on a double positive root, else OPEN.
+
+    Only the touching of the two regions from outside gives such a root, so this check stands
+    whatever the search did before it.
+    """
+    delta, half_epsilon, slope, depth, rounding, z = correction
+    twice_unit, floor, _, closed = known
     square = mad(floor, floor, twice_unit * (z + delta))
     # The errors of det from rounding, of second order and of third; all times powers of z.
-    moved, zsq = mad(abs(mad(turn, delta, lean)), z + z, abs(delta)), z * z  # (|ε| + |δ|/z)·z
-    rounding = mad(4.0 * EPSILON * (lam + lamsq), size + a + d, 1e-140) * zsq
-    second, steep = (depth * moved) * moved, -slope * (zsq * z)
+    moved, zsq = mad(abs(half_epsilon), z + z, abs(delta)), z * z  # (|ε| + |δ|/z)·z
+    rounding, second, steep = rounding * zsq, (depth * moved) * moved, -slope * (zsq * z)
     precise = mad(rounding, z, second * moved) * twice_unit < (TOLERANCE * square) * steep
     # For parallel massless visibles every z has a double root, and the slope is nothing but error.
-    crosses = (rounding + second < 1e-3 * steep) & (abs(curved) < 1e-4 * straight)
-    found = precise & crosses & (moved < 1e-3 * z) & (smaller(lam, z) > 0.0)
+    found = precise & (rounding + second < 1e-3 * steep) & (moved < 1e-3 * z) & (z > 0.0)
     return pick(found & (closed == OPEN), sqrt(square), closed)
 
 
@@ -160,4 +176,5 @@ def solve(event: Numbers, schedule: Schedule) -> float:
     lam = schedule.precision(first_lambda(q, z))
     for _ in range(schedule.newton_steps):
         z, lam = newton(q, z, lam)
-    return finish(mirrored(cubic, flip), double(z), double(lam), known)
+    expansion = expand(mirrored(cubic, flip), double(z), double(lam), known[2])
+    return accept((*correct(expansion[:6]), *expansion[5:]), known)
