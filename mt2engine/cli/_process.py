@@ -7,7 +7,7 @@ import gc
 import uproot
 from numba.core import entrypoints
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
 
 
 def tune() -> None:
@@ -19,6 +19,8 @@ def tune() -> None:
     entrypoints._already_initialized = True
     gc.freeze()  # or each full collection walks everything that was imported
     # glibc hands each large array back to the system, and the next one faults in page by page.
+    # With an arena for each thread, it would then hold on to each thread's peak.
+    options = {_MMAP_THRESHOLD: 32 << 20, _TRIM_THRESHOLD: 256 << 20, _ARENA_MAX: 1}
     with contextlib.suppress(AttributeError, OSError):
-        for option, size in ((_MMAP_THRESHOLD, 32 << 20), (_TRIM_THRESHOLD, 256 << 20)):
+        for option, size in options.items():
             ctypes.CDLL(None).mallopt(option, size)

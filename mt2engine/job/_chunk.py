@@ -18,7 +18,8 @@ from ._stream import Stream
 from ._survey import Survey
 from ._tally import Tally
 
-_PIECE = 16384  # events at a time, so that their sums stay in the cache
+_PIECE = 16384  # events at a time, so that their sums stay in the cache;
+_MOST_VALUES = 1 << 21  # or fewer, if each has very many values
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ def _fill(
         if task.first:
             tally.count(folder, stream.sample, flow)
         histograms, start = tally.histograms.setdefault(folder, {}), 0
-        for piece in scope.pieces(_PIECE):
+        for piece in scope.pieces(min(_PIECE, _MOST_VALUES // len(task.quantities[number]))):
             own = None if weights is None else weights[start : (start := start + len(piece))]
             values = {"weight": np.broadcast_to(1.0, len(piece)) if own is None else own}
             for quantity in task.quantities[number]:

@@ -36,7 +36,8 @@ class Tally:
             self.count(folder, sample, flow)
         for folder, histograms in other.histograms.items():
             own = self.histograms.setdefault(folder, {})
-            for name, sums in histograms.items():
+            for name in list(histograms):
+                sums = histograms.pop(name)
                 if own.setdefault(name, sums) is not sums:
                     places = np.flatnonzero(sums != 0.0)  # empty bins then never take up memory
                     own[name].ravel()[places] += sums.ravel()[places]

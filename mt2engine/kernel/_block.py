@@ -11,7 +11,7 @@ from .._types import Floats
 from . import _root as root
 from . import _support as support
 from ._cubic import OPEN, mirrored, ordered, prepare
-from ._jit import inline
+from ._jit import by_name
 from ._lanes import BLOCK, GROUP, Columns, Lanes, Rows, lanes, layout, while_any
 from ._loop import Method, integer_row
 from ._support import SIDES, Frame, State
@@ -89,10 +89,10 @@ def _by_separation(n: int, s: Rows) -> None:
         s[at, _RESULT] = (support.value_of(frame, state.z),)
 
 
-@inline
+@by_name
 def _surely(n: int, s: Floats) -> None:
     """Search again in doubles, and pack the events that are still open for the last resort."""
-    _deeply(n, s)
+    _deeply(n, s)  # type: ignore[arg-type]  # tracing turns the pointer into rows
     places, left = integer_row(), 0
     for i in range(n):
         if s[_FOUND_AT + i] == OPEN:
@@ -102,7 +102,7 @@ def _surely(n: int, s: Floats) -> None:
             left += 1
     for i in range(left, (left + GROUP - 1) & -GROUP):
         s[i] = math.nan  # so that the spare lanes end at once
-    _by_separation(left, s)
+    _by_separation(left, s)  # type: ignore[arg-type]
     for i in range(left):
         s[_FOUND_AT + places[i]] = s[i]
     for i in range(n):

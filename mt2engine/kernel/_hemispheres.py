@@ -14,40 +14,50 @@ from numpy.typing import NDArray
 
 from .._types import Floats, Integers
 from ._jit import entry, inline
+from ._trace import traced
+from ._values import Numbers, mad
 
 _MOST_PASSES = 100
-_Axis = tuple[float, float, float, float]
 _INTEGERS = types.Array(types.intp, 1, "C", readonly=True)
 
 
 @inline
-def _plus(axis: _Axis, jets: Floats, k: int, share: float) -> _Axis:
-    x, y, z, energy = axis
-    return (
-        x + share * jets[k, 0], y + share * jets[k, 1], z + share * jets[k, 2],
-        energy + share * jets[k, 3],
-    )  # fmt: skip
+def _jet(jets: Floats, k: int) -> Numbers:
+    row = np.uintp(k)
+    return jets[row, 0], jets[row, 1], jets[row, 2], jets[row, 3], jets[row, 4]
 
 
-@inline
-def _lead(first: _Axis, second: _Axis, jets: Floats, k: int) -> float:
+@traced
+def _plus(axis: Numbers, jet: Numbers, share: float) -> Numbers:
+    return tuple(mad(share, jet[k], axis[k]) for k in range(4))
+
+
+def _product(energy: float, a: Numbers, b: Numbers) -> float:
+    return mad(a[3], energy, -mad(a[0], b[0], mad(a[1], b[1], a[2] * b[2])))
+
+
+@traced
+def _lead(first: Numbers, second: Numbers, jet: Numbers) -> float:
     """Return the distance from the first axis less that from the second, up to a factor."""
-    x, y, z, energy, size = jets[k, 0], jets[k, 1], jets[k, 2], jets[k, 3], jets[k, 4]
-    one = (first[3] * size - first[0] * x - first[1] * y - first[2] * z) * first[3]
-    two = (second[3] * size - second[0] * x - second[1] * y - second[2] * z) * second[3]
-    return one * (second[3] + energy) ** 2 - two * (first[3] + energy) ** 2
+    one, two = (_product(jet[4], axis, jet) * axis[3] for axis in (first, second))
+    return one * (second[3] + jet[3]) ** 2 - two * (first[3] + jet[3]) ** 2
+
+
+@traced
+def _mass_squared(a: Numbers, b: Numbers) -> float:
+    both = tuple(a[k] + b[k] for k in range(4))
+    return _product(both[3], both, both)
 
 
 @inline
 def _seeds(jets: Floats, count: int) -> tuple[int, int]:
     heaviest, first, second = -math.inf, 0, 1
     for a in range(count):
+        own = _jet(jets, a)
         for b in range(a + 1, count):
-            x, y, z, energy = _plus(_plus((0.0, 0.0, 0.0, 0.0), jets, a, 1.0), jets, b, 1.0)
-            square = energy * energy - x * x - y * y - z * z
-            better = square > heaviest
-            first, second = (a, b) if better else (first, second)
-            heaviest = max(heaviest, square)
+            square = _mass_squared(own, _jet(jets, b))
+            if square > heaviest:
+                heaviest, first, second = square, a, b
     return first, second
 
 
@@ -70,7 +80,7 @@ def group(
     `order` lists the objects by falling pT, and jets[most in an event, 6] is room to work in. An
     event with fewer than two objects, or with NaN, gets NaN and the side −1.
     """
-    nothing = (0.0, 0.0, 0.0, 0.0)
+    nothing: Numbers = (0.0, 0.0, 0.0, 0.0)
     for event in range(len(offsets) - 1):
         start, count = offsets[event], offsets[event + 1] - offsets[event]
         for k in range(count):
@@ -81,24 +91,21 @@ def group(
         first = second = nothing
         if count > 1:
             a, b = _seeds(jets, count)
-            one, two = _plus(nothing, jets, a, 1.0), _plus(nothing, jets, b, 1.0)
+            seeds = _jet(jets, a), _jet(jets, b)
             for k in range(count):
-                jets[k, 5] = 0.0 if _lead(one, two, jets, k) < 0.0 else 1.0
-            jets[a, 5], jets[b, 5] = 0.0, 1.0
-            for passes in range(_MOST_PASSES + 1):
-                first = second = nothing
-                for k in range(count):
-                    first = _plus(first, jets, k, 1.0 - jets[k, 5])
-                    second = _plus(second, jets, k, jets[k, 5])
-                moved = False
-                for k in range(count if passes < _MOST_PASSES else 0):
-                    side = jets[k, 5]
-                    one, two = _plus(first, jets, k, side - 1.0), _plus(second, jets, k, -side)
-                    if (1.0 - 2.0 * side) * _lead(one, two, jets, k) > 0.0 and k != a and k != b:
-                        jets[k, 5], moved = 1.0 - side, True
-                        break
-                if not moved:
-                    break
+                jet = _jet(jets, k)
+                jets[k, 5] = side = 1.0 * (
+                    (k == b) | ((k != a) & (_lead(seeds[0], seeds[1], jet) >= 0.0))
+                )
+                first, second = _plus(first, jet, 1.0 - side), _plus(second, jet, side)
+            k = passes = 0
+            while k < count and passes < _MOST_PASSES:
+                jet, side = _jet(jets, k), jets[k, 5]
+                one, two = _plus(first, jet, side - 1.0), _plus(second, jet, -side)
+                if ((1.0 - 2.0 * side) * _lead(one, two, jet) > 0.0) & (k != a) & (k != b):
+                    first, second = _plus(one, jet, side), _plus(two, jet, 1.0 - side)
+                    jets[k, 5], k, passes = 1.0 - side, -1, passes + 1
+                k += 1
         sound = count > 1 and math.isfinite(first[3] + second[3])
         swap = second[0] ** 2 + second[1] ** 2 > first[0] ** 2 + first[1] ** 2
         for k in range(count):

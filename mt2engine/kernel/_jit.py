@@ -28,6 +28,15 @@ def inline(function: Compiled) -> Compiled:
     return numba.njit(forceinline=True, **_INTERNAL)(function)
 
 
+def by_name(function: Compiled) -> Compiled:
+    """Compile a helper that a cached function holds in its closure.
+
+    Numba's cache key covers the closure, and what `inline` returns differs in each process.
+    """
+    jitable: Compiled = numba.extending.register_jitable(**_INTERNAL)(function)
+    return jitable
+
+
 def internal(function: Compiled) -> Compiled:
     """Compile a function that only compiled code calls."""
     return numba.njit(**_INTERNAL)(function)

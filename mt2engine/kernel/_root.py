@@ -1,7 +1,7 @@
 """Finding the z at which the cubic has its double root, free of branches.
 
-The search (`bisect`, `wants_mirror`, `first_lambda`, `newton`) may work in single precision. It only
-proposes: `expand`, `correct` and `accept` work in doubles, and prove the root or leave it open.
+The search (`bisect`, `wants_mirror`, `first_lambda`, `newton`) may work in single precision. It
+only proposes: `expand`, `correct` and `accept` work in doubles, and prove the root or not.
 
 **The overlap test.** As a, d > 0, the cubic −a + bλ + cλ² − dλ³ has one negative root, and the
 other two are complex or of one sign. They are real if its discriminant is positive, which is
@@ -112,7 +112,7 @@ def newton(q: Numbers, z: float, lam: float) -> Numbers:
 
 
 def expand(q: Numbers, z: float, lam: float, size: float) -> Numbers:
-    """At z + δ and λ(1 + ε), det/λ goes as value + slope·δ + bend·δ² + (tilt + twist·δ)ε − depth·ε².
+    """Expand det/λ as value + slope·δ + bend·δ² + (tilt + twist·δ)·ε − depth·ε².
 
     Return those six, the rounding error of det, and z, or 0 unless λ is positive.
     """

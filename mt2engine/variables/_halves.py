@@ -100,7 +100,8 @@ def _sums(
         low, high = offsets[part.start], offsets[min(part.stop, len(counts))]
         own = {key: column[low:high] for key, column in arrays.items()}
         jets = Objects(counts[part], cartesian(own, np.empty((5, high - low))))
-        out[:, :, part] = hemispheres_of(jets)[0][:4].reshape(4, -1, 2).transpose(2, 0, 1)
+        sums = hemispheres_of(jets)[0]
+        out[0, :, part], out[1, :, part] = sums[:4, ::2], sums[:4, 1::2]
 
     spread(work, len(counts), PIECE // 8, threads)
     if massless:

@@ -42,16 +42,28 @@ class Batch:
         """Take objects[2·place + leg, (px py pz E m), event] and met[(px py), event]."""
         self.chain, self._given, self._objects, self._met = chain, given, objects, met
         self._sums: dict[int, Floats] = {}
+        self._missings = {0: np.ascontiguousarray(met)}
 
     def _sum(self, mask: int) -> Floats:
-        if mask not in self._sums:
-            self._sums[mask] = np.empty((3, self._met.shape[1]))
-            combine()(self._objects, mask, self._sums[mask])
-        return self._sums[mask]
+        """Return (m, px, py) of some objects."""
+        if mask in self._sums:
+            return self._sums[mask]
+        if mask.bit_count() == 1:
+            found = self._objects[mask.bit_length() - 1].take([4, 0, 1], axis=0)
+        else:
+            combine()(self._objects, mask, found := np.empty((3, self._met.shape[1])))
+        return self._sums.setdefault(mask, found)
+
+    def _missing(self, mask: int) -> Floats:
+        """Return the MET, with some objects added to it."""
+        if mask not in self._missings:
+            last = mask.bit_length() - 1
+            self._missings[mask] = self._missing(mask ^ 1 << last) + self._objects[last, :2]
+        return self._missings[mask]
 
     @functools.cached_property
     def isr_pt(self) -> Floats:
-        x, y = self._sum((1 << len(self._objects)) - 1)[1:] + self._met
+        x, y = self._missing((1 << len(self._objects)) - 1)
         return np.sqrt(x * x + y * y)
 
     @property
@@ -74,7 +86,7 @@ class Batch:
         _, p, c = observable.indices
         for one, two, below in subsystem_masks(self.chain, p, c, self._given).tolist():
             first, second, chi = self._sum(one), self._sum(two), observable.test_mass
-            miss = self._met + self._sum(below)[1:] if below else np.ascontiguousarray(self._met)
+            miss = self._missing(below)
             if observable.kind == "mt2":
                 yield mt2_ufunc()(*first, *second, *miss, chi, chi)
             else:
