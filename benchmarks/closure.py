@@ -22,20 +22,16 @@ from typing import NamedTuple
 
 import awkward as ak
 import numpy as np
-from machine import DATA, PYTHIA, row, table
+from machine import DATA, PYTHIA, of_the_tests, row, table
 
 import mt2engine
-from mt2engine._fitter import Fitter, samples_of
 from mt2engine.cli._main import main as command
-from mt2engine.fit._fit import fit_masses
-from mt2engine.fit._question import Workshop
-from mt2engine.job import _analysis, _jobs
-from mt2engine.job._merge import load
 from mt2engine.masses._results import Interval
 from mt2engine.simulate._cascade import Cascade
 from mt2engine.simulate._detector import Detector
 from mt2engine.simulate._files import simulate
 
+fits = of_the_tests("fits")
 DETECTOR, JETS = DATA / "detector", DATA / "jets"
 TOP = {"files": str(DETECTOR / "top_simulation.parquet"), "masses": [0, 80.4, 172.5]}
 SCALAR = {"files": str(DETECTOR / "scalar_simulation.parquet"), "masses": [150, 330, 600]}
@@ -216,19 +212,8 @@ def mismatch(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
     return cases
 
 
-class _HistogramsOnly(Fitter):
-    def fit(self, record, histograms, options):
-        return record, ""
-
-
 def pulls_of(file: Path, truth: tuple, settings: dict) -> list[float]:
-    """Make a default run without the cross-checks and the report, which change no mass."""
-    analysis = _analysis.parse({"files": str(file), "events": False, **settings})
-    with tempfile.TemporaryDirectory() as out:
-        how, fitter = _jobs.Execution(1, quiet=True), _HistogramsOnly(1, print)
-        record = _jobs.compute(analysis, Path.cwd(), Path(out), how, None, fitter, True)
-        samples = samples_of(record.settings, load(Path(out), record).histograms)
-    fitted = fit_masses(samples, analysis.fit, Workshop(), every_method=False)
+    fitted = fits.fitted(fits.samples(file, **settings), **settings.get("fit", {}))
     if fitted.masses is None or len(fitted.masses) < len(truth):
         return [np.nan] * len(truth)
     # At M0 = 0 an interval of M0 cannot miss from below, so M0² is what is tested.

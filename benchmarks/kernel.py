@@ -16,7 +16,7 @@ import mt2 as peer
 import numpy as np
 import pyarrow.parquet as pq
 from doors import doors, start_up
-from machine import PYTHIA, RELEASE, ROOT, released, row, table, top_pairs
+from machine import PYTHIA, RELEASE, ROOT, of_the_tests, released, row, table, top_pairs
 from workloads import in_turn, main_workloads, objects, subsystems, uniform
 
 from mt2engine import m2, mt2, mt2w
@@ -108,8 +108,7 @@ def accuracy() -> None:
         missed, worst = np.count_nonzero(~(errors <= 1e-9)), np.nanmax(errors)
         print(f"{name}: {missed} of {len(truth):,} reference cases beyond 1e-9; worst {worst:.0e}")
 
-    sys.path.append(str(ROOT / "tests"))
-    precise, disputed, worst = importlib.import_module("precise").precise_mt2, [], 0.0
+    precise, disputed, worst = of_the_tests("precise").precise_mt2, [], 0.0
     for seed in range(10):
         events = np.array(uniform(1_000_000, seed))
         errors = np.abs(mt2(*events) / peer.mt2_arxiv(*events) - 1.0)

@@ -1,8 +1,11 @@
 """What the benchmarks share: the machine's description, the large samples, and their tables."""
 
+import importlib
 import os
 import subprocess
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import llvmlite.binding
 
@@ -37,6 +40,11 @@ def released(folder: Path) -> Path | None:
         return None
     subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
     return folder / "mt2engine"
+
+
+def of_the_tests(name: str) -> ModuleType:
+    sys.path.append(str(ROOT / "tests"))
+    return importlib.import_module(name)
 
 
 def row(*cells: object) -> None:

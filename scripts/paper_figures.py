@@ -89,7 +89,7 @@ def figure7() -> Figure:
 
 
 def events(masses: tuple[float, ...]) -> tuple[list, list, tuple]:
-    visibles, met = generate(
+    visibles, met, *_ = generate(
         Cascade(masses, width=0.01, boost=0.5), 200_000, np.random.default_rng(1)
     )
     legs = [

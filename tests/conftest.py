@@ -1,3 +1,5 @@
+import re
+import shutil
 import subprocess
 
 import matplotlib
@@ -16,6 +18,48 @@ def whole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")
     assert cli("compute", SAMPLE, "--chain", "lepton,bjet", "--quiet", "--out", folder) == 0
     return folder
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    if not shutil.which("chromium"):
+        pytest.skip("needs Debian's chromium")
+    return sync_playwright
+
+
+@pytest.fixture
+def first_screen(browser):
+    """Check what every report must hold to, and return the text that shows at 1200 × 900."""
+    widest = (
+        "Math.max(...[...document.querySelectorAll('*')].map(e => e.scrollWidth - e.clientWidth))"
+    )
+    seen = """[...document.querySelectorAll('td, li, b, p, pre, figcaption')]
+        .filter(e => e.checkVisibility() && e.getBoundingClientRect().bottom <= 900)
+        .map(e => e.innerText).join(' | ')"""
+
+    def check(folder):
+        with browser() as driver:
+            chromium = driver.chromium.launch(executable_path=shutil.which("chromium"))
+            page, asked = chromium.new_page(viewport={"width": 1200, "height": 900}), []
+            page.on("request", lambda request: asked.append(request.url))
+            page.goto((folder / "report.html").as_uri())
+            text, plot = page.evaluate(seen), page.locator("img").first.bounding_box()
+            assert plot["y"] + plot["height"] <= 900
+            with page.expect_download() as saving:
+                page.get_by_role("link", name="PDF").first.click()
+            assert saving.value.path().read_bytes().startswith(b"%PDF")
+            page.evaluate("document.querySelectorAll('details').forEach(e => e.open = true)")
+            assert not re.search(r"\b(inf|nan|None)\b|-0\.0\b", page.inner_text("body"))
+            for width in (1200, 400):
+                page.set_viewport_size({"width": width, "height": 900})
+                assert page.evaluate(widest) <= 1
+            assert not page.locator("script").count()
+            assert [url[:5] for url in asked if not url.startswith("data:")] == ["file:"]
+        return text
+
+    return check
 
 
 @pytest.fixture

@@ -71,6 +71,19 @@ def assert_same(folder, whole):
         assert all(np.array_equal(found[name], truth[name]) for name in truth.keys() - {"file"})
 
 
+def assert_masses(masses, truth, tolerances):
+    """The truth is within 2.5 errors, and each error within its tolerance, in GeV."""
+    for mass, true, tolerance in zip(masses.values(), truth, tolerances, strict=True):
+        side = mass.high - mass.value if true > mass.value else mass.value - mass.low
+        assert abs(mass.value - true) <= 2.5 * side and mass.error <= tolerance, masses
+
+
+def simulated(path, masses, *options, events=60_000):
+    listed = ",".join(map(str, masses))
+    assert cli("simulate", "--masses", listed, *options, "--events", events, "--out", path) == 0
+    return path
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]

@@ -198,5 +198,6 @@ def test_jobs_share_a_cold_cache_or_do_without(tmp_path):
         for env in (bare, shared, shared)
     ]
     assert [job.communicate()[0] for job in jobs] == [b"4.0\n"] * 3
-    assert list((tmp_path / "cache").rglob("*.nbc"))
-    assert python(CALL, cwd=tmp_path, env=shared) == "4.0"
+    stored = set((tmp_path / "cache").rglob("*.nbc"))
+    assert stored and python(CALL, cwd=tmp_path, env=shared) == "4.0"
+    assert set((tmp_path / "cache").rglob("*.nbc")) == stored  # nothing was compiled again

@@ -1,28 +1,57 @@
-import html.parser
+"""The report in a browser, the terminal and a notebook. Other tests check their own reports."""
 
-from support import top_pairs, write_tree
+import re
+import shutil
+
+import pytest
+from support import SAMPLE, assert_masses, command, results, simulated
 
 from mt2engine import run
 
 
-def test_the_page_stands_alone_and_keeps_text_as_text(tmp_path):
-    path = write_tree(tmp_path / "<script>a&b.root", top_pairs(8000))
-    result = run(
-        path,
-        chain="lepton,bjet",
-        cuts=["met<900"],
-        test_masses=[0, 80],
-        out=tmp_path / "out",
-        quiet=True,
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    path = shutil.copy(SAMPLE, folder / "<script>a&b.root")
+    printed = command("run", path, "--chain", "lepton,bjet", "--quiet", "--out", folder / "out")
+    return printed, run(path, chain="lepton,bjet", out=folder / "out", quiet=True)
+
+
+def test_the_masses_and_every_cross_check(demo):
+    found = demo[1].results
+    assert_masses(demo[1].masses, (0, 80, 173), (10, 1.2, 1.7))
+    edges = {edge["name"]: edge["value"] for edge in found["endpoints"] if edge["ok"]}
+    truth = {"mt2_210_m0": 80, "mt2_221_m0": 136, "mt2_220_m0": 173, "minv_12": 153.4}
+    assert {name: edges[name] for name in truth} == pytest.approx(truth, rel=0.015)
+    for method in found["methods"].values():
+        assert method["ok"] and method["solutions"][0]["M2"]["value"] == pytest.approx(
+            173, rel=0.05
+        )
+
+
+def test_the_answer_comes_first_on_the_page(demo, first_screen):
+    text = first_screen(demo[1].out)
+    assert re.search(r"M0 < \d+\.?\d* GeV \(68%\) . M1 = .* . M2 = 17\d", text)
+    assert "A good fit" in text and "MT2" in text
+    assert "&lt;script&gt;a&amp;b.root" in (demo[1].out / "report.html").read_text()
+
+
+def test_the_answer_comes_last_in_the_terminal(demo):
+    checks, answer = demo[0].split("\n\n")
+    assert [line.split()[0] for line in checks.splitlines()[-3:]] == ["endpoints", "kink", "hybrid"]
+    assert answer.startswith("M0 < ") and answer.rstrip().endswith("report.html")
+    assert "mt2_221" not in demo[0] and "mt2_221" in demo[1]._text(verbose=True)
+
+
+def test_a_notebook_shows_a_table_and_a_plot(demo):
+    assert re.search(r"<table.*GeV.*data:image/png", demo[1]._repr_html_())
+
+
+def test_a_refusal_names_the_command_that_helps(tmp_path, first_screen):
+    path, out = simulated(tmp_path / "a.parquet", (0, 80), events=5000), tmp_path / "out"
+    result = run(path, out=out, quiet=True)
+    assert result.masses is None and f"mt2engine fit {out} --fix M0=0" in repr(result)
+    assert not any(
+        method["ok"] or not method["notes"] for method in results(out)["methods"].values()
     )
-    tags, texts, parser = [], [], html.parser.HTMLParser()
-    parser.handle_starttag, parser.handle_data = lambda *tag: tags.append(tag), texts.append
-    parser.feed((tmp_path / "out" / "report.html").read_text())
-    sources = [
-        value for _, attributes in tags for key, value in attributes if key in ("src", "href")
-    ]
-    assert len(sources) > len(result.results["endpoints"])
-    assert all(source.startswith("data:image/png") for source in sources)
-    assert "script" not in dict(tags)
-    assert {str(path), "fails met<900", "Mass contours", "combined"} <= set(texts)
-    assert str(result.masses["M2"]) in "".join(texts)
+    assert re.search("No masses.*--fix M0=0", first_screen(out))

@@ -1,0 +1,29 @@
+"""The masses alone, without the cross-checks and the report, which change none of them."""
+
+import tempfile
+from pathlib import Path
+
+from mt2engine._fitter import Fitter, samples_of
+from mt2engine._settings import FitSettings
+from mt2engine.fit._fit import fit_masses
+from mt2engine.fit._question import Workshop
+from mt2engine.job import _analysis, _jobs
+from mt2engine.job._merge import load
+
+
+class _HistogramsOnly(Fitter):
+    def fit(self, record, histograms, options):
+        return record, ""
+
+
+def samples(files=(), **settings):
+    """Return the histograms of a default run."""
+    analysis = _analysis.parse({"files": files and str(files), "events": False, **settings})
+    with tempfile.TemporaryDirectory() as out:
+        how, fitter = _jobs.Execution(1, quiet=True), _HistogramsOnly(1, print)
+        record = _jobs.compute(analysis, Path.cwd(), Path(out), how, None, fitter, True)
+        return samples_of(record.settings, load(Path(out), record).histograms)
+
+
+def fitted(histograms, threads=1, **options):
+    return fit_masses(histograms, FitSettings(**options), Workshop(threads), every_method=False)

@@ -1,0 +1,58 @@
+"""Stored folders and analysis files keep opening. Their fixtures are never made again."""
+
+import shutil
+
+import numpy as np
+import pytest
+from support import DATA, cli, events, histograms, results
+
+
+@pytest.fixture
+def stored(tmp_path):
+    for name in ("format1", "format1_shards", "format2"):
+        shutil.copytree(DATA / name, tmp_path / name)
+    return tmp_path
+
+
+@pytest.mark.parametrize("name", ["format1", "format2"])
+def test_an_analysis_file_gives_the_same_values_and_bins(name, stored):
+    assert cli("compute", stored / name / "analysis.toml", "--out", stored / "new", "--quiet") == 0
+    for read in (events, histograms):
+        old, new = read(stored / name / "output"), read(stored / "new")
+        for key in old.keys() - {"file"}:
+            np.testing.assert_allclose(new[key], old[key], rtol=1e-9, atol=1e-9, err_msg=key)
+
+
+def test_shards_of_format_1_merge(stored):
+    shards, merged = sorted((stored / "format1_shards").iterdir()), stored / "merged"
+    assert cli("merge", *shards, "--out", merged) == 0
+    whole = histograms(stored / "format1" / "output")
+    assert all(np.array_equal(histograms(merged)[key], own) for key, own in whole.items())
+    assert (
+        results(merged)["events"]["used"] == results(DATA / "format1" / "output")["events"]["used"]
+    )
+
+
+def test_a_folder_of_format_1_fits_and_keeps_its_keys(stored):
+    before = results(folder := stored / "format1" / "output")
+    assert cli("fit", folder, "--quiet") == 0
+    found = results(folder)["masses"]["M2"]
+    assert abs(found["value"] - 173) < 1.5 * (found["high"] - found["low"]) < 10
+    assert before.keys() <= results(folder).keys()
+
+
+def test_a_folder_of_format_2_merges_and_fits(stored):
+    shard, merged = stored / "format2" / "output", stored / "merged"
+    assert cli("merge", shard, "--out", merged) == 0
+    for key in ("events", "variations", "simulated", "settings"):
+        assert results(merged)[key] == results(shard)[key]
+    assert all(np.array_equal(histograms(merged)[k], x) for k, x in histograms(shard).items())
+    assert cli("fit", merged, "--quiet") == 0
+    assert results(merged)["masses"]["M1"]["value"] == pytest.approx(80, abs=0.1)
+
+
+def test_fitting_one_shard_says_so(stored):
+    job = ("compute", stored / "format1" / "toy.parquet", "--chain", "lepton", "--shard", "1/30")
+    assert cli(*job, "--out", stored / "one") == 0
+    assert cli("fit", stored / "one") == 0
+    assert "only shard 1 of 30" in results(stored / "one")["warnings"][0]
