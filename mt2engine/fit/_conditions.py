@@ -24,6 +24,7 @@ class Conditions:
     visible_masses: tuple[float, ...]
     clustered: frozenset[str]  # the kinds that are real jets
     typical_pts: tuple[float, ...]
+    typical_isr: float
 
 
 def _quantile(spectrum: Spectrum | None, share: float, otherwise: float) -> float:
@@ -54,6 +55,7 @@ def conditions_of(data: Data) -> Conditions:
         tuple(float(np.mean([medians[k] for k in places])) for places in own),
         frozenset(kind for kind, mass in zip(kinds, masses, strict=True) if _is_clustered(mass)),
         tuple(float(np.mean([_quantile(pts[k], 0.3, 1.0) for k in places])) for places in own),
+        data.isr.upper_quantile(0.5),
     )
 
 

@@ -1,6 +1,7 @@
 """The forward model near one point, where it is linear, with every source of error by its cause."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -26,6 +27,7 @@ _MISMATCH_PER_BLUR = 0.08  # more for each unit of the worst resolution,
 _MISMATCH_CALIBRATED = 0.0005  # and from the user's own simulation.
 _MIMICRY = 3.0  # times a resolution squared: about what showers do to top pairs' b jets
 _LINE_SHAPE = 80.0  # times (Γ/M)², on M0²/M1²: about what the tails of the W do
+_RECOIL = 0.05  # times M0²/M1²: about how far other spectra of boosts move a compressed chain
 _DRIFT = 0.5  # of its prior's width, by which a nuisance changes when the masses change by e
 _UNBOUNDED = 1.0  # the width of the prior on a background's share, if nothing is expected
 
@@ -130,12 +132,17 @@ def _loosely(bands: Sequence[Bands], sizes: Floats) -> Floats:
 def _mimicry(hypothesis: Hypothesis, at: Point) -> Floats:
     """Return the error of each coordinate from effects that look just like other masses.
 
-    Radiation from the decays is one, and it shifts the scale of the masses most. No fit of the data
-    can constrain them.
+    Radiation from the decays is one, and it shifts the scale of the masses most. The pair's mass is
+    another: the heavier X0, the more that scale is read from the pair's recoil against the ISR. No
+    fit of the data can constrain them.
     """
     steps = (kinds_of(hypothesis.chain[a:b]) for a, b in itertools.pairwise(hypothesis.real))
     blurs = [max(resolution_of(kind, at.values) for kind in kinds) for kinds in steps]
-    valley = np.hypot(2.0 * _MIMICRY * max(blurs) ** 2, _LINE_SHAPE * at.values["width"] ** 2)
+    valley = math.hypot(
+        2.0 * _MIMICRY * max(blurs) ** 2,
+        _LINE_SHAPE * at.values["width"] ** 2,
+        _RECOIL * math.expm1(-at.coordinates[0]),
+    )
     return np.append(valley, _MIMICRY * np.square(blurs))
 
 

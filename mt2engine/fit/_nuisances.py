@@ -98,9 +98,9 @@ def nuisances_of(
     jets = bool(conditions.clustered)
     found.append(Nuisance("unseen loss", 0.4, 0.3 * jets, 0.15, -0.2, 1.0, "detector"))
     found.append(Nuisance("fall with pT", 0.35, 0.2 * jets, 0.1, 0.0, 0.9, "detector"))
-    pt = max(conditions.typical_pts)
+    # Noise in the MET passes for ISR, so there is no more of it than of that.
+    pt, isr = max(conditions.typical_pts), conditions.typical_isr
     stated_met = options.resolution.get("met")
-    found.append(
-        _variance("met variance", stated_met, 0.0, 0.25 * pt, max(pt, stated_met or 0), now)
-    )
+    most = max(min(pt, 2.0 * isr), stated_met or 0.0)
+    found.append(_variance("met variance", stated_met, 0.0, min(0.25 * pt, isr), most, now))
     return found

@@ -22,7 +22,8 @@ def test_through_shards_merge_and_fit(tmp_path, tops, first_screen):
     job = ("compute", TOPS, "--chain", CHAIN, "--simulation", f"{SIMULATION['files']}=0,80.4,172.5")
     for k in range(2):
         assert cli(*job, "--no-events", "--shard", f"{k}/2", "--out", tmp_path / str(k)) == 0
-    assert cli("merge", tmp_path / "0", tmp_path / "1", "--out", out := tmp_path / "out") == 0
+    out = tmp_path / "out"
+    assert cli("merge", tmp_path / "0", tmp_path / "1", "--out", out) == 0
     assert "fitting the masses" in command("fit", out, "--fix", "M0=0,M1=80.4", "--threads", 2)
     found = results(out)
     masses = {name: Interval(**mass) for name, mass in found["masses"].items()}
@@ -61,7 +62,8 @@ def test_a_simulation_that_does_not_describe_the_data_is_refused(wrong, tops, tm
         given = [replace(tops[0], simulations=[mislabelled])]
     else:
         path = simulated(tmp_path / "a.parquet", (0, 172.5, 172.5), "--isr", 70, events=9000)
-        given = samples(path, simulations=[SIMULATION], chain=CHAIN)
+        other = samples(path, test_masses=tops[0].data.test_masses((2, 2, 0)))
+        given = [replace(tops[0], data=other[0].data)]
     found = fitted(given, fix=FIXED)
     assert found.masses is None and "does not describe" in found.methods["calibrated"].notes[0]
 

@@ -38,7 +38,7 @@ def test_both_tevatron_samples_together():
     ]
     found = fitted(samples([], samples=both))
     assert_masses(found.masses, (0, 80, 173), (10, 1.2, 1.7))
-    assert "mt2_110_m0" in found.combined
+    assert "mt2perp_110" in found.combined
 
 
 @pytest.mark.parametrize(
@@ -52,6 +52,12 @@ def test_both_tevatron_samples_together():
 def test_other_spectra(masses, options, tolerance, tmp_path):
     found = fitted(samples(simulated(tmp_path / "a.parquet", masses, *options, events=200_000)))
     assert_masses(found.masses, masses, [tolerance] * len(masses))
+
+
+@pytest.mark.parametrize(("masses", "isr"), [((200, 300), 0), ((100, 300), 3)])
+def test_one_step_with_no_recoil_fixes_no_scale(masses, isr, tmp_path):
+    found = fitted(samples(simulated(tmp_path / "a.parquet", masses, "--isr", isr, events=20_000)))
+    assert found.masses is None and "--fix M0=0" in found.methods["combined"].notes[0]
 
 
 def test_all_pairings_with_no_second_pass():
