@@ -9,12 +9,13 @@ from scipy import linalg
 from .._types import Floats
 from ._backgrounds import within_reason
 from ._calibration import calibrate
-from ._linear import Effort, Linear, Slopes, linearise, share_name, slopes_at
+from ._linear import MASS_STEP, Effort, Linear, Slopes, linearise, share_name, slopes_at
 from ._question import Point, Question, Workshop
 
 _EXACT = 1e-6  # the relative error with which a fixed mass is imposed
 _TETHER = 1.0  # a weak pull on each coordinate to where it is, for directions that nothing fixes
 _LONGEST = 0.3  # step in any coordinate, over which the model is still roughly linear
+_WIDEST_STRIDE = 0.5  # along the valley; a fit with a larger error than this is refused
 _STALE = 0.06  # a move in any coordinate after which the slopes are taken anew
 _STALE_STEPS = 2.0  # and one in any nuisance, in units of its step
 
@@ -129,17 +130,24 @@ def _drift(question: Question, one: Point, two: Point) -> float:
 def descend(
     question: Question, start: Point, effort: Effort, steps: int, workshop: Workshop
 ) -> Minimum:
-    """Step until the masses move by less than half their errors, and the nuisances have settled."""
+    """Step until the masses move by less than half their errors, and the nuisances have settled.
+
+    Where the valley is flat, the toy's noise over a short stride would pass for a slope, and so for
+    a measurement. So the stride grows with the error.
+    """
     calibration = calibrate(question, effort.value, workshop)
-    point, slopes = start, None
+    point, slopes, stride = start, None, MASS_STEP
     for _ in range(steps):
         if slopes is None or _drift(question, slopes.at, point) > 1.0:
-            slopes = slopes_at(question, point, effort, workshop)
+            slopes = slopes_at(question, point, stride, effort, workshop)
         linear = linearise(question, point, slopes, calibration, effort.value)
         found = _solve(question, linear, slopes)
         change = found.point.coordinates - point.coordinates
-        moved = float(np.abs(change / np.sqrt(found.covariance.diagonal() + 1e-8)).max())
-        if moved < 0.5 and _drift(question, point, found.point) < 0.5:
+        errors = np.sqrt(found.covariance.diagonal() + 1e-8)
+        moved, wanted = float(np.abs(change / errors).max()), min(2.0 * errors[0], _WIDEST_STRIDE)
+        if wanted > 3.0 * stride:
+            slopes, stride = None, wanted
+        elif moved < 0.5 and _drift(question, point, found.point) < 0.5:
             break
         point = _towards(question, point, found.point)
     return replace(found, moved=moved)

@@ -18,7 +18,7 @@ from ._question import Point, Question, Workshop
 from ._spectrum import Hypothesis
 from ._summaries import Bands, alike, centred, errors, summarise
 
-_MASS_STEP = 0.04  # for derivatives by the coordinates
+MASS_STEP = 0.04  # for derivatives by the coordinates
 _UNCORRELATED = 0.04  # added to the correlation's diagonal, so that no fit leans on near-copies
 # How far real events may lie from the best cascades, as a share of a summary: at parton level,
 _MISMATCH = 0.002
@@ -87,14 +87,17 @@ def _correlation(bands: Sequence[Bands], toy: Toy) -> Floats:
     return matrix
 
 
-def slopes_at(question: Question, point: Point, effort: Effort, workshop: Workshop) -> Slopes:
+def slopes_at(
+    question: Question, point: Point, stride: float, effort: Effort, workshop: Workshop
+) -> Slopes:
+    """`stride` is the step along the valley, which is the first coordinate."""
     at, model = question.reachable(point), question.model(question.sample.signal(point.shares))
     free = [n for n in question.nuisances(point) if n.width > 0.0]
     steps = [n.step if at.values[n.name] + n.step <= n.high else -n.step for n in free]
     moved = [
         {**at.values, n.name: at.values[n.name] + step} for n, step in zip(free, steps, strict=True)
     ]
-    shifts = _MASS_STEP * np.eye(len(at.coordinates))
+    shifts = np.diag([stride, *[MASS_STEP] * (len(at.coordinates) - 1)])
     ups = [replace(at, coordinates=at.coordinates + shift) for shift in shifts]
     downs = [question.reachable(replace(at, coordinates=at.coordinates - s)) for s in shifts]
     up, down = np.split(

@@ -13,7 +13,8 @@ from .._vectors import Objects
 from ._source import Column
 
 _EVENT_WEIGHT = re.compile(
-    r"(mc|gen|event|evt|mc_?event|gen_?event|genevtinfo|eventheader)?[._]?(weight|wgt)|weight_(mc|gen)"
+    r"(mc|gen|evt|(mc_?|gen_?)?event|genevtinfo|event(header|info))?[._]?(weight|wgt)"
+    r"|weight_(mc|gen)|__weight__"
 )
 _ANY_WEIGHT = re.compile(r"weight|wgt|wght|^(evt_?|event_?|mc_?|gen_?)?wt?$")
 # Sums, corrections and variations, which real data have too.

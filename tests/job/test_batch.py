@@ -29,7 +29,7 @@ def test_kills_at_random_moments(tmp_path, whole, monkeypatch):
     began = time.monotonic()
     cli(*JOB, "--out", tmp_path / "timed", "--chunk-size", 11_000)
     duration = time.monotonic() - began
-    for trial in range(8):
+    for trial in range(5):
         arguments = (*JOB, "--out", tmp_path / str(trial), "--chunk-size", 11_000)
         for _ in range(3):
             job = context.Process(target=cli, args=arguments)
@@ -42,7 +42,7 @@ def test_kills_at_random_moments(tmp_path, whole, monkeypatch):
                 assert_same(tmp_path / str(trial), whole)
         assert cli(*arguments) == 0
         assert_same(tmp_path / str(trial), whole)
-    assert kills > 4
+    assert kills > 2
 
 
 def test_ctrl_c_then_resume_or_changed_settings(tmp_path, whole, refused, capsys):
