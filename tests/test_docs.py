@@ -4,8 +4,10 @@ import re
 import shlex
 import tomllib
 
+import numpy as np
+import pyarrow.parquet as pq
 import pytest
-from support import ROOT
+from support import ROOT, cli
 
 from mt2engine.cli._parser import make_parser
 from mt2engine.job._analysis import parse
@@ -31,8 +33,18 @@ def test_python(code, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("code", blocks("toml"))
-def test_analysis_files(code):
-    assert all(sample.files for sample in parse(tomllib.loads(code)).each_sample())
+def test_analysis_files(code, tmp_path, monkeypatch):
+    """Those on the bundled files are computed too."""
+    analysis = parse(tomllib.loads(code))
+    assert all(sample.files for sample in analysis.each_sample())
+    if analysis.files and analysis.files[0].startswith("data/"):
+        monkeypatch.chdir(tmp_path)
+        (tmp_path / "data").symlink_to(ROOT / "data")
+        (tmp_path / "a.toml").write_text(code)
+        assert cli("compute", "a.toml") == 0
+        events = pq.read_table(f"{analysis.out}/events")
+        assert len(events) > 1000
+        assert all(np.ptp(events[name].to_numpy()) > 0 for name in analysis.variables)
 
 
 @pytest.mark.parametrize("code", blocks("sh"))
