@@ -1,14 +1,15 @@
-"""Redraw figures 2 and 5 to 9 of arXiv:0810.5576, and the README's plot, into docs/figures."""
+"""Redraw figures 2 and 5 to 9 of arXiv:0810.5576, and the README's picture, into docs/figures."""
 
+import shutil
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-import uproot
 from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
 
-from mt2engine import fit_endpoint, kink_angle, run, subsystem_mt2, theory
+from mt2engine import kink_angle, run, subsystem_mt2, theory
 from mt2engine.simulate._cascade import Cascade, generate
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -146,25 +147,19 @@ def figure9() -> Figure:
     return figure
 
 
-def demo() -> Figure:
-    figure = Figure((13, 3.6), layout="constrained")
-    with tempfile.TemporaryDirectory() as out:
-        results = run(
-            ROOT / "data" / "ttbar.root", chain="lepton,bjet", out=out, quiet=True
-        ).results
-        edges = [e for e in results["endpoints"] if e["in_combined"] and e["kind"] != "mt2perp"]
-        for panel, edge in zip(figure.subfigures(1, len(edges)), edges, strict=True):
-            histogram = uproot.open(f"{out}/histograms.root")[edge["name"]]
-            fit_endpoint(
-                histogram, exponent=edge["fit"]["exponent"], origin=edge["test_mass"]
-            ).plot(panel)
-            panel.axes[0].set_ylabel("events / GeV")
-            panel.axes[1].set_xlabel(f"{edge['name']} [GeV]")
-    return figure
+def demo(picture: Path) -> None:
+    """Photograph the first screen of the demo's report, in the system's Chromium."""
+    with tempfile.TemporaryDirectory() as out, sync_playwright() as playwright:
+        run(ROOT / "data" / "ttbar.root", chain="lepton,bjet", out=out, quiet=True)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1200, "height": 640})
+        page.goto(Path(out, "report.html").as_uri())
+        page.screenshot(path=picture)
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else ROOT / "docs" / "figures"
     folder.mkdir(exist_ok=True)
-    for draw in (figure2, figure5, figure6, figure7, figure8, figure9, demo):
+    for draw in (figure2, figure5, figure6, figure7, figure8, figure9):
         draw().savefig(folder / f"{draw.__name__}.png", dpi=90)
+    demo(folder / "demo.png")
