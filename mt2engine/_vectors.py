@@ -79,6 +79,11 @@ class Objects:
         compiled.gather()(rows, order, self.offsets, events, min(rank, 1 << 40), out)
         return out
 
+    @functools.cached_property
+    def members(self) -> dict[int, Floats]:
+        """The four-vectors of each rank in all events, as far as they have been worked out."""
+        return {}
+
     def take(self, chosen: Integers, counts: Integers) -> "Objects":
         faults, charges = (None if x is None else x[chosen] for x in (self.faults, self.charges))
         return Objects(counts, self.momenta.take(chosen, axis=1), faults, charges)
@@ -94,6 +99,9 @@ class Objects:
         for other in others:
             compiled.clean()(self.offsets, self.momenta, other.offsets, other.momenta, radius, keep)
         return keep
+
+    def rescale(self, asked: Floats, factors: Floats, shift: Floats) -> None:
+        compiled.rescale()(self.offsets, self.momenta, asked, factors, shift)
 
     def total(self, rows: Floats) -> Floats:
         """Sum each row over each event's objects."""

@@ -151,12 +151,8 @@ class Batch:
         shift = np.zeros((2, self.size))
         for name in (name for name in scale if name != "met"):
             for members, factor in self._to_scale(name, scale[name]):
-                before = factors.get(members.recipe.source, 1.0)
-                after = factors[members.recipe.source] = np.where(factor == 1.0, before, factor)
-                change = np.where(
-                    after == before, 0.0, (after - before) * members.objects.momenta[:2]
-                )
-                shift -= members.objects.total(change)
+                own = factors.setdefault(members.recipe.source, np.ones(len(factor)))
+                members.objects.rescale(factor, own, shift)
         recipes = self.layout.recipes.items()
         changed = {name for name, r in recipes if r.fields and r.source in factors}
         batch = self._without(changed, self._columns)

@@ -5,12 +5,14 @@ The objects of all events stand in one flat list, with a count for each event.
 
 import math
 
+import numpy as np
 from numba import types
 
 from .._types import Flags, Floats, Integers
 from ._jit import entry, inline
 
-_ROWS = types.float64[:, ::1]
+_BLOCK = 1024
+_ROWS, _ROW = types.float64[:, ::1], types.float64[::1]
 _INTEGERS = types.Array(types.intp, 1, "C", readonly=True)
 
 
@@ -37,15 +39,34 @@ def gather(
     rows: Floats, order: Integers, offsets: Integers, events: Integers, nth: int, out: Floats
 ) -> None:
     """Set `out` to the nth object of each of these events, or to NaN where there is none."""
-    for i in range(len(events)):
-        place = offsets[events[i]] + nth
-        if place < offsets[events[i] + 1]:
-            chosen = order[place]
-            for row in range(len(out)):
-                out[row, i] = rows[row, chosen]
-        else:
-            for row in range(len(out)):
-                out[row, i] = math.nan
+    places = np.empty(_BLOCK, np.intp)
+    for start in range(0, len(events), _BLOCK):
+        own, complete = events[start : start + _BLOCK], True
+        for i in range(len(own)):
+            place, end = offsets[np.uintp(own[i])] + nth, offsets[np.uintp(own[i] + 1)]
+            places[i] = order[np.uintp(place)] if place < end else -1
+            complete &= place < end
+        for row in range(len(out)):
+            source, target = rows[row], out[row, start:]
+            for i in range(len(own)):
+                there = complete or places[i] >= 0
+                target[i] = source[np.uintp(places[i])] if there else math.nan
+
+
+@entry(types.void(_INTEGERS, _ROWS, _ROW, _ROW, _ROWS))
+def rescale(
+    offsets: Integers, momenta: Floats, asked: Floats, factors: Floats, shift: Floats
+) -> None:
+    """Set each factor to the one asked, unless that is 1, and take the change out of `shift`."""
+    px, py = momenta[0], momenta[1]
+    for event in range(len(offsets) - 1):
+        x = y = 0.0
+        for k in range(np.uintp(offsets[event]), np.uintp(offsets[event + 1])):
+            if asked[k] != 1.0:
+                change, factors[k] = asked[k] - factors[k], asked[k]
+                x, y = x + change * px[k], y + change * py[k]
+        shift[0, event] -= x
+        shift[1, event] -= y
 
 
 @entry(types.void(_ROWS, _ROWS, types.float64, _ROWS))

@@ -114,9 +114,12 @@ class Scope:
     def member(self, name: str, rank: int) -> Floats:
         """Return the four-vector of this rank in pT, which is NaN where an event has none."""
         objects = self.store.objects(name, rank + 1)
-        return self.once(
-            (name, rank), lambda: objects.nth(objects.momenta, rank, self.events, True)
-        )
+        shared = objects.members if self._within is None else {}  # by variations that leave them
+        if rank not in shared:
+            shared[rank] = self.once(
+                (name, rank), lambda: objects.nth(objects.momenta, rank, self.events, True)
+            )
+        return self._known.setdefault((name, rank), shared[rank])
 
     @functools.cached_property
     def chain(self) -> Batch:
