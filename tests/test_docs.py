@@ -66,4 +66,7 @@ def test_links(page):
     ):
         assert (page.parent / target).exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+            titles = re.findall(
+                r"^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.M
+            )
+            assert anchor in [title.lower().replace(" ", "-") for title in titles]

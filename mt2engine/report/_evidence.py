@@ -1,5 +1,6 @@
 """The middle of the page: what the masses rest on."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from .._names import Observable
@@ -65,7 +66,7 @@ def _kinks(fitted: Fitted, summary: Summary) -> Iterator[Markup]:
     masses = [next(real[n].value for n in names[k:] if n in real) for k in range(len(names))]
     curves: dict[tuple[tuple[int, ...], bool], list[Edge]] = {}
     for edge in (edge for edge in fitted.edges if edge.observable.kind == "mt2"):
-        if all(f"M{k}" in real for k in edge.observable.indices):
+        if math.isfinite(edge.value) and all(f"M{k}" in real for k in edge.observable.indices):
             curves.setdefault((edge.observable.indices, edge.isr_pt > 0.0), []).append(edge)
     for ((n, p, c), binned), edges in curves.items():
         symbol, own = Markup(Symbol("M", "T2", f"({n},{p},{c})").html), masses[: n + 1]

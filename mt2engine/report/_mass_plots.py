@@ -104,7 +104,7 @@ def contour_figures(solution: Solution) -> Iterator[tuple[str, Figure]]:
 
 def _points(axes: Axes, edges: Sequence[Edge], x: Callable[[Edge], float]) -> None:
     for ok, label, face in ((True, "Measured", "black"), (False, "Unreliable", "white")):
-        if chosen := [edge for edge in edges if edge.fit.ok == ok and np.isfinite(edge.value)]:
+        if chosen := [edge for edge in edges if edge.fit.ok == ok]:
             values = [edge.value - edge.observable.test_mass for edge in chosen]
             errors = [edge.fit.error for edge in chosen]
             axes.errorbar(
