@@ -186,6 +186,9 @@ def linearise(
         if len(question.options.fix) < len(question.hypothesis.real):
             shifts = slopes.masses * _mimicry(question.hypothesis, at)
             noise["detector"] = shifts @ shifts.T
+    if 0 not in question.fixed:
+        shift = slopes.masses[:, 0] * question.hypothesis.unseen(at.coordinates)
+        noise["model"] += np.outer(shift, shift)
     terms = [
         Term(n.name, slopes.nuisances[n.name], at.values[n.name], n.centre, n.width, n.cause)
         for n in nuisances

@@ -26,6 +26,13 @@ def test_a_three_body_decay_gets_no_middle_mass(tmp_path):
     assert_masses(found.masses, (90, 650), (30, 19.5))
 
 
+def test_a_light_particle_below_a_three_body_step(tmp_path):
+    """The visibles' mass ends at M1 − M0, so it shows an M0 whose square is too small to see."""
+    path = simulated(tmp_path / "a.parquet", (30, 700), "--chain", "jet+jet", events=20_000)
+    masses = fitted(samples(path)).masses
+    assert_masses(masses, (30, 700), (12, 10))
+
+
 def test_a_step_with_two_visibles_from_simulate_to_solve(tmp_path):
     """With no ISR, the two branches are those of a massless and of the heaviest pair."""
     (m0, m1), chain = (90.0, 650.0), "jet+jet"
