@@ -4,7 +4,7 @@ A spectrum of real particles M0 < … < Mn is the point (ln(M1/E1), ln E1, …, 
 Ek = (Mk² − Mk−1²)/Mk is twice the energy that step k releases. The data fix each Ek well. The first
 coordinate runs along the valley that they leave: it is M0²/M1² for a light M0, and may be negative.
 
-If the lowest step has several visibles, their mass ends at M1 − M0, which is far from linear in M0².
+If the lowest step has several visibles, their mass ends at M1 − M0, which is not linear in M0².
 The first coordinate is then ln(M1/(M1 − M0)).
 """
 
