@@ -25,7 +25,9 @@ from ._values import Numbers, mad, pick, sqrt
 
 Ellipsoid = tuple[float, Numbers, Numbers, Numbers, float]
 
-_THINNEST = 1e-28  # squared thickness; two ellipsoids in one plane would have D = 0
+_THINNEST = 1e-28  # squared thickness, so that D is never zero
+# Between flat ellipsoids in parallel planes, a thickness t errs by t, and rounding by 1e-16/t².
+_PARALLEL = 1e-11  # t², over x1's squared energy in the rest frames
 
 
 def ellipsoid(low: Numbers, high: Numbers, sign: float) -> Ellipsoid:
@@ -53,6 +55,18 @@ def dot(a: Numbers, b: Numbers) -> float:
 @traced
 def plus(a: Numbers, factor: float, b: Numbers) -> Numbers:
     return mad(factor, b[0], a[0]), mad(factor, b[1], a[1]), mad(factor, b[2], a[2])
+
+
+@traced
+def not_both_in_one_plane(a: Ellipsoid, b: Ellipsoid) -> tuple[Ellipsoid, Ellipsoid]:
+    """Thicken the two if they are flat and parallel, as for mirrored legs with no pz."""
+    aa, bb = cross(a[2], a[3]), cross(b[2], b[3])
+    tilt, areas = cross(aa, bb), (aa[2] * bb[2]) ** 2
+    least = _PARALLEL * mad(a[1][2], a[1][2], b[1][2] * b[1][2])
+    more = pick(
+        mad(tilt[0], tilt[0], tilt[1] * tilt[1]) < (least - a[4] - b[4]) * areas, least, 0.0
+    )
+    return (a[0], a[1], a[2], a[3], a[4] + more), (b[0], b[1], b[2], b[3], b[4] + more)
 
 
 def _with_square(q: Numbers, weight: float, c: float, x: float, y: float) -> Numbers:

@@ -60,6 +60,7 @@ def _legs(e: Numbers, exchange: bool) -> _Legs:
     swap = (_mass_squared(l1, h1) < _mass_squared(l2, h2)) != exchange
     low_a, low_b, high_b = either(swap, l2, l1), either(swap, l1, l2), either(swap, h1, h2)
     a, b = ellipsoid(low_a, either(swap, h2, h1), 1.0), ellipsoid(low_b, high_b, -1.0)
+    a, b = shapes.not_both_in_one_plane(a, b)
     shift = e[20] * f, e[21] * f, 0.5 * (low_b[4] - low_a[4]) * (low_b[4] + low_a[4])
     birth = plus(shift, -chi * f, a[1])
     return a, b, plus(birth, chi * f, b[1]), chi * f, unit, swap, birth, low_b, high_b
@@ -191,6 +192,7 @@ def _finish(event: Numbers, t: Numbers, state: Numbers, equal: bool, taken: int)
     """Return (M2, x, y, σ, 1 if the legs were exchanged)."""
     x, sigma, _ = _climb(t, state, t[_START], t[_RISE], MOST_STEPS - taken)
     y, exchanged, own = mad(t[_RISE], x, t[_START]), False, t
+    on_the_line = x, y, sigma
     if not equal and sigma != 0.0:
         q, apart = quadratic(t, t[_CHI], sigma), not x < FAR
         free_b, free_a = q[2] + q[4] * x + q[5] * y > 0.0, q[1] + q[3] * x + q[4] * y > 0.0
@@ -207,6 +209,8 @@ def _finish(event: Numbers, t: Numbers, state: Numbers, equal: bool, taken: int)
             if not x < FAR:
                 own = t
                 x, y, sigma = _by_bisection(t, first)
+                if max(x, (y - t[_START]) / t[_RISE]) > on_the_line[0]:  # CC's solution is XC's too
+                    x, y, sigma = on_the_line
     larger = max(x, (y - own[_START]) / own[_RISE]) if not equal else x
     square = mad(2.0 * own[_MASS_A], larger, (own[_MASS_A] + t[_CHI]) ** 2)
     return t[_UNIT] * (math.sqrt(square) if x < FAR else math.inf), x, y, sigma, 1.0 * exchanged

@@ -123,6 +123,30 @@ def test_degenerate_events_give_no_nan_and_none_depends_on_its_batch():
     assert np.array_equal(every(some, tuple(met[:, order]), chi[order], w[order]), found[:, order])
 
 
+@pytest.mark.parametrize("chi", [0.0, 100.0])
+@pytest.mark.parametrize("kind", ["XC", "CC"])
+def test_mirrored_legs_in_the_transverse_plane(kind, chi):
+    """With no MET, each invisible can move with its leg's visibles, so M2 is their mass plus χ."""
+    momenta = np.random.default_rng(4).normal(0, 60, (2, 2, 2000))
+    zero = np.zeros(2000)
+    legs = [
+        [
+            vector.array({"px": sign * x, "py": sign * y, "pz": zero, "mass": zero + mass})
+            for (x, y), mass in zip(momenta, (0, 5), strict=True)
+        ]
+        for sign in (1, -1)
+    ]
+    truth = (legs[0][0] + legs[0][1]).mass + chi
+    np.testing.assert_allclose(m2(*legs, (zero, zero), kind, chi), truth, rtol=1e-9)
+
+
+def test_visibles_at_rest_share_the_met_equally():
+    leg = [vector.obj(px=0, py=0, pz=0, mass=10)] * 2
+    truth = np.sqrt(20**2 + 50**2 + 2 * 20 * np.hypot(50, 25))
+    for kind in ("XC", "CC"):
+        assert m2(leg, leg, (0, -50), kind, 50) == pytest.approx(truth, rel=1e-5)
+
+
 @pytest.mark.parametrize("place", range(15))
 def test_nan_gives_nan(place):
     v, met, chi, w = degenerate(3, 200)
