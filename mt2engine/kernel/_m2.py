@@ -39,6 +39,8 @@ from ._values import Numbers, either, pick, sqrt, unless
 
 _TOGETHER = 7  # steps that a whole block takes; the few events that need more go on alone
 _FREE_STEPS, _HALVINGS = 14, 64
+# Touching the face of a flat ellipsoid drives σ to 0 or ∞, where Ψ is too level to start from.
+_WIDEST = 1e4
 # An event is x1 and x2 of one leg, those of the other, the MET and χ.
 _EVENT, _TERMS, _STATE = layout(23, 28, 3)
 _scratch = stack(types.float64, _STATE.stop)
@@ -138,8 +140,15 @@ def _prepared(event: Numbers, exchange: bool, equal: bool) -> tuple[Numbers, Num
 
 
 @internal
+def _usual_sigma(t: Numbers) -> float:
+    return 0.3 * math.sqrt(t[19] / t[20]) / t[_RISE]
+
+
+@internal
 def _with_free_leg(t: Numbers, x: float, sigma: float) -> Numbers:
     """Return (x, y, σ) at the least x for any y, if B is then the lighter; or else x = FAR."""
+    usual = _usual_sigma(t)
+    sigma = min(max(sigma, usual / _WIDEST), usual * _WIDEST)
     for _ in range(_FREE_STEPS):
         q = quadratic(t, t[_CHI], sigma)
         if not q[5] > 0.0:  # Ψ has no minimum in y
@@ -197,7 +206,7 @@ def _finish(event: Numbers, t: Numbers, state: Numbers, equal: bool, taken: int)
         q, apart = quadratic(t, t[_CHI], sigma), not x < FAR
         free_b, free_a = q[2] + q[4] * x + q[5] * y > 0.0, q[1] + q[3] * x + q[4] * y > 0.0
         if apart or free_a or free_b:
-            first = 0.3 * math.sqrt(t[19] / t[20]) / t[_RISE]
+            first = _usual_sigma(t)
             from_x, from_y = (t[_MASS_A], t[_START] + t[_MASS_A]) if apart else (x, y)
             tried, x = first if apart else sigma, FAR
             if apart or free_b:
