@@ -140,6 +140,18 @@ def test_mirrored_legs_in_the_transverse_plane(kind, chi):
     np.testing.assert_allclose(m2(*legs, (zero, zero), kind, chi), truth, rtol=1e-9)
 
 
+@pytest.mark.parametrize("flat", [(0, 1), (0, 1, 2, 3)])
+def test_m2xc_with_no_pz_is_the_limit_of_a_small_one(flat):
+    rng = np.random.default_rng(5)
+    momenta, met = rng.normal(0, 60, (4, 3, 50_000)), tuple(rng.normal(0, 60, (2, 50_000)))
+    found = []
+    for factor in (0, 1e-5):
+        own = [p * [[1], [1], [factor if k in flat else 1]] for k, p in enumerate(momenta)]
+        v = [dict(zip(("px", "py", "pz", "mass"), (*p, 10 + 0 * p[0]), strict=True)) for p in own]
+        found.append(m2(v[:2], v[2:], met, "XC", 50))
+    np.testing.assert_allclose(*found, rtol=1e-3)
+
+
 def test_visibles_at_rest_share_the_met_equally():
     leg = [vector.obj(px=0, py=0, pz=0, mass=10)] * 2
     truth = np.sqrt(20**2 + 50**2 + 2 * 20 * np.hypot(50, 25))
