@@ -13,6 +13,7 @@ FILE=M0,M1,… after `parton`, `detector` or `jets` takes the place of the stand
 """
 
 import argparse
+import contextlib
 import functools
 import tempfile
 import time
@@ -183,7 +184,9 @@ def chains(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
     ):
         file = folder / f"cascades_{len(cases)}.parquet"
         options = f"--chain {chain} --isr {isr} --width 0.005 --events 3e5".split()
-        command(["simulate", "--masses", ",".join(map(str, masses)), *options, "--out", str(file)])
+        options += ["--masses", ",".join(map(str, masses)), "--out", str(file)]
+        with contextlib.redirect_stdout(None):
+            command(["simulate", *options])
         cases.append(Case(file, masses, f"`{chain}`", {"chain": chain}))
     return cases
 
