@@ -83,6 +83,11 @@ def _energies(low: Numbers, high: Numbers, birth: Numbers, chi: float) -> Number
 
 
 @traced
+def _usual_sigma(p: Numbers, rise: float) -> float:
+    return 0.3 * sqrt(p[19] / p[20]) / rise
+
+
+@traced
 def _prepare(event: Numbers, exchange: bool, equal: bool) -> tuple[Numbers, Numbers]:
     """Return the terms, and the state (x, σ, 1 if it is final)."""
     a, b, offset, chi, unit, _, birth, low, high = _legs(event, exchange)
@@ -92,10 +97,11 @@ def _prepare(event: Numbers, exchange: bool, equal: bool) -> tuple[Numbers, Numb
     lower, upper = _energies(low, high, birth, chi)
     follows = lower <= b[0] * (start + chi)
     inside = follows & (upper > b[0] * (start + chi))
-    sigma = pick(inside, -0.3 * p[18] / p[19], 0.3 * sqrt(p[19] / p[20]) * b[0] / a[0])
+    rise = a[0] / b[0]
+    sigma = pick(inside, -0.3 * p[18] / p[19], _usual_sigma(p, rise))
     unit += 0.0 * (p[6] + p[11] + p[19])  # NaN unless all is finite
     final = (follows & unless(equal)) | (unit != unit)
-    terms = *p, chi, a[0], b[0], start, a[0] / b[0], unit
+    terms = *p, chi, a[0], b[0], start, rise, unit
     return terms, (0.0, pick(final, 0.0, sigma), pick(final, 1.0, 0.0))
 
 
@@ -140,14 +146,9 @@ def _prepared(event: Numbers, exchange: bool, equal: bool) -> tuple[Numbers, Num
 
 
 @internal
-def _usual_sigma(t: Numbers) -> float:
-    return 0.3 * math.sqrt(t[19] / t[20]) / t[_RISE]
-
-
-@internal
 def _with_free_leg(t: Numbers, x: float, sigma: float) -> Numbers:
     """Return (x, y, σ) at the least x for any y, if B is then the lighter; or else x = FAR."""
-    usual = _usual_sigma(t)
+    usual = _usual_sigma(t, t[_RISE])
     sigma = min(max(sigma, usual / _WIDEST), usual * _WIDEST)
     for _ in range(_FREE_STEPS):
         q = quadratic(t, t[_CHI], sigma)
@@ -206,7 +207,7 @@ def _finish(event: Numbers, t: Numbers, state: Numbers, equal: bool, taken: int)
         q, apart = quadratic(t, t[_CHI], sigma), not x < FAR
         free_b, free_a = q[2] + q[4] * x + q[5] * y > 0.0, q[1] + q[3] * x + q[4] * y > 0.0
         if apart or free_a or free_b:
-            first = _usual_sigma(t)
+            first = _usual_sigma(t, t[_RISE])
             from_x, from_y = (t[_MASS_A], t[_START] + t[_MASS_A]) if apart else (x, y)
             tried, x = first if apart else sigma, FAR
             if apart or free_b:

@@ -152,6 +152,20 @@ def test_m2xc_with_no_pz_is_the_limit_of_a_small_one(flat):
     np.testing.assert_allclose(*found, rtol=1e-3)
 
 
+def test_m2xc_stays_below_m2cc_on_a_grid_of_special_events():
+    rng = np.random.default_rng(0)
+    momenta = 50.0 * rng.integers(-1, 2, (4, 3, 400_000)) * (rng.random((4, 3, 400_000)) < 0.5)
+    masses = rng.choice([0.0, 10.0], (4, 400_000))
+    masses[1::2] = 10  # so that no leg is a parallel massless pair
+    masses[~momenta.any(axis=1)] = 10  # and no four-vector is zero
+    names = (*AXES[:3], "mass")
+    v = [dict(zip(names, (*p, m), strict=True)) for p, m in zip(momenta, masses, strict=True)]
+    met = tuple(50.0 * rng.integers(-1, 2, (2, 400_000)))
+    for chi in (0, 50):
+        xc, cc = (m2(v[:2], v[2:], met, kind, chi) for kind in ("XC", "CC"))
+        assert (xc <= cc * (1 + 1e-7)).all()
+
+
 def test_visibles_at_rest_share_the_met_equally():
     leg = [vector.obj(px=0, py=0, pz=0, mass=10)] * 2
     truth = np.sqrt(20**2 + 50**2 + 2 * 20 * np.hypot(50, 25))
