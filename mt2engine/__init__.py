@@ -5,13 +5,14 @@ on first use, so taking `mt2` loads no I/O, fit or plot library.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ._errors import InputError
     from ._run import run
     from .edges._fit import fit_endpoint
-    from .kernel._embedded import mt2_array_cfunc, mt2_cfunc
+    from .kernel._embedded import get_include, mt2_array_cfunc, mt2_cfunc
     from .kernel._invisibles import invisible_momenta, maos_pz
     from .kernel._mt2 import mt2
     from .masses._solve import solve_masses
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "endpoint",
     "fit_endpoint",
+    "get_include",
     "hemispheres",
     "invisible_momenta",
     "kink_angle",
@@ -47,7 +49,7 @@ _HOMES = {
     "._errors": ["InputError"],
     ".edges._fit": ["fit_endpoint"],
     "._run": ["run"],
-    ".kernel._embedded": ["mt2_array_cfunc", "mt2_cfunc"],
+    ".kernel._embedded": ["get_include", "mt2_array_cfunc", "mt2_cfunc"],
     ".kernel._invisibles": ["invisible_momenta", "maos_pz"],
     ".kernel._mt2": ["mt2"],
     ".variables._halves": ["hemispheres"],
@@ -59,6 +61,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if "numba" in sys.modules and name in ("mt2", "mt2w", "m2"):
+        # A copy that is not installed has no entry point through which Numba would find it.
+        importlib.import_module("._numba_extension", __name__).register()
     for home, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(importlib.import_module(home, __name__), name)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ._types import Flags, Floats, Integers
 from .kernel import _hemispheres
-from .kernel import _vectors as compiled
+from .kernel import _lists as compiled
 
 KINEMATICS = ("pt", "eta", "phi", "mass", "px", "py", "pz", "energy")
 TRANSVERSE = ("pt", "phi", "px", "py")
@@ -36,7 +36,7 @@ def added(a: Floats, b: Floats, sign: float = 1.0) -> Floats:
     if min(len(a), len(b)) == 2:
         return a[:2] + b[:2] if sign > 0.0 else a[:2] - b[:2]
     out = np.empty(a.shape)
-    compiled.add()(np.ascontiguousarray(a), np.ascontiguousarray(b), sign, out)
+    compiled.add(np.ascontiguousarray(a), np.ascontiguousarray(b), sign, out)
     return out
 
 
@@ -67,7 +67,7 @@ class Objects:
     @functools.cached_property
     def by_pt(self) -> Integers:
         order = np.empty(self.offsets[-1], np.intp)
-        compiled.rank()(self.counts, self.momenta, order)
+        compiled.rank(self.counts, self.momenta, order)
         return order
 
     def nth(
@@ -76,7 +76,7 @@ class Objects:
         """Return `rows` of each event's object of this rank, or NaN where there is none."""
         out = np.empty((len(rows), len(events))) if out is None else out
         order = self.by_pt if ranked else np.arange(self.offsets[-1])
-        compiled.gather()(rows, order, self.offsets, events, min(rank, 1 << 40), out)
+        compiled.gather(rows, order, self.offsets, events, min(rank, 1 << 40), out)
         return out
 
     @functools.cached_property
@@ -97,11 +97,11 @@ class Objects:
     def apart_from(self, others: Sequence["Objects"], radius: float) -> Flags:
         keep = np.ones(self.offsets[-1], bool)
         for other in others:
-            compiled.clean()(self.offsets, self.momenta, other.offsets, other.momenta, radius, keep)
+            compiled.clean(self.offsets, self.momenta, other.offsets, other.momenta, radius, keep)
         return keep
 
     def rescale(self, asked: Floats, factors: Floats, shift: Floats) -> None:
-        compiled.rescale()(self.offsets, self.momenta, asked, factors, shift)
+        compiled.rescale(self.offsets, self.momenta, asked, factors, shift)
 
     def total(self, rows: Floats) -> Floats:
         """Sum each row over each event's objects."""
@@ -125,5 +125,5 @@ def hemispheres_of(jets: Objects) -> tuple[Floats, NDArray[np.int8]]:
     """Return the sums [row, 2·event + side], NaN for too few jets; and each jet's side."""
     sums, sides = np.empty((5, 2 * len(jets.counts))), np.empty(jets.offsets[-1], np.int8)
     room = np.empty((jets.counts.max(initial=0), 6))
-    _hemispheres.group()(jets.offsets, jets.by_pt, jets.momenta, room, sums, sides)
+    _hemispheres.group(jets.offsets, jets.by_pt, jets.momenta, room, sums, sides)
     return sums, sides

@@ -5,11 +5,9 @@ import subprocess
 import matplotlib
 import pytest
 from hypothesis import settings
-from numba.core import entrypoints
 from support import SAMPLE, cli, events, results
 
 matplotlib.use("agg")
-entrypoints.init_all()  # the command turns them off, and many tests run it in this process
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

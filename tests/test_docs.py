@@ -52,11 +52,10 @@ def test_commands(code):
     for program, *arguments in (
         shlex.split(line.split(" > ")[0], comments=True) for line in code.splitlines()
     ):
-        assert (
+        if program == "mt2engine":
             make_parser().parse_args(arguments)
-            if program == "mt2engine"
-            else (ROOT / program).exists()
-        )
+        elif "/" in program:
+            assert (ROOT / program).exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -15,10 +15,10 @@ from mt2engine.cli._parser import make_parser
 RECORDED = (DATA / "interface.txt").read_text().splitlines()
 MASSES = {"theory", "simulate", "edges", "masses"}
 MAY_IMPORT = {
-    "kernel": set(), "theory": set(), "edges": set(), "io": set(),
-    "variables": {"kernel"}, "job": {"io", "variables", "kernel"},
-    "simulate": {"io"}, "masses": {"theory"}, "fit": {*MASSES, "variables"},
-    "report": {"fit", "theory", "edges", "masses", "variables"},
+    "codegen": set(), "kernel": {"codegen"}, "theory": set(), "edges": set(), "io": set(),
+    "variables": {"kernel", "codegen"}, "job": {"io", "variables", "kernel"},
+    "simulate": {"io"}, "masses": {"theory"}, "fit": {*MASSES, "variables", "kernel"},
+    "report": {"fit", "theory", "edges", "masses", "variables", "kernel"},
 }  # fmt: skip
 
 

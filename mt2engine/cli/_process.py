@@ -5,7 +5,6 @@ import ctypes
 import gc
 
 import uproot
-from numba.core import entrypoints
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
 
@@ -15,8 +14,6 @@ def tune() -> None:
     for kind in uproot.ZLIB.__mro__:
         if "library" in vars(kind):
             kind.library = "isal"
-    # Numba would import every installed extension, for up to a second. The job uses none.
-    entrypoints._already_initialized = True
     gc.freeze()  # or each full collection walks everything that was imported
     # glibc hands each large array back to the system, and the next one faults in page by page.
     # With an arena for each thread, it would then hold on to each thread's peak.

@@ -10,7 +10,7 @@ from .._chain import Chain, kinds_of
 from .._names import Observable
 from .._types import Floats
 from ..edges._spectrum import Spectrum
-from ..variables._binning import EDGES, ISR_EDGES
+from ..kernel._binning import EDGES, ISR_EDGES
 from ..variables._histograms import BY_ISR, MAXIMUM, MINIMUM
 
 IsrRange = tuple[float, float] | None

@@ -11,9 +11,9 @@ from .._chain import kinds_of
 from .._names import Observable
 from .._settings import FitSettings
 from .._types import Floats
+from ..kernel._binning import ISR_EDGES
 from ..masses._measurement import Measurement
 from ..masses._results import Method
-from ..variables._binning import ISR_EDGES
 from ..variables._observables import observables_of
 from . import _backgrounds as backgrounds
 from ._conditions import conditions_of

@@ -18,10 +18,10 @@ from .._chain import Chain, kinds_of
 from .._names import Observable
 from .._types import Flags, Floats
 from ..edges._spectrum import Spectrum
+from ..kernel._binning import EDGES
 from ..simulate._cascade import Cascade, Events, Production, generate
 from ..simulate._detector import Detector, measure
 from ..simulate._weights import decay_weights, line_shape_weights, pair_weights
-from ..variables._binning import EDGES
 from ..variables._histograms import Histograms, add
 from ..variables._observables import Batch
 from ._conditions import Conditions

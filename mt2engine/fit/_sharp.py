@@ -16,10 +16,10 @@ from .._chain import Chain, kinds_of, on_shell
 from .._names import Observable
 from .._settings import FitSettings
 from .._types import Floats
+from ..kernel._binning import ISR_EDGES
 from ..masses._problem import Problem
 from ..masses._solve import with_constraints
 from ..theory._endpoints import invariant_mass_edge, left_branch
-from ..variables._binning import ISR_EDGES
 from ._data import Data, View
 from ._edge import Edge, fit_edge
 

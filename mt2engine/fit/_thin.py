@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 from .._names import Observable
 from ..edges._spectrum import Spectrum
+from ..kernel._binning import ISR_EDGES
 from ..theory._endpoints import endpoint, invariant_mass_edge
-from ..variables._binning import ISR_EDGES
 from ._data import Data, View, spread_out
 from ._edge import Edge, fit_edge
 from ._sharp import above_inner_edge

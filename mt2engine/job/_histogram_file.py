@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .._types import Floats
-from ..variables._binning import BINS, EDGES, ISR_EDGES, PER_OCTAVE, SIGNED_EDGES
+from ..kernel._binning import BINS, EDGES, ISR_EDGES, PER_OCTAVE, SIGNED_EDGES
 from ..variables._histograms import BY_ISR, Histograms, origin_of
 from ._analysis import Common
 

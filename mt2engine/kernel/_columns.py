@@ -1,22 +1,25 @@
 """Reading four-vectors where they lie, a piece at a time, with no copy of a whole array."""
 
-from collections.abc import Mapping, Sequence
+import ctypes
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
 
 from .._types import Floats, Integers, Stored
-from ._cylinder import conversion, rows_of
-from ._jit import entry
-from ._lanes import call
-from ._loop import INDICES, SINGLES, integer_row
-from ._ufunc import c_loop
+from ..codegen._cache import address_of
+from ..codegen._flow import Address, Array, Variable, call, counting, routine
+from ..codegen._loop import AT_THE_END, INDICES, SINGLES, block_loop
+from ..codegen._program import ADDRESS, BYTES, INDEX
+from ..codegen._values import pick
+from ._cylinder import Form, conversion, rows_of
 
 _NATIVE = (np.dtype(np.float32), np.dtype(np.float64))
+_MOST_INPUTS, _MOST_OUTPUTS = 4, 5
 # A line of the table for each vector; its columns then have an address, a stride and indices.
 _LOOP, _INPUTS, _OUTPUTS, _SINGLES, _COLUMNS = range(5)
-_WIDTH = _COLUMNS + 4 * 3
+_WIDTH = _COLUMNS + _MOST_INPUTS * 3
 
 
 class Column(NamedTuple):
@@ -24,21 +27,37 @@ class Column(NamedTuple):
     indices: Integers | None = None
 
 
-@entry(types.void(types.intp[:, ::1], types.intp, types.float64[:, :]))
-def _read(table: Integers, first: int, out: Floats) -> None:
-    starts, sizes, strides, options = integer_row(), integer_row(), integer_row(), integer_row()
-    target, sizes[0], options[0] = np.intp(out.ctypes.data), out.shape[1], 0
-    for k in range(len(table)):
-        inputs, options[SINGLES] = table[k, _INPUTS], table[k, _SINGLES]
-        for row in range(inputs):
-            place = _COLUMNS + 3 * row
-            address, stride, indices = table[k, place], table[k, place + 1], table[k, place + 2]
-            starts[row], strides[row] = address + (0 if indices else first * stride), stride
-            options[INDICES + row] = indices and indices + 8 * first
-        for row in range(inputs, inputs + table[k, _OUTPUTS]):
-            starts[row], strides[row] = target, out.strides[1]
-            target += out.strides[0]
-        call(table[k, _LOOP], (starts, sizes, strides, options))
+@routine(ADDRESS, INDEX, INDEX, INDEX, ADDRESS, INDEX, INDEX)
+def _read_vectors(
+    table: Address, vectors: int, first: int, size: int, out: Address, row_step: int, step: int
+) -> None:
+    starts, strides = (Array.on_the_stack(_MOST_INPUTS + _MOST_OUTPUTS, INDEX) for _ in range(2))
+    sizes, options = Array.on_the_stack(1, INDEX), Array.on_the_stack(INDICES + _MOST_INPUTS, INDEX)
+    sizes[0], options[AT_THE_END] = size, 0
+    target = Variable(out, ADDRESS)
+    for vector in counting(0, vectors):
+        line = Array(table + vector * (_WIDTH * BYTES[INDEX]), INDEX)
+        inputs, options[SINGLES] = line[_INPUTS], line[_SINGLES]
+        for row in counting(0, inputs):
+            address, stride, indices = (line[_COLUMNS + 3 * row + k] for k in range(3))
+            starts[row], strides[row] = address + pick(indices == 0, first * stride, 0), stride
+            options[INDICES + row] = pick(indices == 0, 0, indices + first * BYTES[INDEX])
+        for row in counting(inputs, inputs + line[_OUTPUTS]):
+            starts[row], strides[row] = target.value, step
+            target.value += row_step
+        loop = Array(line.start, ADDRESS)[_LOOP]
+        call(loop, None, starts.start, sizes.start, strides.start, options.start)
+
+
+@functools.cache
+def _reader() -> Callable[..., None]:
+    kinds = [ctypes.c_ssize_t] * len(_read_vectors.parameters)
+    return ctypes.CFUNCTYPE(None, *kinds)(address_of(_read_vectors))
+
+
+@functools.cache
+def _loop_of(form: Form) -> int:
+    return address_of(block_loop(conversion(form)))
 
 
 def _address(array: Stored) -> int:
@@ -54,8 +73,8 @@ class Reader:
         self._table = np.array([self._line(vector) for vector in vectors], np.intp)
 
     def _line(self, vector: Mapping[str, Column]) -> list[int]:
-        method = conversion(tuple(vector))
-        line = [c_loop(method), method.inputs, method.outputs, 0]
+        form = tuple(vector)
+        line = [_loop_of(form), len(form), rows_of(form), 0]
         for row, (data, indices) in enumerate(vector.values()):
             if data.dtype not in _NATIVE or not data.flags.aligned:
                 data = data.astype(np.float64, casting="same_kind")
@@ -68,5 +87,8 @@ class Reader:
         return line + [0] * (_WIDTH - len(line))
 
     def read(self, first: int, out: Floats) -> Floats:
-        _read()(self._table, first, out)
+        if out.dtype != np.float64 or len(out) < sum(self.sizes):
+            raise TypeError(f"these vectors need {sum(self.sizes)} rows of doubles")
+        table = self._table
+        _reader()(_address(table), len(table), first, out.shape[1], _address(out), *out.strides)
         return out

@@ -64,6 +64,14 @@ def elementwise(function: Function, arguments: Sequence[Argument], outputs: int)
             )
             for k in range(outputs)
         ]
+    if any(is_a(argument, "dask.dataframe", "Series") for argument in arguments):
+        lazy, meta = sys.modules["dask.dataframe"], (None, np.float64)
+        parts = (functools.partial(_one_series, function, outputs, k) for k in range(outputs))
+        return [lazy.map_partitions(part, *arguments, meta=meta) for part in parts]
+    if any(is_a(argument, "dask.array", "Array") for argument in arguments):
+        lazy = sys.modules["dask.array.core"]
+        parts = (functools.partial(_one_output, function, outputs, k) for k in range(outputs))
+        return [lazy.elemwise(part, *arguments, dtype=np.float64) for part in parts]
     if any(is_a(argument, "awkward", "Array") for argument in arguments):
         return _on_awkward(function, arguments, outputs)
     if any(is_a(argument, "numpy.ma", "MaskedArray") for argument in arguments):
@@ -75,6 +83,11 @@ def elementwise(function: Function, arguments: Sequence[Argument], outputs: int)
 
 def _one_output(function: Function, outputs: int, k: int, *arguments: Argument) -> Result:
     return elementwise(function, arguments, outputs)[k]
+
+
+def _one_series(function: Function, outputs: int, k: int, *arguments: Any) -> Any:
+    first = next(argument for argument in arguments if is_a(argument, "pandas", "Series"))
+    return type(first)(np.asarray(_one_output(function, outputs, k, *arguments)), first.index)
 
 
 def _on_awkward(function: Function, arguments: Sequence[Argument], outputs: int) -> list[Result]:
@@ -108,6 +121,13 @@ def _on_awkward(function: Function, arguments: Sequence[Argument], outputs: int)
     return list(found) if isinstance(found, tuple) else [found]
 
 
+def _narrowed(argument: Any) -> Argument:
+    """NumPy refuses to round a long double by itself."""
+    is_long = getattr(getattr(argument, "dtype", None), "type", None) is np.longdouble
+    narrowed: Argument = argument.astype(np.float64) if is_long else argument
+    return narrowed
+
+
 def in_pieces(
     kernel: Callable[..., Any],
     arguments: Sequence[Argument],
@@ -117,10 +137,11 @@ def in_pieces(
     """Call a ufunc, or a function like one, on threads. All of `out` is given, or none."""
     if threads is not None:
         thread_count(threads)  # refuse a bad count even when the call is short
+    arguments = [_narrowed(argument) for argument in arguments]
     given = [array for array in out if array is not None]
 
     def at_once(arrays: Sequence[Argument]) -> Sequence[Floats]:
-        found = kernel(*arrays, out=out)
+        found = kernel(*arrays, out=out) if given else kernel(*arrays)  # dask takes no out
         return found if len(out) > 1 else [found]
 
     if any(

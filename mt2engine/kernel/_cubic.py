@@ -25,9 +25,8 @@ below is those twelve coefficients.
 
 import math
 
-from ._values import Numbers, bits, cross, either, from_bits, larger, mad, pick
-
-OPEN = -1.0  # M_T2 is never negative; this marks an unfinished event inside the kernel only
+from ..codegen._loop import OPEN
+from ..codegen._values import Numbers, bits, cross, either, from_bits, larger, mad, pick
 
 
 def is_swapped(event: Numbers) -> bool:

@@ -8,10 +8,9 @@ import functools
 import math
 from collections.abc import Mapping
 
-from ._lanes import Columns, Rows, lanes
-from ._loop import Method
-from ._trace import traced
-from ._values import Numbers, bits, either, fma, from_bits, larger, mad, pick, sqrt
+from ..codegen._lanes import Columns, Rows, lanes
+from ..codegen._loop import BlockKernel
+from ..codegen._values import Numbers, bits, either, fma, from_bits, larger, mad, pick, sqrt
 
 Form = tuple[str, ...]  # the names of the coordinates that are given
 
@@ -86,15 +85,14 @@ def rows_of(form: Form) -> int:
 
 
 @functools.cache
-def conversion(form: Form) -> Method:
+def conversion(form: Form) -> BlockKernel:
     """A form with one name is a plain number, which is only copied."""
 
-    @traced
-    def convert(n: int, given: Columns, s: Rows, _: Rows) -> None:
+    def convert(n: int, given: Columns, s: Rows) -> None:
         for at in lanes(n, 2):
             values = given[at, range(len(form))]
             if len(form) > 1:
                 values = converted(dict(zip(form, values, strict=True)))
             s[at, range(rows_of(form))] = values
 
-    return Method(f"from_{'_'.join(form)}", len(form), rows_of(form), convert)
+    return BlockKernel(f"from_{'_'.join(form)}", len(form), rows_of(form), convert)

@@ -19,9 +19,9 @@ Cauchy–Binet formula each coefficient is a sum of squared determinants of the 
 and d. So they keep their digits when an ellipsoid is flat, as it is when x1 and x2 have equal pz/E.
 """
 
+from ..codegen._jit import traced
+from ..codegen._values import Numbers, mad, pick, sqrt
 from ._envelope import rest_frame
-from ._trace import traced
-from ._values import Numbers, mad, pick, sqrt
 
 Ellipsoid = tuple[float, Numbers, Numbers, Numbers, float]
 

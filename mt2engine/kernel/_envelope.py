@@ -11,8 +11,8 @@ No step can pass a solution, however narrow or broken up the allowed range is, s
 the least one. Near it, Ψ is stationary in τ, and the error is squared at each step.
 """
 
-from ._trace import traced
-from ._values import Numbers, mad, pick, sqrt
+from ..codegen._jit import traced
+from ..codegen._values import Numbers, mad, pick, sqrt
 
 TOLERANCE = 1e-13  # on the parent's mass squared, relative
 MOST_STEPS = 150

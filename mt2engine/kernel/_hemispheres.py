@@ -9,16 +9,13 @@ other axis moves, until none does.
 import math
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from .._types import Floats, Integers
-from ._jit import entry, inline
-from ._trace import traced
-from ._values import Numbers, mad
+from ..codegen._jit import INTEGERS, ROWS, ArrayOf, compiled_loop, inline, traced
+from ..codegen._values import Numbers, mad
 
 _MOST_PASSES = 100
-_INTEGERS = types.Array(types.intp, 1, "C", readonly=True)
 
 
 @inline
@@ -61,12 +58,7 @@ def _seeds(jets: Floats, count: int) -> tuple[int, int]:
     return first, second
 
 
-@entry(
-    types.void(
-        _INTEGERS, _INTEGERS, types.float64[:, ::1], types.float64[:, ::1],
-        types.float64[:, ::1], types.int8[::1],
-    )
-)  # fmt: skip
+@compiled_loop(INTEGERS, INTEGERS, ROWS, ROWS, ROWS, ArrayOf(np.int8, 1))
 def group(
     offsets: Integers,
     order: Integers,

@@ -1,13 +1,14 @@
 """The public invisible momenta at the M_T2 minimum, and their longitudinal completion (MAOS)."""
 
+import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Argument, Floats, Result
+from . import _ufuncs as ufuncs
 from ._containers import as_floats, elementwise, in_pieces
-from ._momenta import MOMENTA
-from ._ufunc import mt2_ufunc, ufunc
 
 
 class InvisibleMomenta(NamedTuple):
@@ -20,9 +21,13 @@ class InvisibleMomenta(NamedTuple):
     py_2: Result
 
 
-def _solve(*arguments: Floats, out: tuple[Floats | None, ...]) -> tuple[Floats, ...]:
-    value = mt2_ufunc()(*arguments, out=out[:1])
-    return value, *ufunc(MOMENTA)(*arguments, value, out=out[1:])
+def _solve(*arguments: Floats, out: tuple[Floats | None, ...] = (None,) * 5) -> tuple[Floats, ...]:
+    value = ufuncs.mt2(*arguments, out=out[:1])
+    return value, *ufuncs.momenta(*arguments, value, out=out[1:])
+
+
+def _on_arrays(threads: int | None, *arrays: Floats) -> Sequence[Floats]:
+    return in_pieces(_solve, arrays, (None,) * len(InvisibleMomenta._fields), threads)
 
 
 def invisible_momenta(
@@ -49,14 +54,10 @@ def invisible_momenta(
     >>> print(f"{best.mt2:.2f} {best.px_1:z.2f} {best.py_1:.2f}")
     54.77 0.00 -30.00
     """
-    arguments = (
-        m_vis_1, px_vis_1, py_vis_1, m_vis_2, px_vis_2, py_vis_2,
-        px_miss, py_miss, m_invis_1, m_invis_2,
-    )  # fmt: skip
-    nothing = (None,) * len(InvisibleMomenta._fields)
-    return InvisibleMomenta(
-        *elementwise(lambda *flat: in_pieces(_solve, flat, nothing, threads), arguments, 5)
-    )
+    visibles = m_vis_1, px_vis_1, py_vis_1, m_vis_2, px_vis_2, py_vis_2
+    arguments = (*visibles, px_miss, py_miss, m_invis_1, m_invis_2)
+    solve = functools.partial(_on_arrays, threads)
+    return InvisibleMomenta(*elementwise(solve, arguments, len(InvisibleMomenta._fields)))
 
 
 def maos_pz(

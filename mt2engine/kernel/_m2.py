@@ -16,10 +16,15 @@ Where Newton's method does not find the third, a bisection in B's mass does.
 """
 
 import math
+from typing import Any
 
-from numba import types
+import numpy as np
 
 from .._types import Floats
+from ..codegen._flow import counting
+from ..codegen._jit import ArrayOf, compiled_loop, internal, traced
+from ..codegen._lanes import BLOCK, Rows, lanes, layout, padded
+from ..codegen._values import Numbers, either, mad, pick, sqrt, unless
 from . import _ellipsoids as shapes
 from ._ellipsoids import Ellipsoid, cross, dot, ellipsoid, on_line, plus, quadratic
 from ._envelope import (
@@ -32,10 +37,6 @@ from ._envelope import (
     shrunk,
     within_a_leap,
 )
-from ._jit import entry, internal
-from ._lanes import BLOCK, GROUP, Rows, lanes, layout, stack, times
-from ._trace import mad, traced
-from ._values import Numbers, either, pick, sqrt, unless
 
 _TOGETHER = 7  # steps that a whole block takes; the few events that need more go on alone
 _FREE_STEPS, _HALVINGS = 14, 64
@@ -43,7 +44,7 @@ _FREE_STEPS, _HALVINGS = 14, 64
 _WIDEST = 1e4
 # An event is x1 and x2 of one leg, those of the other, the MET and χ.
 _EVENT, _TERMS, _STATE = layout(23, 28, 3)
-_scratch = stack(types.float64, _STATE.stop)
+_STRIDED = ArrayOf(np.float64, 2, contiguous=False)
 _CHI, _MASS_A, _MASS_B, _START, _RISE, _UNIT = range(22, 28)  # the terms after the pencil's
 _Legs = tuple[Ellipsoid, Ellipsoid, Numbers, float, float, bool, Numbers, Numbers, Numbers]
 
@@ -251,17 +252,28 @@ def _meeting(event: Numbers, found: Numbers) -> Numbers:
     return qx, qy, product
 
 
-@entry(types.float64(types.UniTuple(types.float64, 23), types.boolean))
+@internal
 def m2_of_one(event: Numbers, equal: bool) -> float:
     terms, state = _prepared(event, False, equal)
     return _finish(event, terms, state, equal, 0)[0]
 
 
 @traced
+def _block() -> Any:
+    """Numba code sees the rows as a pointer."""
+    return Rows.on_the_stack(_STATE.stop)
+
+
+@traced
+def _padded(n: int) -> int:
+    return padded(n)
+
+
+@traced
 def _together(n: int, s: Rows, equal: bool) -> None:
     for at in lanes(n):
         s[at, _TERMS], s[at, _STATE] = _prepare(s[at, _EVENT], False, equal)
-    for _ in times(n, _TOGETHER):
+    for _ in counting(0, _TOGETHER):
         for at in lanes(n):
             t = s[at, _TERMS]
             s[at, _STATE] = _step(t, s[at, _STATE], t[_START], t[_RISE])
@@ -272,15 +284,15 @@ def _lane(s: Rows, i: int) -> tuple[Numbers, Numbers, Numbers]:
     return s[i, _EVENT], s[i, _TERMS], s[i, _STATE]
 
 
-@entry(types.void(types.float64[:, :], types.boolean, types.float64[:, :]))
+@compiled_loop(_STRIDED, bool, _STRIDED)
 def m2_of_rows(events: Floats, equal: bool, out: Floats) -> None:
     """Set out[0] to M2; and if there are more rows, those to what `_meeting` returns."""
-    s = _scratch()
+    s = _block()
     for start in range(0, out.shape[1], BLOCK):
         n = min(BLOCK, out.shape[1] - start)
         for row in range(len(events)):
-            for i in range((n + GROUP - 1) & -GROUP):
-                s[row * BLOCK + i] = events[row, types.uintp(start + min(i, n - 1))]
+            for i in range(_padded(n)):
+                s[row * BLOCK + i] = events[row, np.uintp(start + min(i, n - 1))]
         _together(n, s, equal)
         for i in range(n):
             event, terms, state = _lane(s, i)

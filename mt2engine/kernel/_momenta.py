@@ -7,13 +7,12 @@ fail go to the search of `_support`.
 
 import math
 
-from ._block import EVENT, separate
-from ._cubic import OPEN, coefficients, is_swapped, ordered, prepare
-from ._lanes import Columns, Rows, lanes
-from ._loop import Method
+from ..codegen._lanes import Columns, Rows, lanes
+from ..codegen._loop import OPEN, BlockKernel
+from ..codegen._values import Numbers, cross, either, larger, mad, pick, sqrt
+from ._cubic import coefficients, is_swapped, ordered, prepare
 from ._support import Frame, State, reach, value_of
-from ._trace import traced
-from ._values import Numbers, cross, either, larger, mad, pick, sqrt
+from ._tiers import EVENT, separate
 
 _KNOWN_MT2, _MOMENTA = range(10, 11), range(4)
 
@@ -87,8 +86,7 @@ def _best_candidate(f: Frame, found: State) -> Numbers:
     return mad(f.cos, x, -f.sin * y) * f.unit, mad(f.sin, x, f.cos * y) * f.unit
 
 
-@traced
-def _quickly(n: int, events: Columns, s: Rows, _: Rows) -> None:
+def _quickly(n: int, events: Columns, s: Rows) -> None:
     for at in lanes(n):
         event = events[at, EVENT]
         x, y, right = _contact(ordered(event), *events[at, _KNOWN_MT2])
@@ -96,11 +94,10 @@ def _quickly(n: int, events: Columns, s: Rows, _: Rows) -> None:
         s[at, _MOMENTA] = pick(right, first, OPEN), *others
 
 
-@traced
 def _surely(n: int, s: Rows) -> None:
     for at in lanes(n):
         q = _best_candidate(*separate(at, s))
         s[at, _MOMENTA] = _both(s[at, EVENT], q)
 
 
-MOMENTA = Method("momenta", len(EVENT) + 1, len(_MOMENTA), _quickly, _surely)
+MOMENTA = BlockKernel("momenta", len(EVENT) + 1, len(_MOMENTA), _quickly, _surely)

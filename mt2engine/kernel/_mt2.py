@@ -4,14 +4,13 @@ import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numba.extending import overload
 
 from .._types import Argument, Floats, Result
-from . import _embedded as embedded
+from ..codegen._pointers import builtin
+from . import _ufuncs as ufuncs
 from ._containers import check_plain, elementwise, in_pieces
-from ._event import scalar_kernel
 from ._threads import PIECE
-from ._ufunc import mt2_ufunc
+from ._tiers import ONE_EVENT
 
 _SCALARS = frozenset({float, int, np.float64, np.float32, np.int64, np.int32})
 
@@ -54,35 +53,34 @@ def mt2(
     >>> print(f"{mt2(100, 410, 20, 150, -210, -300, -200, 280, 100, 100):.3f}")
     412.628
     """
-    arguments = (
-        m_vis_1, px_vis_1, py_vis_1, m_vis_2, px_vis_2, py_vis_2,
-        px_miss, py_miss, m_invis_1, m_invis_2,
-    )  # fmt: skip
+    visibles = m_vis_1, px_vis_1, py_vis_1, m_vis_2, px_vis_2, py_vis_2
+    arguments = (*visibles, px_miss, py_miss, m_invis_1, m_invis_2)
+    if type(desired_precision_on_mt2) not in _SCALARS and np.ndim(desired_precision_on_mt2):
+        # It has no say in the values, but it is broadcast with the rest.
+        zeros = np.zeros_like(desired_precision_on_mt2, dtype=np.float64)
+        arguments = (np.add(m_vis_1, zeros), *arguments[1:])
     if out is None and threads is None:  # short calls are dominated by Python: keep them lean
         if type(px_vis_1) is np.ndarray:
             size, shape = px_vis_1.size, px_vis_1.shape
             if getattr(m_invis_1, "shape", shape) != shape:  # a scan
                 size *= np.size(m_invis_1)
             if size < PIECE:
-                return mt2_ufunc()(*arguments)
+                try:
+                    return ufuncs.mt2(*arguments)
+                except TypeError:  # a type that needs the longer way, which also words the error
+                    pass
         elif _SCALARS.issuperset(map(type, arguments)):
             return np.float64(_on_numbers()(*arguments))  # type: ignore[return-value]
     if out is not None:
         check_plain(arguments)
-        return in_pieces(mt2_ufunc(), arguments, (out,), threads)[0]
+        return in_pieces(ufuncs.mt2, arguments, (out,), threads)[0]
     return elementwise(functools.partial(_on_arrays, threads), arguments, 1)[0]
 
 
 def _on_arrays(threads: int | None, *arrays: Floats) -> Sequence[Floats]:
-    return in_pieces(mt2_ufunc(), arrays, (None,), threads)
+    return in_pieces(ufuncs.mt2, arrays, (None,), threads)
 
 
 @functools.cache
 def _on_numbers() -> Callable[..., float]:
-    """Return the scalar kernel without Numba's type dispatch, which costs more than it does."""
-    kernel = scalar_kernel()
-    function: Callable[..., float] = kernel.get_overload(kernel.signatures[0])
-    return function
-
-
-overload(mt2)(embedded.for_numba)
+    return builtin(ONE_EVENT)

@@ -20,16 +20,13 @@ is divided by a mass of b2 or by det L, which vanishes when ℓ and b1 have equa
 
 import math
 
-from numba import types
-
+from ..codegen._flow import counting
+from ..codegen._jit import internal, traced
+from ..codegen._lanes import Columns, Rows, lanes, layout, while_any
+from ..codegen._loop import OPEN, BlockKernel
+from ..codegen._values import Numbers, either, mad, pick, sqrt
 from . import _envelope as envelope
-from ._cubic import OPEN
 from ._envelope import FAR, advance, has_settled, rest_frame, shrunk, within_a_leap
-from ._jit import entry
-from ._lanes import Columns, Rows, lanes, layout, times, while_any
-from ._loop import Method
-from ._trace import traced
-from ._values import Numbers, either, mad, pick, sqrt
 
 _TOGETHER = 6  # steps that every event takes; the few that need more start again, regrouped
 *_EVENT, _TERMS, _STATE = layout(5, 5, 5, 3, 14, 4)  # ℓ, b1, b2, and (MET x, MET y, m_W)
@@ -141,7 +138,7 @@ def _value(terms: Numbers, x: float) -> float:
     return pick(x < FAR, sqrt(mad(terms[11], x, terms[10])) * terms[12], math.inf) + terms[13]
 
 
-@entry(types.float64(*[types.UniTuple(types.float64, 5)] * 3, types.UniTuple(types.float64, 3)))
+@internal
 def mt2w_of_one(lepton: Numbers, b1: Numbers, b2: Numbers, rest: Numbers) -> float:
     """Take (px, py, pz, E, m) of each, and (MET x, MET y, m_W)."""
     terms, state = _prepare(lepton, b1, b2, rest)
@@ -150,11 +147,10 @@ def mt2w_of_one(lepton: Numbers, b1: Numbers, b2: Numbers, rest: Numbers) -> flo
     return _value(terms, state[0])
 
 
-@traced
-def _quickly(n: int, events: Columns, s: Rows, singles: Rows) -> None:
+def _quickly(n: int, events: Columns, s: Rows) -> None:
     for at in lanes(n):
         s[at, _TERMS], s[at, _STATE] = _prepare(*(events[at, rows] for rows in _EVENT))
-    for _ in times(n, _TOGETHER):
+    for _ in counting(0, _TOGETHER):
         for at in lanes(n):
             s[at, _STATE] = _step(s[at, _TERMS], s[at, _STATE])
     for at in lanes(n):
@@ -162,7 +158,6 @@ def _quickly(n: int, events: Columns, s: Rows, singles: Rows) -> None:
         s[at, _RESULT] = (pick(done > 0.0, _value(s[at, _TERMS], x), OPEN),)
 
 
-@traced
 def _surely(n: int, s: Rows) -> None:
     def step() -> bool:
         s[at, _STATE] = state = _step(s[at, _TERMS], s[at, _STATE])
@@ -170,8 +165,8 @@ def _surely(n: int, s: Rows) -> None:
 
     for at in lanes(n):
         s[at, _TERMS], s[at, _STATE] = _prepare(*(s[at, rows] for rows in _EVENT))
-        while_any(at, step)
+        while_any(step)
         s[at, _RESULT] = (_value(s[at, _TERMS], s[at, _STATE][0]),)
 
 
-MT2W = Method("mt2w", _TERMS.start, 1, _quickly, _surely)
+MT2W = BlockKernel("mt2w", _TERMS.start, 1, _quickly, _surely)

@@ -1,6 +1,6 @@
 """Finding the z at which the cubic has its double root, free of branches.
 
-The search (`bisect`, `wants_mirror`, `first_lambda`, `newton`) may work in single precision. It
+The search (`are_apart`, `wants_mirror`, `first_lambda`, `newton`) may work in single precision. It
 only proposes: `expand`, `correct` and `accept` work in doubles, and prove the root or not.
 
 **The overlap test.** As a, d > 0, the cubic −a + bλ + cλ² − dλ³ has one negative root, and the
@@ -18,11 +18,13 @@ if
    less than TOLERANCE. Both are bounded from the sizes of the terms, before they cancel.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ._cubic import OPEN, coefficients, mirrored, ordered, prepare
-from ._values import (
+from ..codegen._loop import OPEN
+from ..codegen._stages import geometric_bisection, next_stage
+from ..codegen._values import (
     Numbers,
     double,
     from_exponent,
@@ -34,6 +36,7 @@ from ._values import (
     sqrt,
     to_exponent,
 )
+from ._cubic import coefficients, mirrored, ordered, prepare
 
 
 class Schedule(NamedTuple):
@@ -42,6 +45,7 @@ class Schedule(NamedTuple):
     precision: Callable[[float], float]
     octaves: float
     bisections: int
+    rough_bisections: int  # λ starts from these, so for one event it need not wait for the rest
     newton_steps: int
 
     @property
@@ -54,20 +58,20 @@ class Schedule(NamedTuple):
         return tuple(2.0 ** (self.octaves / 2**k) for k in range(1, self.bisections + 2))
 
 
-QUICK, DEEP = Schedule(single, 38.0, 7, 3), Schedule(double, 64.0, 10, 4)
+# The fewest steps that leave under 2% of ordinary events to the next tier.
+QUICK, DEEP = Schedule(single, 38.0, 10, 7, 2), Schedule(double, 64.0, 10, 10, 4)
 TOLERANCE = 2e-12  # on M², relative, for a pessimistic estimate of the error
 EPSILON = 2.0**-53
 
 
-def bisect(cubic: Numbers, z: float, factor: float) -> float:
-    """Raise the lower bound z by `factor` if the regions are still apart there."""
-    trial = z * factor
-    _, b, c, d = coefficients(cubic, trial)
-    a = mad(cubic[2], trial, cubic[1]) * trial  # the heavier leg's region is a point at z = 0
+def are_apart(cubic: Numbers, z: float) -> bool:
+    """The overlap test: whether z is below the root."""
+    _, b, c, d = coefficients(cubic, z)
+    a = mad(cubic[2], z, cubic[1]) * z  # the heavier leg's region is a point at z = 0
     a, d = 3.0 * a, 3.0 * d
     mixed, one, two = mad(b, c, -a * d), mad(b, b, a * c), mad(c, c, b * d)
     real_roots = 4.0 * one * two > mixed * mixed
-    return pick(real_roots & (larger(b, c) > 0.0), trial, z)
+    return real_roots & (larger(b, c) > 0.0)
 
 
 def wants_mirror(q: Numbers, z: float) -> bool:
@@ -165,16 +169,26 @@ def accept(correction: Numbers, known: Numbers) -> float:
 
 
 def solve(event: Numbers, schedule: Schedule) -> float:
-    """Return M_T2, or OPEN. `_block` takes the same steps, each on all its events in turn."""
+    """Return M_T2, or OPEN."""
+    precision, factors = schedule.precision, schedule.factors
     cubic, known = prepare(ordered(event))
-    q, z = (0.0, *map(schedule.precision, cubic[1:])), schedule.start
-    for factor in schedule.factors[:-1]:
-        z = schedule.precision(bisect(q, z, factor))
-    z *= schedule.factors[-1]
-    flip = wants_mirror(q, z)
+    q = (0.0, *map(precision, cubic[1:]))
+    is_below = functools.partial(are_apart, q)
+    bounds = list(geometric_bisection(is_below, schedule.start, factors[:-1], precision))
+    next_stage(precision)
+    rough, z = (
+        bounds[steps - 1] * factors[steps] for steps in (schedule.rough_bisections, len(bounds))
+    )
+    flip = wants_mirror(q, rough)
     q = mirrored(q, flip)
-    lam = schedule.precision(first_lambda(q, z))
+    next_stage(precision)
+    lam = precision(first_lambda(q, rough))
     for _ in range(schedule.newton_steps):
+        next_stage(precision)
         z, lam = newton(q, z, lam)
+    next_stage(double)
     expansion = expand(mirrored(cubic, flip), double(z), double(lam), known[2])
-    return accept((*correct(expansion[:6]), *expansion[5:]), known)
+    next_stage(double)
+    correction = correct(expansion[:6])
+    next_stage(double)
+    return accept((*correction, *expansion[5:]), known)

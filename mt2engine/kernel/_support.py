@@ -13,8 +13,7 @@ no branch, repeated until each event of a vector has ended.
 import math
 from typing import NamedTuple
 
-from ._cubic import head_start, ordered
-from ._values import (
+from ..codegen._values import (
     Numbers,
     bits,
     cross,
@@ -28,6 +27,7 @@ from ._values import (
     sqrt,
     unless,
 )
+from ._cubic import head_start, ordered
 
 # In units of the event's scale, like everything here.
 _SMALLEST_Z, _SMALLEST_S, _CEILING = 1e-34, 1e-50, 2.0

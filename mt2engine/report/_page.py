@@ -7,7 +7,7 @@ import numpy as np
 from .._counts import Counts
 from .._json import Json
 from ..fit._results import Fitted
-from ..variables._binning import SIGNED_EDGES
+from ..kernel._binning import SIGNED_EDGES
 from ..variables._histograms import Histograms
 from . import _evidence as evidence
 from ._answer import answer, cutflow, in_a_line

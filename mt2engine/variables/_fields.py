@@ -51,6 +51,10 @@ def _stored(vector: Any) -> Sequence[object] | None:
         return list(vector)
     if is_a(vector, "pandas", "Series"):
         return list(vector.index)
+    if is_a(vector, "polars", "DataFrame") or is_a(vector, "dask.dataframe", "DataFrame"):
+        return list(vector.columns)
+    if is_a(vector, "polars", "Series"):
+        return [own.name for own in getattr(vector.dtype, "fields", ())]
     for name in ("fields", "column_names"):
         if isinstance(names := getattr(vector, name, None), list) and names:
             return names
@@ -67,7 +71,9 @@ def _names(vector: object) -> list[str]:
 def field(vector: Any, path: Path) -> Argument:
     """Take what is stored, since a derived coordinate might be worked out in single precision."""
     for name in path:
-        if _stored(vector) is not None:
+        if is_a(vector, "polars", "Series"):
+            vector = vector.struct.field(name)
+        elif _stored(vector) is not None:
             vector = vector[name]
         else:
             vector = getattr(vector, name)

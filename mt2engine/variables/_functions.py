@@ -12,10 +12,9 @@ import numpy as np
 from .._expression import MAX_NODES, Function
 from .._types import Floats, Integers, Number
 from .._vectors import Objects, added, kinematic
+from ..kernel import _ufuncs as ufuncs
 from ..kernel._m2 import m2_of_rows
-from ..kernel._mt2w import MT2W
-from ..kernel._ufunc import mt2_ufunc, ufunc
-from ._systems import transverse_mass
+from ..kernel._systems import transverse_mass
 
 
 class Listed(NamedTuple):
@@ -34,18 +33,18 @@ class Listed(NamedTuple):
 
 def mt2(a: Floats, b: Floats, missing: Floats, *test_masses: Number) -> Floats:
     first, second = (test_masses[0], test_masses[-1]) if test_masses else (0.0, 0.0)
-    values: Floats = mt2_ufunc()(a[4], a[0], a[1], b[4], b[0], b[1], *missing[:2], first, second)
+    values: Floats = ufuncs.mt2(a[4], a[0], a[1], b[4], b[0], b[1], *missing[:2], first, second)
     return values
 
 
 def _transverse_mass(sign: float, a: Floats, b: Floats) -> Floats:
     out = np.empty(a.shape[1])
-    transverse_mass()(np.ascontiguousarray(a), np.ascontiguousarray(b), sign, out)
+    transverse_mass(np.ascontiguousarray(a), np.ascontiguousarray(b), sign, out)
     return out
 
 
 def mt2w(lepton: Floats, b1: Floats, b2: Floats, missing: Floats, m_w: Number = 80.4) -> Floats:
-    values: Floats = ufunc(MT2W)(*lepton, *b1, *b2, *missing[:2], m_w)
+    values: Floats = ufuncs.mt2w(*lepton, *b1, *b2, *missing[:2], m_w)
     return values
 
 
@@ -84,7 +83,7 @@ def _m2(equal: bool, *arguments: Floats) -> Floats:
     test_mass = np.broadcast_to(arguments[5] if len(arguments) > 5 else 0.0, (1, missing.shape[1]))
     out = np.empty(test_mass.shape)
     if out.size:  # a rehearsal need not wait for the compiler
-        m2_of_rows()(np.concatenate([*visibles, missing[:2], test_mass]), equal, out)
+        m2_of_rows(np.concatenate([*visibles, missing[:2], test_mass]), equal, out)
     return out[0]
 
 

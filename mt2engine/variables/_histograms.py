@@ -9,7 +9,7 @@ import numpy as np
 from .._chain import Chain, kinds_of
 from .._names import Observable
 from .._types import Floats
-from ._binning import BINS, ISR_BINS, fill
+from ..kernel._binning import BINS, ISR_BINS, fill
 from ._observables import Batch
 
 Histograms: TypeAlias = dict[str, Floats]  # each is [(w, w²), ISR bin, bin]
@@ -48,7 +48,7 @@ def add(
     if name not in histograms:
         histograms[name] = np.zeros((2, 1 if isr_pt is None else ISR_BINS, BINS))
     weights, isr_pt = (NOTHING if x is None else x for x in (weights, isr_pt))
-    fill()(histograms[name], values, origin, weights, isr_pt)
+    fill(histograms[name], values, origin, weights, isr_pt)
 
 
 def _has_maximum(chain: Chain, observable: Observable) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 from .._chain import Chain
 from .._names import Observable
 from .._types import Floats
-from ..kernel._ufunc import mt2_ufunc
+from ..kernel import _ufuncs as ufuncs
+from ..kernel._systems import acceptance, combine, perpendicular
 from ._assignments import group_masks, subsystem_masks
-from ._systems import acceptance, combine, perpendicular
 
 
 def observables_of(chain: Chain, test_masses: Sequence[Sequence[float]]) -> list[Observable]:
@@ -51,7 +51,7 @@ class Batch:
         if mask.bit_count() == 1:
             found = self._objects[mask.bit_length() - 1].take([4, 0, 1], axis=0)
         else:
-            combine()(self._objects, mask, found := np.empty((3, self._met.shape[1])))
+            combine(self._objects, mask, found := np.empty((3, self._met.shape[1])))
         return self._sums.setdefault(mask, found)
 
     def _missing(self, mask: int) -> Floats:
@@ -74,7 +74,7 @@ class Batch:
     def acceptance(self, place: int) -> Floats:
         """Return the lower pT and the higher |sinh η| of the two objects, and the first's mass."""
         out = np.empty((3, self._met.shape[1]))
-        acceptance()(self._objects, 2 * place, out)
+        acceptance(self._objects, 2 * place, out)
         return out
 
     def each_assignment(self, observable: Observable) -> Iterator[Floats]:
@@ -88,10 +88,10 @@ class Batch:
             first, second, chi = self._sum(one), self._sum(two), observable.test_mass
             miss = self._missing(below)
             if observable.kind == "mt2":
-                yield mt2_ufunc()(*first, *second, *miss, chi, chi)
+                yield ufuncs.mt2(*first, *second, *miss, chi, chi)
             else:
                 out = np.empty(miss.shape[1])
-                perpendicular()(first, second, miss, np.full_like(out, chi), out)
+                perpendicular(first, second, miss, np.full_like(out, chi), out)
                 yield out
 
     def extremes(self, observable: Observable) -> tuple[Floats, Floats]:

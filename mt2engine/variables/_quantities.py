@@ -12,7 +12,7 @@ import numpy as np
 from .._expression import Expression
 from .._names import Observable
 from .._types import Floats
-from ._binning import SIGNED_EDGES, fill_with_flow
+from ..kernel._binning import SIGNED_EDGES, fill_with_flow
 from ._histograms import NOTHING, Histograms, fill_conditions, fill_observable
 from ._language import Language
 from ._scope import Scope
@@ -63,7 +63,7 @@ class Variable:
         if self.name not in histograms:
             histograms[self.name] = np.zeros((2, 1, len(self.bins or SIGNED_EDGES) + 1))
         edges = NOTHING if self.bins is None else np.array(self.bins, float)
-        fill_with_flow()(
+        fill_with_flow(
             histograms[self.name], values, edges, NOTHING if weights is None else weights
         )
         return values

@@ -5,17 +5,14 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numba.extending import overload
 
 from .._errors import InputError
 from .._types import Argument, Floats, Result
+from ..kernel import _ufuncs as ufuncs
 from ..kernel._m2 import m2_of_rows
-from ..kernel._mt2w import MT2W
-from ..kernel._ufunc import ufunc
-from . import _compiled as compiled
+from ..kernel._systems import transverse_mass
 from ._apply import Given, apply, number_of, vector_of
 from ._fields import Transverse, Vector
-from ._systems import transverse_mass
 
 
 class M2Momenta(NamedTuple):
@@ -42,7 +39,7 @@ def mct(a: Vector, b: Vector, *, threads: int | None = None) -> Result:
 
 
 def _mct(rows: Floats, each: Sequence[Floats], out: Floats) -> None:
-    transverse_mass()(*each, 1.0, out[0])
+    transverse_mass(*each, 1.0, out[0])
 
 
 def mt2w(
@@ -70,7 +67,7 @@ def mt2w(
 
 
 def _mt2w(rows: Floats, each: Sequence[Floats], out: Floats) -> None:
-    ufunc(MT2W)(*rows, out[0])
+    ufuncs.mt2w(*rows, out[0])
 
 
 def m2(
@@ -127,11 +124,11 @@ def _event(
 
 
 def _m2(equal: bool, rows: Floats, each: Sequence[Floats], out: Floats) -> None:
-    m2_of_rows()(rows, equal, out)
+    m2_of_rows(rows, equal, out)
 
 
 def _m2_momenta(equal: bool, rows: Floats, each: Sequence[Floats], out: Floats) -> None:
-    m2_of_rows()(rows, equal, out[:4])
+    m2_of_rows(rows, equal, out[:4])
     low1, high1, low2, high2, met, (chi,) = each
     value, product, chi = out[0], out[3].copy(), np.maximum(chi, 0.0)
     out[4:6] = met - out[1:3]
@@ -166,7 +163,3 @@ def _along_the_beam(
     misfit = np.abs(e1 * energy - z1 * qz - r1) + (np.abs(excess) if equal else excess.clip(0.0))
     best = np.nan_to_num(misfit, nan=np.inf).argmin(axis=0)
     return np.take_along_axis(qz, best[None], 0)[0]
-
-
-overload(mt2w)(compiled.mt2w)
-overload(m2)(compiled.m2)

@@ -8,10 +8,10 @@ import numpy as np
 from .._errors import InputError
 from .._names import check_subsystem
 from .._types import Argument, Floats, Result
-from ..kernel._ufunc import mt2_ufunc
+from ..kernel import _ufuncs as ufuncs
+from ..kernel._systems import combine, perpendicular
 from ._apply import apply, number_of, vector_of
 from ._fields import Need, Transverse, Vector
-from ._systems import combine, perpendicular
 
 
 def subsystem_mt2(
@@ -91,12 +91,12 @@ def _kernel(perp: bool, steps: int, rows: Floats, each: Sequence[Floats], out: F
         miss += vector
     if steps == 1 and not perp:
         first, second = ((own[4], own[0], own[1]) for own in each[:2])
-        mt2_ufunc()(*first, *second, *miss, chi, chi, out[0])
+        ufuncs.mt2(*first, *second, *miss, chi, chi, out[0])
         return
     objects, systems = rows[: 10 * steps].reshape(2, steps, 5, -1), np.empty((2, 3, len(chi)))
     for leg in range(2):
-        combine()(objects[leg], (1 << steps) - 1, systems[leg])
+        combine(objects[leg], (1 << steps) - 1, systems[leg])
     if perp:
-        perpendicular()(*systems, miss, chi, out[0])
+        perpendicular(*systems, miss, chi, out[0])
     else:
-        mt2_ufunc()(*systems[0], *systems[1], *miss, chi, chi, out[0])
+        ufuncs.mt2(*systems[0], *systems[1], *miss, chi, chi, out[0])

@@ -1,9 +1,9 @@
 import ctypes
 import multiprocessing
 import os
+import pickle
 import shutil
 import subprocess
-import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,10 +12,10 @@ import mt2 as peer
 import numba
 import numpy as np
 import pytest
-from support import ROOT, python
+from support import python
 
-from mt2engine import invisible_momenta, mt2, mt2_array_cfunc, mt2_cfunc
-from mt2engine.kernel import _threads
+from mt2engine import invisible_momenta, mt2, mt2_array_cfunc, mt2_cfunc, subsystem_mt2
+from mt2engine.kernel import _threads, _ufuncs
 
 EVENTS = np.random.default_rng(1).integers(1, 100, (10, 200)).astype(float)
 TRUTH = peer.mt2(*EVENTS)
@@ -170,34 +170,66 @@ def test_cpu_quota_of_a_parent_group(tmp_path):
     assert _threads._quota(tmp_path, tmp_path / "own") == 2.5
 
 
-CALL = "from mt2engine import mt2; print(mt2([1], 2, 3, 4, 5, 6, 7, 8, 0, 0)[0])"
+def test_long_doubles_and_an_array_of_precisions():
+    for events in (EVENTS, MANY, EVENTS[:, 0]):
+        assert np.array_equal(mt2(*events.astype(np.longdouble)), mt2(*events))
+    close(invisible_momenta(*EVENTS.astype(np.longdouble)).mt2)
+    for events, precisions in ((EVENTS, np.zeros((3, 1))), (EVENTS[:, 0], [0.0, 0.0])):
+        found, truth = mt2(*events, precisions), peer.mt2(*events, precisions)
+        assert found.shape == truth.shape
+        close(found, truth)
+    with pytest.raises(OverflowError):
+        mt2(10**400, 2, 3, 4, 5, 6, 7, 8, 0, 0)
 
 
-def test_the_kernel_loads_no_other_library():
-    heavy = "{'uproot', 'pyarrow', 'matplotlib', 'hist', 'pydantic', 'scipy.optimize'}"
-    loaded = f"import sys; print({heavy} & set(sys.modules))"
-    assert python(f"from mt2engine import mt2; {loaded}") == "set()"
-    # On its first call, Numba itself imports whatever extensions of it are installed.
-    trivial = python(f"import numba; numba.njit(lambda: 1)(); {loaded}")
-    assert python(f"{CALL}; {loaded}") == f"4.0\n{trivial}"
+def test_dask_arrays_and_frames_on_processes():
+    import dask
+    import dask.array as da
+    import dask.dataframe as dd
+    import pandas as pd
+
+    arrays = [da.from_array(column, 70) for column in EVENTS]
+    frame = dd.from_pandas(pd.DataFrame(EVENTS.T, columns=list("abcdefghij")), 3)
+    series = [frame[name] for name in frame.columns]
+    legs = [[{"mass": m, "px": x, "py": y, "pz": 0.0}] for m, x, y in (series[:3], series[3:6])]
+    lazy = [mt2(*arrays), mt2(*series), invisible_momenta(*arrays).mt2, mt2(*series[:8], 5, 5)]
+    lazy.append(subsystem_mt2(*legs, series[6:8], (1, 1, 0), 5))
+    assert all(map(dask.is_dask_collection, lazy))
+    found = dask.compute(*lazy, scheduler="processes", num_workers=1)
+    close(found, [TRUTH] * 3 + [peer.mt2(*EVENTS[:8], 5, 5)] * 2)
 
 
-def test_jobs_share_a_cold_cache_or_do_without(tmp_path):
-    shutil.copytree(
-        ROOT / "mt2engine", tmp_path / "mt2engine", ignore=shutil.ignore_patterns("__pycache__")
+def test_the_ufunc_pickles():
+    code = f"import pickle; print(pickle.loads({pickle.dumps(_ufuncs.mt2)})(*range(1, 9), 0, 0))"
+    assert python(code) == "4.0"
+
+
+def test_polars_frames_and_structs():
+    import polars as pl
+
+    names = ["mass", "px", "py"]
+    one, two = (
+        pl.DataFrame(dict(zip(names, own, strict=True))) for own in (EVENTS[:3], EVENTS[3:6])
     )
-    # Files in place of the cache folders make them unwritable, even for root.
-    (tmp_path / "mt2engine" / "kernel" / "__pycache__").touch()
-    (tmp_path / "home").touch()
-    bare = {"HOME": str(tmp_path / "home")}
-    shared = {**bare, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    jobs = [
-        subprocess.Popen(
-            [sys.executable, "-c", CALL], cwd=tmp_path, env=env, stdout=subprocess.PIPE
-        )
-        for env in (bare, shared, shared)
-    ]
-    assert [job.communicate()[0] for job in jobs] == [b"4.0\n"] * 3
-    stored = set((tmp_path / "cache").rglob("*.nbc"))
-    assert stored and python(CALL, cwd=tmp_path, env=shared) == "4.0"
-    assert set((tmp_path / "cache").rglob("*.nbc")) == stored  # nothing was compiled again
+    met, truth = pl.DataFrame({"px": EVENTS[6], "py": EVENTS[7]}), peer.mt2(*EVENTS[:8], 0, 0)
+    close(subsystem_mt2([one], [two], met, (1, 1, 0)), truth)
+    close(subsystem_mt2([one.to_struct()], [two.to_struct()], met.to_struct(), (1, 1, 0)), truth)
+    lacking = met.to_struct().shift(1)
+    assert np.isnan(subsystem_mt2([one], [two], lacking, (1, 1, 0))[0])
+    close(mt2(*map(pl.Series, EVENTS)))
+
+
+def test_the_c_function_in_compiled_code():
+    function = mt2_cfunc()
+    assert numba.njit(lambda: function(1.0, 2, 3, 4, 5, 6, 7, 8, 0, 0))() == 4.0
+    assert numba.njit(lambda f: f(1.0, 2, 3, 4, 5, 6, 7, 8, 0, 0))(function) == 4.0
+
+
+@pytest.mark.parametrize("imports", ["numba, mt2engine", "mt2engine, numba"])
+def test_as_an_attribute_in_cached_compiled_code(imports, tmp_path):
+    (tmp_path / "own.py").write_text(
+        f"import {imports}\n@numba.njit(cache=True)\n"
+        "def f(x):\n    return mt2engine.mt2(x, 2, 3, 4, 5, 6, 7, 8, 0, 0)"
+    )
+    code = "from own import f; print(f(1.0), len(f.stats.cache_hits))"
+    assert [python(code, cwd=tmp_path) for _ in range(2)] == ["4.0 0", "4.0 1"]

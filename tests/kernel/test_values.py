@@ -1,5 +1,4 @@
 import mt2 as peer
-import numba
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
@@ -10,8 +9,11 @@ from support import ROOT
 
 from mt2engine import invisible_momenta, maos_pz, mt2
 from mt2engine._coordinates import cartesian
-from mt2engine.kernel._event import SIDE, begin, conclude, go_on
-from mt2engine.kernel._support import SIDES
+from mt2engine.codegen._lanes import lanes
+from mt2engine.codegen._loop import BlockKernel
+from mt2engine.codegen._ufunc import make_ufunc
+from mt2engine.kernel._support import value_of
+from mt2engine.kernel._tiers import EVENT, separate
 
 HARD = awkward_events(1, 20_000)
 SCALE = np.linalg.norm(HARD, axis=0) + 1e-300
@@ -33,19 +35,19 @@ def test_fresh_degenerate_cases_against_high_precision():
     assert np.max(np.abs(mt2(*HARD[:, :250]) - truth) / SCALE[:250]) < 1e-12
 
 
-@numba.njit
-def by_separating_direction(event):
-    frame, state = begin(event)
-    while state[SIDE] < SIDES:
-        state = go_on(frame, state)
-    return conclude(frame, state), state[-1]
+def by_separating_direction(n, events, rows):
+    for at in lanes(n):
+        rows[at, EVENT] = events[at, EVENT]
+        frame, state = separate(at, rows)
+        rows[at, range(2)] = value_of(frame, state.z), state.steps
 
 
 def test_the_cubic_accepts_no_false_root():
     """Parallel massless visibles have a double root at every M, which is no touching."""
     events = awkward_events(2, 60_000)
     events[[0, 3], :30_000] = 0
-    truth, steps = np.transpose([by_separating_direction(tuple(e)) for e in events.T.tolist()])
+    last_resort = BlockKernel("separating_direction", len(EVENT), 2, by_separating_direction)
+    truth, steps = make_ufunc(last_resort, __name__)(*events)
     assert steps.max() < 200
     assert np.max(np.abs(mt2(*events) - truth) / (np.linalg.norm(events, axis=0) + 1e-300)) < 1e-12
 

@@ -1,14 +1,13 @@
-"""One fixed binning for every observable, so that partial histograms add up exactly.
+"""One fixed binning, so that partial histograms add up exactly, and the loops that fill it.
 
 Each octave from 2⁻⁸ to 2¹⁸ GeV above the test mass has 256 equal bins: 0.2–0.4% wide at any scale.
 A value's bin is then just the top bits of its floating-point form.
 """
 
 import numpy as np
-from numba import types
 
 from .._types import Floats
-from ..kernel._jit import entry, inline
+from ..codegen._jit import ROW, ArrayOf, compiled_loop, inline
 
 PER_OCTAVE = 256
 _OCTAVES = np.arange(-8, 18)
@@ -32,10 +31,10 @@ def _bin(value: float, fraction_bits: int, lowest_octave: int, bins: int) -> int
     return min(max(top_bits - ((1023 + lowest_octave) << fraction_bits) + 1, 0), bins - 1)
 
 
-_VALUES = types.Array(types.float64, 1, "C", readonly=True)
+_SUMS = ArrayOf(np.float64, 3)
 
 
-@entry(types.void(types.float64[:, :, ::1], _VALUES, types.float64, _VALUES, _VALUES))
+@compiled_loop(_SUMS, ROW, float, ROW, ROW)
 def fill(sums: Floats, values: Floats, origin: float, weights: Floats, isr_pt: Floats) -> None:
     """Add to sums[(weights, their squares), ISR bin, bin]. Empty arrays mean no weights or ISR."""
     for i in range(len(values)):
@@ -46,7 +45,7 @@ def fill(sums: Floats, values: Floats, origin: float, weights: Floats, isr_pt: F
         sums[1, row, place] += weight * weight
 
 
-@entry(types.void(types.float64[:, :, ::1], _VALUES, _VALUES, _VALUES))
+@compiled_loop(_SUMS, ROW, ROW, ROW)
 def fill_with_flow(sums: Floats, values: Floats, edges: Floats, weights: Floats) -> None:
     """A bin holds its lower edge. No edges mean SIGNED_EDGES."""
     for i in range(len(values)):

@@ -6,17 +6,12 @@ The objects of all events stand in one flat list, with a count for each event.
 import math
 
 import numpy as np
-from numba import types
 
 from .._types import Flags, Floats, Integers
-from ._jit import entry, inline
-
-_BLOCK = 1024
-_ROWS, _ROW = types.float64[:, ::1], types.float64[::1]
-_INTEGERS = types.Array(types.intp, 1, "C", readonly=True)
+from ..codegen._jit import INTEGERS, ROW, ROWS, ArrayOf, compiled_loop, inline
 
 
-@entry(types.void(_INTEGERS, _ROWS, types.intp[::1]))
+@compiled_loop(INTEGERS, ROWS, INTEGERS)
 def rank(counts: Integers, momenta: Floats, order: Integers) -> None:
     """List each event's objects by falling pT. One with no pT is first: it may be the hardest."""
     px, py, start = momenta[0], momenta[1], 0
@@ -34,26 +29,24 @@ def rank(counts: Integers, momenta: Floats, order: Integers) -> None:
         start += count
 
 
-@entry(types.void(_ROWS, _INTEGERS, _INTEGERS, _INTEGERS, types.intp, _ROWS))
+@compiled_loop(ROWS, INTEGERS, INTEGERS, INTEGERS, int, ROWS)
 def gather(
     rows: Floats, order: Integers, offsets: Integers, events: Integers, nth: int, out: Floats
 ) -> None:
     """Set `out` to the nth object of each of these events, or to NaN where there is none."""
-    places = np.empty(_BLOCK, np.intp)
-    for start in range(0, len(events), _BLOCK):
-        own, complete = events[start : start + _BLOCK], True
-        for i in range(len(own)):
-            place, end = offsets[np.uintp(own[i])] + nth, offsets[np.uintp(own[i] + 1)]
-            places[i] = order[np.uintp(place)] if place < end else -1
-            complete &= place < end
-        for row in range(len(out)):
-            source, target = rows[row], out[row, start:]
-            for i in range(len(own)):
-                there = complete or places[i] >= 0
-                target[i] = source[np.uintp(places[i])] if there else math.nan
+    for i in range(len(events)):
+        event = np.uintp(events[i])
+        place = offsets[event] + nth
+        if place < offsets[event + np.uintp(1)]:
+            source = np.uintp(order[np.uintp(place)])
+            for row in range(len(out)):
+                out[row, i] = rows[row, source]
+        else:
+            for row in range(len(out)):
+                out[row, i] = math.nan
 
 
-@entry(types.void(_INTEGERS, _ROWS, _ROW, _ROW, _ROWS))
+@compiled_loop(INTEGERS, ROWS, ROW, ROW, ROWS)
 def rescale(
     offsets: Integers, momenta: Floats, asked: Floats, factors: Floats, shift: Floats
 ) -> None:
@@ -69,7 +62,7 @@ def rescale(
         shift[1, event] -= y
 
 
-@entry(types.void(_ROWS, _ROWS, types.float64, _ROWS))
+@compiled_loop(ROWS, ROWS, float, ROWS)
 def add(a: Floats, b: Floats, sign: float, out: Floats) -> None:
     """Set `out` to a ± b. The mass comes from the parts' own, so that light ones keep theirs."""
     for row in range(4):
@@ -88,7 +81,7 @@ def _eta(momenta: Floats, k: int) -> float:
     return math.asinh(momenta[2, k] / math.hypot(momenta[0, k], momenta[1, k]))
 
 
-@entry(types.void(_INTEGERS, _ROWS, _INTEGERS, _ROWS, types.float64, types.boolean[::1]))
+@compiled_loop(INTEGERS, ROWS, INTEGERS, ROWS, float, ArrayOf(np.bool_, 1))
 def clean(
     offsets: Integers, own: Floats, theirs: Integers, others: Floats, radius: float, keep: Flags
 ) -> None:

@@ -1,11 +1,13 @@
 """Each way of calling the kernel, against the bare kernel on the same events."""
 
 import ctypes
+import functools
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
+from collections.abc import Callable
 
 import awkward as ak
 import numba
@@ -21,8 +23,8 @@ def _compiled(a, b, c, d, e, f, g, h):
     return mt2(a, b, c, d, e, f, g, h, 0.0, 0)
 
 
-def doors() -> None:
-    table("door", "ns an event", "against the bare kernel")
+def callers() -> None:
+    table("caller", "ns an event", "against the bare kernel")
 
     def show(label: str, arguments: list, call, turns: int = 11) -> None:
         _, own, ratio = in_turn(lambda: mt2(*arguments, threads=1), call, turns)
@@ -61,20 +63,25 @@ def doors() -> None:
 
 
 def start_up() -> None:
-    ours = "from mt2engine import mt2; import numpy; x = numpy.ones(9); mt2(*[x] * 10)"
+    """Whole processes, with bytecode written as it is in a user's installation."""
+    table("process", "seconds", "against a peer")
+    call = "import numpy; from {} import mt2; mt2(*numpy.arange(10_000.0).reshape(10, -1))"
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "ours.py").write_text(
-            f"import os; os.environ['NUMBA_CACHE_DIR'] = {folder!r}\n{ours}"
-        )
-        Path(folder, "trivial.py").write_text(
-            "import numba\n@numba.njit(cache=True)\ndef f(x):\n    return x + 1\nf(1.0)"
-        )
-        own, trivial = (
-            lambda name=name: subprocess.run([sys.executable, f"{folder}/{name}.py"], check=True)
-            for name in ("ours", "trivial")
-        )
-        trivial()
-        cold = seconds(own)
-        _, warm, ratio = in_turn(trivial, own, 5)
-    print(f"import and first call: {cold:.1f} s cold; {warm:.2f} s warm", end="")
-    print(f", {ratio:.2f}× a trivial cached function")
+        settings = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+        settings["NUMBA_CACHE_DIR"] = folder
+
+        def process(*line: str) -> Callable[[], object]:
+            options = {"env": settings, "cwd": folder, "stdout": subprocess.DEVNULL, "check": True}
+            return functools.partial(subprocess.run, [sys.executable, *line], **options)
+
+        ours, theirs = (process("-c", call.format(name)) for name in ("mt2engine", "mt2"))
+        row("`mt2` of 1,000 events, the first time", f"{seconds(ours):.2f}", "")
+        _, warm, ratio = in_turn(theirs, ours, 21)
+        row("`mt2` of 1,000 events", f"{warm:.3f}", f"{ratio:.2f}× the `mt2` package")
+        toy = ["--masses", "0,80,173", "--events", "1000", "--out", "toy.root"]
+        process("-m", "mt2engine", "simulate", *toy)()
+        job = process("-m", "mt2engine", "compute", "toy.root", "--out=o", "--overwrite", "--quiet")
+        reading = process("-c", "import uproot; uproot.open('toy.root:Events').arrays()")
+        row("`compute` of 1,000 events, the first time", f"{seconds(job):.2f}", "")
+        _, warm, ratio = in_turn(reading, job, 7)
+        row("`compute` of 1,000 events", f"{warm:.2f}", f"{ratio:.2f}× reading them with uproot")

@@ -7,18 +7,19 @@ their signatures, annotations included, so these have none.
 # mypy: disallow-untyped-defs=False, disallow-incomplete-defs=False
 
 import functools
+from collections.abc import Callable
 
 import numba
 from numba import types
 from numba.core.registry import cpu_target
 
 from .._errors import InputError
+from ..codegen._jit import traced
+from ..codegen._numba import helper
+from ..codegen._values import Numbers
 from ..kernel._cylinder import Form, converted
-from ..kernel._jit import Compiled, internal
 from ..kernel._m2 import m2_of_one
 from ..kernel._mt2w import mt2w_of_one
-from ..kernel._trace import traced
-from ..kernel._values import Numbers
 from ._fields import ATTRIBUTES, Need, choose
 
 
@@ -31,7 +32,7 @@ def _names(kind: types.Type) -> tuple[str, ...]:
 
 
 @functools.cache
-def _converter(form: Form) -> Compiled:
+def _converter(form: Form) -> Callable[..., Numbers]:
     @traced
     def convert(values: Numbers) -> Numbers:
         return converted(dict(zip(form, values, strict=False)))
@@ -40,9 +41,9 @@ def _converter(form: Form) -> Compiled:
 
 
 @functools.cache
-def _reader(kind: types.Type, need: Need = "all") -> Compiled:
+def _reader(kind: types.Type, need: Need = "all") -> Callable[..., Numbers]:
     if need == "plane" and isinstance(kind, types.Tuple | types.UniTuple) and len(kind) == 2:
-        return internal(lambda pair: (numba.float64(pair[0]), numba.float64(pair[1])))
+        return helper(lambda pair: (numba.float64(pair[0]), numba.float64(pair[1])))
     try:
         found = choose(_names(kind), need, False, str(kind))
     except InputError as error:
@@ -54,12 +55,12 @@ def _reader(kind: types.Type, need: Need = "all") -> Compiled:
         rest = numba.float64(getattr(v, c)), numba.float64(getattr(v, d))
         return convert(plane + rest)
 
-    return internal(read)
+    return helper(read)
 
 
 def mt2w(lepton, b1, b2, met, m_w=80.4):
     one, two, three = map(_reader, (lepton, b1, b2))
-    missing, kernel = _reader(met, "plane"), mt2w_of_one()
+    missing, kernel = _reader(met, "plane"), mt2w_of_one
 
     def call(lepton, b1, b2, met, m_w=80.4):
         x, y = missing(met)
@@ -71,7 +72,7 @@ def mt2w(lepton, b1, b2, met, m_w=80.4):
 def m2(leg1, leg2, met, kind="CC", test_mass=0.0):
     legs = [list(leg) if hasattr(leg, "types") else [leg.dtype] * 2 for leg in (leg1, leg2)]
     (low1, high1), (low2, high2) = (map(_reader, leg[:2]) for leg in legs)
-    missing, kernel = _reader(met, "plane"), m2_of_one()
+    missing, kernel = _reader(met, "plane"), m2_of_one
 
     def call(leg1, leg2, met, kind="CC", test_mass=0.0):
         if (kind != "CC" and kind != "XC") or len(leg1) != 2 or len(leg2) != 2:

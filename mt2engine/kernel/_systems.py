@@ -2,15 +2,16 @@
 
 import math
 
-from numba import types
+import numpy as np
 
 from .._types import Floats
-from ..kernel._jit import entry
-from ..kernel._trace import pick, traced
-from ..kernel._values import sqrt, unless
+from ..codegen._jit import ROW, ROWS, ArrayOf, compiled_loop, traced
+from ..codegen._values import pick, sqrt, unless
+
+_OBJECTS = ArrayOf(np.float64, 3)
 
 
-@entry(types.void(types.float64[:, :, ::1], types.intp, types.float64[:, ::1]))
+@compiled_loop(_OBJECTS, int, ROWS)
 def combine(objects: Floats, mask: int, out: Floats) -> None:
     """Set `out` to (m, px, py) of the masked sum of objects[:, (px py pz E m), event]."""
     mass, px, py = out[0], out[1], out[2]
@@ -36,7 +37,7 @@ def combine(objects: Floats, mask: int, out: Floats) -> None:
         mass[i] = math.sqrt(0.0 if mass[i] < 0.0 else mass[i])
 
 
-@entry(types.void(types.float64[:, :, ::1], types.intp, types.float64[:, ::1]))
+@compiled_loop(_OBJECTS, int, ROWS)
 def acceptance(objects: Floats, first: int, out: Floats) -> None:
     """Set `out` to the lower pT and higher |pz|/pT of two neighbours, and the first one's mass."""
     a, b, softer, slope = objects[first], objects[first + 1], out[0], out[1]
@@ -69,10 +70,7 @@ def _one_dimensional(m1: float, p1: float, m2: float, p2: float, chi: float) -> 
     return pick(unbalanced | unless(room > 0.0) | (product == 0.0), floor, balanced)
 
 
-_ROWS, _ROW = types.float64[:, ::1], types.float64[::1]
-
-
-@entry(types.void(_ROWS, _ROWS, types.float64, _ROW))
+@compiled_loop(ROWS, ROWS, float, ROW)
 def transverse_mass(a: Floats, b: Floats, sign: float, out: Floats) -> None:
     """Set `out` to √(m₁² + m₂² + 2(E_T1 E_T2 + sign · p_T1·p_T2)), with no cancellation in it.
 
@@ -89,7 +87,7 @@ def transverse_mass(a: Floats, b: Floats, sign: float, out: Floats) -> None:
         out[i] = math.sqrt(one + two + 2.0 * pick(along < 0.0, excess, energies + along))
 
 
-@entry(types.void(_ROWS, _ROWS, _ROWS, _ROW, _ROW))
+@compiled_loop(ROWS, ROWS, ROWS, ROW, ROW)
 def perpendicular(first: Floats, second: Floats, miss: Floats, chi: Floats, out: Floats) -> None:
     """Set `out` to M_T2 of the components across the upstream momentum (arXiv:0910.3679)."""
     m1, x1, y1, m2, x2, y2 = first[0], first[1], first[2], second[0], second[1], second[2]

@@ -1,0 +1,118 @@
+"""Machine code: kept on disk, and loaded with no compiler and no Numba.
+
+A file's name holds all that its code depends on, so jobs on different CPUs can share a folder. It
+is written under another name and then renamed, and is used only if its checksum holds.
+"""
+
+import contextlib
+import ctypes
+import functools
+import os
+import sys
+import threading
+import zlib
+from collections.abc import Callable, Iterator
+
+import llvmlite
+from llvmlite import binding
+
+from ._program import Routine
+from ._target import cpu, target_machine
+
+_PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+_SOURCES = ("codegen", "kernel")  # everything that is compiled stands in these
+_CHECKSUM = 4  # bytes
+_lock = threading.RLock()
+_loaded: dict[str, tuple[int, binding.ExecutionEngine]] = {}
+
+
+def _renew_the_lock() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):  # another thread may have held it
+    os.register_at_fork(after_in_child=_renew_the_lock)
+
+
+@functools.cache
+def _key() -> str:
+    sources = 0
+    for folder in (os.path.join(_PACKAGE, name) for name in _SOURCES):
+        for name in sorted(name for name in os.listdir(folder) if name.endswith(".py")):
+            with open(os.path.join(folder, name), "rb") as file:
+                sources = zlib.crc32(file.read(), sources)
+    python = sys.implementation.cache_tag, object.__basicsize__
+    machine = repr((cpu(), binding.get_process_triple(), llvmlite.__version__, python)).encode()
+    return f"{sources:08x}{zlib.crc32(machine):08x}{zlib.adler32(machine):08x}"
+
+
+def _folders() -> Iterator[str]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield os.path.join(chosen, "mt2engine")
+        return
+    yield os.path.join(_PACKAGE, "codegen", "__pycache__")
+    own = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    yield os.path.join(own, "mt2engine")
+
+
+def _checksum(code: bytes) -> bytes:
+    return zlib.crc32(code).to_bytes(_CHECKSUM)
+
+
+def _read(name: str) -> bytes | None:
+    for folder in _folders():
+        with contextlib.suppress(OSError), open(os.path.join(folder, name), "rb") as file:
+            checksum, code = file.read(_CHECKSUM), file.read()
+            if code and checksum == _checksum(code):
+                return code
+    return None
+
+
+def _write(name: str, code: bytes) -> None:
+    """With nowhere to write, each process compiles for itself."""
+    for folder in _folders():
+        draft = os.path.join(folder, f"{name}.{os.urandom(8).hex()}")
+        try:
+            os.makedirs(folder, exist_ok=True)
+            with open(draft, "xb") as file:
+                file.write(_checksum(code) + code)
+            os.replace(draft, os.path.join(folder, name))
+            return
+        except OSError:
+            with contextlib.suppress(OSError):
+                os.remove(draft)
+
+
+def _stands_alone(module: binding.ModuleRef) -> bool:
+    """Whether all that it calls is in any Python process. If not, loading it would abort one."""
+    items, process = (*module.functions, *module.global_variables), ctypes.pythonapi
+    needed = [item.name for item in items if item.is_declaration]
+    return all(name.startswith("llvm.") or hasattr(process, name) for name in needed)
+
+
+def machine_code(name: str, build: Callable[[str], binding.ModuleRef]) -> int:
+    """Return the address of a function. `build(symbol)` is called only if the cache lacks it."""
+    with _lock:
+        if name not in _loaded:
+            symbol, file = f"mt2engine.{name}", f"{name}-{_key()}.code"
+            if (code := _read(file)) is None:
+                module = build(symbol)
+                code = target_machine().emit_object(module)
+                if _stands_alone(module):
+                    _write(file, code)
+            engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
+            engine.add_object_file(binding.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+            _loaded[name] = engine.get_function_address(symbol), engine
+            engine.detach()  # other threads may still run the code while Python exits
+        return _loaded[name][0]
+
+
+def address_of(routine: Routine) -> int:
+    def build(symbol: str) -> binding.ModuleRef:
+        from ._llvm import compiled
+
+        return compiled(routine, symbol)
+
+    return machine_code(routine.name, build)

@@ -1,0 +1,212 @@
+"""All that needs Numba: formulas within its code, and its loops as standalone machine code."""
+
+import contextlib
+import functools
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, cast
+
+import numba
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import lower_builtin, register_jitable, type_callable
+
+from .._errors import InputError
+from ._jit import ArrayOf, Parameter, noted
+from ._lanes import Rows
+from ._llvm import TYPES, Lowering, keep_only
+from ._program import ADDRESS, DOUBLE, FLAG, INDEX, SINGLE, Body, Kind, Routine, pruned, recording
+from ._values import Value, as_value
+
+OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+_POINTER = types.CPointer(types.float64)
+_NUMBA_TYPES: dict[Kind | None, types.Type] = {
+    None: types.none,
+    SINGLE: types.float32,
+    DOUBLE: types.float64,
+    FLAG: types.boolean,
+    INDEX: types.int64,
+    ADDRESS: _POINTER,
+}
+_KINDS = {own: kind for kind, own in _NUMBA_TYPES.items()}
+# What follows the header of a NumPy array, in its stable binary interface, in words.
+_DATA, _SHAPE, _STRIDES = 0, 2, 3
+
+
+def _trace(function: Callable[..., object], kinds: Sequence[types.Type]) -> tuple[Body, object]:
+    """Tuples are flattened, and each number in them is a parameter."""
+    places = iter(range(1 << 16))
+
+    def given(kind: Any) -> object:
+        if isinstance(kind, types.BaseTuple):
+            return tuple(map(given, cast(Any, kind)))
+        value = Value("parameter", _KINDS[types.unliteral(kind)], 0, (), next(places))
+        return Rows(cast(int, value)) if kind == _POINTER else value
+
+    def plain(result: object) -> object:
+        if isinstance(result, tuple):
+            return tuple(map(plain, result))
+        if isinstance(result, Rows):
+            return result.start
+        return result if result is None or isinstance(result, Value) else as_value(result)
+
+    with recording([]) as body:
+        result = plain(function(*map(given, kinds)))
+    return pruned(body, list(_leaves(result))), result
+
+
+def _leaves(result: object) -> Iterator[Value]:
+    if isinstance(result, tuple):
+        for part in result:
+            yield from _leaves(part)
+    elif isinstance(result, Value):
+        yield result
+
+
+def _type_of(result: object) -> types.Type:
+    if isinstance(result, tuple):
+        return types.BaseTuple.from_types([_type_of(part) for part in result])
+    return _NUMBA_TYPES[result.kind if isinstance(result, Value) else None]
+
+
+def _flattened(builder: ir.IRBuilder, kind: Any, code: ir.Value) -> Iterator[ir.Value]:
+    if isinstance(kind, types.BaseTuple):
+        for place, own in enumerate(cast(Any, kind)):
+            yield from _flattened(builder, own, builder.extract_value(code, place))
+    else:
+        yield builder.bitcast(code, TYPES[ADDRESS]) if kind == _POINTER else code
+
+
+def _register_traced(function: Callable[..., object]) -> None:
+    trace = functools.cache(functools.partial(_trace, function))
+
+    @functools.wraps(function)
+    def result_type(*kinds: types.Type) -> types.Type:
+        return _type_of(trace(kinds)[1])
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, codes: Any) -> ir.Value:
+        body, result = trace(tuple(signature.args))
+        pairs = zip(signature.args, codes, strict=True)
+        lowering = Lowering(builder, [x for pair in pairs for x in _flattened(builder, *pair)])
+        lowering.write(body)
+
+        def packed(part: object) -> ir.Value:
+            if isinstance(part, tuple):
+                return context.make_tuple(builder, _type_of(part), list(map(packed, part)))
+            if not isinstance(part, Value):
+                return context.get_dummy_value()
+            return builder.bitcast(lowering[part], context.get_value_type(_type_of(part)))
+
+        return packed(result)
+
+    type_callable(function)(lambda context: result_type)
+    lower_builtin(function, types.VarArg(types.Any))(emit)
+
+
+def register_helpers() -> None:
+    """Tell Numba of each function that `_jit` has noted since the last call."""
+    while noted:
+        role, function = noted.pop()
+        if role == "traced":
+            _register_traced(function)
+        else:
+            register_jitable(forceinline=role == "inline", **OPTIONS)(function)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function for an overload to call, with our options in place of the caller's."""
+    register_helpers()
+    return cast(Callable[..., Any], numba.njit(**OPTIONS)(function))
+
+
+def c_function_type(own: Routine) -> types.Type:
+    kinds = [types.uintp if kind == INDEX else _NUMBA_TYPES[kind] for kind in own.parameters]
+    signature = _NUMBA_TYPES[own.result](*kinds)
+    return types.ExternalFunctionPointer(signature, get_pointer=operator.attrgetter("address"))
+
+
+def _numba_type(parameter: Parameter) -> types.Type:
+    if isinstance(parameter, ArrayOf):
+        element: Any = numba.from_dtype(np.dtype(parameter.dtype))
+        layout: Any = "C" if parameter.contiguous else "A"
+        return types.Array(element, parameter.ndim, layout)
+    return {float: types.float64, int: types.int64, bool: types.boolean}[parameter]
+
+
+def _unboxed(context: Any, builder: ir.IRBuilder, kind: Any, given: ir.Value) -> ir.Value:
+    """Turn a C argument into Numba's. An array is the address of NumPy's own object."""
+    if kind == types.boolean:
+        return cgutils.is_not_null(builder, given)
+    if not isinstance(kind, types.Array):
+        return given
+    word = TYPES[INDEX]
+    fields = builder.bitcast(builder.gep(given, [word(object.__basicsize__)]), word.as_pointer())
+
+    def field(place: int, element: ir.Type) -> ir.Value:
+        address = builder.load(builder.gep(fields, [word(place)]))
+        return builder.inttoptr(address, element.as_pointer())
+
+    def for_each_axis(place: int) -> list[ir.Value]:
+        return [builder.load(builder.gep(field(place, word), [word(k)])) for k in range(kind.ndim)]
+
+    element, array = context.get_data_type(kind.dtype), context.make_array(kind)(context, builder)
+    context.populate_array(
+        array,
+        data=field(_DATA, element),
+        shape=for_each_axis(_SHAPE),
+        strides=for_each_axis(_STRIDES),
+        itemsize=word(context.get_abi_sizeof(element)),
+        meminfo=None,
+    )
+    return array._getvalue()
+
+
+@contextlib.contextmanager
+def _compiler() -> Iterator[None]:
+    """Formulas cannot run uncompiled, so this holds even under NUMBA_DISABLE_JIT."""
+    config: Any = numba.config
+    disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
+    try:
+        with global_compiler_lock:
+            yield
+    except (numba.NumbaError, AttributeError):
+        if not disabled:
+            raise
+        raise InputError("mt2engine must compile its loops once: unset NUMBA_DISABLE_JIT") from None
+    finally:
+        config.DISABLE_JIT = disabled
+
+
+def compile_loop(
+    function: Callable[..., None], parameters: Sequence[Parameter], symbol: str
+) -> binding.ModuleRef:
+    """Return a module in which `symbol` is a C function that returns 0 on success."""
+    kinds = tuple(map(_numba_type, parameters))
+    with _compiler():
+        register_helpers()
+        options: dict[str, Any] = {**OPTIONS, "_nrt": False}  # Numba's runtime would not be loaded
+        result = numba.njit(types.void(*kinds), **options)(function).overloads[kinds]
+        context = result.target_context
+        library = context.codegen().create_library(symbol)
+        text = library.create_ir_module(symbol)
+        scalars: dict[Any, Kind] = {types.float64: DOUBLE, types.int64: INDEX, types.boolean: INDEX}
+        given = [TYPES[scalars.get(kind, ADDRESS)] for kind in kinds]
+        entry = ir.Function(text, ir.FunctionType(ir.IntType(32), given), symbol)
+        builder = ir.IRBuilder(entry.append_basic_block())
+        arguments = [
+            _unboxed(context, builder, *pair) for pair in zip(kinds, entry.args, strict=True)
+        ]
+        inner = context.declare_function(text, result.fndesc)
+        status, _ = context.call_conv.call_function(builder, inner, types.none, kinds, arguments)
+        builder.ret(builder.zext(status.is_error, ir.IntType(32)))
+        module = binding.parse_assembly(result.library.get_llvm_str())
+        module.link_in(binding.parse_assembly(str(text)))
+        keep_only(module, symbol)
+    return module

@@ -1,0 +1,116 @@
+"""What tracing records: a list of instructions, which `_llvm` and `_cpp` each translate.
+
+An instruction has an `op`, and gives a result of some `kind`, or none. Its `width` is 0 for a
+single number. Otherwise it is a vector with that many times W lanes, where a register holds W
+doubles; only the back end knows W.
+
+| op | operands; `detail` |
+|---|---|
+| `constant`, `parameter` | ; the number, or the parameter's place |
+| `add` `sub` `mul` `div` `and` `or` `xor` `shl` `shr` `neg` `abs` `sqrt` `fma` `mad` | numbers |
+| `compare`, `pick` | two numbers; the sign. A flag and two numbers |
+| `convert`, `bitcast`, `splat` | a number, which takes the result's kind or width |
+| `mask`, `lane_count` | flags, which become an integer's bits. ; a width |
+| `stack`, `table` | ; a size in bytes, or constant singles. Both give an address |
+| `offset`, `load`, `store`, `prefetch` | an address; then a count of bytes, or what to store |
+| `call` | arguments; a `Routine`, or the name of a C function. With neither, the address first |
+| `when`, `repeat`, `leave_unless` | a flag, and a `body`; only a `body`; a flag |
+| `stage` | ; a width. A mark for `_stages` |
+"""
+
+import contextlib
+import enum
+import functools
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+
+class Kind(enum.Enum):
+    FLAG = "flag"
+    WORD = "word"  # an integer of 32 bits
+    INDEX = "index"  # one of 64
+    SINGLE = "single"
+    DOUBLE = "double"
+    ADDRESS = "address"
+
+
+FLAG, WORD, INDEX, SINGLE, DOUBLE, ADDRESS = Kind
+BYTES = {WORD: 4, SINGLE: 4, INDEX: 8, DOUBLE: 8, ADDRESS: 8}
+_EFFECTS = frozenset({"store", "prefetch", "call", "when", "repeat", "leave_unless"})
+_open = threading.local()
+
+
+class Instruction:
+    def __init__(
+        self,
+        op: str,
+        kind: Kind | None,
+        width: int = 0,
+        operands: Sequence["Instruction"] = (),
+        detail: Any = None,
+    ) -> None:
+        """Record it, at the end of the body that is being traced."""
+        self.op, self.kind, self.width, self.detail = op, kind, width, detail
+        self.operands = tuple(operands)
+        self.body: list[Instruction] = []
+        _open.bodies[-1].append(self)
+
+
+Body = list[Instruction]
+
+
+@contextlib.contextmanager
+def recording(body: Body) -> Iterator[Body]:
+    bodies = vars(_open).setdefault("bodies", [])
+    bodies.append(body)
+    try:
+        yield body
+    finally:
+        bodies.pop()
+
+
+def walk(body: Body) -> Iterator[Instruction]:
+    for instruction in body:
+        yield instruction
+        yield from walk(instruction.body)
+
+
+def pruned(body: Body, results: Sequence[Instruction]) -> Body:
+    """Drop what neither has an effect nor leads to a result."""
+    needed = set(map(id, results))
+
+    def prune(own: Body) -> Body:
+        kept = []
+        for instruction in reversed(own):
+            if instruction.op in _EFFECTS or instruction.op == "stage" or id(instruction) in needed:
+                instruction.body = prune(instruction.body)
+                needed.update(map(id, instruction.operands))
+                kept.append(instruction)
+        return kept[::-1]
+
+    return prune(body)
+
+
+class Routine:
+    """A function of its own in the generated code. It is traced when a back end first needs it."""
+
+    def __init__(
+        self,
+        name: str,
+        parameters: Sequence[Kind],
+        result: Kind | None,
+        trace: Callable[[], Instruction | None],
+    ) -> None:
+        self.name, self.parameters, self.result, self._trace = name, parameters, result, trace
+
+    @functools.cached_property
+    def traced(self) -> tuple[Body, Instruction | None]:
+        with recording([]) as body:
+            result = self._trace()
+        return pruned(body, [] if result is None else [result]), result
+
+    def with_callees(self) -> list["Routine"]:
+        """List every routine that this one needs, each before its callers."""
+        called = (own.detail for own in walk(self.traced[0]) if isinstance(own.detail, Routine))
+        return list(dict.fromkeys([*(r for own in called for r in own.with_callees()), self]))

@@ -1,0 +1,23 @@
+"""The kernels as NumPy ufuncs, each made when it is first named. A dask worker finds them here."""
+
+import numpy as np
+
+from ..codegen._ufunc import make_ufunc
+
+mt2: np.ufunc
+momenta: np.ufunc
+mt2w: np.ufunc
+
+
+def __getattr__(name: str) -> np.ufunc:
+    match name:
+        case "mt2":
+            from ._tiers import MT2 as kernel
+        case "momenta":
+            from ._momenta import MOMENTA as kernel
+        case "mt2w":
+            from ._mt2w import MT2W as kernel
+        case _:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    made: np.ufunc = globals().setdefault(name, make_ufunc(kernel, __name__))
+    return made

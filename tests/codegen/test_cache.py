@@ -1,0 +1,88 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, SAMPLE, python
+
+CALL = "from mt2engine import mt2; print(mt2([1], 2, 3, 4, 5, 6, 7, 8, 0, 0)[0])"
+LOOP = "from mt2engine import mct; print(mct(dict(px=50, py=0, pz=0), dict(px=18, py=0, pz=7)))"
+
+
+def cached_in(folder, **more):
+    return {**os.environ, "NUMBA_CACHE_DIR": str(folder), **more}
+
+
+def test_a_warm_start_loads_no_heavy_library():
+    code = f"""{CALL}; {LOOP}
+import mt2engine, sys
+mt2engine.mt2_cfunc(), mt2engine.mt2_array_cfunc(), mt2(*range(10))
+heavy = {{'numba', 'awkward', 'uproot', 'pyarrow', 'matplotlib', 'pydantic', 'scipy'}}
+print(heavy & set(sys.modules))"""
+    python(code)
+    assert python(code) == "4.0\n60.0\nset()"
+
+
+def test_a_warm_job_does_not_import_numba(tmp_path):
+    line = [
+        "compute",
+        str(SAMPLE),
+        "--chain",
+        "lepton,bjet",
+        "--quiet",
+        "--overwrite",
+        "--out",
+        "o",
+    ]
+    code = "import sys; from mt2engine.cli._main import main\n"
+    code += f"print(main({line}), 'numba' in sys.modules)"
+    python(code, cwd=tmp_path)
+    assert python(code, cwd=tmp_path).endswith("\n0 False")
+
+
+def test_a_damaged_file_is_replaced(tmp_path):
+    assert python(CALL, env=cached_in(tmp_path)) == "4.0"
+    (file,) = tmp_path.rglob("*.code")
+    sound = file.read_bytes()
+    for damaged in (b"", sound[: len(sound) // 2], sound[:5000] + bytes(50) + sound[5050:]):
+        file.write_bytes(damaged)
+        assert python(CALL, env=cached_in(tmp_path)) == "4.0"
+        assert file.read_bytes() == sound
+
+
+def test_a_cpu_with_other_features_has_its_own_code(tmp_path):
+    """A virtual machine may hide features that the CPU's name implies."""
+    hidden = (
+        "import llvmlite.binding as llvm; found = llvm.get_host_cpu_features();"
+        "found.update(dict.fromkeys(['avx512f', 'avx2', 'fma', 'sve'], False));"
+        "found['sha'] = not found.get('sha');"
+        "llvm.get_host_cpu_features = lambda: found;"
+    )
+    assert {python(code, env=cached_in(tmp_path)) for code in (CALL, hidden + CALL)} == {"4.0"}
+    assert len(list(tmp_path.rglob("*.code"))) == 2
+
+
+@pytest.mark.parametrize("code, value", [(CALL, "4.0"), (LOOP, "60.0")])
+def test_with_numbas_compiler_turned_off(code, value, tmp_path):
+    assert python(code, env=cached_in(tmp_path, NUMBA_DISABLE_JIT="1")) == value
+
+
+def test_jobs_share_a_cold_cache_or_do_without(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "mt2engine", tmp_path / "mt2engine", ignore=ignored)
+    # Files in place of the cache folders make them unwritable, even for root.
+    (tmp_path / "mt2engine" / "codegen" / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    bare = {"HOME": str(tmp_path / "home")}
+    shared = {**bare, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    line = [sys.executable, "-c", CALL]
+    jobs = [
+        subprocess.Popen(line, cwd=tmp_path, env=env, stdout=subprocess.PIPE)
+        for env in (bare, shared, shared)
+    ]
+    assert [job.communicate()[0] for job in jobs] == [b"4.0\n"] * 3
+    (file,) = (tmp_path / "cache" / "mt2engine").iterdir()
+    written = file.stat().st_mtime_ns
+    assert python(CALL, cwd=tmp_path, env=shared) == "4.0"
+    assert file.stat().st_mtime_ns == written
