@@ -65,7 +65,13 @@ def bare() -> None:
         loads = main_workloads()
         ratios = [_compare(name, arguments, earlier, 21) for name, arguments in loads.items()]
         ratio, gain = np.exp(np.log(ratios).mean(axis=0))
-        row("geometric mean of these four", "", "", f"{ratio:.3g}×", f"{gain:.2f}×" * bool(earlier))
+        row(
+            "geometric mean of these four",
+            "",
+            "",
+            f"{ratio:.3g}×",
+            f"{gain:.2f}×" if earlier else "",
+        )
         tops = loads["top pairs (2, 2, 1)"]
         _compare("float32", [column[:200_000].astype("f4") for column in tops], earlier)
         _compare("plain numbers", [float(column[0]) for column in tops], earlier, 21, 1000)

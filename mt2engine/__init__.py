@@ -9,17 +9,17 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ._errors import InputError
     from ._run import run
+    from .common._errors import InputError
     from .edges._fit import fit_endpoint
     from .kernel._embedded import get_include, mt2_array_cfunc, mt2_cfunc
     from .kernel._invisibles import invisible_momenta, maos_pz
     from .kernel._mt2 import mt2
     from .masses._solve import solve_masses
     from .theory import endpoint, kink_angle
-    from .variables._halves import hemispheres
-    from .variables._relatives import m2, m2_momenta, mct, mt2w
-    from .variables._subsystem import subsystem_mt2, subsystem_mt2_perp
+    from .vectors._hemispheres import hemispheres
+    from .vectors._relatives import m2, m2_momenta, mct, mt2w
+    from .vectors._subsystem import subsystem_mt2, subsystem_mt2_perp
 
 __version__ = "0.2.0"
 
@@ -46,17 +46,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "._errors": ["InputError"],
+    ".common._errors": ["InputError"],
     ".edges._fit": ["fit_endpoint"],
     "._run": ["run"],
     ".kernel._embedded": ["get_include", "mt2_array_cfunc", "mt2_cfunc"],
     ".kernel._invisibles": ["invisible_momenta", "maos_pz"],
     ".kernel._mt2": ["mt2"],
-    ".variables._halves": ["hemispheres"],
-    ".variables._relatives": ["m2", "m2_momenta", "mct", "mt2w"],
+    ".vectors._hemispheres": ["hemispheres"],
+    ".vectors._relatives": ["m2", "m2_momenta", "mct", "mt2w"],
     ".masses._solve": ["solve_masses"],
     ".theory": ["endpoint", "kink_angle"],
-    ".variables._subsystem": ["subsystem_mt2", "subsystem_mt2_perp"],
+    ".vectors._subsystem": ["subsystem_mt2", "subsystem_mt2_perp"],
 }
 
 

@@ -8,15 +8,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ._chain import kinds_of
-from ._errors import InputError, nearest
-from ._json import strict
-from ._names import Observable
-from ._settings import FitSettings
-from .job._analysis import Common, SimulationSettings
+from .common._chain import kinds_of
+from .common._errors import InputError, nearest
+from .common._json import strict
+from .common._names import Observable
+from .common._settings import FitSettings
+from .common._threads import thread_count
+from .job._analysis import JobSettings, SimulationSettings
 from .job._jobs import Folders
 from .job._record import Record, versions
-from .kernel._threads import thread_count
 from .variables._histograms import scaled_folder
 
 if TYPE_CHECKING:
@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 _MOST_RESOLUTION, _MOST_SCALE_ERROR = 0.5, 0.2
 
 
-def samples_of(settings: Common, histograms: Folders) -> list["Sample"]:
+def samples_of(settings: JobSettings, histograms: Folders) -> list["Sample"]:
     """Return a sample for each length of chain that has events, the longest last."""
-    from .fit._data import Background, Data, Sample, Simulation
+    from .fit._data import Background, ChainHistograms, Sample, Simulation
 
     by_length = {len(sample.chain): sample for sample in settings.samples if sample.chain}
     samples = []
@@ -36,7 +36,7 @@ def samples_of(settings: Common, histograms: Folders) -> list["Sample"]:
         folders = ["", *settings.simulated]
         folders += [scaled_folder(folder, kind) for folder in settings.simulated for kind in kinds]
         data = {
-            f: Data(tuple(own.chain), own.pairing == "given", histograms.get(f, {}))
+            f: ChainHistograms(tuple(own.chain), own.pairing == "given", histograms.get(f, {}))
             for f in folders
         }
         simulations, backgrounds = [], []
@@ -52,11 +52,11 @@ def samples_of(settings: Common, histograms: Folders) -> list["Sample"]:
 
 
 @dataclass(frozen=True)
-class Fitter:
+class MassFitter:
     threads: int | None
     say: Callable[[str], None]
 
-    def check(self, settings: Common, options: FitSettings) -> None:
+    def check(self, settings: JobSettings, options: FitSettings) -> None:
         kinds = [kind for sample in settings.samples for kind in kinds_of(sample.chain)]
         for what, given, allowed, most in (
             ("resolution", options.resolution, ["met", *kinds], _MOST_RESOLUTION),
@@ -81,14 +81,14 @@ class Fitter:
                 raise InputError("a mass is fixed or constrained, but there is no chain")
             with_constraints([], 1.0, options.fix, options.priors, steps)
 
-    def first_pass(self, settings: Common) -> Sequence[Observable]:
+    def first_pass(self, settings: JobSettings) -> Sequence[Observable]:
         if not settings.simulations:
             return []
         from .fit._test_masses import for_simulation
 
         return for_simulation(settings.simulations[0].masses)
 
-    def second_pass(self, settings: Common, histograms: Folders) -> Sequence[Observable]:
+    def second_pass(self, settings: JobSettings, histograms: Folders) -> Sequence[Observable]:
         if not any(sample.chain for sample in settings.samples):
             return []
         from .fit._fit import second_pass
@@ -102,10 +102,10 @@ class Fitter:
         earlier = getattr(record, "fit", {}).get("warnings", [])
         if any(sample.chain for sample in record.settings.samples):
             from .fit._fit import fit_masses
-            from .fit._question import Workshop
+            from .fit.forward._likelihood import Workers
 
-            workshop = Workshop(thread_count(self.threads), self.say)
-            fitted = fit_masses(samples_of(record.settings, histograms), options, workshop)
+            workers = Workers(thread_count(self.threads), self.say)
+            fitted = fit_masses(samples_of(record.settings, histograms), options, workers)
             own = {"settings": options.model_dump(), "versions": versions()}
             found = strict({**fitted.to_dict(), "fit": own | {"warnings": fitted.warnings}})
             found["warnings"] = [w for w in record.warnings if w not in earlier] + list(

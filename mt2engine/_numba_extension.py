@@ -13,7 +13,7 @@ def register() -> None:
 
     from .codegen._numba import register_helpers
     from .kernel import _mt2, _overload
-    from .variables import _overloads, _relatives
+    from .vectors import _overloads, _relatives
 
     overload(_mt2.mt2)(_overload.mt2)
     overload(_relatives.mt2w)(_overloads.mt2w)

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ._errors import InputError
-from ._fitter import Fitter
-from ._result import RunResult
-from ._settings import FitSettings
+from ._fitter import MassFitter
+from .common._errors import InputError
+from .common._settings import FitSettings
 from .io._files import native
-from .io._settings import SampleSettings
 from .job import _analysis, _jobs
 from .job._progress import Progress
+from .layouts._settings import SampleSettings
+from .report._result import RunResult
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -96,7 +96,7 @@ def start(
     if out is None and analysis.out is None:
         raise InputError("give the output folder: --out DIR, or out in the analysis file")
     folder = Path(out) if out is not None else base / os.path.expanduser(native(str(analysis.out)))
-    fitter = Fitter(how.threads, Progress(how.quiet).say)
+    fitter = MassFitter(how.threads, Progress(how.quiet).say)
     return RunResult(
         folder, _jobs.compute(analysis, base, folder, how, shard, fitter, fit).to_dict()
     )
@@ -106,7 +106,7 @@ def fit_again(out: Path, settings: Mapping[str, object], how: _jobs.Execution) -
     def change(stored: FitSettings) -> FitSettings:
         return _analysis.parse(merged({"fit": stored.model_dump()}, settings)).fit
 
-    fitter = Fitter(how.threads, Progress(how.quiet).say)
+    fitter = MassFitter(how.threads, Progress(how.quiet).say)
     return RunResult(out, _jobs.refit(out, change, fitter).to_dict())
 
 

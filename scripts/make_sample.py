@@ -21,10 +21,14 @@ LEPTONS, NEUTRINOS, SNEUTRINO = (11, 13), (12, 14), 1000012
 
 def top(masses: list[float], width: float | None) -> list[str]:
     settings = [
-        "Top:gg2ttbar = on", "Top:qqbar2ttbar = on",
-        "6:onMode = off", "6:onIfMatch = 24 5", "24:onMode = off", "24:onIfAny = 11 13",
+        "Top:gg2ttbar = on",
+        "Top:qqbar2ttbar = on",
+        "6:onMode = off",
+        "6:onIfMatch = 24 5",
+        "24:onMode = off",
+        "24:onIfAny = 11 13",
         *(f"{code}:m0 = {masses[0]}" for code in NEUTRINOS),
-    ]  # fmt: skip
+    ]
     for code, mass in ((24, masses[1]), (6, masses[2])):
         settings += [f"{code}:m0 = {mass}", f"{code}:mMin = {0.5 * mass}", f"{code}:mMax = 0"]
         if width is not None:
@@ -34,10 +38,12 @@ def top(masses: list[float], width: float | None) -> list[str]:
 
 def scalar(masses: list[float], width: float | None) -> list[str]:
     settings = [
-        "FourthTop:gg2tPrimetPrimebar = on", "FourthTop:qqbar2tPrimetPrimebar = on",
-        f"{SNEUTRINO}:m0 = {masses[0]}", f"{SNEUTRINO}:mayDecay = off",
+        "FourthTop:gg2tPrimetPrimebar = on",
+        "FourthTop:qqbar2tPrimetPrimebar = on",
+        f"{SNEUTRINO}:m0 = {masses[0]}",
+        f"{SNEUTRINO}:mayDecay = off",
         f"{SNEUTRINO}:isResonance = false",
-    ]  # fmt: skip
+    ]
     last = f"-11 {SNEUTRINO}"
     decays = {8: f"5 {last}"} if len(masses) == 2 else {37: last, 8: "5 37"}
     for (code, products), below, mass in zip(decays.items(), masses, masses[1:], strict=False):
@@ -50,11 +56,18 @@ def scalar(masses: list[float], width: float | None) -> list[str]:
 def start(process: list[str], beams: float, seed: int) -> pythia8mc.Pythia:
     pythia = pythia8mc.Pythia("", False)
     settings = [
-        "Print:quiet = on", "Random:setSeed = on", f"Random:seed = {seed}",
-        f"Beams:eCM = {beams}", f"Beams:idB = {-2212 if beams < 2000 else 2212}",
-        "PartonLevel:MPI = off", "PartonLevel:FSR = off", "HadronLevel:all = off",
-        "PartonLevel:Remnants = off", "Check:event = off", *process,
-    ]  # fmt: skip
+        "Print:quiet = on",
+        "Random:setSeed = on",
+        f"Random:seed = {seed}",
+        f"Beams:eCM = {beams}",
+        f"Beams:idB = {-2212 if beams < 2000 else 2212}",
+        "PartonLevel:MPI = off",
+        "PartonLevel:FSR = off",
+        "HadronLevel:all = off",
+        "PartonLevel:Remnants = off",
+        "Check:event = off",
+        *process,
+    ]
     for line in settings:
         pythia.readString(line)
     if not pythia.init():

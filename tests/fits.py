@@ -3,15 +3,15 @@
 import tempfile
 from pathlib import Path
 
-from mt2engine._fitter import Fitter, samples_of
-from mt2engine._settings import FitSettings
+from mt2engine._fitter import MassFitter, samples_of
+from mt2engine.common._settings import FitSettings
 from mt2engine.fit._fit import fit_masses
-from mt2engine.fit._question import Workshop
+from mt2engine.fit.forward._likelihood import Workers
 from mt2engine.job import _analysis, _jobs
 from mt2engine.job._merge import load
 
 
-class _HistogramsOnly(Fitter):
+class _HistogramsOnly(MassFitter):
     def fit(self, record, histograms, options):
         return record, ""
 
@@ -26,4 +26,4 @@ def samples(files=(), **settings):
 
 
 def fitted(histograms, threads=1, **options):
-    return fit_masses(histograms, FitSettings(**options), Workshop(threads), every_method=False)
+    return fit_masses(histograms, FitSettings(**options), Workers(threads), every_method=False)

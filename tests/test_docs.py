@@ -68,4 +68,6 @@ def test_links(page):
             titles = re.findall(
                 r"^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.M
             )
-            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles
+            ]

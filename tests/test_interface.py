@@ -6,6 +6,7 @@
 import ast
 import inspect
 import re
+from collections import Counter
 
 from support import DATA, ROOT
 
@@ -14,12 +15,33 @@ from mt2engine.cli._parser import make_parser
 
 RECORDED = (DATA / "interface.txt").read_text().splitlines()
 MASSES = {"theory", "simulate", "edges", "masses"}
+# Besides `common`. Each half stays clear of the other, and only the modules at the top join them.
 MAY_IMPORT = {
-    "codegen": set(), "kernel": {"codegen"}, "theory": set(), "edges": set(), "io": set(),
-    "variables": {"kernel", "codegen"}, "job": {"io", "variables", "kernel"},
-    "simulate": {"io"}, "masses": {"theory"}, "fit": {*MASSES, "variables", "kernel"},
-    "report": {"fit", "theory", "edges", "masses", "variables", "kernel"},
-}  # fmt: skip
+    "common": set(),
+    "codegen": set(),
+    "kernel": {"codegen"},
+    "vectors": {"kernel", "codegen"},
+    "language": {"vectors", "kernel"},
+    "io": set(),
+    "layouts": {"io", "language", "vectors"},
+    "selection": {"layouts", "io", "language", "vectors"},
+    "variables": {"language", "vectors", "kernel"},
+    "job": {"io", "layouts", "selection", "variables", "language", "kernel", "__init__"},
+    "theory": set(),
+    "edges": set(),
+    "simulate": {"io"},
+    "masses": {"theory"},
+    "fit": {*MASSES, "variables", "kernel"},
+    "report": {"fit", "theory", "edges", "masses", "variables", "language", "kernel"},
+    "_numba_extension": {"codegen", "kernel", "vectors"},
+    "_fitter": {"job", "variables", "fit", "masses", "report"},
+    "_run": {"_fitter", "io", "layouts", "job", "report"},
+    "cli": {"_run", "job", "masses", "simulate", "report", "__init__"},
+    "__init__": {"_run", "kernel", "vectors", "edges", "masses", "theory", "fit", "report"},
+    "__main__": {"cli"},
+}
+PACKAGE = ROOT / "mt2engine"
+MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
 
 
 def interface():
@@ -61,10 +83,26 @@ def test_every_other_module_is_private():
     assert all(path.name.startswith("_") for path in (ROOT / "mt2engine").rglob("*.py"))
 
 
-def test_only_histograms_pass_between_the_halves():
-    for package, allowed in MAY_IMPORT.items():
-        for path in (ROOT / "mt2engine" / package).glob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module:
-                    other = node.module.split(".")[0]
-                    assert other in allowed or other.startswith("_"), f"{path.name}: {other}"
+def imported_parts(path, tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            assert not any(alias.name.startswith("mt2engine.") for alias in node.names)
+        if isinstance(node, ast.ImportFrom) and node.level:
+            within = [*path.parts[: -node.level], *filter(None, (node.module or "").split("."))]
+            for alias in node.names:
+                first = [*within, alias.name][0]
+                yield first if first in MAY_IMPORT else "__init__"
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.module.startswith("mt2engine")
+
+
+def test_every_module_keeps_to_its_layer():
+    for path, tree in MODULES.items():
+        own = path.parts[0].removesuffix(".py")
+        assert set(imported_parts(path, tree)) <= {own, "common", *MAY_IMPORT[own]}, path
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for tree in MODULES.values() for node in ast.walk(tree))
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

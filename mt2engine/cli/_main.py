@@ -9,14 +9,26 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from .._errors import InputError, nearest
+from ..common._errors import InputError, nearest
 from ._parser import make_parser
 
 _Value = TypeVar("_Value")
 _SETTINGS = (
-    "chain", "tree", "met", "units", "weight", "test_masses", "pairing", "events",
-    "friend_trees", "skip_bad_files", "simulations", "backgrounds", "invisible", "visible",
-)  # fmt: skip
+    "chain",
+    "tree",
+    "met",
+    "units",
+    "weight",
+    "test_masses",
+    "pairing",
+    "events",
+    "friend_trees",
+    "skip_bad_files",
+    "simulations",
+    "backgrounds",
+    "invisible",
+    "visible",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -82,8 +94,8 @@ def _job(options: Namespace) -> object:
 
 
 def _merge(options: Namespace) -> object:
-    from .._result import RunResult
     from ..job._jobs import merge
+    from ..report._result import RunResult
 
     out = Path(options.out)
     return RunResult(
@@ -102,7 +114,7 @@ def _fit(options: Namespace) -> object:
 
 
 def _solve(options: Namespace) -> object:
-    from .._json import strict
+    from ..common._json import strict
     from ..masses._solve import solve_masses
 
     fit = solve_masses(
@@ -123,7 +135,7 @@ def _inspect(options: Namespace) -> object:
 
 
 def _simulate(options: Namespace) -> object:
-    from .._chain import as_chain, kinds_of, places_of, spelled_out
+    from ..common._chain import as_chain, kinds_of, places_of, spelled_out
     from ..simulate._cascade import Cascade
     from ..simulate._detector import Detector
     from ..simulate._files import default_chain, simulate
@@ -147,6 +159,11 @@ def _simulate(options: Namespace) -> object:
 
 
 _COMMANDS = {
-    "run": _job, "compute": _job, "merge": _merge, "fit": _fit, "solve": _solve,
-    "inspect": _inspect, "simulate": _simulate,
-}  # fmt: skip
+    "run": _job,
+    "compute": _job,
+    "merge": _merge,
+    "fit": _fit,
+    "solve": _solve,
+    "inspect": _inspect,
+    "simulate": _simulate,
+}

@@ -5,7 +5,7 @@ import re
 from typing import NoReturn
 
 from .. import __version__
-from .._errors import InputError
+from ..common._errors import InputError
 
 _Group = argparse._ActionsContainer
 _EXAMPLES = {
@@ -90,9 +90,12 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--weight", help="a column or an expression; 1 for none")
     for name in ("invisible", "visible"):
         group.add_argument(
-            f"--{name}", type=_codes, action="extend", metavar="CODE,…",
+            f"--{name}",
+            type=_codes,
+            action="extend",
+            metavar="CODE,…",
             help=f"particles of a generator's record to take as {name}",
-        )  # fmt: skip
+        )
 
 
 def _computing(parser: argparse.ArgumentParser) -> None:
@@ -106,13 +109,21 @@ def _computing(parser: argparse.ArgumentParser) -> None:
     _reading(parser)
     group = parser.add_argument_group("simulated events, selected as the data are")
     group.add_argument(
-        "--simulation", dest="simulations", type=_simulation, action="append",
-        metavar="FILE=M0,M1,…", help="the same chain at known masses, to calibrate on",
-    )  # fmt: skip
+        "--simulation",
+        dest="simulations",
+        type=_simulation,
+        action="append",
+        metavar="FILE=M0,M1,…",
+        help="the same chain at known masses, to calibrate on",
+    )
     group.add_argument(
-        "--background", dest="backgrounds", type=lambda file: {"files": [file]}, action="append",
-        metavar="FILE", help="its share of the data is fitted",
-    )  # fmt: skip
+        "--background",
+        dest="backgrounds",
+        type=lambda file: {"files": [file]},
+        action="append",
+        metavar="FILE",
+        help="its share of the data is fitted",
+    )
     group = parser.add_argument_group("computing")
     group.add_argument(
         "--test-masses",
@@ -184,9 +195,12 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
         help="relative for objects, GeV for the MET",
     )
     group.add_argument(
-        "--scale-error", type=_assignments, action="extend", metavar="bjet=0.02",
+        "--scale-error",
+        type=_assignments,
+        action="extend",
+        metavar="bjet=0.02",
         help="of an object's energy scale, relative",
-    )  # fmt: skip
+    )
     group.add_argument(
         "--isr-veto",
         type=float,

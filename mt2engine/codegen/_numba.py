@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import lower_builtin, register_jitable, type_callable
 
-from .._errors import InputError
+from ..common._errors import InputError
 from ._jit import ArrayOf, Parameter, noted
 from ._lanes import Rows
 from ._llvm import TYPES, Lowering, keep_only
@@ -192,7 +192,7 @@ def compile_loop(
     with _compiler():
         register_helpers()
         options: dict[str, Any] = {**OPTIONS, "_nrt": False}  # Numba's runtime would not be loaded
-        result = numba.njit(types.void(*kinds), **options)(function).overloads[kinds]
+        result: Any = numba.njit(types.void(*kinds), **options)(function).overloads[kinds]
         context = result.target_context
         library = context.codegen().create_library(symbol)
         text = library.create_ir_module(symbol)

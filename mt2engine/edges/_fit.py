@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .._errors import InputError
+from ..common._errors import InputError
 from ._errors import statistical, systematic
 from ._exponent import DECIDED, central, expected
 from ._model import GAMMA, MAX_RESOLUTION, Shape, fit

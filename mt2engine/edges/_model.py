@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, optimize, special
 
-from .._types import Floats
+from ..common._types import Floats
 
 _CELLS = 1024
 _CELL = 2.0 / _CELLS

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._json import Json
+from ..common._json import Json
 from ._model import GAMMA
 from ._search import Trial
 from ._spectrum import Spectrum
@@ -77,9 +77,15 @@ class EndpointFit:
         errors = np.sqrt(np.diff(np.append(0.0, spectrum.variances.cumsum())[places]))
         heights, widths = np.diff(total[places]), np.diff(edges)
         top.errorbar(
-            edges[1:] - 0.5 * widths, heights / widths, errors / widths,
-            fmt="o", color="black", ms=2.0, lw=0.7, label="Data",
-        )  # fmt: skip
+            edges[1:] - 0.5 * widths,
+            heights / widths,
+            errors / widths,
+            fmt="o",
+            color="black",
+            ms=2.0,
+            lw=0.7,
+            label="Data",
+        )
         if trial is not None:
             best, edges = trial.fit, self._origin + trial.fit.window.edges
             middles, density = 0.5 * (edges[1:] + edges[:-1]), trial.weight / np.diff(edges)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from .._types import Floats, Integers
+from ..common._types import Floats, Integers
 from ._model import GAMMA, Fit, Shape, Window, fit
 from ._spectrum import Spectrum
 

@@ -7,8 +7,8 @@ from typing import Protocol, TypeAlias, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
-from .._types import Floats, Integers
+from ..common._errors import InputError
+from ..common._types import Floats, Integers
 from ._model import Window
 
 _BIN = 0.0035  # finer bins, relative to the endpoint, add time and no information

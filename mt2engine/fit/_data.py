@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._chain import Chain, kinds_of
-from .._names import Observable
-from .._types import Floats
+from ..common._chain import Chain, kinds_of
+from ..common._names import Observable
+from ..common._types import Floats
 from ..edges._spectrum import Spectrum
 from ..kernel._binning import EDGES, ISR_EDGES
 from ..variables._histograms import BY_ISR, MAXIMUM, MINIMUM
@@ -16,7 +16,7 @@ from ..variables._histograms import BY_ISR, MAXIMUM, MINIMUM
 IsrRange = tuple[float, float] | None
 
 
-class View(NamedTuple):
+class Distribution(NamedTuple):
     """One spectrum of an observable."""
 
     observable: Observable
@@ -25,7 +25,7 @@ class View(NamedTuple):
 
     @property
     def name(self) -> str:
-        name = self.observable.name + MAXIMUM * self.largest
+        name = self.observable.name + MAXIMUM if self.largest else self.observable.name
         if self.isr is None:
             return name
         side = f"above{self.isr[0]:g}" if self.isr[0] else f"below{self.isr[1]:g}"
@@ -33,7 +33,7 @@ class View(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
+class ChainHistograms:
     """The histograms of one chain."""
 
     chain: Chain
@@ -50,20 +50,20 @@ class Data:
         kinds = [kind for step in self.chain for kind in set(kinds_of([step]))]
         return not self.given and len(set(kinds)) < len(kinds)
 
-    def _name(self, view: View) -> str:
+    def _name(self, view: Distribution) -> str:
         name = view.observable.name
         if view.largest or view.isr:
             return name + (MAXIMUM if view.largest else BY_ISR)
-        return name + MINIMUM * (name + MINIMUM in self.histograms)
+        return name + MINIMUM if name + MINIMUM in self.histograms else name
 
-    def has(self, view: View) -> bool:
+    def has(self, view: Distribution) -> bool:
         return self._name(view) in self.histograms
 
     def test_masses(self, subsystem: tuple[int, ...]) -> list[float]:
         found = filter(None, map(Observable.parse, self.histograms))
         return sorted(o.test_mass for o in found if o.kind == "mt2" and o.indices == subsystem)
 
-    def spectrum(self, view: View) -> Spectrum:
+    def spectrum(self, view: Distribution) -> Spectrum:
         sums = self.histograms[self._name(view)]
         if view.isr is not None:
             sums = sums[:, (ISR_EDGES[:-1] >= view.isr[0]) & (ISR_EDGES[1:] <= view.isr[1])]
@@ -91,27 +91,27 @@ class Data:
 @dataclass(frozen=True, eq=False)
 class Simulation:
     masses: tuple[float, ...]  # M0…Mn
-    data: Data
-    scaled: Mapping[str, Data]  # by the kind of object that was scaled
+    data: ChainHistograms
+    scaled: Mapping[str, ChainHistograms]  # by the kind of object that was scaled
 
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    data: Data
+    data: ChainHistograms
     expected: tuple[float, float] | None = None  # events among the selected data, and their error
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    data: Data
+    data: ChainHistograms
     simulations: Sequence[Simulation] = field(default=())
     backgrounds: Sequence[Background] = field(default=())
 
-    def has(self, view: View) -> bool:
+    def has(self, view: Distribution) -> bool:
         others = (part.data for parts in (self.simulations, self.backgrounds) for part in parts)
         return all(data.has(view) for data in (self.data, *others))
 
-    def signal(self, shares: Iterable[float]) -> Data:
+    def signal(self, shares: Iterable[float]) -> ChainHistograms:
         """Return the data less these shares of each background."""
         histograms = dict(self.data.histograms)
         for share, background in zip(shares, self.backgrounds, strict=True):

@@ -13,29 +13,30 @@ import numpy as np
 from ..masses import _methods as closed_form
 from ..masses._results import Method, Solution
 from ..masses._solve import with_constraints
-from ._descent import Minimum, derivatives
-from ._edge import Edge
-from ._forward import ENDS, Setting, answer, views_of
-from ._solution import solution_of
-from ._spectrum import Hypothesis
+from .forward._descent import Minimum, derivatives
+from .forward._fit import ENDS, FitContext, answer, views_of
+from .forward._hypothesis import Hypothesis
+from .forward._solution import solution_of
+from .sharp._edge import Edge
 
 _EFFORT = 0.35  # of the main fit's: these have fewer numbers to match, with larger errors
 _KINK_POINTS = 4
 
 
 def _from_edges(
-    name: str, setting: Setting, hypothesis: Hypothesis, sharp: Sequence[Edge], kinds: set[str]
+    name: str, context: FitContext, hypothesis: Hypothesis, sharp: Sequence[Edge], kinds: set[str]
 ) -> Method:
     """Fit the endpoints at test mass 0 of these kinds of observable."""
-    steps = setting.sample.data.steps
+    steps = context.sample.data.steps
     edges = [edge for edge in sharp if edge.observable.kind in kinds]
     read = {edge.observable for edge in edges}
     views = [
         view
-        for view in views_of(setting.sample)
-        if view.observable.kind in kinds and not view.observable.test_mass
+        for view in views_of(context.sample)
+        if view.observable.kind in kinds
+        and not view.observable.test_mass
         and view.observable not in read
-    ]  # fmt: skip
+    ]
     if name == "hybrid" and not any(
         o.kind == "minv" for o in (*read, *(v.observable for v in views))
     ):
@@ -43,37 +44,37 @@ def _from_edges(
     if name == "endpoints" and steps == 1:
         return Method(False, ["needs E110 and two of E221, E220, E210; one step has only E110"])
     measurements = [edge.measurement for edge in edges]
-    options = setting.options
+    options = context.options
     inputs = with_constraints(measurements, np.eye(len(edges)), options.fix, options.priors, steps)
     plain = closed_form.METHODS[name](inputs)
     if not views:
         return plain
-    found = answer(setting, [hypothesis], views, ENDS, measurements, _EFFORT).method
+    found = answer(context, [hypothesis], views, ENDS, measurements, _EFFORT).method
     if not found.ok:
         return plain if plain.ok and steps == 2 else found
-    return replace(found, solutions=[*found.solutions, *plain.solutions[: plain.ok]])
+    return replace(found, solutions=[*found.solutions, *(plain.solutions[:1] if plain.ok else [])])
 
 
-def endpoints(setting: Setting, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> Method:
+def endpoints(context: FitContext, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> Method:
     """Section 5.1: the subsystems' endpoints at test mass 0, with M_T2⊥ standing in for E110."""
-    return _from_edges("endpoints", setting, hypothesis, sharp, {"mt2", "mt2perp"})
+    return _from_edges("endpoints", context, hypothesis, sharp, {"mt2", "mt2perp"})
 
 
-def hybrid(setting: Setting, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> Method:
+def hybrid(context: FitContext, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> Method:
     """Section 5.3: those, and the invariant masses."""
-    return _from_edges("hybrid", setting, hypothesis, sharp, {"mt2", "mt2perp", "minv"})
+    return _from_edges("hybrid", context, hypothesis, sharp, {"mt2", "mt2perp", "minv"})
 
 
-def kink(setting: Setting, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> Method:
+def kink(context: FitContext, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> Method:
     """Section 5.2: the endpoints of the subsystems (n, p, 0) as functions of the test mass."""
     views = [
         view
-        for view in views_of(setting.sample, _KINK_POINTS)
+        for view in views_of(context.sample, _KINK_POINTS)
         if view.observable.kind == "mt2" and view.observable.indices[2] == 0
     ]
     if len({view.observable.test_mass for view in views}) < 3:
         return Method(False, ["needs three or more test masses, on both sides of M0"])
-    found = answer(setting, [hypothesis], views, ENDS, effort=_EFFORT)
+    found = answer(context, [hypothesis], views, ENDS, effort=_EFFORT)
     if not found.method.ok or found.best is None or len(hypothesis.chain) != 2:
         return found.method
     note = f"the kink of (2, 2, 0) leaves two spectra: {closed_form.TWOFOLD}"
@@ -85,10 +86,10 @@ def kink(setting: Setting, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> Met
 
 def _mirrored(best: Minimum) -> list[Solution]:
     """Return the spectrum with the same endpoints of the whole chain, unless it is ruled out."""
-    question, at = best.question, best.point.coordinates
-    mirrors = question.hypothesis.mirrors
+    likelihood, at = best.likelihood, best.point.coordinates
+    mirrors = likelihood.hypothesis.mirrors
     is_light = at[0] < 2.0 * np.sqrt(best.covariance[0, 0]) or at[0] < 1e-4  # M1 would be 0 too
-    if is_light or 1 in question.fixed or not mirrors(at):
+    if is_light or 1 in likelihood.fixed or not mirrors(at):
         return []
     slopes = derivatives(lambda x: mirrors(x)[0], at)
     point = replace(best.point, coordinates=mirrors(at)[0])

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._types import Floats
+from ..common._types import Floats
 from ..masses._results import Interval, Method, masses_to_dict
-from ._edge import Edge
-from ._solution import Comparison
+from .forward._solution import Comparison
+from .sharp._edge import Edge
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class FitResult:
     methods: Mapping[str, Method]
     edges: Sequence[Edge] = ()
     combined: Sequence[str] = ()  # the names of the edges that the masses rest on
@@ -56,9 +56,18 @@ class Fitted:
 def _edge_to_dict(edge: Edge, in_combined: bool) -> dict[str, object]:
     kind, indices, test_mass = edge.observable
     return {
-        "name": edge.name, "value": edge.value, "error": edge.fit.error, "ok": edge.fit.ok,
-        "notes": list(edge.fit.notes), "in_combined": in_combined, "kind": kind,
-        "indices": indices, "test_mass": test_mass, "isr_pt": edge.isr_pt,
-        "isr_range": edge.isr, "correction": edge.correction,
-        "error_parts": edge.fit.error_parts, "fit": edge.fit.details,
-    }  # fmt: skip
+        "name": edge.name,
+        "value": edge.value,
+        "error": edge.fit.error,
+        "ok": edge.fit.ok,
+        "notes": list(edge.fit.notes),
+        "in_combined": in_combined,
+        "kind": kind,
+        "indices": indices,
+        "test_mass": test_mass,
+        "isr_pt": edge.isr_pt,
+        "isr_range": edge.isr,
+        "correction": edge.correction,
+        "error_parts": edge.fit.error_parts,
+        "fit": edge.fit.details,
+    }

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .._names import Observable
-from ._data import Data, View
-from ._sharp import Estimate, one_step_subsystems
+from ..common._names import Observable
+from ._data import ChainHistograms, Distribution
+from .sharp._edges import WorkingSpectrum, one_step_subsystems
 
 _ALONG_THE_KINK = (0.0, 0.5, 1.5, 4.0)  # beyond M0, in units of M1
 _LADDER = (0.3, 1.2)  # in units of the whole chain's endpoint, when no mass is known
@@ -38,7 +38,7 @@ def for_simulation(masses: Sequence[float]) -> list[Observable]:
     )
 
 
-def for_sharp_edges(data: Data, working: Estimate) -> list[Observable]:
+def for_sharp_edges(data: ChainHistograms, working: WorkingSpectrum) -> list[Observable]:
     """Bracket each child's mass; and go well beyond M0, for the other branch of the kink."""
     n, wanted = data.steps, []
     for subsystem in one_step_subsystems(data):
@@ -53,8 +53,8 @@ def for_sharp_edges(data: Data, working: Estimate) -> list[Observable]:
     return _named(wanted)
 
 
-def for_unknown_masses(data: Data) -> list[Observable]:
-    whole = View(Observable("mt2", (data.steps, data.steps, 0)))
+def for_unknown_masses(data: ChainHistograms) -> list[Observable]:
+    whole = Distribution(Observable("mt2", (data.steps, data.steps, 0)))
     scale = data.spectrum(whole).upper_quantile(0.02) if data.has(whole) else 0.0
     ladder = _LADDER_FOR_ONE_STEP if data.steps == 1 else _LADDER
     subsystems = _subsystems(data.steps) if scale > 0.0 else []

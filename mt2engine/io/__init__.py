@@ -1,1 +1,1 @@
-"""Files → selected objects; and the writers."""
+"""Files → named columns, and writers. It knows no physics."""

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from .._errors import without_credentials
+from ..common._errors import without_credentials
 
 _OF_ACCESS = re.compile(
     r"token|sig|auth|key|secret|cred|pass|expir|policy|^x-(amz|goog)|^xrd|^s[a-z]{1,4}=", re.I

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import unquote
 
-from .._errors import InputError
+from ..common._errors import InputError
 from ._address import Address
 
 _LISTS = (".txt", ".list", ".lst")
@@ -173,7 +173,7 @@ def _remote_matches(url: str) -> list[str]:
         return [url]
     from ._remote import matching
 
-    pattern = place + "**" * place.endswith("/")
+    pattern = f"{place}**" if place.endswith("/") else place
     found = _not_leftovers(matching(pattern, mark + query), pattern)
     found = [name for name in found if _DATA.fullmatch(name) or not place.endswith("/")]
     if not found:

@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._types import Floats
+from ..common._types import Floats
 from ._source import Column, Source
 
 _PLACES = {"PID": 0, "Status": 1, "Px": 6, "Py": 7, "Pz": 8, "E": 9, "M": 10}

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from .._errors import InputError
+from ..common._errors import InputError
 from ._source import BATCH, Column, Source, column_name
 
 RECORD = b"mt2engine"

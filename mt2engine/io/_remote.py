@@ -18,7 +18,7 @@ from typing import IO, TypeVar
 
 import fsspec
 
-from .._errors import InputError, optional
+from ..common._errors import InputError, optional
 from ._source import BadFile, one_line
 
 _Result = TypeVar("_Result")
@@ -27,9 +27,12 @@ _SECONDS, _FIRST_WAIT, _LONGEST_WAIT = 30.0, 0.25, 15.0
 _CONNECT, _SILENCE = 15, 60  # seconds after which one attempt has failed
 # XRootD's client would try for minutes by itself, and then shun the server for half an hour.
 _XROOTD = {
-    "XRD_CONNECTIONWINDOW": 5, "XRD_CONNECTIONRETRY": 1, "XRD_STREAMERRORWINDOW": 0,
-    "XRD_REQUESTTIMEOUT": _SILENCE, "XRD_TIMEOUTRESOLUTION": 1,
-}  # fmt: skip
+    "XRD_CONNECTIONWINDOW": 5,
+    "XRD_CONNECTIONRETRY": 1,
+    "XRD_STREAMERRORWINDOW": 0,
+    "XRD_REQUESTTIMEOUT": _SILENCE,
+    "XRD_TIMEOUTRESOLUTION": 1,
+}
 _MISSING = re.compile(r"\[3011\]|no such file", re.IGNORECASE)
 _DENIED = re.compile(r"\[3010\]|\[3030\]|permission denied|auth failed", re.IGNORECASE)
 
@@ -107,7 +110,7 @@ def matching(pattern: str, query: str) -> list[str]:
     wanted, is_web = re.compile(fsspec.utils.glob_translate(path)), "://" in path
 
     def below(folder: str, depth: float) -> Iterator[str]:
-        own = folder + "/" * is_web + query
+        own = f"{folder}/{query}" if is_web else folder + query
         entries = patiently(lambda: system.ls(own, detail=True), system.dircache.clear)
         for entry in entries:
             name = re.sub(r"/?\?[^/]*" if is_web else re.escape(query), "", entry["name"]).rstrip(

@@ -11,7 +11,7 @@ import numpy as np
 import uproot
 from uproot.source.chunk import Chunk
 
-from .._errors import InputError, listed, nearest
+from ..common._errors import InputError, listed, nearest
 from ._address import Address
 from ._source import BATCH, BadFile, Column, Source, column_name
 

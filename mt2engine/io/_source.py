@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Flags, Integers, Stored
+from ..common._errors import InputError
+from ..common._types import Flags, Integers, Stored
 
 BATCH = 50_000  # entries held in memory at a time, by each thread
 # Levels that ROOT's vector classes add, and that say nothing.

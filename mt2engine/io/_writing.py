@@ -9,7 +9,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
+from ..common._errors import InputError
 
 
 @contextlib.contextmanager

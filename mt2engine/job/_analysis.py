@@ -13,11 +13,17 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 from pydantic_core import ErrorDetails
 
-from .._errors import InputError, nearest
-from .._expression import Expression
-from .._settings import FitSettings, Mass, Positive, Settings
+from ..common._errors import InputError, nearest
+from ..common._settings import FitSettings, Mass, Positive, Settings
 from ..io._files import read_text
-from ..io._settings import FileSettings, ObjectSettings, SampleSettings, Text, VariationSettings
+from ..language._expression import Expression
+from ..layouts._settings import (
+    FileSettings,
+    ObjectSettings,
+    SampleSettings,
+    Text,
+    VariationSettings,
+)
 from ..variables._histograms import is_of_a_chain
 
 MAX_TEST_MASSES = 200
@@ -43,7 +49,7 @@ def _as_table(value: object) -> object:
     return value if isinstance(value, Mapping | VariableSettings) else {"value": value}
 
 
-class Common(Settings):
+class JobSettings(Settings):
     """What holds for every sample."""
 
     test_masses: list[Mass] | None = Field(default=None, min_length=1, max_length=MAX_TEST_MASSES)
@@ -64,7 +70,7 @@ class Common(Settings):
         return simulations | {f"background{k}": own for k, own in enumerate(self.backgrounds)}
 
 
-class Analysis(SampleSettings, Common):
+class Analysis(SampleSettings, JobSettings):
     """A sample's keys may stand at the top, for the only sample or as defaults for all."""
 
     format: int = 1
@@ -104,10 +110,13 @@ def _explain(error: ErrorDetails) -> str:
         cause = error["msg"].replace("Input should", "should").removeprefix("Value error, ")
         return f"{'.'.join(path)}: {cause}"
     tables: dict[str, type[BaseModel]] = {
-        "fit": FitSettings, "samples": SampleSettings, "simulations": SimulationSettings,
-        "backgrounds": BackgroundSettings, "variables": VariableSettings,
+        "fit": FitSettings,
+        "samples": SampleSettings,
+        "simulations": SimulationSettings,
+        "backgrounds": BackgroundSettings,
+        "variables": VariableSettings,
         "variations": VariationSettings,
-    }  # fmt: skip
+    }
     table = ObjectSettings if "objects" in path[:-2] else tables.get(path[0], Analysis)
     return f"unknown key {'.'.join(path)!r}; {nearest(path[-1], table.model_fields, 25)}"
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..io._batch import Batch
 from ..io._open import opened
 from ..io._source import BadFile, Column, blaming
+from ..selection._batch import EventBatch
+from ..selection._cutflow import Selected
 from ..variables._quantities import Quantity
+from ._dataset import Dataset
 from ._events import PartWriter
+from ._file_index import FileIndex
 from ._plan import Chunk
-from ._select import Selected
-from ._stream import Stream
-from ._survey import Survey
 from ._tally import Tally
 
 _PIECE = 16384  # events at a time, so that their sums stay in the cache;
@@ -26,7 +26,7 @@ _MOST_VALUES = 1 << 21  # or fewer, if each has very many values
 class Task:
     """One pass over the events. Its mappings are by stream."""
 
-    streams: Mapping[int, Stream]
+    datasets: Mapping[int, Dataset]
     quantities: Mapping[int, Sequence[Quantity]]
     unwritten: frozenset[str]  # those that only go into histograms
     first: bool  # a later pass only adds histograms, of the events as they are
@@ -36,21 +36,21 @@ class Task:
 
 
 @dataclass
-class Outcome:
+class ChunkResult:
     """Tallies are kept apart by file if a file may yet turn out bad, and under −1 otherwise."""
 
     tallies: dict[int, Tally] = field(default_factory=dict)
     failed: dict[int, str] = field(default_factory=dict)
 
-    def absorb(self, other: "Outcome") -> "Outcome":
+    def absorb(self, other: "ChunkResult") -> "ChunkResult":
         for key, tally in other.tallies.items():
             self.tallies.setdefault(key, Tally()).absorb(tally)
         self.failed |= other.failed
         return self
 
 
-def process(task: Task, chunks: Sequence[Chunk]) -> Outcome:
-    outcome = Outcome()
+def process(task: Task, chunks: Sequence[Chunk]) -> ChunkResult:
+    outcome = ChunkResult()
     for chunk in chunks:
         key = chunk.file if task.skip_bad_files else -1
         try:
@@ -63,17 +63,17 @@ def process(task: Task, chunks: Sequence[Chunk]) -> Outcome:
 
 
 def _batches(
-    stream: Stream, chunk: Chunk, tally: Tally
+    dataset: Dataset, chunk: Chunk, tally: Tally
 ) -> Generator[dict[str, Column], None, None]:
     """Whatever goes wrong in reading is the file's fault."""
     with opened(chunk.address) as source, blaming(chunk.address.shown):
         pieces = [(chunk.start, chunk.stop)]
-        if not chunk.surveyed:
-            found = Survey.of(source, stream)
+        if not chunk.indexed:
+            found = FileIndex.of(source, dataset)
             pieces = list(found.pieces(0, found.entries, None))
             tally.entries[chunk.file] = found.entries
         for position, stop in pieces:
-            for columns in source.read(stream.columns, position, stop):
+            for columns in source.read(dataset.columns, position, stop):
                 sizes = {len(c.stored if c.counts is None else c.counts) for c in columns.values()}
                 if len(sizes) > 1:
                     raise ValueError("its columns differ in their entries")
@@ -84,39 +84,39 @@ def _batches(
 
 
 def _process(task: Task, chunk: Chunk, tally: Tally) -> None:
-    stream, position = task.streams[chunk.stream], chunk.start
+    dataset, position = task.datasets[chunk.dataset], chunk.start
     with contextlib.ExitStack() as stack:
         writer = None
-        if task.events is not None and not stream.folder:
-            sample = stream.sample if task.several_samples else None
+        if task.events is not None and not dataset.folder:
+            sample = dataset.sample if task.several_samples else None
             writer = stack.enter_context(PartWriter(task.events, chunk, sample, tally.schemas))
-        for columns in stack.enter_context(contextlib.closing(_batches(stream, chunk, tally))):
-            batch = Batch(stream.selection.layout, columns)
+        for columns in stack.enter_context(contextlib.closing(_batches(dataset, chunk, tally))):
+            batch = EventBatch(dataset.selection.layout, columns)
             with blaming(chunk.address.shown, reading=False):
-                stream.selection.layout.assumptions.check_values(columns)
-                for entries, values in _fill(task, chunk.stream, batch, tally):
+                dataset.selection.layout.assumptions.check_values(columns)
+                for entries, values in _fill(task, chunk.dataset, batch, tally):
                     if writer is not None:
-                        carried = {name: batch.exact(name) for name in stream.settings.carry}
+                        carried = {name: batch.exact(name) for name in dataset.settings.carry}
                         writer.add(position, entries, values, carried)
             position += batch.size
 
 
 def _fill(
-    task: Task, number: int, batch: Batch, tally: Tally
+    task: Task, number: int, batch: EventBatch, tally: Tally
 ) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
     """Fill the histograms of each variation. Yield the entries and values of the nominal events."""
-    stream = task.streams[number]
-    nominal = Selected(stream.selection, batch)
+    dataset = task.datasets[number]
+    nominal = Selected(dataset.selection, batch)
     nominal.check_units()
     tally.invisible |= batch.invisible
-    for folder, (variation, weight) in stream.variations.items():
-        if folder != stream.folder and not task.first:
+    for folder, (variation, weight) in dataset.variations.items():
+        if folder != dataset.folder and not task.first:
             break
         varied = batch.varied(variation)
-        selected = nominal if varied is batch else Selected(stream.selection, varied)
+        selected = nominal if varied is batch else Selected(dataset.selection, varied)
         flow, scope, weights = selected.weighted(weight)
         if task.first:
-            tally.count(folder, stream.sample, flow)
+            tally.count(folder, dataset.sample, flow)
         histograms, start = tally.histograms.setdefault(folder, {}), 0
         for piece in scope.pieces(min(_PIECE, _MOST_VALUES // len(task.quantities[number]))):
             own = None if weights is None else weights[start : (start := start + len(piece))]
@@ -125,5 +125,5 @@ def _fill(
                 found = quantity.fill(histograms, piece, own)
                 if task.events is not None and quantity.name not in task.unwritten:
                     values[quantity.name] = found
-            if folder == stream.folder:
+            if folder == dataset.folder:
                 yield piece.events, values

@@ -5,27 +5,27 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from .._errors import InputError
-from .._names import Observable
+from ..common._errors import InputError
+from ..common._names import Observable
 from ..variables._observables import observables_of
-from ..variables._quantities import Isr, OfChain, Quantity
-from ._analysis import Common
+from ..variables._quantities import ChainObservable, IsrMomentum, Quantity
+from ._analysis import JobSettings
+from ._checkpoint import Checkpoint
 from ._chunk import Task, process
 from ._events import part_name, unify
 from ._executor import Executor
+from ._file_index import CHUNK
 from ._folder import Folder
-from ._ledger import Ledger
 from ._plan import Plan
 from ._progress import Progress
-from ._survey import CHUNK
 from ._tally import Tally
 
 _BUNDLE = 8  # small files in one unit of work, at most
 
 
 @dataclass
-class Passes:
-    settings: Common
+class EventPasses:
+    settings: JobSettings
     plan: Plan
     folder: Folder
     executor: Executor
@@ -37,28 +37,32 @@ class Passes:
         masses = sorted({abs(mass) for mass in settings.test_masses or [0.0]})
         quantities: dict[int, list[Quantity]] = {}
         unwritten: set[str] = set()
-        for number, stream in enumerate(plan.streams):
-            chain = tuple(stream.settings.chain)
+        for number, dataset in enumerate(plan.datasets):
+            chain = tuple(dataset.settings.chain)
             own = observables_of(chain, [masses] * len(chain))
             more = [o for o in extra if o.indices[0] == len(chain) and o not in own]
-            quantities[number] = [
-                *map(OfChain, own + more),
-                *[Isr()] * bool(chain),
-                *stream.variables,
-            ]
+            quantities[number] = [ChainObservable(dataset.chain, o) for o in own + more]
+            if chain:
+                quantities[number].append(IsrMomentum(dataset.chain))
+            quantities[number] += dataset.variables
             unwritten.update(observable.name for observable in more)
         events = (self.folder.work / "events").resolve()
         writes = settings.events or settings.friend_trees
         if writes:
             self.executor.share(self.folder.work)
         task = Task(
-            dict(enumerate(plan.streams)), quantities, frozenset(unwritten), True,
-            events if writes else None, settings.skip_bad_files, len(plan.samples) > 1,
-        )  # fmt: skip
-        ledger = Ledger(self.folder.work / "first.npz", plan.chunks)
-        self._run("computing", task, ledger)
+            dict(enumerate(plan.datasets)),
+            quantities,
+            frozenset(unwritten),
+            True,
+            events if writes else None,
+            settings.skip_bad_files,
+            len(plan.samples) > 1,
+        )
+        checkpoint = Checkpoint(self.folder.work / "first.npz", plan.chunks)
+        self._run("computing", task, checkpoint)
 
-        failed, tally = ledger.outcome.failed, ledger.tally
+        failed, tally = checkpoint.outcome.failed, checkpoint.tally
         for file, cause in sorted(failed.items()):
             plan.skipped[plan.inputs[file].file] = cause
         for file, entries in tally.entries.items():
@@ -69,7 +73,7 @@ class Passes:
                 part.unlink(missing_ok=True)
             elif (
                 plan.inputs[chunk.file].entries
-                and not plan.streams[chunk.stream].folder
+                and not plan.datasets[chunk.dataset].folder
                 and not part.exists()
             ):
                 raise InputError(f"{part} has gone: --overwrite starts again")
@@ -80,19 +84,23 @@ class Passes:
 
     def second(self, choose: Callable[[], Sequence[Observable]]) -> Tally:
         """Add the histograms at the test masses that the first pass calls for."""
-        ledger = Ledger(self.folder.work / "second.npz", self.plan.chunks)
-        if ledger.chosen is None:
-            ledger.chosen = [observable.name for observable in choose()]
-        wanted = list(filter(None, map(Observable.parse, ledger.chosen)))
+        checkpoint = Checkpoint(self.folder.work / "second.npz", self.plan.chunks)
+        if checkpoint.chosen is None:
+            checkpoint.chosen = [observable.name for observable in choose()]
+        wanted = list(filter(None, map(Observable.parse, checkpoint.chosen)))
         quantities = {
-            number: [OfChain(o) for o in wanted if o.indices[0] == len(stream.settings.chain)]
-            for number, stream in enumerate(self.plan.streams)
+            number: [
+                ChainObservable(dataset.chain, o)
+                for o in wanted
+                if o.indices[0] == len(dataset.settings.chain)
+            ]
+            for number, dataset in enumerate(self.plan.datasets)
         }
-        streams = {k: stream for k, stream in enumerate(self.plan.streams) if quantities[k]}
-        if streams:
-            task = Task(streams, quantities, frozenset(), False, None, False, False)
-            self._run("refining", task, ledger)
-        return ledger.tally
+        datasets = {k: dataset for k, dataset in enumerate(self.plan.datasets) if quantities[k]}
+        if datasets:
+            task = Task(datasets, quantities, frozenset(), False, None, False, False)
+            self._run("refining", task, checkpoint)
+        return checkpoint.tally
 
     def _bundles(self, numbers: Sequence[int]) -> Iterator[list[int]]:
         bundle, events = [], 0
@@ -101,7 +109,7 @@ class Passes:
             bundle.append(number)
             events += chunk.stop - chunk.start
             if (
-                chunk.surveyed
+                chunk.indexed
                 or events >= CHUNK
                 or len(bundle) >= min(_BUNDLE, len(numbers) // _BUNDLE)
             ):
@@ -110,16 +118,18 @@ class Passes:
         if bundle:
             yield bundle
 
-    def _run(self, label: str, task: Task, ledger: Ledger) -> None:
+    def _run(self, label: str, task: Task, checkpoint: Checkpoint) -> None:
         chunks = self.plan.chunks
-        if ledger.done:
-            self.progress.say(f"resuming: {len(ledger.done)} of {len(chunks)} chunks were done")
+        if checkpoint.done:
+            self.progress.say(f"resuming: {len(checkpoint.done)} of {len(chunks)} chunks were done")
         numbers = [
-            k for k, c in enumerate(chunks) if k not in ledger.done and c.stream in task.streams
+            k
+            for k, c in enumerate(chunks)
+            if k not in checkpoint.done and c.dataset in task.datasets
         ]
         bundles, sizes = list(self._bundles(numbers)), [c.stop - c.start for c in chunks]
         work = [[chunks[number] for number in bundle] for bundle in bundles]
-        remote, exact = any(c.address.is_remote for c in chunks), all(c.surveyed for c in chunks)
+        remote, exact = any(c.address.is_remote for c in chunks), all(c.indexed for c in chunks)
         with (
             self.progress.bar(label, sum(sizes[number] for number in numbers), exact) as advance,
             contextlib.closing(
@@ -128,11 +138,11 @@ class Passes:
         ):
             try:
                 for place, outcome in done:
-                    ledger.record(bundles[place], outcome)
+                    checkpoint.record(bundles[place], outcome)
                     advance(sum(sizes[number] for number in bundles[place]))
             except InputError:
                 with contextlib.suppress(InputError):
-                    ledger.save()
+                    checkpoint.save()
                 raise
 
 
@@ -143,7 +153,9 @@ def warnings_about(tally: Tally, skipped: dict[str, str]) -> list[str]:
         for flow in (flow for flow in flows if flow.steps[0].left):
             read, last = flow.steps[0].left, flow.steps[-1]
             worst = max(flow.steps, key=lambda step: step.dropped)
-            which = f" in {folder}" if folder else f" in sample {flow.sample}" * (len(flows) > 1)
+            which = f" in {folder}" if folder else ""
+            if not folder and len(flows) > 1:
+                which = f" in sample {flow.sample}"
             if not last.left:
                 warnings.append(
                     f"the selection leaves no event{which};"

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import __version__
-from .._errors import InputError, optional
+from ..common._errors import InputError, optional
 from ..io._source import one_line
 from ._executor import Item, Result
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._errors import InputError, listed
-from .._types import Integers
+from ..common._errors import InputError, listed
+from ..common._types import Integers
 from ..io._source import Column
 from ..io._writing import atomic
 from ._plan import Chunk
@@ -100,8 +100,9 @@ def _widest(name: str, kinds: set["pa.DataType"], parts: Sequence[Path]) -> "pa.
     wide = np.result_type(*dtypes)
     if wide.kind != "f" or not any(d.kind in "iu" and d.itemsize == 8 for d in dtypes):
         return pa.from_numpy_dtype(wide)
+    integers = [pa.int64(), pa.uint64()]
     has_floats = any(dtype.kind == "f" for dtype in dtypes)
-    for kind in (*[pa.float64()] * has_floats, pa.int64(), pa.uint64()):  # the values decide
+    for kind in [pa.float64(), *integers] if has_floats else integers:  # the values decide
         with contextlib.suppress(pa.ArrowInvalid):
             for part in parts:
                 with open(part, "rb") as file:

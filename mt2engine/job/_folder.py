@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TextIO
 
-from .._errors import InputError
+from ..common._errors import InputError
 from ..io._writing import atomic
 from ._record import RESULTS, Record, read_record
 

@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .._types import Floats
+from ..common._types import Floats
 from ..kernel._binning import BINS, EDGES, ISR_EDGES, PER_OCTAVE, SIGNED_EDGES
 from ..variables._histograms import BY_ISR, Histograms, origin_of
-from ._analysis import Common
+from ._analysis import JobSettings
 
 
-def edges_of(name: str, settings: Common) -> Floats:
+def edges_of(name: str, settings: JobSettings) -> Floats:
     """Return the edges of a user's variable, between its underflow and its overflow."""
     return np.array(settings.variables[name].bins or SIGNED_EDGES, float)
 
 
-def _kept(name: str, folders: Mapping[str, Histograms], settings: Common) -> slice:
+def _kept(name: str, folders: Mapping[str, Histograms], settings: JobSettings) -> slice:
     """A variable has the same bins in every folder, so that its variations can be compared."""
     if settings.variables[name].bins:
         return slice(0, len(edges_of(name, settings)) - 1)
@@ -45,7 +45,7 @@ def _as_root(label: str, edges: Floats, sums: Floats) -> object:
     return to_TH2x(None, "", values, *counts, variances, *axes)
 
 
-def write_histograms(path: Path, folders: Mapping[str, Histograms], settings: Common) -> None:
+def write_histograms(path: Path, folders: Mapping[str, Histograms], settings: JobSettings) -> None:
     import uproot
 
     found = {}
@@ -68,7 +68,7 @@ def write_histograms(path: Path, folders: Mapping[str, Histograms], settings: Co
             file[key] = _as_root(*found.pop(key))
 
 
-def read_histograms(path: Path, settings: Common) -> dict[str, Histograms]:
+def read_histograms(path: Path, settings: JobSettings) -> dict[str, Histograms]:
     import uproot
 
     folders: dict[str, Histograms] = {}

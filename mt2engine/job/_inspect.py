@@ -4,13 +4,13 @@ import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from .._errors import InputError, listed
-from ..io._catalog import find_collections, look_up
+from ..common._errors import InputError, listed
 from ..io._files import expand
 from ..io._open import opened
 from ..io._source import Source, blaming
+from ..layouts._catalog import find_collections, look_up
 from ._analysis import parse
-from ._stream import Stream, prepare
+from ._dataset import Dataset, prepare
 
 
 def describe(name: str, given: Mapping[str, object]) -> str:
@@ -27,16 +27,16 @@ def describe(name: str, given: Mapping[str, object]) -> str:
         if not collections:
             found.append(f"  columns: {listed(source.columns, 60)}")
         try:
-            stream = _stream(source, given)
+            dataset = _dataset(source, given)
         except InputError as error:
             names = f"collections: {listed(collections)}; columns: {listed(source.columns, 30)}"
             raise InputError(f"{error} ({names})") from None
-        example = list(_example(stream, source))
+        example = list(_example(dataset, source))
     if address.shown != address.path and address.is_remote:
         found.append("the address is shown without its query and credentials: add them below")
     values = {"files": [a.shown for a in addresses], "tree": source.tree, "out": "results"}
-    values |= stream.settings.model_dump(exclude_defaults=True, exclude={"tree"})
-    lines = (*found, "choices:", *(f"  {choice}" for choice in stream.choices))
+    values |= dataset.settings.model_dump(exclude_defaults=True, exclude={"tree"})
+    lines = (*found, "choices:", *(f"  {choice}" for choice in dataset.choices))
     comments = [f"# {_quoted(line)[1:-1]}" for line in lines]
     return "\n".join([*comments, "", *_toml(values, ""), "", *(f"# {x}".strip() for x in example)])
 
@@ -45,7 +45,7 @@ def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _stream(source: Source, given: Mapping[str, object]) -> Stream:
+def _dataset(source: Source, given: Mapping[str, object]) -> Dataset:
     """Take the chain that is given or recorded; else top pairs, or whatever the file allows."""
     if not source.entries:
         raise InputError("the file holds no events")
@@ -62,9 +62,9 @@ def _stream(source: Source, given: Mapping[str, object]) -> Stream:
     raise errors[-1]
 
 
-def _example(stream: Stream, source: Source) -> Iterator[str]:
+def _example(dataset: Dataset, source: Source) -> Iterator[str]:
     """Yield a search on this file's own objects."""
-    kinds = [kind for kind in stream.selection.layout.needed if kind.isidentifier()]
+    kinds = [kind for kind in dataset.selection.layout.needed if kind.isidentifier()]
     if not kinds:
         return
     first, last = kinds[0], kinds[-1]

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from .. import __version__
-from .._errors import InputError
-from .._names import Observable
-from .._settings import FitSettings
+from ..common._errors import InputError
+from ..common._names import Observable
+from ..common._settings import FitSettings
+from ..common._threads import thread_count
 from ..io._writing import atomic
-from ..kernel._threads import thread_count
 from ..variables._histograms import Histograms
-from ._analysis import Analysis, Common
-from ._compute import Passes, warnings_about
+from ._analysis import Analysis, JobSettings
+from ._compute import EventPasses, warnings_about
 from ._dask import cluster
 from ._events import unify
 from ._executor import Executor
@@ -38,12 +38,12 @@ Folders = Mapping[str, Histograms]
 class Fitter(Protocol):
     """The other half of the engine. It is handed histograms, and nothing else of the events."""
 
-    def check(self, settings: Common, options: FitSettings) -> None: ...
+    def check(self, settings: JobSettings, options: FitSettings) -> None: ...
 
-    def first_pass(self, settings: Common) -> Sequence[Observable]:
+    def first_pass(self, settings: JobSettings) -> Sequence[Observable]:
         """Return what it will need besides the user's test masses."""
 
-    def second_pass(self, settings: Common, histograms: Folders) -> Sequence[Observable]: ...
+    def second_pass(self, settings: JobSettings, histograms: Folders) -> Sequence[Observable]: ...
 
     def fit(self, record: Record, histograms: Folders, options: FitSettings) -> tuple[Record, str]:
         """Return the record with the fit in it, and the report."""
@@ -84,8 +84,8 @@ def compute(
     with contextlib.ExitStack() as locked, contextlib.ExitStack() as working:
         executor = working.enter_context(how.executor())
         plan = make_plan(analysis, base, shard or (0, 1), how.chunk_size, executor)
-        given = {key: getattr(analysis, key) for key in Common.model_fields}
-        settings = Common.model_validate(given | {"samples": plan.samples})
+        given = {key: getattr(analysis, key) for key in JobSettings.model_fields}
+        settings = JobSettings.model_validate(given | {"samples": plan.samples})
         fitter.check(settings, settings.fit)
         for choice in plan.choices:
             progress.say(choice)
@@ -100,18 +100,25 @@ def compute(
             return finished
         if fit:
             folder.make_way_for_report()
-        passes = Passes(settings, plan, folder, executor, progress)
+        passes = EventPasses(settings, plan, folder, executor, progress)
         tally = passes.first(fitter.first_pass(settings))
         if fit and settings.test_masses is None:
             tally.absorb(passes.second(lambda: fitter.second_pass(settings, tally.histograms)))
         working.close()
 
         record = Record(
-            events=tally.counts(""), warnings=plan.warnings + warnings_about(tally, plan.skipped),
-            choices=plan.choices, settings=settings, inputs=list(plan.inputs.values()),
-            skipped=plan.skipped, partly_read=_partly_read(plan), shard=shard, split=plan.split,
-            fingerprint=stamp, versions=versions(),
-        )  # fmt: skip
+            events=tally.counts(""),
+            warnings=plan.warnings + warnings_about(tally, plan.skipped),
+            choices=plan.choices,
+            settings=settings,
+            inputs=list(plan.inputs.values()),
+            skipped=plan.skipped,
+            partly_read=_partly_read(plan),
+            shard=shard,
+            split=plan.split,
+            fingerprint=stamp,
+            versions=versions(),
+        )
         record = _with_counts(record, tally)
         if fit:
             record, page = fitter.fit(record, tally.histograms, settings.fit)
@@ -121,7 +128,7 @@ def compute(
 
 def _partly_read(plan: Plan) -> list[str]:
     read = Counter[int]()
-    for chunk in (chunk for chunk in plan.chunks if chunk.surveyed):
+    for chunk in (chunk for chunk in plan.chunks if chunk.indexed):
         read[chunk.file] += chunk.stop - chunk.start
     return [plan.inputs[k].file for k, entries in read.items() if entries != plan.inputs[k].entries]
 
@@ -156,11 +163,17 @@ def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Record:
         if any(shard.event_parts for shard in shards):
             unify(folder.work / "events")
         record = Record(
-            events=tally.counts(""), warnings=joined_warnings(shards, tally),
-            choices=shards[0].choices, settings=shards[0].settings, inputs=inputs,
+            events=tally.counts(""),
+            warnings=joined_warnings(shards, tally),
+            choices=shards[0].choices,
+            settings=shards[0].settings,
+            inputs=inputs,
             skipped={file: cause for shard in shards for file, cause in shard.skipped.items()},
-            shard=None, split=shards[0].split, fingerprint=stamp, versions=shards[0].versions,
-        )  # fmt: skip
+            shard=None,
+            split=shards[0].split,
+            fingerprint=stamp,
+            versions=shards[0].versions,
+        )
         return _finish(folder, _with_counts(record, tally), tally)
 
 

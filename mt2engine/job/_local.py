@@ -16,7 +16,7 @@ from concurrent import futures
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._errors import InputError
+from ..common._errors import InputError
 from ._executor import Item, Result
 
 _WORTH_A_FORK = 4  # items

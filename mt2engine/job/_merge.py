@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._errors import InputError, listed
+from ..common._errors import InputError, listed
 from ..io._source import blaming
 from ._compute import warnings_about
 from ._folder import HISTOGRAMS
@@ -30,9 +30,13 @@ def load(folder: Path, record: Record) -> Tally:
 def _differences(one: Record, two: Record) -> list[str]:
     first, second = stored(one.settings), stored(two.settings)
     found = [key for key in first if key != "fit" and first[key] != second[key]]
-    found += ["mt2engine version"] * (one.versions["mt2engine"] != two.versions["mt2engine"])
-    found += ["shard count"] * (bool(one.shard and two.shard and one.shard[1] != two.shard[1]))
-    return found + ["inputs, or the rule by which those were split"] * (one.split != two.split)
+    if one.versions["mt2engine"] != two.versions["mt2engine"]:
+        found.append("mt2engine version")
+    if one.shard and two.shard and one.shard[1] != two.shard[1]:
+        found.append("shard count")
+    if one.split != two.split:
+        found.append("inputs, or the rule by which those were split")
+    return found
 
 
 def check_shards(folders: Sequence[Path]) -> dict[Path, Record]:

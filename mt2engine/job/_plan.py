@@ -13,36 +13,36 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from .._chain import kinds_of, on_shell
-from .._errors import InputError
+from ..common._chain import kinds_of, on_shell
+from ..common._errors import InputError
 from ..io._address import Address
 from ..io._files import expand, repeats
 from ..io._open import opened
-from ..io._settings import SampleSettings, VariationSettings
 from ..io._source import BadFile, Source, blaming
+from ..layouts._settings import SampleSettings, VariationSettings
 from ..variables._assignments import check_chain
 from ..variables._histograms import PROBED_SCALE, scaled_folder
 from ._analysis import Analysis, SimulationSettings
+from ._dataset import Dataset, prepare
 from ._executor import Executor
+from ._file_index import CHUNK, FileIndex, index_file
 from ._record import Input
 from ._shards import MANY, RULE, shares
-from ._stream import Stream, prepare
-from ._survey import CHUNK, Survey, survey
 
 
 class Chunk(NamedTuple):
-    stream: int
+    dataset: int
     file: int
     address: Address
     name: str  # of the file, as it is shown
     start: int
     stop: int  # for a small file that has not been opened, only an estimate
-    surveyed: bool = True
+    indexed: bool = True
 
 
 @dataclass
 class Plan:
-    streams: list[Stream] = field(default_factory=list)  # the data's samples come first
+    datasets: list[Dataset] = field(default_factory=list)  # the data's samples come first
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     inputs: dict[int, Input] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class Plan:
 
     @property
     def samples(self) -> list[SampleSettings]:
-        return [stream.settings for stream in self.streams if not stream.folder]
+        return [dataset.settings for dataset in self.datasets if not dataset.folder]
 
 
 def fingerprint(*parts: object) -> str:
@@ -73,76 +73,81 @@ class _Planner:
         self.plan.skipped[str(address)] = str(error)
 
     def _settle(
-        self, addresses: Sequence[Address], settle: Callable[[Source], Stream]
-    ) -> tuple[Stream, dict[int, Survey | None]]:
+        self, addresses: Sequence[Address], settle: Callable[[Source], Dataset]
+    ) -> tuple[Dataset, dict[int, FileIndex | None]]:
         """Every shard opens the first file with events, and so all make the same choices."""
-        surveys: dict[int, Survey | None] = {}
+        indexes: dict[int, FileIndex | None] = {}
         for k, address in enumerate(addresses):
             try:
                 with opened(address) as source, blaming(address.shown):
-                    stream = settle(source) if source.entries else None
-                    surveys[k] = Survey.of(source, stream)
+                    dataset = settle(source) if source.entries else None
+                    indexes[k] = FileIndex.of(source, dataset)
             except BadFile as error:
                 self._skip(address, error)
-                surveys[k], stream = None, None
-            if stream is not None:
+                indexes[k], dataset = None, None
+            if dataset is not None:
                 tree = [f"tree: {source.tree}"] if source.tree and not address.tree else []
-                return replace(stream, choices=(*tree, *stream.choices)), surveys
+                return replace(dataset, choices=(*tree, *dataset.choices)), indexes
         cause = self.plan.skipped.get(
             str(addresses[0]), f"{addresses[0]}: the file holds no events"
         )
         others = f", nor can the other {len(addresses) - 1} be used" if addresses[1:] else ""
         raise InputError(cause + others)
 
-    def _survey(self, stream: Stream, wanted: dict[int, Address]) -> dict[int, Survey | None]:
+    def _index(self, dataset: Dataset, wanted: dict[int, Address]) -> dict[int, FileIndex | None]:
         keys, remote = list(wanted), any(address.is_remote for address in wanted.values())
-        work = functools.partial(survey, stream)
+        work = functools.partial(index_file, dataset)
         found = dict(self.executor.map(work, list(wanted.values()), remote))
         for place, result in sorted(found.items()):
             if isinstance(result, BadFile):
                 self._skip(wanted[keys[place]], result)
-        return {keys[p]: r if isinstance(r, Survey) else None for p, r in found.items()}
+        return {keys[p]: r if isinstance(r, FileIndex) else None for p, r in found.items()}
 
     def add(
-        self, addresses: Sequence[Address], settle: Callable[[Source], Stream], sample: int
+        self, addresses: Sequence[Address], settle: Callable[[Source], Dataset], sample: int
     ) -> None:
-        plan, (stream, surveys) = self.plan, self._settle(addresses, settle)
-        plan.streams.append(stream := replace(stream, sample=sample))
-        label = f"{stream.folder}, " if stream.folder else f"sample {sample}, " * bool(sample)
-        plan.choices += [label + choice for choice in stream.choices]
-        first, lengths = surveys[max(surveys)], [1] * len(addresses)
+        plan, (dataset, indexes) = self.plan, self._settle(addresses, settle)
+        plan.datasets.append(dataset := replace(dataset, sample=sample))
+        label = f"{dataset.folder or f'sample {sample}'}, " if dataset.folder or sample else ""
+        plan.choices += [label + choice for choice in dataset.choices]
+        first, lengths = indexes[max(indexes)], [1] * len(addresses)
         assert first is not None
         if len(addresses) < MANY:
-            surveys |= self._survey(
-                stream, {k: a for k, a in enumerate(addresses) if k not in surveys}
+            indexes |= self._index(
+                dataset, {k: a for k, a in enumerate(addresses) if k not in indexes}
             )
-            lengths = [own.entries if (own := surveys[k]) else 0 for k in range(len(addresses))]
+            lengths = [own.entries if (own := indexes[k]) else 0 for k in range(len(addresses))]
         # Batch systems copy inputs to scratch folders, which changes their paths and dates.
         names = [address.shown.rpartition("/")[2] for address in addresses]
         plan.split = fingerprint(plan.split, names, lengths, first.entries, first.size)
 
         own_shares = {k: (low, high) for k, low, high in shares(lengths, self.shard)}
-        status = {k: _status(addresses[k]) for k in {*own_shares, *surveys}}
+        status = {k: _status(addresses[k]) for k in {*own_shares, *indexes}}
         # A small file is one chunk whatever it holds, so it is opened only once, to be read.
         small = {
             k: 1 + first.entries * found.st_size // first.size
             for k, share in own_shares.items()
-            if k not in surveys and share == (0, 1) and (found := status[k]) is not None
+            if k not in indexes
+            and share == (0, 1)
+            and (found := status[k]) is not None
             and first.entries * found.st_size < 0.5 * first.size * (self.chunk_size or CHUNK)
-        }  # fmt: skip
-        unknown = [k for k in own_shares if k not in surveys and k not in small]
-        surveys |= self._survey(stream, {k: addresses[k] for k in unknown})
+        }
+        unknown = [k for k in own_shares if k not in indexes and k not in small]
+        indexes |= self._index(dataset, {k: addresses[k] for k in unknown})
         alike = Counter(str(address) for address in addresses if address.is_remote)
-        for k in sorted(k for k in status if surveys.get(k) or k in small):
-            address, number, known, found = addresses[k], self.files + k, surveys.get(k), status[k]
+        for k in sorted(k for k in status if indexes.get(k) or k in small):
+            address, number, known, found = addresses[k], self.files + k, indexes.get(k), status[k]
             name = f"{address}#{number}" if alike[str(address)] > 1 else str(address)
             plan.inputs[number] = Input(
-                number=number, role=stream.folder or "data", sample=sample, file=name,
+                number=number,
+                role=dataset.folder or "data",
+                sample=sample,
+                file=name,
                 entries=known.entries if known else None,
                 bytes=known.size if known else found.st_size if found else None,
                 modified_ns=found.st_mtime_ns if found else None,
-            )  # fmt: skip
-            chunk = functools.partial(Chunk, len(plan.streams) - 1, number, address, name)
+            )
+            chunk = functools.partial(Chunk, len(plan.datasets) - 1, number, address, name)
             if known is None:
                 plan.chunks.append(chunk(0, small[k], False))
             elif k in own_shares:
@@ -180,9 +185,9 @@ def make_plan(
 
     longest = max(len(sample.chain) for sample in plan.samples)
     selections = {
-        stream.settings.model_dump_json(include={"chain", "objects", "met", "cuts"}): stream
-        for stream in reversed(plan.streams)
-        if len(stream.settings.chain) == longest
+        dataset.settings.model_dump_json(include={"chain", "objects", "met", "cuts"}): dataset
+        for dataset in reversed(plan.datasets)
+        if len(dataset.settings.chain) == longest
     }
     data = [address for own in files.values() for address in own]
     for folder, own in analysis.simulated.items():
@@ -200,9 +205,13 @@ def make_plan(
             }
             addresses = _each_once(expand(own.files, base, own.tree or asked.tree))
             settle = functools.partial(
-                prepare, given=given, variables=analysis.variables, variations=probes,
-                folder=folder, like=like,
-            )  # fmt: skip
+                prepare,
+                given=given,
+                variables=analysis.variables,
+                variations=probes,
+                folder=folder,
+                like=like,
+            )
             planner.add(addresses, settle, like.sample)
         if any(a < len(data) <= b for a, b in repeats([*data, *addresses])):
             plan.warnings.append(
@@ -248,7 +257,7 @@ def _check_samples(plan: Plan, files: dict[int, list[Address]]) -> None:
 def _check_objects(plan: Plan, samples: Sequence[SampleSettings]) -> None:
     """A table under a misspelt name would leave its cuts out."""
     defined = {name for sample in samples for name in sample.objects}
-    used = {name for stream in plan.streams for name in stream.selection.layout.recipes}
+    used = {name for dataset in plan.datasets for name in dataset.selection.layout.recipes}
     by_case = {name.lower(): name for name in used - defined}
     for name in sorted(defined - used):
         for close in difflib.get_close_matches(name.lower(), by_case, 1, 0.87):

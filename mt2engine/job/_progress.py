@@ -43,9 +43,12 @@ class Progress:
         from rich import console, progress
 
         columns = (
-            "{task.description}", progress.BarColumn(), progress.TaskProgressColumn(),
-            "{task.fields[rate]:,.0f} events/s", progress.TimeRemainingColumn(),
-        )  # fmt: skip
+            "{task.description}",
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            "{task.fields[rate]:,.0f} events/s",
+            progress.TimeRemainingColumn(),
+        )
         with progress.Progress(*columns, console=console.Console(stderr=True)) as display:
             task = display.add_task(label, total=total, rate=0.0)
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer
 
 from .. import __version__
-from .._counts import Counts
-from .._errors import InputError
-from .._json import Json, strict
-from ._analysis import Common
+from ..common._counts import Counts
+from ..common._errors import InputError
+from ..common._json import Json, strict
+from ._analysis import JobSettings
 
 FORMAT = 2
 RESULTS = "results.json"
@@ -41,7 +41,7 @@ class Record(BaseModel):
     invisible: list[int] = []  # the codes that were summed into the MET
     warnings: list[str]
     choices: list[str]
-    settings: Common
+    settings: JobSettings
     inputs: list[Input]
     skipped: dict[str, str]  # the cause, by file
     partly_read: list[str] = []  # the files of which a shard counted only a part
@@ -52,7 +52,7 @@ class Record(BaseModel):
     event_parts: int = 0
 
     @field_serializer("settings")
-    def _settings(self, settings: Common) -> Json:
+    def _settings(self, settings: JobSettings) -> Json:
         return stored(settings)
 
     def to_dict(self) -> Json:
@@ -61,10 +61,10 @@ class Record(BaseModel):
         }
 
 
-def stored(settings: Common) -> Json:
+def stored(settings: JobSettings) -> Json:
     """Files are left out: they stand under `inputs`, without their credentials."""
     lists = ("samples", "simulations", "backgrounds")
-    found = settings.model_dump(include=set(Common.model_fields) - set(lists))
+    found = settings.model_dump(include=set(JobSettings.model_fields) - set(lists))
     for key in lists:
         found[key] = [
             own.model_dump(exclude_defaults=True, exclude={"files"})

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._counts import Counts, Cutflow, Step
-from .._json import Json
+from ..common._counts import Counts, Cutflow, Flow, Step
+from ..common._json import Json
 from ..variables._histograms import Histograms
 
-Flow = dict[str, tuple[float, float, float]]  # after each step: events, Σw, Σw²
 Packed = tuple[Json, dict[str, np.ndarray]]
 
 
@@ -54,10 +53,13 @@ class Tally:
                 reasons[step] += (dropped := steps[-1].left - int(left) if steps else 0)
                 steps.append(
                     Step(
-                        step=step, dropped=dropped, left=int(left),
-                        weight_left=weights, weight_squared_left=squares,
+                        step=step,
+                        dropped=dropped,
+                        left=int(left),
+                        weight_left=weights,
+                        weight_squared_left=squares,
                     )
-                )  # fmt: skip
+                )
             cutflow.append(Cutflow(sample=sample, steps=steps))
         read = sum(flow.steps[0].left for flow in cutflow)
         return Counts(read=read, used=read - reasons.total(), dropped=+reasons, cutflow=cutflow)
@@ -81,10 +83,12 @@ class Tally:
                 arrays[str(len(shapes))] = sums.ravel()[places]
                 shapes.append((folder, name, sums.shape))
         state = {
-            "flows": [(*key, flow) for key, flow in self.flows.items()], "shapes": shapes,
-            "entries": list(self.entries.items()), "invisible": list(self.invisible),
+            "flows": [(*key, flow) for key, flow in self.flows.items()],
+            "shapes": shapes,
+            "entries": list(self.entries.items()),
+            "invisible": list(self.invisible),
             "schemas": list(self.schemas),
-        }  # fmt: skip
+        }
         return state, arrays
 
     def __reduce__(self) -> tuple[object, Packed]:

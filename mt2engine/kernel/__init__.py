@@ -1,1 +1,1 @@
-"""Plain numbers → M_T2. Needs NumPy and Numba only."""
+"""The formulas and their tiers, and the compiled loops over plain numbers."""

@@ -6,8 +6,8 @@ A value's bin is then just the top bits of its floating-point form.
 
 import numpy as np
 
-from .._types import Floats
 from ..codegen._jit import ROW, ArrayOf, compiled_loop, inline
+from ..common._types import Floats
 
 PER_OCTAVE = 256
 _OCTAVES = np.arange(-8, 18)
@@ -54,7 +54,8 @@ def fill_with_flow(sums: Floats, values: Floats, edges: Floats, weights: Floats)
             place, rest = 0, len(edges)
             while rest > 1:
                 half = rest // 2
-                place, rest = place + half * (edges[place + half - 1] <= value), rest - half
+                place += half if edges[place + half - 1] <= value else 0
+                rest -= half
             place += edges[place] <= value
         elif value < 0.0:
             place = BINS - 1 - _bin(-value * (1.0 - 2.0**-53), 8, -8, BINS)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Integers, Stored
 from ..codegen._cache import address_of
 from ..codegen._flow import Address, Array, Variable, call, counting, routine
 from ..codegen._loop import AT_THE_END, INDICES, SINGLES, block_loop
 from ..codegen._program import ADDRESS, BYTES, INDEX
 from ..codegen._values import pick
+from ..common._types import Floats, Integers, Stored
 from ._cylinder import Form, conversion, rows_of
 
 _NATIVE = (np.dtype(np.float32), np.dtype(np.float64))
@@ -22,7 +22,7 @@ _LOOP, _INPUTS, _OUTPUTS, _SINGLES, _COLUMNS = range(5)
 _WIDTH = _COLUMNS + _MOST_INPUTS * 3
 
 
-class Column(NamedTuple):
+class ColumnView(NamedTuple):
     data: Stored  # of one dimension, or of none for a number that every event has
     indices: Integers | None = None
 
@@ -67,12 +67,12 @@ def _address(array: Stored) -> int:
 class Reader:
     """Gives the rows of several vectors, one below the other. All columns have one length."""
 
-    def __init__(self, vectors: Sequence[Mapping[str, Column]]) -> None:
+    def __init__(self, vectors: Sequence[Mapping[str, ColumnView]]) -> None:
         self._kept: list[Stored] = []
         self.sizes = [rows_of(tuple(vector)) for vector in vectors]
         self._table = np.array([self._line(vector) for vector in vectors], np.intp)
 
-    def _line(self, vector: Mapping[str, Column]) -> list[int]:
+    def _line(self, vector: Mapping[str, ColumnView]) -> list[int]:
         form = tuple(vector)
         line = [_loop_of(form), len(form), rows_of(form), 0]
         for row, (data, indices) in enumerate(vector.values()):

@@ -10,11 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._types import Argument, Floats, Result
-from ._threads import PIECE, spread, thread_count
+from ..common._errors import InputError
+from ..common._threads import PIECE, spread, thread_count
+from ..common._types import Argument, Floats, Result
 
-Function = Callable[..., Sequence[Floats]]
+ArrayFunction = Callable[..., Sequence[Floats]]
+_WITH_UNITS = {
+    "pint": "Quantity",
+    "astropy.units": "Quantity",
+    "unyt": "unyt_array",
+    "pint_pandas": "PintType",
+}
 
 
 def as_floats(argument: Argument) -> Floats:
@@ -29,8 +35,7 @@ def check_plain(arguments: Sequence[Argument]) -> None:
     """Refuse what would lose its meaning as a bare array: units, and rows that are out of step."""
     for argument in arguments:
         owner = getattr(argument, "dtype", None) if is_a(argument, "pandas", "Series") else argument
-        for module, name in (("pint", "Quantity"), ("astropy.units", "Quantity"),
-                             ("unyt", "unyt_array"), ("pint_pandas", "PintType")):  # fmt: skip
+        for module, name in _WITH_UNITS.items():
             if is_a(owner, module, name):
                 raise InputError(
                     "an argument has units, which would be lost: pass plain numbers, with angles in"
@@ -51,7 +56,9 @@ def _events_of(series: Any) -> Any:
     return index.droplevel(-1) if is_rank else index
 
 
-def elementwise(function: Function, arguments: Sequence[Argument], outputs: int) -> list[Result]:
+def elementwise(
+    function: ArrayFunction, arguments: Sequence[Argument], outputs: int
+) -> list[Result]:
     """Call a function that broadcasts NumPy arrays and gives float64, on any kind of array."""
     check_plain(arguments)
     if any(is_a(argument, "dask_awkward", "Array") for argument in arguments):
@@ -81,16 +88,18 @@ def elementwise(function: Function, arguments: Sequence[Argument], outputs: int)
     return list(function(*arguments))
 
 
-def _one_output(function: Function, outputs: int, k: int, *arguments: Argument) -> Result:
+def _one_output(function: ArrayFunction, outputs: int, k: int, *arguments: Argument) -> Result:
     return elementwise(function, arguments, outputs)[k]
 
 
-def _one_series(function: Function, outputs: int, k: int, *arguments: Any) -> Any:
+def _one_series(function: ArrayFunction, outputs: int, k: int, *arguments: Any) -> Any:
     first = next(argument for argument in arguments if is_a(argument, "pandas", "Series"))
     return type(first)(np.asarray(_one_output(function, outputs, k, *arguments)), first.index)
 
 
-def _on_awkward(function: Function, arguments: Sequence[Argument], outputs: int) -> list[Result]:
+def _on_awkward(
+    function: ArrayFunction, arguments: Sequence[Argument], outputs: int
+) -> list[Result]:
     import awkward as ak
 
     places = [i for i, a in enumerate(arguments) if isinstance(a, ak.Array) or np.ndim(a) > 0]
@@ -115,9 +124,11 @@ def _on_awkward(function: Function, arguments: Sequence[Argument], outputs: int)
 
     # With two arrays or more, `transform` always passes a list, and can return several.
     found = ak.transform(
-        at_leaves, *arrays * (1 + (len(arrays) == 1)), numpy_to_regular=True,
+        at_leaves,
+        *(arrays if len(arrays) > 1 else arrays * 2),
+        numpy_to_regular=True,
         expect_return_value=True,
-    )  # fmt: skip
+    )
     return list(found) if isinstance(found, tuple) else [found]
 
 

@@ -73,9 +73,13 @@ def _with_square(q: Numbers, weight: float, c: float, x: float, y: float) -> Num
     """Add weight·(c + x·X + y·Y)² to the coefficients of 1, 2X, 2Y, X², 2XY and Y²."""
     wc, wx, wy = weight * c, weight * x, weight * y
     return (
-        mad(wc, c, q[0]), mad(wc, x, q[1]), mad(wc, y, q[2]),
-        mad(wx, x, q[3]), mad(wx, y, q[4]), mad(wy, y, q[5]),
-    )  # fmt: skip
+        mad(wc, c, q[0]),
+        mad(wc, x, q[1]),
+        mad(wc, y, q[2]),
+        mad(wx, x, q[3]),
+        mad(wx, y, q[4]),
+        mad(wy, y, q[5]),
+    )
 
 
 def _along(q: Numbers, normal: Numbers, d: tuple[Numbers, ...]) -> Numbers:
@@ -127,10 +131,13 @@ def quadratic(p: Numbers, chi: float, sigma: float) -> Numbers:
     """Return σ·D·Ψ, as coefficients of 1, 2x, 2y, x², 2xy and y². It has Ψ's sign for σ > 0."""
     d = determinant(p, sigma)[0]
     return (
-        sigma * _at(p, 0, sigma), mad(sigma, _at(p, 1, sigma), -d * chi),
-        sigma * mad(-d, chi, _at(p, 2, sigma)), mad(sigma, _at(p, 3, sigma), -d),
-        sigma * _at(p, 4, sigma), sigma * (_at(p, 5, sigma) - d),
-    )  # fmt: skip
+        sigma * _at(p, 0, sigma),
+        mad(sigma, _at(p, 1, sigma), -d * chi),
+        sigma * mad(-d, chi, _at(p, 2, sigma)),
+        mad(sigma, _at(p, 3, sigma), -d),
+        sigma * _at(p, 4, sigma),
+        sigma * (_at(p, 5, sigma) - d),
+    )
 
 
 def on_line(q: Numbers, x: float, y: float, rise: float) -> Numbers:

@@ -11,9 +11,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Floats, Integers
 from ..codegen._jit import INTEGERS, ROWS, ArrayOf, compiled_loop, inline, traced
 from ..codegen._values import Numbers, mad
+from ..common._types import Floats, Integers
 
 _MOST_PASSES = 100
 

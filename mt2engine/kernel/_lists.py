@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from .._types import Flags, Floats, Integers
 from ..codegen._jit import INTEGERS, ROW, ROWS, ArrayOf, compiled_loop, inline
+from ..common._types import Flags, Floats, Integers
 
 
 @compiled_loop(INTEGERS, ROWS, INTEGERS)

@@ -20,11 +20,11 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
 from ..codegen._flow import counting
 from ..codegen._jit import ArrayOf, compiled_loop, internal, traced
 from ..codegen._lanes import BLOCK, Rows, lanes, layout, padded
 from ..codegen._values import Numbers, either, mad, pick, sqrt, unless
+from ..common._types import Floats
 from . import _ellipsoids as shapes
 from ._ellipsoids import Ellipsoid, cross, dot, ellipsoid, on_line, plus, quadratic
 from ._envelope import (

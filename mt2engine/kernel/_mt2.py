@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._types import Argument, Floats, Result
 from ..codegen._pointers import builtin
+from ..common._threads import PIECE
+from ..common._types import Argument, Floats, Result
 from . import _ufuncs as ufuncs
 from ._containers import check_plain, elementwise, in_pieces
-from ._threads import PIECE
 from ._tiers import ONE_EVENT
 
 _SCALARS = frozenset({float, int, np.float64, np.float32, np.int64, np.int32})

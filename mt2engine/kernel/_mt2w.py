@@ -97,9 +97,21 @@ def _prepare(lepton: Numbers, b1: Numbers, b2: Numbers, rest: Numbers) -> tuple[
     x = pick(alpha < 0.0, FAR, pick(x > 0.0, x, 0.0))
     tau = mad(0.25, spread, 0.5 * sqrt(mad(g1[0], g1[0], g2[0] * g2[0]) / (p1 * born + 1e-60)))
     terms = (
-        -c0, mad(least, p1, -c1), mad(least, p2, -c2), g1[0], g1[1], g2[0], g2[1],
-        spread + spread, p1, p2, lowest, mass + mass, unit, 0.0 * (c0 + c2 + spread),
-    )  # fmt: skip
+        -c0,
+        mad(least, p1, -c1),
+        mad(least, p2, -c2),
+        g1[0],
+        g1[1],
+        g2[0],
+        g2[1],
+        spread + spread,
+        p1,
+        p2,
+        lowest,
+        mass + mass,
+        unit,
+        0.0 * (c0 + c2 + spread),
+    )
     return terms, (
         x,
         tau + 1e-100,

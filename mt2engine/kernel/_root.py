@@ -94,9 +94,11 @@ def first_lambda(q: Numbers, z: float) -> float:
 def _slopes(q: Numbers, z: float) -> Numbers:
     twice = z + z
     return (
-        mad(q[2], twice, q[1]), mad(q[5], twice, q[4]),
-        mad(q[8], twice, q[7]), mad(q[11], twice, q[10]),
-    )  # fmt: skip
+        mad(q[2], twice, q[1]),
+        mad(q[5], twice, q[4]),
+        mad(q[8], twice, q[7]),
+        mad(q[11], twice, q[10]),
+    )
 
 
 def _det(a: float, b: float, c: float, d: float, lam: float) -> float:

@@ -194,8 +194,11 @@ def step(f: Frame, now: State) -> State:
     empty |= corner & (tilt * now.s < 0.0)  # still falling there
     spent = empty & level
 
-    search = either(stay | empty, (now.s, low, high, now.moved, now.gallop),
-                    (s, low, high, abs(s - now.s), gallop))  # fmt: skip
+    search = either(
+        stay | empty,
+        (now.s, low, high, now.moved, now.gallop),
+        (s, low, high, abs(s - now.s), gallop),
+    )
     best = either(found, _direction(now.side, now.s + delta)[:2], (ux, uy))
     new = (
         z,

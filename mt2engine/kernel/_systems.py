@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._types import Floats
 from ..codegen._jit import ROW, ROWS, ArrayOf, compiled_loop, traced
 from ..codegen._values import pick, sqrt, unless
+from ..common._types import Floats
 
 _OBJECTS = ArrayOf(np.float64, 3)
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias, runtime_checkable
 
-from .._errors import InputError
-from .._names import Observable, check_subsystem
+from ..common._errors import InputError
+from ..common._names import Observable, check_subsystem
 from ..theory._endpoints import left_branch, right_branch
 from ..theory._subchain import Subchain, max_visible_mass, parents_recoil
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats
+from ..common._types import Floats
 from ._measurement import Measurement
 from ._problem import Problem
 from ._results import Method
@@ -20,7 +20,7 @@ TWOFOLD = (
 
 
 @dataclass(frozen=True)
-class Inputs:
+class FitInputs:
     measurements: Sequence[Measurement]
     correlation: Floats
     fixed: Mapping[int, float]
@@ -40,13 +40,13 @@ class Inputs:
         return {m.short_name: m for m in ranked if m.short_name}
 
 
-def combined(inputs: Inputs) -> Method:
+def combined(inputs: FitInputs) -> Method:
     if not any(measurement.observable.kind != "mass" for measurement in inputs.measurements):
         return Method(False, ["there is no endpoint to fit"])
     return inputs.solve(inputs.measurements)
 
 
-def endpoints(inputs: Inputs) -> Method:
+def endpoints(inputs: FitInputs) -> Method:
     """Section 5.1: E110 with two of the others; a third one checks them."""
     known = inputs.by_short_name()
     have = [name for name in _ZERO_TEST_MASS if name in known]
@@ -60,7 +60,7 @@ def endpoints(inputs: Inputs) -> Method:
     return inputs.solve([known[name] for name in have])
 
 
-def hybrid(inputs: Inputs) -> Method:
+def hybrid(inputs: FitInputs) -> Method:
     """Section 5.3: Eim with each pair of zero-test-mass endpoints, the most precise pair first."""
     known = inputs.by_short_name()
     have = [name for name in _ZERO_TEST_MASS if name in known]
@@ -77,7 +77,7 @@ def hybrid(inputs: Inputs) -> Method:
     return _gather(results)
 
 
-def kink(inputs: Inputs) -> Method:
+def kink(inputs: FitInputs) -> Method:
     """Section 5.2: each subsystem's endpoint as a function of the test mass or of the ISR pT."""
     curves: dict[tuple[int, ...], list[Measurement]] = {}
     for measurement in inputs.measurements:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import linalg, optimize
 
-from .._types import Floats
+from ..common._types import Floats
 from ._measurement import Measurement
 
 _STARTS = 12

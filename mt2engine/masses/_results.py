@@ -4,7 +4,7 @@ import html
 import math
 from dataclasses import dataclass, field
 
-from .._json import Json
+from ..common._json import Json
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._chain import as_chain
-from .._errors import InputError
-from .._types import Floats
+from ..common._chain import as_chain
+from ..common._errors import InputError
+from ..common._types import Floats
 from ..theory._subchain import places_in
 from ._measurement import Measured, Measurement, WithError
-from ._methods import METHODS, Inputs
+from ._methods import METHODS, FitInputs
 from ._results import MassFit
 
 
@@ -73,7 +73,7 @@ def with_constraints(
     fix: Mapping[str, float],
     priors: Mapping[str, tuple[float, float]],
     steps: int,
-) -> Inputs:
+) -> FitInputs:
     for name in (*fix, *priors):
         if not re.fullmatch(r"[Mm]\d", name) or int(name[1]) > steps:
             raise InputError(f"cannot constrain {name!r}: the masses here are M0 to M{steps}")
@@ -87,7 +87,7 @@ def with_constraints(
     ]
     whole = np.eye(len(every))
     whole[: len(measurements), : len(measurements)] = correlation
-    return Inputs(every, whole, fixed)
+    return FitInputs(every, whole, fixed)
 
 
 def _split(covariance: ArrayLike, size: int) -> tuple[Floats, Floats]:

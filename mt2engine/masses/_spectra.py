@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from .._types import Floats
+from ..common._types import Floats
 from ._measurement import Measurement
 from ._problem import Problem
 from ._results import Interval, Method, Solution

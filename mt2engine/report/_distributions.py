@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from .._types import Floats
+from ..common._types import Floats
 from ..edges._spectrum import Spectrum
-from ..fit._edge import Edge
-from ..fit._solution import Comparison
+from ..fit.forward._solution import Comparison
+from ..fit.sharp._edge import Edge
 from ._figure import BLUE, PALE, RED, blank, with_residuals
 from ._words import symbol_of
 
@@ -77,7 +77,9 @@ def comparison_figure(found: Comparison) -> Figure:
         ms=2.5,
         lw=0.8,
     )
-    label = f"{'largest ' * found.view.largest}{symbol_of(found.view.observable).math} [GeV]"
+    label = (
+        f"{'largest ' if found.view.largest else ''}{symbol_of(found.view.observable).math} [GeV]"
+    )
     bottom.set(xlabel=label, ylabel="Shift [%]", xlim=origin + edges[[0, -1]])
     return figure
 

@@ -1,46 +1,45 @@
 """The middle of the page: what the masses rest on."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from .._names import Observable
-from ..fit._edge import Edge
-from ..fit._results import Fitted
-from ..fit._solution import Comparison
+from ..common._names import Observable
+from ..fit._results import FitResult
+from ..fit.forward._solution import Comparison
+from ..fit.sharp._edge import Edge
 from ..theory import kink_kinds
 from . import _mass_plots as plots
-from ._answer import checks
 from ._distributions import comparison_figure, edge_figure
-from ._figure import shown
-from ._html import Markup, joined, table, tag
+from ._figure import Picture, picture
 from ._summary import Summary, cause_in_words
+from ._tables import TextTable
 from ._words import Symbol, symbol_of, with_error
 
 _MOST_UNUSED = 6  # distributions to show when none gave masses
 _KINKS = {"composite": "several visibles in a leg", "upstream": "the visibles upstream"}
 
 
-def named(observable: Observable, column: str) -> Markup:
-    return joined([Markup(symbol_of(observable).html), " ", tag("code", column)])
+class Evidence(NamedTuple):
+    methods: Sequence[Picture]
+    kinks: Sequence[Picture]
+    error_picture: Picture | None = None
+    error_parts: TextTable | None = None
 
 
-def grid(title: str, figures: Iterable[Markup], *lead: object) -> Markup:
-    found = list(figures)
-    return joined([tag("h2", title), *lead, tag("div", *found, kind="figures")] if found else [])
+def _of_edge(edge: Edge) -> Picture:
+    if not math.isfinite(edge.value + edge.fit.error):
+        caption = ": no edge."
+    else:
+        doubt = "" if edge.fit.ok else ", not reliable"
+        caption = f": ends at {with_error(edge.value, edge.fit.error)} GeV{doubt}."
+    symbol = symbol_of(edge.observable)
+    return picture(edge_figure(edge), edge.name, caption, symbol, code=edge.name)
 
 
-def _of_edge(edge: Edge) -> Markup:
-    found = with_error(edge.value, edge.fit.error)
-    verdict = "no edge" if found == "no fit" else f"ends at {found} GeV"
-    doubt = ", not reliable" * (not edge.fit.ok and found != "no fit")
-    return shown(
-        edge_figure(edge), edge.name, named(edge.observable, edge.name), f": {verdict}{doubt}."
-    )
-
-
-def _of_comparison(found: Comparison) -> Markup:
-    name = found.view.name
-    return shown(comparison_figure(found), name, named(found.view.observable, name))
+def _of_comparison(found: Comparison) -> Picture:
+    name, symbol = found.view.name, symbol_of(found.view.observable)
+    return picture(comparison_figure(found), name, symbol=symbol, code=name)
 
 
 def _rank(observable: Observable) -> tuple[bool, int, float]:
@@ -49,7 +48,7 @@ def _rank(observable: Observable) -> tuple[bool, int, float]:
     return kind != "mt2", indices[-1] - indices[-2] if kind == "mt2" else 0, test_mass
 
 
-def distributions(fitted: Fitted) -> list[Markup]:
+def distributions(fitted: FitResult) -> list[Picture]:
     """Return those that were fitted, the most telling first."""
     if fitted.comparisons:
         ranked = sorted(fitted.comparisons, key=lambda found: _rank(found.view.observable))
@@ -59,7 +58,7 @@ def distributions(fitted: Fitted) -> list[Markup]:
     return list(map(_of_edge, used or edges[:_MOST_UNUSED]))
 
 
-def _kinks(fitted: Fitted, summary: Summary) -> Iterator[Markup]:
+def _kinks(fitted: FitResult, summary: Summary) -> Iterator[Picture]:
     assert summary.masses is not None
     names = sorted([*summary.masses, *summary.off_shell])
     real = summary.masses
@@ -69,53 +68,43 @@ def _kinks(fitted: Fitted, summary: Summary) -> Iterator[Markup]:
         if math.isfinite(edge.value) and all(f"M{k}" in real for k in edge.observable.indices):
             curves.setdefault((edge.observable.indices, edge.isr_pt > 0.0), []).append(edge)
     for ((n, p, c), binned), edges in curves.items():
-        symbol, own = Markup(Symbol("M", "T2", f"({n},{p},{c})").html), masses[: n + 1]
+        symbol, own = Symbol("M", "T2", f"({n},{p},{c})"), masses[: n + 1]
         if binned and len(edges) > 1:
-            yield shown(plots.isr_figure(own, edges), f"isr {n}{p}{c}", symbol, " against ISR.")
+            yield picture(plots.isr_figure(own, edges), f"isr {n}{p}{c}", "against ISR.", symbol)
         elif len(edges) > 1 and (kinds := kink_kinds((n, p, c), chain=edges[0].chain)):
             cause = " and ".join(_KINKS[kind] for kind in kinds)
-            yield shown(
-                plots.kink_figure(own, edges), f"kink {n}{p}{c}", symbol, f": a kink from {cause}."
+            yield picture(
+                plots.kink_figure(own, edges),
+                f"kink {n}{p}{c}",
+                f"has a kink from {cause}.",
+                symbol,
             )
 
 
-def about_masses(fitted: Fitted, summary: Summary) -> Iterator[Markup]:
+def about_masses(fitted: FitResult, summary: Summary) -> Evidence | None:
     if not summary.masses:
-        return
+        return None
     best = fitted.methods[fitted.source].solutions[0]
-    rows = {fitted.source: summary.masses} | {
-        c.method: c.masses for c in summary.checks if c.masses
-    }
-    figures = [
-        shown(plots.methods_figure(rows), "methods", "The band is the answer. 68% intervals.")
+    rows = {fitted.source: summary.masses}
+    rows |= {check.method: check.masses for check in summary.checks if check.masses}
+    caption = "The band is the answer. 68% intervals."
+    methods = [picture(plots.methods_figure(rows), "methods", caption)]
+    methods += [picture(figure, name, f"{name}.") for name, figure in plots.contour_figures(best)]
+    kinks, parts = list(_kinks(fitted, summary)), best.error_parts
+    if not parts:
+        return Evidence(methods, kinks)
+    causes = dict.fromkeys(cause for own in parts.values() for cause in own)
+    sizes = [
+        [cause_in_words(cause), *(f"{own.get(cause, 0.0):.2f}" for own in parts.values())]
+        for cause in causes
     ]
-    figures += [shown(figure, name, f"{name}.") for name, figure in plots.contour_figures(best)]
-    yield grid("Methods side by side, and contours", figures, checks(summary))
-    lead = tag("p", "The curves are the paper's formulas at the fitted masses.")
-    yield grid("Kinks", _kinks(fitted, summary), lead)
-    if parts := best.error_parts:
-        causes = dict.fromkeys(cause for own in parts.values() for cause in own)
-        sizes = (
-            [cause_in_words(cause), *(f"{own.get(cause, 0.0):.2f}" for own in parts.values())]
-            for cause in causes
-        )
-        figure = shown(plots.parts_figure(parts), "error parts", "They add in quadrature.")
-        yield grid("Parts of the error", [figure, table(["GeV, from", *parts], sizes, "numbers")])
-    else:
-        yield tag("h2", "Parts of the error")
-        yield tag("p", "The masses' errors are those of these edges, in GeV.")
-        yield endpoints([edge for edge in fitted.edges if edge.name in fitted.combined], False)
+    figure = picture(plots.parts_figure(parts), "error parts", "They add in quadrature.")
+    return Evidence(methods, kinks, figure, TextTable(["GeV, from", *parts], sizes))
 
 
-def endpoints(edges: Sequence[Edge], with_notes: bool) -> Markup:
-    def remark(edge: Edge) -> str:
-        if with_notes:
-            return "; ".join([*["not reliable"] * (not edge.fit.ok), *edge.fit.notes])
-        return ", ".join(
-            f"{part} {size:.2g}" for part, size in edge.fit.error_parts.items() if size
-        )
-
-    rows = (
-        [named(e.observable, e.name), with_error(e.value, e.fit.error), remark(e)] for e in edges
-    )
-    return table(["variable", "endpoint", "notes" if with_notes else "parts"], rows)
+def pulls(fitted: FitResult) -> Iterator[TextTable]:
+    for best in fitted.methods[fitted.source].solutions[:1]:
+        rows = [[name, f"{pull:+z.1f}"] for name, pull in best.pulls.items()]
+        yield TextTable(["measurement", "pull"], rows)
+        if rows := [[k, f"{x.value:z.3g} ± {x.error:.2g}"] for k, x in best.nuisances.items()]:
+            yield TextTable(["nuisance", ""], rows)

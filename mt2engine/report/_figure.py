@@ -6,21 +6,30 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ._html import Markup, tag
+from ._words import Symbol
 
 RED, BLUE, PALE = "#b2182b", "#2166ac", "#c9d6e3"
 _STYLE = {
-    "font.size": 10.5, "legend.fontsize": 9, "legend.frameon": False,
-    "xtick.direction": "in", "ytick.direction": "in", "xtick.top": True, "ytick.right": True,
-    "xtick.minor.visible": True, "ytick.minor.visible": True,
-    "xaxis.labellocation": "right", "yaxis.labellocation": "top",
-    "axes.formatter.useoffset": False, "axes.formatter.limits": (-4, 5),
-}  # fmt: skip
+    "font.size": 10.5,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "xtick.minor.visible": True,
+    "ytick.minor.visible": True,
+    "xaxis.labellocation": "right",
+    "yaxis.labellocation": "top",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 5),
+}
 
 
 @contextlib.contextmanager
@@ -50,9 +59,26 @@ def _address(figure: Figure, kind: str) -> str:
     return f"data:{media};base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 
-def shown(figure: Figure, name: str, *caption: object) -> Markup:
-    """`name` describes the picture, and names the PDF that the reader can save."""
-    picture = tag("img", alt=name, src=_address(figure, "png"))
-    file = re.sub(r"\W+", "_", name) + ".pdf"
-    link = tag("a", "PDF", href=_address(figure, "pdf"), download=file)
-    return tag("figure", picture, tag("figcaption", *caption, " ", link))
+class Picture(NamedTuple):
+    """A plot as the page holds it. The parts of its caption stand in this order."""
+
+    name: str  # describes it
+    png: str
+    pdf: str
+    file: str  # under which the reader can save the PDF
+    symbol: Symbol | None
+    title: str
+    code: str
+    caption: str
+
+
+def picture(
+    figure: Figure,
+    name: str,
+    caption: str = "",
+    symbol: Symbol | None = None,
+    title: str = "",
+    code: str = "",
+) -> Picture:
+    png, pdf, file = _address(figure, "png"), _address(figure, "pdf"), re.sub(r"\W+", "_", name)
+    return Picture(name, png, pdf, f"{file}.pdf", symbol, title, code, caption)

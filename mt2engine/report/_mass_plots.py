@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from ..fit._edge import Edge
+from ..fit.sharp._edge import Edge
 from ..masses._results import Solution
 from ..theory import endpoint, endpoint_branch
 from ._figure import BLUE, PALE, RED, blank

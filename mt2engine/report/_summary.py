@@ -5,9 +5,9 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from .._counts import Counts
-from .._errors import listed
-from .._json import Json
+from ..common._counts import Counts
+from ..common._errors import listed
+from ..common._json import Json
 from ..masses._results import Interval
 from ._words import sentence
 
@@ -27,7 +27,7 @@ _CAUSES = {
 
 
 @dataclass(frozen=True)
-class Check:
+class CrossCheck:
     """One of the paper's methods: its solution nearest to the answer, or why it has none."""
 
     method: str
@@ -47,7 +47,7 @@ class Summary:
     trusted: bool = False
     reasons: Sequence[str] = ()
     commands: Sequence[str] = ()
-    checks: Sequence[Check] = ()
+    checks: Sequence[CrossCheck] = ()
 
 
 def intervals(solution: Json) -> dict[str, Interval]:
@@ -72,17 +72,17 @@ def _distance(one: Masses, two: Masses) -> float:
     return max(pulls)
 
 
-def _check(name: str, method: Json, answer: Masses | None) -> Check:
+def _check(name: str, method: Json, answer: Masses | None) -> CrossCheck:
     if not method["ok"]:
-        return Check(name, None, method["notes"][-1 if method["solutions"] else 0])
+        return CrossCheck(name, None, method["notes"][-1 if method["solutions"] else 0])
     solutions = [intervals(solution) for solution in method["solutions"]]
     if answer is None:
-        return Check(name, solutions[0], "not confirmed")
+        return CrossCheck(name, solutions[0], "not confirmed")
     nearest = min(solutions, key=lambda own: _distance(own, answer) > _DISAGREES)
     off = _distance(nearest, answer)
     remark = f"{off:.1f} errors off" if off > _DISAGREES else "agrees"
     several = f", as 1 of {len(solutions)} solutions" * (len(solutions) > 1)
-    return Check(name, nearest, remark + several, off > _DISAGREES)
+    return CrossCheck(name, nearest, remark + several, off > _DISAGREES)
 
 
 def _basis(source: str, fit: Json) -> Iterator[str]:

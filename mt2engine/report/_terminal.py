@@ -4,26 +4,31 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._errors import listed
-from .._json import Json
-from .._names import Observable
+from ..common._errors import listed
+from ..common._json import Json
+from ..common._names import Observable
 from ._summary import Masses, intervals, summary_of
-from ._words import stated, symbol_of, with_error
+from ._words import as_measured, symbol_of, with_error
 
 _WIDTH = 100
 
 
 def _in_a_line(masses: Masses) -> str:
     return ", ".join(
-        stated(*item).replace(" GeV", "").replace(" (68%)", "") for item in masses.items()
+        f"{name} {as_measured(mass)}".replace(" GeV", "").replace(" (68%)", "")
+        for name, mass in masses.items()
     )
 
 
 def _wrapped(text: str) -> str:
     return textwrap.fill(
-        text, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False,
+        text,
+        _WIDTH,
+        initial_indent="  ",
+        subsequent_indent="    ",
+        break_on_hyphens=False,
         break_long_words=False,
-    )  # fmt: skip
+    )
 
 
 def _details(results: Json) -> Iterator[str]:
@@ -65,7 +70,7 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
     yield from (f"warning: {warning}" for warning in summary.warnings)
     if summary.masses:
         yield ""
-        yield "   ".join(stated(*item) for item in summary.masses.items())
+        yield "   ".join(f"{name} {as_measured(mass)}" for name, mass in summary.masses.items())
         yield from (f"{name} is off shell, and has no mass" for name in summary.off_shell)
     if summary.verdict:
         yield f"{summary.verdict}:"

@@ -1,12 +1,11 @@
 """How a physicist writes an observable, a mass and an error."""
 
 import ast
-import html
 import math
 from typing import NamedTuple
 
-from .._expression import Expression
-from .._names import Observable
+from ..common._names import Observable
+from ..language._expression import Expression
 from ..masses._results import Interval
 
 
@@ -17,13 +16,8 @@ class Symbol(NamedTuple):
     test_mass: float | None = None
 
     @property
-    def _condition(self) -> str:
+    def condition(self) -> str:
         return "" if self.test_mass is None else f" at test mass {self.test_mass:g} GeV"
-
-    @property
-    def html(self) -> str:
-        above = f"<sup>{self.above}</sup>" if self.above else ""
-        return f"<i>{self.letter}</i><sub>{self.below}</sub>{above}{self._condition}"
 
     @property
     def math(self) -> str:
@@ -34,7 +28,7 @@ class Symbol(NamedTuple):
 
     @property
     def text(self) -> str:
-        return f"{self.letter}_{self.below}{self.above}{self._condition}"
+        return f"{self.letter}_{self.below}{self.above}{self.condition}"
 
 
 def symbol_of(observable: Observable) -> Symbol:
@@ -52,10 +46,14 @@ def symbol_of(observable: Observable) -> Symbol:
 
 
 _FUNCTIONS = {
-    "mt2": Symbol("M", "T2"), "mct": Symbol("M", "CT"), "mt": Symbol("M", "T"),
-    "mt2w": Symbol("M", "T2", "W"), "mt2w_min": Symbol("M", "T2", "W"),
-    "m2cc": Symbol("M", "2CC"), "m2xc": Symbol("M", "2XC"),
-}  # fmt: skip
+    "mt2": Symbol("M", "T2"),
+    "mct": Symbol("M", "CT"),
+    "mt": Symbol("M", "T"),
+    "mt2w": Symbol("M", "T2", "W"),
+    "mt2w_min": Symbol("M", "T2", "W"),
+    "m2cc": Symbol("M", "2CC"),
+    "m2xc": Symbol("M", "2XC"),
+}
 
 
 def symbol_for(expression: str) -> Symbol | None:
@@ -89,11 +87,11 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"{value:z.{_digits(error)}f} ± {error:.{_digits(error)}f}"
 
 
-def stated(name: str, mass: Interval, markup: bool = False) -> str:
+def as_measured(mass: Interval) -> str:
     """A mass at its boundary is a limit.
 
-    >>> stated("M0", Interval(0.0, 0.0, 8.04)), stated("M2", Interval(173.04, 172.7, 173.4))
-    ('M0 < 8.0 GeV (68%)', 'M2 = 173.04 ± 0.35 GeV')
+    >>> as_measured(Interval(0.0, 0.0, 8.04)), as_measured(Interval(173.04, 172.7, 173.4))
+    ('< 8.0 GeV (68%)', '= 173.04 ± 0.35 GeV')
     """
     up, down = mass.high - mass.value, mass.value - mass.low
     digits = _digits(mass.error)
@@ -107,10 +105,10 @@ def stated(name: str, mass: Interval, markup: bool = False) -> str:
         rest = f"= {with_error(mass.value, mass.error)} GeV"
     else:
         rest = f"= {mass.value:.{digits}f} +{up:.{digits}f} −{down:.{digits}f} GeV"
-    return f"<i>M</i><sub>{name[1:]}</sub> {html.escape(rest)}" if markup else f"{name} {rest}"
+    return rest
 
 
 def sentence(text: str) -> str:
     """Greek letters and names keep their case."""
     plain = text.split(" ", 1)[0].strip(",:").isalpha() and text[:1].isascii()
-    return (text[:1].upper() if plain else text[:1]) + text[1:] + "." * (not text.endswith("."))
+    return (text[:1].upper() if plain else text[:1]) + text[1:].removesuffix(".") + "."

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from .._chain import on_shell
-from .._errors import InputError
-from .._types import Floats
+from ..common._chain import on_shell
+from ..common._errors import InputError
+from ..common._types import Floats
 
 _WIDTHS_KEPT = 25.0  # a line shape is cut this many widths from its pole, or halfway to the next
 _RAPIDITY = 0.6  # the spread of the pair's rapidity, about right for 0.1–1 TeV at the LHC

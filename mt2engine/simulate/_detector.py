@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from .._errors import InputError
-from .._types import Floats, Number
+from ..common._errors import InputError
+from ..common._types import Floats, Number
 
 _LEAST = 0.05  # of an object's energy is always seen
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 
-from .._chain import Chain, kinds_of
-from .._errors import InputError
+from ..common._chain import Chain, kinds_of
+from ..common._errors import InputError
 from ..io._writing import atomic, write_parquet, write_tree
 from ._cascade import Cascade, generate
 from ._detector import Detector, measure

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._chain import on_shell
-from .._types import Floats
+from ..common._chain import on_shell
+from ..common._types import Floats
 from ._cascade import Cascade, Events
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._errors import InputError, nearest
+from ..common._errors import InputError, nearest
 
 
 class Count(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
-from .._types import Number
+from ..common._errors import InputError
+from ..common._types import Number
 from ._numerical import numerical_endpoint
 from ._subchain import Subchain, as_test_masses, collinear_mt, places_in, subchain
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from .._names import check_subsystem
+from ..common._names import check_subsystem
 from ._subchain import places_in, subchain
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Number
+from ..common._types import Number
 from ._subchain import as_test_masses, collinear_mt, subchain
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._chain import as_chain, on_shell, places_of, spelled_out
-from .._errors import InputError
-from .._names import check_subsystem
-from .._types import Floats, Number
+from ..common._chain import as_chain, on_shell, places_of, spelled_out
+from ..common._errors import InputError
+from ..common._names import check_subsystem
+from ..common._types import Floats, Number
 
 
 class Subchain(NamedTuple):

@@ -1,1 +1,1 @@
-"""Two legs and the missing momentum → named observables."""
+"""A chain's observables, and histograms."""

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._chain import Chain, kinds_of, places_of
-from .._errors import InputError
-from .._types import Integers
+from ..common._chain import Chain, kinds_of, places_of
+from ..common._errors import InputError
+from ..common._types import Integers
 
 MAX_STEPS = 6
 MAX_ASSIGNMENTS = 5000  # for one observable; four steps of one kind need 1,260

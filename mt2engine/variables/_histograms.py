@@ -6,11 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._chain import Chain, kinds_of
-from .._names import Observable
-from .._types import Floats
+from ..common._chain import Chain, kinds_of
+from ..common._names import Observable
+from ..common._types import Floats
 from ..kernel._binning import BINS, ISR_BINS, fill
-from ._observables import Batch
+from ._observables import ChainEvents
 
 Histograms: TypeAlias = dict[str, Floats]  # each is [(w, w²), ISR bin, bin]
 BY_ISR, MINIMUM, MAXIMUM = "_by_isr", "_min", "_max"  # endings of a histogram's name
@@ -60,7 +60,7 @@ def _has_maximum(chain: Chain, observable: Observable) -> bool:
 
 def fill_observable(
     histograms: Histograms,
-    batch: Batch,
+    batch: ChainEvents,
     observable: Observable,
     pairing: str,
     weights: Floats | None,
@@ -72,7 +72,7 @@ def fill_observable(
         add(histograms, name + MAXIMUM, largest, origin, weights)
     else:
         values = batch.bounded(observable)
-    add(histograms, name + MINIMUM * (pairing == "all"), values, origin, weights)
+    add(histograms, name + MINIMUM if pairing == "all" else name, values, origin, weights)
     if pairing == "all":  # each event's weight is shared among its assignments
         rows = np.vstack(list(batch.each_assignment(observable)))
         shares = (np.ones(rows.shape[1]) if weights is None else weights) / len(rows)
@@ -84,7 +84,7 @@ def fill_observable(
     return values
 
 
-def fill_conditions(histograms: Histograms, batch: Batch, weights: Floats | None) -> None:
+def fill_conditions(histograms: Histograms, batch: ChainEvents, weights: Floats | None) -> None:
     """Fill what simulated cascades need in order to resemble these events."""
     found: dict[str, Floats] = {"isr_pt": batch.isr_pt, "met": batch.met_pt}
     for k in range(len(kinds_of(batch.chain))):

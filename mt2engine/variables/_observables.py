@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._chain import Chain
-from .._names import Observable
-from .._types import Floats
+from ..common._chain import Chain
+from ..common._names import Observable
+from ..common._types import Floats
 from ..kernel import _ufuncs as ufuncs
 from ..kernel._systems import acceptance, combine, perpendicular
 from ._assignments import group_masks, subsystem_masks
@@ -35,7 +35,7 @@ def is_observable_of(chain: Chain, observable: Observable) -> bool:
     return observable in observables_of(chain, [[observable.test_mass]] * len(chain))
 
 
-class Batch:
+class ChainEvents:
     """Some events, with each sum of their objects formed once however many observables use it."""
 
     def __init__(self, chain: Chain, given: bool, objects: Floats, met: Floats) -> None:

@@ -3,19 +3,21 @@
 Each has a name, by which expressions can use it; values, which become a column; and histograms.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from .._expression import Expression
-from .._names import Observable
-from .._types import Floats
+from ..common._chain import Chain, kinds_of
+from ..common._names import Observable
+from ..common._types import Floats
 from ..kernel._binning import SIGNED_EDGES, fill_with_flow
+from ..language._evaluator import Evaluator
+from ..language._expression import Expression
+from ..language._scope import Scope
 from ._histograms import NOTHING, Histograms, fill_conditions, fill_observable
-from ._language import Language
-from ._scope import Scope
+from ._observables import ChainEvents, is_observable_of
 
 
 class Quantity(Protocol):
@@ -27,7 +29,36 @@ class Quantity(Protocol):
 
 
 @dataclass(frozen=True)
-class OfChain:
+class ChainObjects:
+    """Takes a chain's visibles from a scope's objects, and gives expressions its observables."""
+
+    chain: Chain
+    pairing: str
+
+    def events(self, scope: Scope) -> ChainEvents:
+        if self not in scope.cache:
+            kinds, given = kinds_of(self.chain), self.pairing == "given"
+            legs = np.empty((2 * len(kinds), 5, len(scope)))
+            for slot, out in enumerate(legs):
+                rank = 2 * kinds[: slot // 2].count(kinds[slot // 2]) + slot % 2
+                objects = scope.store.objects(kinds[slot // 2], rank + 1)
+                objects.nth(objects.momenta, rank, scope.events, not given, out)
+            scope.cache[self] = ChainEvents(self.chain, given, legs, scope.met)
+        events: ChainEvents = scope.cache[self]
+        return events
+
+    def look_up(self, name: str) -> Callable[[Scope], Floats] | None:
+        if name == "isr_pt" and self.chain:
+            return lambda scope: self.events(scope).isr_pt
+        observable = Observable.parse(name)
+        if observable is None or not is_observable_of(self.chain, observable):
+            return None
+        return lambda scope: self.events(scope).bounded(observable)
+
+
+@dataclass(frozen=True)
+class ChainObservable:
+    objects: ChainObjects
     observable: Observable
 
     @property
@@ -35,28 +66,31 @@ class OfChain:
         return self.observable.name
 
     def fill(self, histograms: Histograms, scope: Scope, weights: Floats | None) -> Floats:
-        pairing = scope.definitions.pairing
-        return fill_observable(histograms, scope.chain, self.observable, pairing, weights)
-
-
-class Isr:
-    """Its histogram comes with the others that shape the fit's cascades."""
-
-    name = "isr_pt"
-
-    def fill(self, histograms: Histograms, scope: Scope, weights: Floats | None) -> Floats:
-        fill_conditions(histograms, scope.chain, weights)
-        return scope.chain.isr_pt
+        events, pairing = self.objects.events(scope), self.objects.pairing
+        return fill_observable(histograms, events, self.observable, pairing, weights)
 
 
 @dataclass(frozen=True)
-class Variable:
+class IsrMomentum:
+    """Its histogram comes with the others that shape the fit's cascades."""
+
+    objects: ChainObjects
+    name = "isr_pt"
+
+    def fill(self, histograms: Histograms, scope: Scope, weights: Floats | None) -> Floats:
+        events = self.objects.events(scope)
+        fill_conditions(histograms, events, weights)
+        return events.isr_pt
+
+
+@dataclass(frozen=True)
+class UserVariable:
     name: str
     expression: Expression
     bins: Sequence[float] | None
 
     def __call__(self, scope: Scope) -> Floats:
-        return Language(self.expression, scope).values(len(scope))
+        return Evaluator(self.expression, scope).values(len(scope))
 
     def fill(self, histograms: Histograms, scope: Scope, weights: Floats | None) -> Floats:
         values = np.ascontiguousarray(scope.number(self.name), np.float64)

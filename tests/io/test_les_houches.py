@@ -14,15 +14,20 @@ PARTICLE = st.tuples(st.integers(-30, 30), st.sampled_from([-1, 1, 2]), *[NUMBER
 EVENTS = st.lists(
     st.tuples(NUMBER, st.lists(PARTICLE, min_size=1, max_size=4)), min_size=1, max_size=5
 )
-STYLES = st.fixed_dictionaries({
-    "exponent": st.sampled_from("eEdD"), "gap": st.sampled_from([" ", "\t", "   "]),
-    "end": st.sampled_from(["\n", "\r\n", "\n\n"]),
-    "before": st.sampled_from(["", "a & b < c\n", "<?xml version='1.0'?>\n"]),
-    "header": st.sampled_from(["", "<header> <event> & <a b=c> </header>", "<!-- <event> -->"]),
-    "tag": st.sampled_from(["<event>", "<event npLO=' -1 '>"]),
-    "extra": st.sampled_from(["", "# 1 2 3", "<rwgt>\n<wgt id='1'> 2.0 </wgt>\n</rwgt>", "1 2 3"]),
-    "after": st.sampled_from(["", "\nrandom state: 1 2 3\n"]),
-})  # fmt: skip
+STYLES = st.fixed_dictionaries(
+    {
+        "exponent": st.sampled_from("eEdD"),
+        "gap": st.sampled_from([" ", "\t", "   "]),
+        "end": st.sampled_from(["\n", "\r\n", "\n\n"]),
+        "before": st.sampled_from(["", "a & b < c\n", "<?xml version='1.0'?>\n"]),
+        "header": st.sampled_from(["", "<header> <event> & <a b=c> </header>", "<!-- <event> -->"]),
+        "tag": st.sampled_from(["<event>", "<event npLO=' -1 '>"]),
+        "extra": st.sampled_from(
+            ["", "# 1 2 3", "<rwgt>\n<wgt id='1'> 2.0 </wgt>\n</rwgt>", "1 2 3"]
+        ),
+        "after": st.sampled_from(["", "\nrandom state: 1 2 3\n"]),
+    }
+)
 
 
 def written(events, style):

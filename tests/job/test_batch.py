@@ -12,7 +12,7 @@ import psutil
 import pytest
 from support import SAMPLE, assert_same, cli
 
-from mt2engine.job import _ledger
+from mt2engine.job import _checkpoint
 
 JOB = ("compute", SAMPLE, "--chain", "lepton,bjet", "--quiet")
 
@@ -24,7 +24,7 @@ def test_chunks_and_threads_change_nothing(size, threads, tmp_path, whole):
 
 
 def test_kills_at_random_moments(tmp_path, whole, monkeypatch):
-    monkeypatch.setattr(_ledger, "_SECONDS", 0.02)
+    monkeypatch.setattr(_checkpoint, "_SECONDS", 0.02)
     context, rng, kills = multiprocessing.get_context("fork"), random.Random(1), 0
     began = time.monotonic()
     cli(*JOB, "--out", tmp_path / "timed", "--chunk-size", 11_000)
@@ -48,9 +48,11 @@ def test_kills_at_random_moments(tmp_path, whole, monkeypatch):
 def test_ctrl_c_then_resume_or_changed_settings(tmp_path, whole, refused, capsys):
     arguments = [str(a) for a in (*JOB[:-1], "--out", tmp_path, "--chunk-size", 250)]
     job = subprocess.Popen(
-        [sys.executable, "-m", "mt2engine", *arguments], stderr=subprocess.PIPE, text=True,
+        [sys.executable, "-m", "mt2engine", *arguments],
+        stderr=subprocess.PIPE,
+        text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's & ignores it
-    )  # fmt: skip
+    )
     while job.poll() is None and not (tmp_path / ".mt2engine" / "first.npz").exists():
         time.sleep(0.01)
     job.send_signal(signal.SIGINT)

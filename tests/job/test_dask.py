@@ -72,10 +72,11 @@ def test_the_jobqueue_recipe_and_a_folder_that_workers_cannot_see(tmp_path, whol
 
     options = {"host": "127.0.0.1", "dashboard_address": None}
     with (
-        LocalCluster(cores=1, memory="2GB", scheduler_options=options, nanny=False,
-                     worker_extra_args=LOCAL) as cluster,
+        LocalCluster(
+            cores=1, memory="2GB", scheduler_options=options, nanny=False, worker_extra_args=LOCAL
+        ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
-    ):  # fmt: skip
+    ):
         cluster.scale(1)
         variables = {"ll": "mt2(lepton[0], lepton[1], met)"}
         run(SAMPLE, variables=variables, out=tmp_path, client=client, quiet=True)

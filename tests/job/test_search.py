@@ -89,7 +89,8 @@ def script(variation):
             continue
         (l1, l2), (b1, b2) = leptons[:2], bjets[:2]
         yield {
-            "entry": entry, "ll": ll,
+            "entry": entry,
+            "ll": ll,
             "weight": event["genWeight"] * (event["puWeightUp"] if variation == "pileup_up" else 1),
             "bb": plain(b1, b2, met + (l1 + l2).to_2D(), 80.4, 80.4),
             "amt2": min(plain(l1 + b1, b2, met, 0, 80.4), plain(l1 + b2, b1, met, 0, 80.4)),
@@ -97,7 +98,7 @@ def script(variation):
             "mt_l": math.sqrt((l1.mt + met.pt) ** 2 - (l1.to_2D() + met).pt ** 2) / met.pt,
             "most": max(plain(a, b, met) for a, b in itertools.combinations(jets, 2)),
             "least": min((a + b).mass for a in leptons for b in bjets),
-        }  # fmt: skip
+        }
 
 
 def analysis(folder, text):

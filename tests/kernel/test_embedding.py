@@ -15,7 +15,8 @@ import pytest
 from support import python
 
 from mt2engine import invisible_momenta, mt2, mt2_array_cfunc, mt2_cfunc, subsystem_mt2
-from mt2engine.kernel import _threads, _ufuncs
+from mt2engine.common import _threads
+from mt2engine.kernel import _ufuncs
 
 EVENTS = np.random.default_rng(1).integers(1, 100, (10, 200)).astype(float)
 TRUTH = peer.mt2(*EVENTS)

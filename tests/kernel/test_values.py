@@ -8,12 +8,12 @@ from precise import awkward_events, precise_mt2
 from support import ROOT
 
 from mt2engine import invisible_momenta, maos_pz, mt2
-from mt2engine._coordinates import cartesian
 from mt2engine.codegen._lanes import lanes
 from mt2engine.codegen._loop import BlockKernel
 from mt2engine.codegen._ufunc import make_ufunc
 from mt2engine.kernel._support import value_of
 from mt2engine.kernel._tiers import EVENT, separate
+from mt2engine.vectors._coordinates import cartesian
 
 HARD = awkward_events(1, 20_000)
 SCALE = np.linalg.norm(HARD, axis=0) + 1e-300
@@ -53,9 +53,17 @@ def test_the_cubic_accepts_no_false_root():
 
 
 PARALLEL = (
-    0, 58.013528924629505, 33.412505509399104, 0, 79.35643353788535, 45.704809239163026,
-    70.68398540192648, 47.257511988166115, 0.0011706572717136796, 0.009552096060842948,
-)  # fmt: skip
+    0,
+    58.013528924629505,
+    33.412505509399104,
+    0,
+    79.35643353788535,
+    45.704809239163026,
+    70.68398540192648,
+    47.257511988166115,
+    0.0011706572717136796,
+    0.009552096060842948,
+)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from support import cli
 
 from mt2engine import endpoint, theory
 from mt2engine.simulate._cascade import Cascade, generate
-from mt2engine.variables._observables import Batch, observables_of
+from mt2engine.variables._observables import ChainEvents, observables_of
 
 
 @pytest.mark.parametrize("isr", [0.0, 200.0])
@@ -14,7 +14,7 @@ from mt2engine.variables._observables import Batch, observables_of
 def test_events_come_near_each_endpoint_and_never_pass_it(masses, isr):
     n, model = len(masses) - 1, Cascade(masses, boost=0.05, isr_quantiles=(isr, isr))
     visibles, met, *_ = generate(model, 60_000, np.random.default_rng(1))
-    batch = Batch(tuple("abc"[:n]), True, visibles.reshape(2 * n, 5, -1), met)
+    batch = ChainEvents(tuple("abc"[:n]), True, visibles.reshape(2 * n, 5, -1), met)
     for observable in observables_of(batch.chain, [[0.0, mass, mass + 150.0] for mass in masses]):
         kind, indices, chi = observable
         if kind == "minv" and indices != (1, 3):

@@ -1,0 +1,1 @@
+"""Masses from a forward model: cascades at trial masses, treated as the data were."""

@@ -1,0 +1,155 @@
+"""Step 4 of the forward model: minimise over masses and nuisances, by Gauss–Newton steps."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from ...common._types import Floats
+from ._backgrounds import within_reason
+from ._calibration import calibrate
+from ._likelihood import FitPoint, Likelihood, Workers
+from ._linear import MASS_STEP, Linearisation, Slopes, ToySize, linearise, share_name, slopes_at
+
+_EXACT = 1e-6  # the relative error with which a fixed mass is imposed
+_TETHER = 1.0  # a weak pull on each coordinate to where it is, for directions that nothing fixes
+_LONGEST = 0.3  # step in any coordinate, over which the model is still roughly linear
+_WIDEST_STRIDE = 0.5  # along the valley; a fit with a larger error than this is refused
+_STALE = 0.06  # a move in any coordinate after which the slopes are taken anew
+_STALE_STEPS = 2.0  # and one in any nuisance, in units of its step
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    likelihood: Likelihood
+    linear: Linearisation
+    point: FitPoint
+    chi2: float
+    ndof: int
+    covariance: Floats  # of the coordinates
+    parts: Mapping[str, Floats]  # of that covariance, by cause
+    terms: Mapping[str, tuple[float, float]]  # each one's value and error
+    predicted: Floats  # the summaries at the minimum
+    moved: float  # the last step, in errors
+    slopes: Slopes
+
+
+def derivatives(function: Callable[[Floats], Floats], at: Floats) -> Floats:
+    """Return [output, input] for a smooth and cheap function."""
+    return np.array([function(at + h) - function(at - h) for h in 1e-6 * np.eye(len(at))]).T / 2e-6
+
+
+def constraint_pulls(likelihood: Likelihood, coordinates: Floats) -> Floats:
+    """Return (measured − predicted)/error for edges and priors, and then for fixed masses."""
+    point = likelihood.hypothesis.point(coordinates)
+    pulls = [measurement.pull(point.tolist()) for measurement in likelihood.constraints]
+    for k, mass in likelihood.fixed.items():
+        miss = mass / point[k] - 1.0 if k else (mass**2 - point[0]) / point[1] ** 2
+        pulls.append(miss / _EXACT)
+    return np.array(pulls)
+
+
+def constrained(
+    likelihood: Likelihood, start: Floats, rows: Floats, targets: Floats
+) -> tuple[Floats, Floats]:
+    """Minimise |targets − rows·(x − start)|² and the constraints' pulls. Return (x, design)."""
+    x, tether = start, np.eye(len(start)) / _TETHER
+    for _ in range(40):
+        slopes = derivatives(lambda at: constraint_pulls(likelihood, at), x).reshape(-1, len(x))
+        design = np.vstack([rows, -slopes, tether])
+        away = [targets - rows @ (x - start), constraint_pulls(likelihood, x), tether @ (start - x)]
+        step = np.linalg.lstsq(design, np.concatenate(away))[0]
+        x = x + step / max(np.abs(step).max() / _LONGEST, 1.0)
+        if np.abs(step).max() < 1e-9:
+            break
+    return x, design
+
+
+def _solve(likelihood: Likelihood, linear: Linearisation, slopes: Slopes) -> Minimum:
+    """The terms are linear with Gaussian priors, so they are folded into the covariance."""
+    causes = dict(linear.noise)
+    residual = linear.seen - linear.predicted
+    for term in linear.terms:
+        residual = residual - term.column * (term.centre - term.now)
+        own = term.width**2 * np.outer(term.column, term.column)
+        causes[term.cause] = causes.get(term.cause, 0.0) + own
+    root = np.linalg.cholesky(sum(causes.values()) + 1e-14 * np.eye(len(residual)))
+    whiten = linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+    rows, start = whiten @ linear.slopes, linear.at.coordinates
+    best, design = constrained(likelihood, start, rows, whiten @ residual)
+    left = whiten @ residual - rows @ (best - start)
+    gain = np.linalg.pinv(design, 1e-13)
+    covariance, through = gain @ gain.T, gain[:, : len(rows)] @ whiten
+    parts = {cause: through @ matrix @ through.T for cause, matrix in causes.items()}
+    edges, priors, _ = np.split(
+        gain[:, len(rows) :], [len(likelihood.edges), len(likelihood.constraints)], axis=1
+    )
+    parts |= {name: x @ x.T for name, x in (("edges", edges), ("priors", priors)) if x.size}
+
+    terms, predicted = {}, linear.predicted + linear.slopes @ (best - start)
+    for term in linear.terms:
+        column = term.width * whiten @ term.column
+        known = column @ column - (column @ rows) @ covariance @ (column @ rows)
+        value = term.centre + term.width * float(column @ left)
+        terms[term.name] = value, term.width * float(np.sqrt(max(1.0 - known, 0.0)))
+        predicted = predicted + term.column * (value - term.now)
+    values = {name: terms.get(name, (now,))[0] for name, now in linear.at.values.items()}
+    shares = np.array([terms[share_name(k)][0] for k in range(len(linear.at.shares))])
+    pulls = constraint_pulls(likelihood, best)
+    chi2 = float(left @ left + np.sum(pulls[: len(likelihood.constraints)] ** 2))
+    point = FitPoint(best, values, shares)
+    ndof = len(left) + len(pulls) - len(best)
+    return Minimum(
+        likelihood, linear, point, chi2, ndof, covariance, parts, terms, predicted, 0.0, slopes
+    )
+
+
+def _towards(likelihood: Likelihood, old: FitPoint, new: FitPoint) -> FitPoint:
+    """Shorten a step that leaves the range in which the model is linear."""
+    lengths = [1.0, np.abs(new.coordinates - old.coordinates).max() / _LONGEST]
+    lengths.append(np.abs(new.shares - old.shares).sum() / (0.3 * (1.0 - old.shares.sum())))
+    share, before = 1.0 / max(lengths), likelihood.reachable(old).values
+    return FitPoint(
+        old.coordinates + share * (new.coordinates - old.coordinates),
+        {name: before[name] + share * (value - before[name]) for name, value in new.values.items()},
+        within_reason(old.shares + share * (new.shares - old.shares)),
+    )
+
+
+def _drift(likelihood: Likelihood, one: FitPoint, two: FitPoint) -> float:
+    """Return how far apart two points are, where 1 is as far as the slopes hold."""
+    one, two = likelihood.reachable(one), likelihood.reachable(two)
+    moves = [
+        abs(one.values[n.name] - two.values[n.name]) / n.step for n in likelihood.nuisances(one)
+    ]
+    moves += list(np.abs(one.shares - two.shares) / (0.02 * (1.0 - one.shares.sum())))
+    return float(
+        max(np.abs(one.coordinates - two.coordinates).max() / _STALE, max(moves) / _STALE_STEPS)
+    )
+
+
+def descend(
+    likelihood: Likelihood, start: FitPoint, effort: ToySize, steps: int, workers: Workers
+) -> Minimum:
+    """Step until the masses move by less than half their errors, and the nuisances have settled.
+
+    Where the valley is flat, the toy's noise over a short stride would pass for a slope, and so for
+    a measurement. So the stride grows with the error.
+    """
+    calibration = calibrate(likelihood, effort.value, workers)
+    point, slopes, stride = start, None, MASS_STEP
+    for _ in range(steps):
+        if slopes is None or _drift(likelihood, slopes.at, point) > 1.0:
+            slopes = slopes_at(likelihood, point, stride, effort, workers)
+        linear = linearise(likelihood, point, slopes, calibration, effort.value)
+        found = _solve(likelihood, linear, slopes)
+        change = found.point.coordinates - point.coordinates
+        errors = np.sqrt(found.covariance.diagonal() + 1e-8)
+        moved, wanted = float(np.abs(change / errors).max()), min(2.0 * errors[0], _WIDEST_STRIDE)
+        if wanted > 3.0 * stride:
+            slopes, stride = None, wanted
+        elif moved < 0.5 and _drift(likelihood, point, found.point) < 0.5:
+            break
+        point = _towards(likelihood, point, found.point)
+    return replace(found, moved=moved)

@@ -1,0 +1,192 @@
+"""The forward model from end to end: from a choice of spectra to a method's result."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...common._chain import kinds_of
+from ...common._names import Observable
+from ...common._settings import FitSettings
+from ...common._types import Floats
+from ...kernel._binning import ISR_EDGES
+from ...masses._measurement import Measurement
+from ...masses._results import Method
+from ...variables._observables import observables_of
+from .._data import ChainHistograms, Distribution, Sample, Simulation, spread_out
+from . import _backgrounds as backgrounds
+from ._conditions import conditions_of
+from ._descent import Minimum, descend
+from ._hypothesis import Hypothesis
+from ._judgement import chi2_of, judge
+from ._likelihood import FitPoint, Likelihood, Workers
+from ._nuisances import Values
+from ._search import careful_effort, explore, refine, starts
+from ._summaries import Bands, choose_bands, summarise
+
+# Boundaries of the bands, as shares of the events above them.
+ENDS = (0.002, 0.01, 0.03, 0.08, 0.2)  # what stands for a thin endpoint
+WHOLE = (*ENDS, 0.4, 0.65, 0.9)  # the lower bands tell how the parents were produced
+_TEST_MASSES = 3  # for each subsystem; more are near-copies
+_HARD_ISR = 0.4  # about this share of the events is set apart for its ISR
+_SWAMPED = 0.04  # a band that a background's errors move by more than this is not linear in them
+_STUNTED = 0.01  # of the highest spectrum; a lower one shows only the objects' masses
+_UNLIKE = 0.06  # how far a simulation may lie from the best cascades at its own masses
+_SCALE_OFF = 0.2  # and how far their energy scale may then be from 1
+
+
+@dataclass(frozen=True, eq=False)
+class FitContext:
+    """What every method shares. None of it depends on the data's spectra."""
+
+    sample: Sample
+    options: FitSettings
+    workers: Workers
+    tuned: Mapping[Hypothesis, Values] = field(default_factory=dict)  # for each that is simulated
+
+
+@dataclass(frozen=True, eq=False)
+class ModelResult:
+    method: Method
+    best: Minimum | None = None  # even if it was refused
+
+
+def views_of(sample: Sample, most: int = _TEST_MASSES) -> list[Distribution]:
+    """List the spectra that the data, the simulations and the backgrounds all have."""
+    data = sample.data
+    observables = [
+        o for o in observables_of(data.chain, [[]] * data.steps) if sample.has(Distribution(o))
+    ]
+    if data.has_repeats:  # some wrong assignment nearly always gives zero
+        observables = [o for o in observables if o.kind != "mt2perp"]
+    for c, p in itertools.combinations(range(data.steps + 1), 2):
+        npc = (data.steps, p, c)
+        masses = [
+            m for m in data.test_masses(npc) if sample.has(Distribution(Observable("mt2", npc, m)))
+        ]
+        observables += [
+            Observable("mt2", npc, m)
+            for m in spread_out(masses, 2 * most if data.steps == 1 else most)
+        ]
+    place = int(ISR_EDGES.searchsorted(data.isr.upper_quantile(_HARD_ISR) * 2.0**0.5, "right"))
+    cut = float(ISR_EDGES[max(place - 1, 1)])
+    views = []
+    for observable in observables:
+        split = [Distribution(observable, isr) for isr in ((0.0, cut), (cut, math.inf))]
+        views += split if all(map(sample.has, split)) else [Distribution(observable)]
+        views += filter(sample.has, [Distribution(observable, largest=True)])
+    return views
+
+
+def _bands(
+    sample: Sample, views: Sequence[Distribution], shares: Sequence[float], found: Floats
+) -> Iterator[Bands]:
+    signal = sample.signal(found.tolist())
+    tops = {view: signal.spectrum(view).upper_quantile(ENDS[1]) for view in views}
+    for view in (view for view in views if tops[view] > _STUNTED * max(tops.values())):
+        sources = (signal, *(simulation.data for simulation in sample.simulations))
+        fewest = min((data.spectrum(view) for data in sources), key=lambda s: s.effective_events())
+        band = choose_bands(view, signal.spectrum(view), shares, fewest.effective_events())
+        for background, share in zip(sample.backgrounds, found.tolist(), strict=True):
+            if band is not None:
+                effect = backgrounds.subtraction([band], sample.data, signal, background, share)
+                doubt = np.hypot(effect.noise, backgrounds.STRETCH * effect.stretch)
+                band = band.longest_run(np.hypot(doubt, backgrounds.TAIL * effect.tail) < _SWAMPED)
+        if band is not None:
+            yield band
+
+
+def ask(
+    context: FitContext,
+    hypotheses: Sequence[Hypothesis],
+    views: Sequence[Distribution],
+    shares: Sequence[float],
+    edges: Sequence[Measurement] = (),
+) -> tuple[list[Likelihood], Floats]:
+    """Return a question for each hypothesis, if there are events; and the backgrounds' shares."""
+    sample = context.sample
+    found = backgrounds.first_shares(sample, views)
+    bands = list(_bands(sample, views, shares, found))
+    conditions = conditions_of(sample.simulations[0].data if sample.simulations else sample.data)
+    likelihoods = []
+    enough = bands and sum(map(len, bands)) + len(edges) > sample.data.steps + 1
+    for hypothesis in hypotheses if enough else ():
+        own = replace(sample, simulations=_simulating(sample, hypothesis))
+        tuned = context.tuned.get(hypothesis)
+        likelihoods.append(
+            Likelihood(own, context.options, conditions, hypothesis, bands, edges, tuned)
+        )
+    return likelihoods, found
+
+
+def _simulating(sample: Sample, hypothesis: Hypothesis) -> list[Simulation]:
+    return [
+        s for s in sample.simulations if Hypothesis.of(hypothesis.chain, s.masses) == hypothesis
+    ]
+
+
+def answer(
+    context: FitContext,
+    hypotheses: Sequence[Hypothesis],
+    views: Sequence[Distribution],
+    shares: Sequence[float],
+    edges: Sequence[Measurement] = (),
+    effort: float = 1.0,
+) -> ModelResult:
+    likelihoods, found = ask(context, hypotheses, views, shares, edges)
+    if not likelihoods:
+        return ModelResult(Method(False, ["too few events, or too few above the background"]))
+    workers, minima = context.workers, []
+    for likelihood in likelihoods:
+        minima += explore(likelihood, starts(likelihood, found, workers), workers)
+    minima = refine(minima, effort, workers)
+    return ModelResult(judge(minima), min(minima, key=chi2_of))
+
+
+def hypotheses_for(sample: Sample, options: FitSettings) -> list[Hypothesis]:
+    """Those that are simulated; or else the chain as given, and with each X_k off shell in turn."""
+    chain, steps = sample.data.chain, sample.data.steps
+    if sample.simulations:
+        return list(dict.fromkeys(Hypothesis.of(chain, s.masses) for s in sample.simulations))
+    known = {int(name[1:]) for name in (*options.fix, *options.priors)}
+    return [
+        Hypothesis(chain, tuple(k for k in range(steps + 1) if k != virtual))
+        for virtual in (None, *(k for k in range(1, steps) if k not in known))
+    ]
+
+
+def tune(context: FitContext) -> FitContext | str:
+    """Fit the nuisances to the simulations at their known masses, to get the model's slopes right.
+
+    Return the reason instead if a simulation cannot have those masses.
+    """
+    tuned: dict[Hypothesis, Values] = {}
+    for simulation in sorted(context.sample.simulations, key=lambda s: -s.data.events):
+        hypothesis = Hypothesis.of(simulation.data.chain, simulation.masses)
+        fix = {f"M{k}": simulation.masses[k] for k in hypothesis.real}
+        options = FitSettings(fix=fix, resolution=context.options.resolution)
+        alone = FitContext(Sample(simulation.data), options, context.workers)
+        likelihoods, none = ask(alone, [hypothesis], views_of(alone.sample), WHOLE)
+        shown = ",".join(f"{mass:g}" for mass in simulation.masses)
+        if not likelihoods:
+            return f"the simulation at {shown} has too few selected events"
+        start = FitPoint(hypothesis.coordinates(simulation.masses), tuned.get(hypothesis, {}), none)
+        effort = careful_effort(likelihoods[0], start, 0.3)
+        found = descend(likelihoods[0], start, effort, 4, context.workers)
+        values = likelihoods[0].reachable(found.point).values
+        seen = summarise(likelihoods[0].bands, simulation.data.spectrum)
+        scales = [abs(values[f"{kind} scale"] - 1.0) for kind in kinds_of(hypothesis.chain)]
+        if np.median(np.abs(seen - found.linear.predicted)) > _UNLIKE or max(scales) > _SCALE_OFF:
+            return (
+                f"the simulation does not describe cascades of the masses {shown}: check the"
+                " masses, their order, the chain, and that no two files are swapped"
+            )
+        tuned.setdefault(hypothesis, values)
+    return replace(context, tuned=tuned)
+
+
+def is_plain(data: ChainHistograms) -> bool:
+    """Whether each step's edges can be read directly: one visible a step, each of its own kind."""
+    return not data.has_repeats and len(kinds_of(data.chain)) == data.steps

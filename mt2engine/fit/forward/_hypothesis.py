@@ -1,0 +1,87 @@
+"""The coordinates in which the summaries are nearly linear.
+
+A spectrum of real particles M0 < … < Mn is the point (ln(M1/E1), ln E1, …, ln En), where
+Ek = (Mk² − Mk−1²)/Mk is twice the energy that step k releases. The data fix each Ek well. The first
+coordinate runs along the valley that they leave: it is M0²/M1² for a light M0, and may be negative.
+
+If the lowest step has several visibles, their mass ends at M1 − M0, which is not linear in M0².
+The first coordinate is then ln(M1/(M1 − M0)).
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common._chain import Chain, kinds_of, on_shell, places_of, spelled_out
+from ...common._types import Floats
+
+_LIGHT = 0.015  # the M0/M1 below which a three-body step's bands look as they do at 0
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """Which of a chain's X0…Xn are on shell."""
+
+    chain: Chain
+    real: tuple[int, ...]
+
+    @classmethod
+    def of(cls, chain: Chain, masses: Sequence[float]) -> "Hypothesis":
+        return cls(chain, on_shell(masses))
+
+    @property
+    def off_shell(self) -> tuple[int, ...]:
+        return tuple(k for k in range(len(self.chain)) if k not in self.real)
+
+    @property
+    def as_chain(self) -> str:
+        """The chain that says the same, such as jet+jet."""
+        return ",".join("+".join(self.chain[a:b]) for a, b in itertools.pairwise(self.real))
+
+    @property
+    def _power(self) -> int:
+        """Of M0/M1, in the first coordinate."""
+        return 1 if len(kinds_of(self.chain[: self.real[1]])) > 1 else 2
+
+    def unseen(self, coordinates: Floats) -> float:
+        """Return an error of the first coordinate that its slopes do not show.
+
+        Only the very end of the visibles' mass is linear in M0, so the slopes vanish at M0 = 0.
+        """
+        return _LIGHT**2 / math.hypot(_LIGHT, coordinates[0]) if self._power == 1 else 0.0
+
+    def coordinates(self, masses: Sequence[float]) -> Floats:
+        """Take all of M0…Mn."""
+        real = np.array([masses[k] for k in self.real], float)
+        energies = np.diff(real**2) / real[1:]
+        return np.log([1.0 / (1.0 - (real[0] / real[1]) ** self._power), *energies])
+
+    def point(self, coordinates: Floats) -> Floats:
+        """Return (M0², M1, …, Mn), in which an off-shell particle has its parent's mass."""
+        energies = np.exp(coordinates[1:]).tolist()
+        ratio = -math.expm1(-coordinates[0])
+        masses = [energies[0] / (1.0 - ratio * abs(ratio) ** (2 - self._power))]
+        for energy in energies[1:]:
+            masses.append(0.5 * energy + math.hypot(0.5 * energy, masses[-1]))
+        return np.array(spelled_out([masses[0] * (masses[0] - energies[0]), *masses], self.real))
+
+    def masses(self, coordinates: Floats) -> tuple[float, ...]:
+        square, *rest = self.point(coordinates).tolist()
+        return (math.sqrt(max(square, 0.0)), *rest)
+
+    def cascade(self, coordinates: Floats) -> tuple[float, ...]:
+        """Return the masses with one step for each visible."""
+        return spelled_out(self.masses(coordinates), places_of(self.chain))
+
+    def mirrors(self, coordinates: Floats) -> list[Floats]:
+        """Swap the mass ratios of neighbouring steps: the whole chain's endpoints stay the same."""
+        masses, found = self.masses(coordinates), []
+        for low, k, high in zip(self.real, self.real[1:], self.real[2:], strict=False):
+            swapped = list(masses)
+            swapped[k] = masses[low] * masses[high] / masses[k]
+            if swapped[k] > masses[low]:
+                found.append(self.coordinates(swapped))
+        return found

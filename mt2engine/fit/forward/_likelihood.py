@@ -1,0 +1,93 @@
+"""Which masses would have made these histograms? The question, and a point at which to ask it."""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from ...common._settings import FitSettings
+from ...common._types import Floats
+from ...masses._measurement import Measurement
+from .._data import ChainHistograms, Sample
+from ._conditions import Conditions, isr_quantiles
+from ._hypothesis import Hypothesis
+from ._nuisances import Nuisance, Values, nuisances_of
+from ._summaries import Bands, summarise
+from ._toy import ToyEvents, ToyModel, make_toy
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The means of a fit. None of this changes its result."""
+
+    threads: int = 1
+    say: Callable[[str], None] = lambda _: None
+
+    def map(self, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+        with ThreadPoolExecutor(self.threads) as pool:
+            try:
+                return list(pool.map(function, items))
+            finally:
+                pool.shutdown(cancel_futures=True)  # so that Ctrl-C does not wait for them all
+
+
+@dataclass(frozen=True, eq=False)
+class FitPoint:
+    coordinates: Floats  # see `Hypothesis`
+    values: Values  # of the nuisances; those left out are at their priors' centres
+    shares: Floats  # of each background among the data
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    sample: Sample
+    options: FitSettings
+    conditions: Conditions
+    hypothesis: Hypothesis
+    bands: Sequence[Bands]
+    edges: Sequence[Measurement] = ()  # sharp ones, which need no model
+    tuned: Values | None = None  # the nuisances that describe the simulations, if there are any
+
+    @functools.cached_property
+    def constraints(self) -> list[Measurement]:
+        """The edges and the priors."""
+        priors = self.options.priors.items()
+        return [*self.edges, *(Measurement.named(name.upper(), prior) for name, prior in priors)]
+
+    @property
+    def fixed(self) -> Mapping[int, float]:
+        return {int(name[1:]): mass for name, mass in self.options.fix.items()}
+
+    def nuisances(self, point: FitPoint) -> list[Nuisance]:
+        """With a simulation, the priors are centred on what describes it."""
+        chain, tuned = self.hypothesis.chain, self.tuned
+        if tuned is None:
+            return nuisances_of(chain, self.conditions, self.options, point.values)
+        options = self.options.model_copy(update={"scale_error": {}})
+        found = nuisances_of(chain, self.conditions, options, tuned)
+        return [replace(n, centre=min(max(tuned[n.name], n.low), n.high)) for n in found]
+
+    def reachable(self, point: FitPoint) -> FitPoint:
+        """Return the nearest point at which cascades can be made."""
+        values = {
+            n.name: min(max(point.values.get(n.name, n.centre), n.low), n.high)
+            for n in self.nuisances(point)
+        }
+        coordinates = np.append(max(point.coordinates[0], 0.0), point.coordinates[1:])
+        return FitPoint(coordinates, values, point.shares)
+
+    def model(self, like: ChainHistograms) -> ToyModel:
+        return ToyModel(like.chain, like.given, self.conditions, isr_quantiles(like))
+
+    def toy(self, model: ToyModel, point: FitPoint, pieces: range) -> ToyEvents:
+        masses = self.hypothesis.cascade(point.coordinates)
+        return make_toy(model, masses, point.values, pieces)
+
+    def summaries(self, model: ToyModel, point: FitPoint, pieces: int) -> Floats:
+        return summarise(self.bands, self.toy(model, point, range(pieces)).spectrum)

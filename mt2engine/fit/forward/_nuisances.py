@@ -1,0 +1,106 @@
+"""What the cascades do not know of real events, and how little they know it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from ...common._chain import kinds_of
+from ...common._settings import FitSettings
+from ._conditions import Conditions
+
+Values = Mapping[str, float]
+PAIR_SPINS = ("polarisation", "spin correlation", "spin correlation along the beam")
+TINY = 1e-8  # in place of 0, which would skip random numbers, and so change all that follow
+_STATED_TO = 0.15  # how well a stated resolution describes an object of any pT
+_UNSTATED = 0.1  # the resolution of jets, which is the most that an unknown object may well have
+# A poorly measured object is also poorly calibrated. In units of its resolution:
+_SCALE = 0.3  # the error of its energy scale,
+_LOSS = 0.4  # the energy that it may lose in a tail,
+_FAKES = 0.4  # and the share of events in which a wrong object is taken.
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """A Gaussian prior. Cascades exist from `low` to `high`, and are extrapolated beyond."""
+
+    name: str
+    centre: float
+    width: float
+    step: float  # for a derivative: large against the noise of cuts, small against the curvature
+    low: float
+    high: float
+    cause: str  # the part of the error that it belongs to
+
+
+def _production(visibles: int) -> Iterator[Nuisance]:
+    """The centres are those of QCD pair production; the widths take in Drell–Yan and thresholds."""
+    yield Nuisance("hardness", 0.4, 0.2, 0.04, 0.02, 3.0, "model")
+    yield Nuisance("hardness shape", 0.9, 0.2, 0.06, 0.4, 1.8, "model")
+    yield Nuisance("rapidity", 0.55, 0.2, 0.08, 0.05, 1.5, "model")
+    yield Nuisance("rapidity narrowing", 0.1, 0.3, 0.15, -0.5, 1.5, "model")
+    yield Nuisance("hardness with ISR", 0.0, 0.3, 0.2, -2.0, 2.0, "model")
+    yield Nuisance("ISR scale", 1.0, 0.04, 0.06, 0.6, 1.5, "model")
+    yield Nuisance("width", 0.008, 0.012, 0.005, TINY, 0.1, "model")
+    yield Nuisance("width ratio", 0.0, 1.0 if visibles > 1 else 0.0, 0.5, -1.5, 1.5, "model")
+    yield Nuisance("top tilt", -2.0, 3.0, 1.0, -9.0, 6.0, "model")
+    yield Nuisance("inner tilt", 0.0, 3.0 if visibles > 1 else 0.0, 1.0, -7.0, 7.0, "model")
+    yield from (Nuisance(name, 0.0, 0.25, 0.1, -0.6, 0.6, "model") for name in PAIR_SPINS)
+    for k in range(1, visibles):
+        yield Nuisance(f"spin {k} linear", 0.0, 0.6, 0.1, -1.2, 1.2, "model")
+        yield Nuisance(f"spin {k} square", 0.0, 0.4, 0.1, -1.0, 1.5, "model")
+
+
+def _variance(
+    name: str, stated: float | None, likely: float, unknown: float, most: float, now: Values
+) -> Nuisance:
+    """Summaries are linear in the square of a resolution, not in the resolution."""
+    centre = (likely if stated is None else stated) ** 2
+    width = unknown**2 if stated is None else 2.0 * _STATED_TO * centre + (0.05 * unknown) ** 2
+    step = (0.2 * unknown) ** 2 + 0.3 * max(now.get(name, centre), 0.0)
+    return Nuisance(name, centre, width, step, TINY * unknown**2, most**2, "detector")
+
+
+def resolution_of(kind: str, values: Values) -> float:
+    return math.sqrt(max(values[f"{kind} variance"], 0.0))
+
+
+def nuisances_of(
+    chain: tuple[str, ...], conditions: Conditions, options: FitSettings, now: Values
+) -> list[Nuisance]:
+    """List them all. The detector's priors follow the resolutions that have been fitted so far."""
+    found = list(_production(len(kinds_of(chain))))
+    for kind in dict.fromkeys(kinds_of(chain)):
+        likely = _UNSTATED if kind in conditions.clustered else 0.0
+        blur = _variance(
+            f"{kind} variance", options.resolution.get(kind), likely, _UNSTATED, 0.45, now
+        )
+        rough = max(resolution_of(kind, {blur.name: blur.centre, **now}), 0.7 * likely)
+        stated = options.scale_error.get(kind, 0.0)
+        cause = "scale" if stated else "detector"
+        found += [
+            blur,
+            Nuisance(
+                f"{kind} scale", 1.0, math.hypot(_SCALE * rough, stated), 0.02, 0.7, 1.4, cause
+            ),
+            Nuisance(
+                f"{kind} loss",
+                0.5 * _LOSS * rough if likely else 0.0,
+                _LOSS * rough,
+                0.02,
+                0.0,
+                0.3,
+                "detector",
+            ),
+            Nuisance(f"{kind} fakes", 0.0, 0.01 + _FAKES * rough, 0.02, 0.0, 0.3, "detector"),
+        ]
+    found.append(Nuisance("fake hardness", 0.0, 0.3, 0.15, -1.0, 1.0, "detector"))
+    found.append(Nuisance("fake spread", 0.3, 0.25, 0.15, 0.01, 1.0, "detector"))
+    jets = bool(conditions.clustered)
+    found.append(Nuisance("unseen loss", 0.4, 0.3 if jets else 0.0, 0.15, -0.2, 1.0, "detector"))
+    found.append(Nuisance("fall with pT", 0.35, 0.2 if jets else 0.0, 0.1, 0.0, 0.9, "detector"))
+    # Noise in the MET passes for ISR, so there is no more of it than of that.
+    pt, isr = max(conditions.typical_pts), conditions.typical_isr
+    stated_met = options.resolution.get("met")
+    most = max(min(pt, 2.0 * isr), stated_met or 0.0)
+    found.append(_variance("met variance", stated_met, 0.0, min(0.25 * pt, isr), most, now))
+    return found

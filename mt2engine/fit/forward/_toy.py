@@ -1,0 +1,195 @@
+"""Step 2 of the forward model: masses and nuisances → cascades, treated as the data were.
+
+Like objects, a step with several visibles and a detector differ only in the cascade that is made
+here. The seeds are fixed, so the events move smoothly with the masses, and a fit always gives the
+same result.
+"""
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ...common._chain import Chain, kinds_of
+from ...common._names import Observable
+from ...common._types import Flags, Floats
+from ...edges._spectrum import Spectrum
+from ...kernel._binning import EDGES
+from ...simulate._cascade import Cascade, Events, Production, generate
+from ...simulate._detector import Detector, measure
+from ...simulate._weights import decay_weights, line_shape_weights, pair_weights
+from ...variables._histograms import Histograms, add
+from ...variables._observables import ChainEvents
+from .._data import Distribution
+from ._conditions import Conditions
+from ._nuisances import PAIR_SPINS, Values, resolution_of
+
+PIECE = 6000  # events made at a time: they stay in the cache, and outweigh Python's overhead
+_FAKED = PIECE // 20  # of these have a wrong object of each kind, and a weight to suit
+
+
+@dataclass(frozen=True)
+class ToyModel:
+    chain: Chain
+    given: bool
+    conditions: Conditions
+    isr_quantiles: tuple[float, ...]
+
+
+class _Response(NamedTuple):
+    detector: Detector
+    fake_hardness: float
+    fake_spread: float
+
+
+class ToyEvents:
+    """Weighted events that passed the cuts."""
+
+    def __init__(self, batches: Sequence[ChainEvents], weights: Sequence[Floats]) -> None:
+        self._batches, self.weights = batches, np.concatenate(weights)
+        self._values: dict[Observable, Floats] = {}
+
+    def reweighted(self, weights: Sequence[Floats]) -> "ToyEvents":
+        toy = ToyEvents(self._batches, weights)
+        toy._values = self._values
+        return toy
+
+    def values(self, view: Distribution) -> Floats:
+        """Return each event's height above the test mass."""
+        observable = view.observable
+        if observable not in self._values:
+            rows = [
+                batch.extremes(observable)
+                if observable.kind == "mt2"
+                else [batch.bounded(observable)]
+                for batch in self._batches
+            ]
+            self._values[observable] = np.concatenate(rows, axis=1) - observable.test_mass
+        return np.asarray(self._values[observable][int(view.largest)])
+
+    def weights_in(self, view: Distribution) -> Floats:
+        if view.isr is None:
+            return self.weights
+        isr = np.concatenate([batch.isr_pt for batch in self._batches])
+        return np.where((isr >= view.isr[0]) & (isr < view.isr[1]), self.weights, 0.0)
+
+    def spectrum(self, view: Distribution) -> Spectrum:
+        filled: Histograms = {}
+        add(filled, "", self.values(view), 0.0, self.weights_in(view))
+        return Spectrum(EDGES, *filled[""][:, 0])
+
+
+def _cascade(model: ToyModel, masses: tuple[float, ...], values: Values) -> Cascade:
+    shape = ("hardness", "hardness shape", "rapidity", "rapidity narrowing", "hardness with ISR")
+    return Cascade(
+        masses,
+        values["width"],
+        width_ratio=math.exp(values["width ratio"]),
+        visible_masses=model.conditions.visible_masses,
+        isr_quantiles=tuple(values["ISR scale"] * pt for pt in model.isr_quantiles),
+        production=Production(*(values[name] for name in shape)),
+    )
+
+
+def _response(model: ToyModel, values: Values) -> _Response:
+    kinds = kinds_of(model.chain)
+    detector = Detector(
+        tuple(resolution_of(kind, values) for kind in kinds),
+        resolution_of("met", values),
+        scales=tuple(values[f"{kind} scale"] for kind in kinds),
+        losses=tuple(values[f"{kind} loss"] for kind in kinds),
+        unseen=values["unseen loss"],
+        falls=tuple(
+            values["fall with pT"] if k in model.conditions.clustered else 0.0 for k in kinds
+        ),
+        pivots=model.conditions.typical_pts,
+    )
+    return _Response(detector, values["fake hardness"], values["fake spread"])
+
+
+def _generated(cascade: Cascade, seed: int) -> tuple[Events, Generator]:
+    rng = np.random.default_rng(seed)
+    return generate(cascade, PIECE, rng), rng
+
+
+def _selected(
+    model: ToyModel, response: _Response, events: Events, rng: Generator
+) -> tuple[ChainEvents, Flags]:
+    """Return the events that pass the cuts, and which those are. The arguments stay as they are.
+
+    A wrong object is one of another event, with its energy changed. The same events always have
+    them, so that their share is a weight.
+    """
+    rng, cuts = copy.deepcopy(rng), model.conditions
+    visibles, met = measure(response.detector, events.visibles.copy(), events.met.copy(), rng)
+    for place, own in enumerate(visibles[:, 0]):
+        factors = rng.lognormal(response.fake_hardness, response.fake_spread, _FAKED)
+        own[:, place * _FAKED : (place + 1) * _FAKED] = own[:, -_FAKED:] * factors
+    square = visibles[:, :, 0] ** 2 + visibles[:, :, 1] ** 2
+    keep = square >= np.square(cuts.least_pt)[:, None, None]
+    keep &= visibles[:, :, 2] ** 2 / np.square(cuts.most_sinh_eta)[:, None, None] <= square
+    keep = keep.all(axis=(0, 1)) & (met[0] ** 2 + met[1] ** 2 >= cuts.least_met**2)
+    keep[-2:] = True  # never empty, however hard the cuts
+    objects = visibles.reshape(-1, 5, PIECE).compress(keep, axis=-1)
+    return ChainEvents(model.chain, model.given, objects, met.compress(keep, axis=-1)), keep
+
+
+def _weights(model: ToyModel, cascade: Cascade, events: Events, values: Values) -> Floats:
+    kinds = kinds_of(model.chain)
+    weights = pair_weights(events, *(values[name] for name in PAIR_SPINS))
+    weights *= line_shape_weights(cascade, events, values["top tilt"], values["inner tilt"])
+    for k in range(1, cascade.steps):
+        spin = values[f"spin {k} linear"], values[f"spin {k} square"]
+        weights *= decay_weights(cascade, events.visibles, k, *spin)
+    for place, kind in enumerate(kinds):
+        share = values[f"{kind} fakes"] / kinds.count(kind)
+        odds = share / (1.0 - share) * (PIECE / _FAKED - len(kinds))
+        weights[place * _FAKED : (place + 1) * _FAKED] *= odds
+    return weights
+
+
+def make_toy(
+    model: ToyModel, masses: tuple[float, ...], values: Values, pieces: range
+) -> ToyEvents:
+    """`masses` has one for each visible and one more; `values` lie within their ranges."""
+    cascade, response = _cascade(model, masses, values), _response(model, values)
+    batches, weights = [], []
+    for events, rng in (_generated(cascade, seed) for seed in pieces):
+        batch, keep = _selected(model, response, events, rng)
+        batches.append(batch)
+        weights.append(_weights(model, cascade, events, values)[keep])
+    return ToyEvents(batches, weights)
+
+
+def toys_near(
+    model: ToyModel, masses: tuple[float, ...], base: Values, pieces: range
+) -> Callable[[Values], ToyEvents]:
+    """Return `make_toy` as a function of the values, which redoes only what differs from `base`."""
+    cascade, response = _cascade(model, masses, base), _response(model, base)
+    made = [_generated(cascade, seed) for seed in pieces]
+    selected = [_selected(model, response, *own) for own in made]
+    unweighted = ToyEvents([batch for batch, _ in selected], [np.empty(0)])
+
+    def toy(values: Values) -> ToyEvents:
+        if _cascade(model, masses, values) != cascade:
+            return make_toy(model, masses, values, pieces)
+        other = _response(model, values)
+        seen = selected if other == response else [_selected(model, other, *own) for own in made]
+        weights = [
+            _weights(model, cascade, events, values)[keep]
+            for (events, _), (_, keep) in zip(made, seen, strict=True)
+        ]
+        if seen is selected:
+            return unweighted.reweighted(weights)
+        return ToyEvents([batch for batch, _ in seen], weights)
+
+    return toy
+
+
+def pieces_for(events: float, efficiency: float) -> int:
+    """Make up for the cuts, within reason."""
+    return math.ceil(events / PIECE / max(efficiency, 0.25))

@@ -1,0 +1,1 @@
+"""Masses from edges that are well populated, by formulas alone."""

@@ -1,0 +1,130 @@
+"""One histogram's edge, as a measurement for the mass fits and as an entry of the results."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...common._names import Observable
+from ...common._types import Floats
+from ...edges._fit import measure
+from ...edges._result import EndpointFit
+from ...edges._search import attempt
+from ...edges._spectrum import Spectrum
+from ...masses._measurement import Measurement
+from .._data import ChainHistograms, Distribution, IsrRange
+from ..forward._toy import ToyEvents
+
+_MOST_CORRELATED = 0.9  # keeps the fit from leaning on the difference of two near-copies
+_SHARP = 0.02  # a Gaussian blur, relative to the edge, up to which the edge's own model holds
+_SURELY = 9.0  # in −2 ln L
+
+
+@dataclass(frozen=True)
+class Edge:
+    observable: Observable
+    chain: tuple[str, ...]  # of its sample
+    isr: IsrRange  # the events taken
+    fit: EndpointFit
+    name: str
+    isr_pt: float = 0.0  # at which the endpoint is quoted
+    slope: float | None = None  # see Measurement
+    correction: float = 0.0  # added to the fitted value
+
+    @property
+    def view(self) -> Distribution:
+        return Distribution(self.observable, self.isr)
+
+    @property
+    def value(self) -> float:
+        return self.fit.value + self.correction
+
+    @property
+    def measurement(self) -> Measurement:
+        composite = frozenset(k for k, step in enumerate(self.chain, 1) if "+" in step)
+        return Measurement(
+            self.name,
+            self.observable,
+            self.value,
+            self.fit.error,
+            self.isr_pt,
+            self.slope,
+            composite,
+        )
+
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the edge is surely wider than partons and their widths would make it."""
+        trial = self.fit._trial
+        if trial is None or trial.fit.resolution < _SHARP:
+            return False
+        sharp = trial.refit(replace(trial.fit.shape, resolution=0.5 * _SHARP)).fit
+        return sharp.deviance > trial.fit.deviance + _SURELY
+
+    def noting(self, note: str, ok: bool = True) -> "Edge":
+        return replace(
+            self, fit=replace(self.fit, notes=(*self.fit.notes, note), ok=self.fit.ok and ok)
+        )
+
+    def with_error(self, part: str, size: float) -> "Edge":
+        parts = {**self.fit.error_parts, part: size}
+        return replace(
+            self, fit=replace(self.fit, error_parts=parts, error=math.hypot(*parts.values()))
+        )
+
+    def calibrated(self, spectrum: Spectrum, true: float, doubt: float) -> "Edge":
+        """Correct by what the same fit does to a spectrum whose endpoint is `true`.
+
+        `doubt` of the correction is an error.
+        """
+        trial, origin = self.fit._trial, self.observable.test_mass
+        if trial is None or math.isnan(self.fit.value):
+            return self
+        start = trial.fit
+        again = attempt(spectrum, start.shape, start, start.window.depth)
+        again = again and attempt(spectrum, start.shape, again.fit, start.window.depth)
+        if again is None:
+            return self.noting(
+                "simulated cascades at the fitted masses have no edge here", ok=False
+            )
+        correction = start.end * ((true - origin) / again.fit.end - 1)
+        error = math.hypot(doubt * correction, again.fit.curvature_error)
+        edge = replace(self, correction=correction).with_error("calibration", error)
+        return edge.noting(f"calibrated on simulated cascades, by {correction:+.3g} GeV")
+
+
+def fit_edge(
+    data: ChainHistograms,
+    observable: Observable,
+    exponents: Sequence[float],
+    isr: IsrRange = None,
+    lowest: float | None = None,
+    slope: float | None = None,
+) -> Edge:
+    spectrum = data.spectrum(Distribution(observable, isr))
+    fit = measure(spectrum, exponents, None, observable.test_mass, lowest)
+    return Edge(observable, data.chain, isr, fit, observable.name, slope=slope)
+
+
+def correlation(edges: Sequence[Edge], toys: dict[int, ToyEvents]) -> Floats:
+    """Return the correlation of the edges' errors, given a toy for each length of chain.
+
+    Each event moves each fitted edge by a known amount, which depends on its bin. Those amounts are
+    correlated over simulated events; only the statistical part of an error takes part.
+    """
+    matrix = np.eye(len(edges))
+    for steps, toy in toys.items():
+        places = [i for i, edge in enumerate(edges) if len(edge.chain) == steps]
+        moves = []
+        for edge in (edges[i] for i in places):
+            assert edge.fit._trial is not None
+            best = edge.fit._trial.fit
+            bins = np.searchsorted(best.window.edges, toy.values(edge.view))
+            move = np.pad(best.influence, 1)[bins] * np.sqrt(toy.weights_in(edge.view))
+            share = edge.fit.error_parts["statistical"] / edge.fit.error
+            moves.append(move * share / (np.linalg.norm(move) or 1.0))
+        if moves:
+            matrix[np.ix_(places, places)] = _MOST_CORRELATED * np.inner(moves, moves)
+    np.fill_diagonal(matrix, 1.0)
+    return matrix

@@ -1,0 +1,91 @@
+"""Every other endpoint, for the record: corrected at the best masses, or flagged.
+
+No method takes these values, since they lean on the answer.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from ...common._names import Observable
+from ...edges._spectrum import Spectrum
+from ...kernel._binning import ISR_EDGES
+from ...theory._endpoints import endpoint, invariant_mass_edge
+from .._data import ChainHistograms, Distribution, spread_out
+from ._edge import Edge, fit_edge
+from ._edges import above_inner_edge
+
+_SHAPES = (0.5, 1.0, 2.0)
+_DOUBT = 0.5  # of a correction: the toys have no real production dynamics, spins or cuts
+_TOO_THIN = 0.15  # a correction, relative to the edge's height, beyond which it is a guess
+_MOST_POINTS = 5  # on one curve of endpoint against test mass
+_ISR_BIN_EVENTS = 2000.0
+_SOFT_ISR = 0.1  # of the top mass; softer ISR hardly moves an endpoint
+_CLEAR = 0.93  # an inner edge above this share of the outer one leaves no window between them
+
+
+@dataclass(frozen=True)
+class ReferenceEvents:
+    """Events at known masses."""
+
+    masses: Sequence[float]  # M0…Mn, with an off-shell particle at its parent's mass
+    width: float
+    spectrum: Callable[[Distribution], Spectrum]
+
+
+def thin_edges(
+    data: ChainHistograms, taken: set[str], reference: ReferenceEvents | None
+) -> Iterator[Edge]:
+    """Fit M_T2 at test mass 0 and along each curve, but for the names taken; and the ISR bins."""
+    n = data.steps
+    for c, p in itertools.combinations(range(n + 1), 2):
+        masses = data.test_masses((n, p, c))
+        for mass in spread_out(masses, 1 if n > 2 or (c > 0 and reference) else _MOST_POINTS):
+            observable = Observable("mt2", (n, p, c), mass)
+            if observable.name not in taken:
+                lowest = reference and above_inner_edge(
+                    observable, data.chain, reference.masses, reference.width
+                )
+                fall = data.spectrum(Distribution(observable)).steepest_fall()
+                lowest = lowest if lowest and lowest - mass < _CLEAR * fall else None
+                yield judged(fit_edge(data, observable, _SHAPES, lowest=lowest), reference)
+
+    top = Observable("mt2", (n, n, n - 1))
+    if data.has(Distribution(top)) and reference is not None:
+        for isr in itertools.pairwise(
+            ISR_EDGES[_SOFT_ISR * reference.masses[n] < ISR_EDGES].tolist()
+        ):
+            if data.spectrum(Distribution(top, isr)).effective_events() > _ISR_BIN_EVENTS:
+                edge = fit_edge(data, top, _SHAPES, isr).noting(
+                    f"events with ISR pT of {isr[0]:g} to {isr[1]:g} GeV"
+                )
+                name = f"{top.name}_isr{isr[1]:g}".replace(".", "p")
+                yield judged(replace(edge, name=name, isr_pt=isr[1]), reference)
+
+
+def judged(edge: Edge, reference: ReferenceEvents | None) -> Edge:
+    if math.isnan(edge.value):
+        return edge
+    if reference is None:
+        return edge.noting(
+            "may be thinly populated or blurred: there is no spectrum to calibrate it with",
+            ok=False,
+        )
+    masses, (kind, indices, test_mass) = reference.masses, edge.observable
+    ends = (indices[0] - 1, indices[-1]) if kind == "minv" else indices[1:]
+    if off := [k for k in ends if k + 1 < len(masses) and masses[k] >= masses[k + 1]]:
+        return edge.noting(
+            f"a thin tail with no endpoint of its own, as X{off[0]} is off shell", ok=False
+        )
+    if kind == "minv":
+        true = invariant_mass_edge(masses, indices[0], indices[-1], chain=edge.chain)
+    elif kind == "mt2perp":
+        true = masses[ends[0]] - masses[ends[1]] ** 2 / masses[ends[0]]
+    else:
+        n, p, c = indices
+        true = float(endpoint(masses, (n, p, c), test_mass, edge.isr_pt, chain=edge.chain))
+    edge = edge.calibrated(reference.spectrum(edge.view), true, _DOUBT)
+    if abs(edge.correction) > _TOO_THIN * (edge.value - edge.observable.test_mass):
+        return edge.noting("too thinly populated: the value is mostly simulation", ok=False)
+    return edge

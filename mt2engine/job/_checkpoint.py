@@ -1,0 +1,70 @@
+"""What a job has done so far, saved so that a killed job can go on from there."""
+
+import json
+import time
+import zipfile
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..io._writing import atomic
+from ._chunk import ChunkResult
+from ._plan import Chunk
+from ._tally import Tally, unpacked
+
+_SECONDS = 1.0  # between saves, unless saving is slow
+
+
+class Checkpoint:
+    """The finished chunks and their sum are saved in one file, so they always agree."""
+
+    def __init__(self, path: Path, chunks: Sequence[Chunk]) -> None:
+        self._path, self._chunks = path, chunks
+        self.done: set[int] = set()
+        self.outcome = ChunkResult({-1: Tally()})
+        self.chosen: list[str] | None = None  # the observables, which a resumed job must keep
+        self._due = time.monotonic() + _SECONDS
+        if path.exists():
+            self._load()
+        self._left = Counter(chunk.file for i, chunk in enumerate(chunks) if i not in self.done)
+
+    @property
+    def tally(self) -> Tally:
+        return self.outcome.tallies[-1]
+
+    def record(self, numbers: list[int], outcome: ChunkResult) -> None:
+        self.outcome.absorb(outcome)
+        self.done.update(numbers)
+        for file in (self._chunks[number].file for number in numbers):
+            self._left[file] -= 1
+            if self._left[file] == 0 and file in self.outcome.tallies:  # now its events count
+                tally = self.outcome.tallies.pop(file)
+                if file not in self.outcome.failed:
+                    self.tally.absorb(tally)
+        if time.monotonic() > self._due or len(self.done) == len(self._chunks):
+            self.save()
+
+    def save(self) -> None:
+        began = time.monotonic()
+        packed = {key: tally.packed() for key, tally in self.outcome.tallies.items()}
+        arrays = {f"{key}/{name}": x for key, (_, own) in packed.items() for name, x in own.items()}
+        tallies = {key: state for key, (state, _) in packed.items()}
+        state = json.dumps([sorted(self.done), self.outcome.failed, self.chosen, tallies])
+        with atomic(self._path) as path, open(path, "wb") as file:
+            np.savez(file, state=np.frombuffer(state.encode(), np.uint8), **arrays)  # type: ignore[arg-type]
+        self._due = time.monotonic() + max(_SECONDS, 30.0 * (time.monotonic() - began))
+
+    def _load(self) -> None:
+        try:
+            with np.load(self._path) as file:
+                done, failed, chosen, tallies = json.loads(file["state"].tobytes())
+                outcome = ChunkResult(failed={int(key): cause for key, cause in failed.items()})
+                for key, state in tallies.items():
+                    own = (name for name in file if name.startswith(f"{key}/"))
+                    arrays = {name.partition("/")[2]: file[name] for name in own}
+                    outcome.tallies[int(key)] = unpacked(state, arrays)
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return  # a damaged ledger only means doing the work again
+        self.done, self.outcome, self.chosen = set(done), outcome, chosen

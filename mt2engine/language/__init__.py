@@ -1,0 +1,1 @@
+"""Text → a checked expression → values. It knows no files."""

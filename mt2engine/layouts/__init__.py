@@ -1,0 +1,1 @@
+"""Column names and first events → which are the objects, the MET and the weight."""

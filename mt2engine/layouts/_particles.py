@@ -1,0 +1,64 @@
+"""Which final-state particles of a generator's record leave no trace in a detector."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common._errors import InputError
+from ..common._types import Flags, Stored
+
+# `particle` gives the codes for dark matter the charges of an older scheme.
+_INVISIBLE = frozenset({12, 14, 16, 18, 39, *range(51, 61)})
+_COLOURED = frozenset({*range(1, 9), 21})
+_NEUTRAL = frozenset({12, 14, 16, 18, 22, 23, 25, 35, 36, 39, 45})
+_STANDARD = frozenset({*_COLOURED, 9, 11, 13, 15, 17, 22, 23, 24, 25, 34, 37})
+# The codes of a partner or a mode end in those of its like: supersymmetric, excited, Kaluza–Klein,
+# and of the left–right model. The rest of the range from 9000000 is anyone's.
+_FAMILIES = (10, 20, 40, 50, 51, 52, 60, 61, 62, 99)
+
+
+@functools.cache
+def is_invisible(code: int) -> bool | None:
+    """Return None for a code that tells too little.
+
+    >>> [is_invisible(code) for code in (52, 5100022, 1000012, 130, 1000024, 9000005)]
+    [True, True, True, False, False, None]
+    """
+    if code in _INVISIBLE or code in _STANDARD:
+        return code in _INVISIBLE
+    from particle import PDGID, Particle
+
+    identity, (family, like) = PDGID(code), divmod(code, 100_000)
+    if family in _FAMILIES and like < 100:
+        if like in _NEUTRAL:
+            return True
+        return False if like in _COLOURED or (like in _STANDARD and identity.three_charge) else None
+    if identity.is_nucleus or identity.is_diquark:
+        return False
+    known = family == 0 or Particle.findall(pdgid=code)
+    return False if identity.is_hadron and known else None
+
+
+@dataclass(frozen=True)
+class Visibility:
+    """The user's own word on some codes, without their signs."""
+
+    invisible: frozenset[int] = frozenset()
+    visible: frozenset[int] = frozenset()
+
+    def _of(self, code: int) -> bool:
+        stated = code in self.invisible or code in self.visible
+        found = code in self.invisible if stated else is_invisible(code)
+        if found is None:
+            raise InputError(
+                f"cannot tell whether the final-state particle {code} is seen:"
+                f" set invisible or visible (--invisible {code} or --visible {code})"
+            )
+        return found
+
+    def unseen(self, codes: Stored) -> tuple[Flags, list[int]]:
+        """Return which of these particles are invisible, and their codes."""
+        sizes = np.abs(np.nan_to_num(codes).astype(np.int64))
+        found = [code for code in np.unique(sizes).tolist() if self._of(code)]
+        return np.isin(sizes, found), found

@@ -1,0 +1,69 @@
+"""The tables of the page, as plain text in cells."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from ..common._counts import Counts, Step
+from ..common._json import Json
+
+
+class TextTable(NamedTuple):
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def _weighted(step: Step) -> str:
+    if step.weight_left is None or step.weight_squared_left is None:
+        return "not stored"
+    return f"{step.weight_left:z,.6g} ± {step.weight_squared_left**0.5:,.3g}"
+
+
+def cutflows(counts: Counts) -> Iterator[TextTable]:
+    """Checks that drop no event are left out; the user's cuts never are."""
+    for flow in counts.cutflow:
+        first = flow.steps[0]
+        steps = [s for s in flow.steps if s is first or s.dropped or s.step.startswith("fails ")]
+        head = [f"sample {flow.sample}" if len(counts.cutflow) > 1 else "step", "dropped", "left"]
+        rows = [[_worded(step.step), f"{step.dropped:,}", f"{step.left:,}"] for step in steps]
+        if any(step.weight_left not in (None, step.left) for step in steps):
+            head.append("weighted")
+            rows = [[*row, _weighted(step)] for row, step in zip(rows, steps, strict=True)]
+        yield TextTable(head, rows)
+
+
+def _worded(step: str) -> str:
+    return step.replace("NaN, infinite or missing", "missing or non-finite")
+
+
+def variations(nominal: Counts, varied: Mapping[str, Counts]) -> TextTable:
+    def total(counts: Counts) -> float:
+        return sum(flow.steps[-1].weight_left or 0.0 for flow in counts.cutflow)
+
+    rows = []
+    for name, own in (("nominal", nominal), *varied.items()):
+        change = f"{total(own) / total(nominal) - 1:+z.2%}" if total(nominal) else ""
+        rows.append([name, f"{own.used:,}", f"{total(own):z,.6g}", change])
+    return TextTable(["", "events", "weighted", "change"], rows)
+
+
+def _flattened(value: object, path: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for key, own in value.items():
+            yield from _flattened(own, f"{path}.{key}".lstrip("."))
+    elif value not in (None, []):
+        yield path, ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def settings(results: Json) -> TextTable:
+    given = results["settings"] | {"fit": results.get("fit", {}).get("settings")}
+    return TextTable(["key", "value"], list(_flattened(given)))
+
+
+def inputs(results: Json) -> TextTable:
+    rows = [
+        [own["file"], own["role"], "unread" if own["entries"] is None else f"{own['entries']:,}"]
+        for own in results["inputs"]
+    ]
+    return TextTable(["file", "role", "entries"], rows)

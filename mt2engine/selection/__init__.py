@@ -1,0 +1,1 @@
+"""Columns → objects under a variation → cuts → regions."""

@@ -1,0 +1,1 @@
+"""Four-vectors in any container, and the public functions on them."""

@@ -1,0 +1,165 @@
+"""The public relatives of M_T2, on four-vectors in any container: M_CT, M_T2^W and M2."""
+
+import functools
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..common._errors import InputError
+from ..common._types import Argument, Floats, Result
+from ..kernel import _ufuncs as ufuncs
+from ..kernel._m2 import m2_of_rows
+from ..kernel._systems import transverse_mass
+from ._apply import Given, apply, number_of, vector_of
+from ._fields import Transverse, Vector
+
+
+class M2Momenta(NamedTuple):
+    """M2, and the momenta of the two invisible particles that realise it."""
+
+    m2: Result
+    px_1: Result
+    py_1: Result
+    pz_1: Result
+    px_2: Result
+    py_2: Result
+    pz_2: Result
+
+
+def mct(a: Vector, b: Vector, *, threads: int | None = None) -> Result:
+    """Return the contransverse mass √((E_T1 + E_T2)² − |p_T1 − p_T2|²) of arXiv:0802.2879.
+
+    The four-vectors are as for `subsystem_mt2`.
+
+    >>> print(mct(dict(px=50, py=0, pz=0), dict(px=18, py=0, pz=7)))
+    60.0
+    """
+    return apply(_mct, [vector_of(a, "mass"), vector_of(b, "mass")], threads)[0]
+
+
+def _mct(rows: Floats, each: Sequence[Floats], out: Floats) -> None:
+    transverse_mass(*each, 1.0, out[0])
+
+
+def mt2w(
+    lepton: Vector,
+    b1: Vector,
+    b2: Vector,
+    met: Transverse,
+    m_w: Argument = 80.4,
+    *,
+    threads: int | None = None,
+) -> Result:
+    """Return M_T2^W of arXiv:1203.4813, or `inf` if no mass suits the event.
+
+    It is the least mass of two parents, one of which decays to b1 and a W that gives the lepton and
+    a neutrino, and the other to b2 and a W that is lost. The four-vectors are as for
+    `subsystem_mt2`, and NaN in them gives NaN. For one event, it can be called in `numba.njit`
+    code.
+
+    >>> lepton, met = dict(px=40, py=10, pz=5), (-30, 90)
+    >>> print(f"{mt2w(lepton, dict(px=-60, py=20, pz=30), dict(px=25, py=-70, pz=0), met):.2f}")
+    145.73
+    """
+    given = [*map(vector_of, (lepton, b1, b2)), vector_of(met, "plane"), number_of(m_w)]
+    return apply(_mt2w, given, threads)[0]
+
+
+def _mt2w(rows: Floats, each: Sequence[Floats], out: Floats) -> None:
+    ufuncs.mt2w(*rows, out[0])
+
+
+def m2(
+    leg1: Sequence[Vector],
+    leg2: Sequence[Vector],
+    met: Transverse,
+    kind: Literal["CC", "XC"] = "CC",
+    test_mass: Argument = 0.0,
+    *,
+    threads: int | None = None,
+) -> Result:
+    """Return M2CC or M2XC of arXiv:1401.1449, or `inf` if no momenta meet its constraints.
+
+    It is the least value of the larger parent's mass, over both invisible three-momenta. "XC" asks
+    that the two intermediate masses be equal, and "CC" that the parents' be equal too. Each leg is
+    [x1, x2], as for `subsystem_mt2`: for top quarks, [lepton, b]. NaN in them gives NaN. For one
+    event, it can be called in `numba.njit` code.
+
+    >>> leg1 = [dict(px=40, py=10, pz=5), dict(px=-60, py=20, pz=30)]
+    >>> leg2 = [dict(px=-15, py=-45, pz=20), dict(px=25, py=-70, pz=0)]
+    >>> print(f"{m2(leg1, leg2, (10, 85)):.2f}")
+    143.80
+    """
+    kernel = functools.partial(_m2, _has_equal_parents(kind))
+    return apply(kernel, _event(leg1, leg2, met, test_mass), threads)[0]
+
+
+def m2_momenta(
+    leg1: Sequence[Vector],
+    leg2: Sequence[Vector],
+    met: Transverse,
+    kind: Literal["CC", "XC"] = "CC",
+    test_mass: Argument = 0.0,
+    *,
+    threads: int | None = None,
+) -> M2Momenta:
+    """Return `m2`, and the invisible momenta at its minimum: NaN where it is not finite."""
+    kernel = functools.partial(_m2_momenta, _has_equal_parents(kind))
+    return M2Momenta(*apply(kernel, _event(leg1, leg2, met, test_mass), threads, 7))
+
+
+def _has_equal_parents(kind: str) -> bool:
+    if not isinstance(kind, str) or kind not in ("CC", "XC"):
+        raise InputError(f'the kind of M2 is "CC" or "XC", not {kind!r}')
+    return kind == "CC"
+
+
+def _event(
+    leg1: Sequence[Vector], leg2: Sequence[Vector], met: Transverse, test_mass: Argument
+) -> list[Given]:
+    if not all(isinstance(leg, Sequence) and len(leg) == 2 for leg in (leg1, leg2)):
+        raise InputError("M2 needs each leg as a list of 2 four-vectors, such as [lepton, b]")
+    return [*map(vector_of, (*leg1, *leg2)), vector_of(met, "plane"), number_of(test_mass)]
+
+
+def _m2(equal: bool, rows: Floats, each: Sequence[Floats], out: Floats) -> None:
+    m2_of_rows(rows, equal, out)
+
+
+def _m2_momenta(equal: bool, rows: Floats, each: Sequence[Floats], out: Floats) -> None:
+    m2_of_rows(rows, equal, out[:4])
+    low1, high1, low2, high2, met, (chi,) = each
+    value, product, chi = out[0], out[3].copy(), np.maximum(chi, 0.0)
+    out[4:6] = met - out[1:3]
+    with np.errstate(all="ignore"):
+        out[3] = _along_the_beam(low1, high1, out[1:3], chi, product, value, equal)
+        product += 0.5 * (low1[4] ** 2 - low2[4] ** 2)  # the intermediate masses are equal
+        out[6] = _along_the_beam(low2, high2, out[4:6], chi, product, value, equal)
+    out[1:, ~np.isfinite(value)] = np.nan
+
+
+def _along_the_beam(
+    low: Floats, high: Floats, q: Floats, chi: Floats, product: Floats, parent: Floats, equal: bool
+) -> Floats:
+    """Return the pz at which x1·q is `product` and the parent has its mass; for XC, at most that.
+
+    Each condition with the mass shell gives two roots, and both together give a line. Any of the
+    three can be singular, so the best of their answers is taken.
+    """
+    both, etsq = low[:4] + high[:4], chi**2 + q[0] ** 2 + q[1] ** 2
+    target = 0.5 * (parent**2 - chi**2 - both[3] ** 2 + (both[:3] ** 2).sum(axis=0))
+    # Each condition reads E·E_q − pz·qz = reach.
+    e1, z1, r1 = low[3], low[2], product + (low[:2] * q).sum(axis=0)
+    e2, z2, r2 = both[3], both[2], target + (both[:2] * q).sum(axis=0)
+    candidates = [(r1 * e2 - r2 * e1) / (z2 * e1 - z1 * e2)]
+    for energy, pz, reach in ((e1, z1, r1), (e2, z2, r2)):
+        square = (energy - pz) * (energy + pz)
+        root = energy * np.sqrt(np.maximum(reach**2 - square * etsq, 0.0))
+        candidates += [(reach * pz - root) / square, (reach * pz + root) / square]
+    qz = np.array(candidates)
+    energy = np.sqrt(etsq + qz**2)
+    excess = e2 * energy - z2 * qz - r2
+    misfit = np.abs(e1 * energy - z1 * qz - r1) + (np.abs(excess) if equal else excess.clip(0.0))
+    best = np.nan_to_num(misfit, nan=np.inf).argmin(axis=0)
+    return np.take_along_axis(qz, best[None], 0)[0]

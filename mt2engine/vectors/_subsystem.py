@@ -1,0 +1,102 @@
+"""The public subsystem variables, on four-vectors in any container."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..common._errors import InputError
+from ..common._names import check_subsystem
+from ..common._types import Argument, Floats, Result
+from ..kernel import _ufuncs as ufuncs
+from ..kernel._systems import combine, perpendicular
+from ._apply import apply, number_of, vector_of
+from ._fields import Need, Transverse, Vector
+
+
+def subsystem_mt2(
+    leg1: Sequence[Vector],
+    leg2: Sequence[Vector],
+    met: Transverse,
+    subsystem: tuple[int, int, int],
+    test_mass: Argument = 0.0,
+    *,
+    threads: int | None = None,
+) -> Result:
+    """Return M_T2^(n,p,c) of arXiv:0810.5576, in the unit of the momenta.
+
+    x_(c+1)…x_p are summed into each leg's visible system, x_1…x_c join the missing momentum, and
+    the rest lie upstream. The pairing is taken as given. NaN in what is used gives NaN.
+
+    Args:
+        leg1, leg2: The four-vectors [x1, …, xn] of each chain, from the bottom. Each is a `vector`
+            or coffea object or array, an awkward or NumPy record array, a DataFrame, a dict or an
+            object with attributes, in any usual coordinates. A missing or negative mass is 0.
+        met: The missing transverse momentum, in the same forms, or a pair (px, py).
+        subsystem: (n, p, c), with n ≥ p > c ≥ 0.
+        test_mass: The mass assumed for X_c: a number, or an array that broadcasts.
+        threads: As for `mt2`.
+
+    >>> leg1, leg2 = [dict(px=50, py=0, pz=0)], [dict(px=0, py=50, pz=0)]
+    >>> print(f"{subsystem_mt2(leg1, leg2, (-50, -50), (1, 1, 0)):.2f}")
+    70.71
+    """
+    return _evaluate(False, leg1, leg2, met, subsystem, test_mass, threads)
+
+
+def subsystem_mt2_perp(
+    leg1: Sequence[Vector],
+    leg2: Sequence[Vector],
+    met: Transverse,
+    subsystem: tuple[int, int, int],
+    test_mass: Argument = 0.0,
+    *,
+    threads: int | None = None,
+) -> Result:
+    """Return M_T2⊥: M_T2 of the components across the subsystem's upstream momentum.
+
+    The arguments are those of `subsystem_mt2`. For one step, its endpoint at test mass 0 is
+    (M_p² − M_c²)/M_p whatever lies upstream (arXiv:0910.3679). With no upstream momentum at all,
+    the y components are taken.
+
+    >>> leg1, leg2 = [dict(px=9, py=50, pz=0)], [dict(px=0, py=18, pz=0)]
+    >>> print(f"{subsystem_mt2_perp(leg1, leg2, (30, -68), (1, 1, 0)):.2f}")
+    60.00
+    """
+    return _evaluate(True, leg1, leg2, met, subsystem, test_mass, threads)
+
+
+def _evaluate(
+    perp: bool,
+    leg1: Sequence[Vector],
+    leg2: Sequence[Vector],
+    met: Transverse,
+    subsystem: tuple[int, int, int],
+    test_mass: Argument,
+    threads: int | None,
+) -> Result:
+    n, p, c = check_subsystem(subsystem)
+    if not all(isinstance(leg, Sequence) and len(leg) == n for leg in (leg1, leg2)):
+        raise InputError(f"subsystem {n, p, c} needs each leg as a list of {n} four-vectors")
+    need: Need = "all" if p - c > 1 else "mass"
+    given = [vector_of(vector, need) for leg in (leg1, leg2) for vector in leg[c:p]]
+    given += [vector_of(vector, "plane") for vector in (met, *leg1[:c], *leg2[:c])]
+    kernel = functools.partial(_kernel, perp, p - c)
+    return apply(kernel, [*given, number_of(test_mass)], threads)[0]
+
+
+def _kernel(perp: bool, steps: int, rows: Floats, each: Sequence[Floats], out: Floats) -> None:
+    miss, *below, (chi,) = each[2 * steps :]
+    for vector in below:
+        miss += vector
+    if steps == 1 and not perp:
+        first, second = ((own[4], own[0], own[1]) for own in each[:2])
+        ufuncs.mt2(*first, *second, *miss, chi, chi, out[0])
+        return
+    objects, systems = rows[: 10 * steps].reshape(2, steps, 5, -1), np.empty((2, 3, len(chi)))
+    for leg in range(2):
+        combine(objects[leg], (1 << steps) - 1, systems[leg])
+    if perp:
+        perpendicular(*systems, miss, chi, out[0])
+    else:
+        ufuncs.mt2(*systems[0], *systems[1], *miss, chi, chi, out[0])
