@@ -2,14 +2,16 @@
 
 python benchmarks/closure.py parton      Pythia samples at parton level, with the paper's methods
 python benchmarks/closure.py detector    showers and a detector, with and without a simulation
+python benchmarks/closure.py delphes     gluinos, sleptons and stops through Delphes, likewise
 python benchmarks/closure.py jets        like objects and three-body decays
 python benchmarks/closure.py chains      other chains, from the engine's own cascades
 python benchmarks/closure.py pieces      coverage on independent pieces of Pythia samples
 python benchmarks/closure.py mismatch    a simulation whose ISR or resolution is 10% off
 python benchmarks/closure.py coverage    coverage of the sharp edges, on simulated experiments
 
-FILE=M0,M1,… after `parton`, `detector` or `jets` takes the place of the standard samples. For
-`detector`, a massless M0 means top pairs, and any other the scalar chain.
+FILE=M0,M1,… after one of the first four takes the place of the standard samples. For `detector`, a
+massless M0 means top pairs, and any other the scalar chain. For `delphes`, a file's name starts
+with its process, as in stop_1.root.
 """
 
 import argparse
@@ -24,6 +26,7 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 from machine import DATA, PYTHIA, of_the_tests, row, table
+from samples import FIXED, SAMPLES, jets_times
 
 import mt2engine
 from mt2engine.cli._main import main as command
@@ -37,7 +40,6 @@ DETECTOR, JETS = DATA / "detector", DATA / "jets"
 TOP = {"files": str(DETECTOR / "top_simulation.parquet"), "masses": [0, 80.4, 172.5]}
 SCALAR = {"files": str(DETECTOR / "scalar_simulation.parquet"), "masses": [150, 330, 600]}
 TOP_DATA, SCALAR_DATA = (0, 80.4, 169.7), (170, 345, 590)
-FIXED = {"fix": {"M0": 0, "M1": 80.4}}
 STATED = {"resolution": {"lepton": 0.015, "bjet": 0.12, "met": 12}}
 SMEARED = {"resolution": {"lepton": 0.015, "bjet": 0.1, "met": 7}}
 
@@ -73,38 +75,20 @@ def recover(case: Case) -> None:
         results = mt2engine.run(case.file, out=out, quiet=True, **settings).results
     truth = ", ".join("none" if mass is None else f"{mass:g}" for mass in case.truth)
     found, worst = cells(results["masses"], case.truth)
-    found += ", and the warning" * any("beyond" in warning for warning in results["warnings"])
-    row(case.file.stem, case.given, truth, found, worst, f"{time.perf_counter() - began:.0f} s")
+    verdict = results["verdict"]
+    codes = "".join(f", `{code}`" for code in dict.fromkeys(f["code"] for f in verdict["findings"]))
+    took = f"{time.perf_counter() - began:.0f} s"
+    row(case.file.stem, case.given, truth, found, worst, verdict["level"] + codes, took)
     for name in case.methods:
         method = results["methods"][name]
         first = method["solutions"][0] if method["ok"] else None
-        row("", f"the method `{name}` alone", "", *cells(first, case.truth), "")
+        row("", f"the method `{name}` alone", "", *cells(first, case.truth), "", "")
     return None
 
 
 def rewritten(source: Path, target: Path, change) -> Path:
-    events = ak.from_parquet(source)
-    columns = {name: events[name] for name in events.fields}
-    ak.to_parquet(ak.Array(columns | change(events)), target, extensionarray=False)
+    ak.to_parquet(change(ak.from_parquet(source)), target, extensionarray=False)
     return target
-
-
-def jets_times(events: ak.Array, factor: ak.Array) -> dict:
-    """Scale the jets that are not leptons, and carry the change into the MET."""
-    eta, phi = (
-        ak.concatenate([events[f"{k}_{f}"] for k in ("Electron", "Muon")], 1)
-        for f in ("eta", "phi")
-    )
-    turn = (events.Jet_phi[:, :, None] - phi[:, None] + np.pi) % (2 * np.pi) - np.pi
-    is_lepton = ak.any(np.hypot(events.Jet_eta[:, :, None] - eta[:, None], turn) < 0.4, axis=2)
-    factor = ak.where(is_lepton, 1.0, factor)
-    x, y = (
-        events.MET_pt * f(events.MET_phi)
-        - ak.sum((factor - 1) * events.Jet_pt * f(events.Jet_phi), 1)
-        for f in (np.cos, np.sin)
-    )
-    scaled = {name: events[name] * factor for name in ("Jet_pt", "Jet_mass")}
-    return scaled | {"MET_pt": np.hypot(x, y), "MET_phi": np.arctan2(y, x)}
 
 
 def calibrated(file: Path, truth: tuple) -> Case:
@@ -173,6 +157,20 @@ def jets(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
     return cases
 
 
+def delphes(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+    standard = [SAMPLES[f"{process}_data"] for process in ("gluino", "slepton", "stop")]
+    cases = []
+    for file, truth in own or [(sample.file, sample.masses) for sample in standard]:
+        name = f"{file.stem.split('_')[0]}_simulation"
+        known = SAMPLES[name]
+        simulation = {"files": str(known.file), "masses": known.masses}
+        cases.append(
+            Case(file, truth, f"`{name}`", {"chain": known.chain, "simulations": [simulation]})
+        )
+        cases.append(Case(file, truth, settings={"chain": known.chain}))
+    return cases
+
+
 def chains(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
     cases = []
     for chain, masses, isr in (
@@ -192,7 +190,7 @@ def chains(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
 
 
 def mismatch(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
-    def blurred(events: ak.Array) -> dict:
+    def blurred(events: ak.Array) -> ak.Array:
         """Add to the detector's √(0.9²/pT + 0.05²) what makes it 10% wider."""
         noise = np.random.default_rng(1).normal(size=ak.count(events.Jet_pt))
         spread = np.sqrt((1.1**2 - 1) * (0.81 / events.Jet_pt + 0.0025))
@@ -285,7 +283,7 @@ def coverage(pool: ProcessPoolExecutor, count: int) -> None:
 
 
 def main() -> None:
-    tables = {part.__name__: part for part in (parton, detector, jets, chains, mismatch)}
+    tables = {part.__name__: part for part in (parton, detector, delphes, jets, chains, mismatch)}
     studies = {part.__name__: part for part in (pieces, coverage)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -302,7 +300,7 @@ def main() -> None:
     own = [(Path(file), tuple(map(float, masses.split(",")))) for file, masses in own]
     with tempfile.TemporaryDirectory() as folder:
         cases = tables[options.part](Path(folder), own)
-        table("sample", "given", "truth", "masses found", "largest pull", "time")
+        table("sample", "given", "truth", "masses found", "largest pull", "verdict", "time")
         for case in cases:
             recover(case)
     return None

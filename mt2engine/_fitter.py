@@ -5,7 +5,7 @@ jobs fit nothing.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from .common._chain import kinds_of
@@ -14,6 +14,7 @@ from .common._json import strict
 from .common._names import Observable
 from .common._settings import FitSettings
 from .common._threads import thread_count
+from .common._verdict import Finding
 from .job._analysis import JobSettings, SimulationSettings
 from .job._jobs import Folders
 from .job._record import Record, versions
@@ -98,18 +99,23 @@ class MassFitter:
     def fit(self, record: Record, histograms: Folders, options: FitSettings) -> tuple[Record, str]:
         from .report._page import page
 
-        fitted, found = None, {}
-        earlier = getattr(record, "fit", {}).get("warnings", [])
-        if any(sample.chain for sample in record.settings.samples):
-            from .fit._fit import fit_masses
-            from .fit.forward._likelihood import Workers
+        if not any(sample.chain for sample in record.settings.samples):
+            return record, page(record.to_dict(), None, histograms)
+        from .fit._fit import fit_masses
+        from .fit.forward._likelihood import Workers
 
-            workers = Workers(thread_count(self.threads), self.say)
-            fitted = fit_masses(samples_of(record.settings, histograms), options, workers)
-            own = {"settings": options.model_dump(), "versions": versions()}
-            found = strict({**fitted.to_dict(), "fit": own | {"warnings": fitted.warnings}})
-            found["warnings"] = [w for w in record.warnings if w not in earlier] + list(
-                fitted.warnings
-            )
-        record = record.model_copy(update=found)
+        workers = Workers(thread_count(self.threads), self.say)
+        fitted = fit_masses(samples_of(record.settings, histograms), options, workers)
+        of_the_job = [warning for warning in record.warnings if warning not in record.fit_warnings]
+        # Whatever the job warns of may bear on the masses.
+        doubts = [Finding("job_warning", warning) for warning in of_the_job]
+        fitted = replace(fitted, findings=[*fitted.findings, *doubts])
+        own = {
+            "settings": options.model_dump(),
+            "fingerprint": record.fit_fingerprint(options),
+            "versions": versions(),
+            "warnings": fitted.warnings,
+        }
+        found = {**fitted.to_dict(), "fit": own, "warnings": [*of_the_job, *fitted.warnings]}
+        record = record.model_copy(update=strict(found))
         return record, page(record.to_dict(), fitted, histograms)

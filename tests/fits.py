@@ -1,4 +1,4 @@
-"""The masses alone, without the cross-checks and the report, which change none of them."""
+"""The masses alone, without the report and the thin edges, which change none of them."""
 
 import tempfile
 from pathlib import Path
@@ -25,5 +25,5 @@ def samples(files=(), **settings):
         return samples_of(record.settings, load(Path(out), record).histograms)
 
 
-def fitted(histograms, threads=1, **options):
-    return fit_masses(histograms, FitSettings(**options), Workers(threads), every_method=False)
+def fitted(histograms, threads=1, cross_checks=False, **options):
+    return fit_masses(histograms, FitSettings(**options), Workers(threads), cross_checks, False)

@@ -5,14 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..common import _error_model as tuned
 from ._model import GAMMA, Fit, fit
 from ._search import Trial, attempt
 from ._spectrum import Spectrum
-
-# Real line shapes and responses are skewed, and the symmetric model cannot see it. A response
-# shifts an edge in proportion to its blur; a falling parton luminosity, as the width squared.
-_SKEW = 0.035
-_RESOLUTION_KNOWN_TO = 0.1
 
 
 def _profile_side(best: Fit, sign: float) -> float:
@@ -56,19 +52,25 @@ def systematic(spectrum: Spectrum, trial: Trial, noise: float) -> dict[str, floa
     best, shape = trial.fit, trial.fit.shape
     narrower = attempt(spectrum, shape, best, 0.75 * best.window.depth)
     richer = trial.refit(replace(shape, terms=shape.terms + 1)).fit
-    skew = best.end * (_SKEW * best.resolution + best.parameters[GAMMA] ** 2)
-    if shape.resolution is None:  # a wide response is far from the model: 3% at a blur of 7%
+    # A falling parton luminosity skews a line shape, as its width squared.
+    skew = best.end * (tuned.EDGE_SKEW * best.resolution + best.parameters[GAMMA] ** 2)
+    if shape.resolution is None:
         blur = best.resolution + best.parameters[GAMMA]
-        skew += best.end * min(2500.0 * blur**4, 100.0 * blur**3, 0.6 * blur)
+        skew += best.end * min(
+            tuned.UNSTATED_BLUR_FOURTH * blur**4,
+            tuned.UNSTATED_BLUR_CUBED * blur**3,
+            tuned.UNSTATED_BLUR * blur,
+        )
     chi2, freedom = trial.goodness
     misfit = noise * math.sqrt(max(chi2 / (freedom + 2.0 * math.sqrt(2.0 * freedom)) - 1.0, 0.0))
-    # A bin says nothing of where inside it the spectrum ends, unless the shape is exactly right.
-    binning = 0.02 * np.interp(best.end, best.window.edges[1:], np.diff(best.window.edges))
+    binning = tuned.EDGE_BINNING * np.interp(
+        best.end, best.window.edges[1:], np.diff(best.window.edges)
+    )
     parts = {
         "window": _excess(best, narrower.fit, noise) if narrower else 0.0,
         "model": math.hypot(_excess(best, richer, noise), skew, misfit, binning),
     }
     if shape.resolution:
-        wider = replace(shape, resolution=shape.resolution * (1.0 + _RESOLUTION_KNOWN_TO))
+        wider = replace(shape, resolution=shape.resolution * (1.0 + tuned.EDGE_RESOLUTION))
         parts["resolution"] = abs(trial.refit(wider).fit.end - best.end)
     return parts

@@ -90,7 +90,7 @@ class EndpointFit:
             best, edges = trial.fit, self._origin + trial.fit.window.edges
             middles, density = 0.5 * (edges[1:] + edges[:-1]), trial.weight / np.diff(edges)
             top.plot(middles, best.expected * density, color="#b2182b", label="Fit", zorder=3)
-            top.plot(middles, best.background * density, ":", color="#b2182b", label="Background")
+            top.plot(middles, best.background * density, ":", color="#b2182b", label="Smooth tail")
             starts = np.arange(0, len(middles), max(len(middles) // 40, 1))
             seen, mean = (np.add.reduceat(v, starts) for v in (best.window.counts, best.expected))
             pulls = (seen - mean) / np.sqrt(mean + 1.0)

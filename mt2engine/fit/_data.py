@@ -50,6 +50,11 @@ class ChainHistograms:
         kinds = [kind for step in self.chain for kind in set(kinds_of([step]))]
         return not self.given and len(set(kinds)) < len(kinds)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the edges can be read directly: one visible a step, each of its own kind."""
+        return not self.has_repeats and len(kinds_of(self.chain)) == self.steps
+
     def _name(self, view: Distribution) -> str:
         name = view.observable.name
         if view.largest or view.isr:

@@ -1,43 +1,34 @@
 """From histograms to endpoints and masses, by each method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
-from ..common._chain import kinds_of
 from ..common._names import Observable
 from ..common._settings import FitSettings
+from ..common._verdict import Finding
 from ..masses._results import Method
+from . import _routes as routes
 from . import _test_masses as test_masses
 from ._data import ChainHistograms, Distribution, Sample
 from ._methods import METHODS
 from ._results import FitResult
+from ._routes import Route
+from ._verdict import events_beyond, of_cross_check
 from .forward._backgrounds import first_shares
 from .forward._conditions import conditions_of
 from .forward._descent import Minimum
-from .forward._fit import (
-    WHOLE,
-    FitContext,
-    ModelResult,
-    answer,
-    hypotheses_for,
-    is_plain,
-    tune,
-    views_of,
-)
-from .forward._hypothesis import Hypothesis
-from .forward._judgement import ASK
+from .forward._fit import FitContext, hypotheses_for, views_of
 from .forward._likelihood import Workers
 from .forward._search import careful_effort
 from .forward._solution import comparisons
-from .sharp._combined import combine, parton_toy
+from .forward._tuning import tune
+from .sharp._combined import parton_toy
 from .sharp._edge import Edge
-from .sharp._edges import SharpEdges, general_edges, near_test_mass, one_step_subsystems, sharpened
+from .sharp._edges import SharpEdges, general_edges, near_test_mass, one_step_subsystems
 from .sharp._thin import ReferenceEvents, judged, thin_edges
 
-_BEYOND = 1.5  # times an edge's height, where no resolution or width carries the chain's events
-_MANY = 0.04  # wrong jets put up to about 3% of top pairs there
 _REFERENCE_EVENTS = 120_000
 
 
@@ -45,7 +36,7 @@ def _reads_directly(sample: Sample, options: FitSettings) -> bool:
     """Whether nothing is known to stand between the decays and the edges."""
     told = sample.simulations or sample.backgrounds or any(options.resolution.values())
     unsure = any(options.scale_error.values()) or conditions_of(sample.data).clustered
-    return is_plain(sample.data) and not told and not unsure
+    return sample.data.is_plain and not told and not unsure
 
 
 def _signals(samples: Sequence[Sample]) -> list[ChainHistograms]:
@@ -77,130 +68,111 @@ def fit_masses(
     samples: Sequence[Sample],
     options: FitSettings,
     workers: Workers,
-    every_method: bool = True,
+    cross_checks: bool = True,
+    every_edge: bool = True,
 ) -> FitResult:
     """Take the samples by rising length of chain. The forward model describes the last one.
 
-    Without `every_method`, stop at the masses: the rest never changes them.
+    The cross-checks bear on the verdict alone, and the other edges are only for the record.
     """
     if not samples:
-        nothing = Method(False, ["there are no events with a positive total weight"])
-        return FitResult(dict.fromkeys([*METHODS, "combined"], nothing))
+        finding = Finding("no_events", "there are no events with a positive total weight")
+        return FitResult(dict.fromkeys([*METHODS, "combined"], Method.refused(finding)), [finding])
     sample, signals = samples[-1], _signals(samples)
     workers.say("fitting the edges")
-    measured = general_edges(signals, options)
-    direct = _reads_directly(sample, options)
+    measured, direct = general_edges(signals, options), _reads_directly(sample, options)
     sharp = [edge for edge in measured.reliable if direct and not edge.is_blurred]
-    context = FitContext(sample, options, workers)
-    fitted = None
-    if sharp and len(sharp) == len(measured.reliable):
-        fitted = _by_edges(signals, sharpened(signals, measured, options), options, every_method)
-    if sample.simulations:
-        workers.say("tuning the model to the simulation")
-    tuned, hypothesis = tune(context), hypotheses_for(sample, options)[0]
-    if fitted is None or fitted.masses is None:
-        workers.say("fitting the masses")
-        found = ModelResult(Method(False, [tuned])) if isinstance(tuned, str) else _weigh(tuned)
-        by_model = _by_model(sample, signals, measured, found, every_method)
-        fitted = by_model if fitted is None or found.method.ok else _with_reason(fitted, found)
-        hypothesis = found.best.likelihood.hypothesis if found.best else hypothesis
+    context = tune(FitContext(sample, options, workers))
+    if isinstance(context, Finding):
+        route = Route(Method.refused(context), [context], measured)
+    else:
+        route = _choose_route(context, signals, measured, sharp)
 
-    others = {}
-    for name, method in METHODS.items() if every_method else ():
-        if isinstance(tuned, str) or hypothesis.off_shell:
-            reason = f"it takes each step to be on shell: use the chain {hypothesis.as_chain}"
-            others[name] = Method(False, [tuned if isinstance(tuned, str) else reason])
-        else:
-            workers.say(f"cross-checking by the {name} method")
-            others[name] = method(tuned, hypothesis, sharp)
-    return replace(
-        fitted,
-        methods={**others, **fitted.methods},
-        warnings=list(_events_beyond(signals, measured.reliable)),
-        suggested_test_masses=_suggested(sample, signals, measured, options),
-    )
-
-
-def _by_edges(
-    signals: Sequence[ChainHistograms], measured: SharpEdges, options: FitSettings, every_edge: bool
-) -> FitResult:
-    found = combine(signals, measured, options)
-    edges, working = measured.listed, measured.working
-    for data in signals if every_edge else ():
-        reference = None
-        if working is not None and found.method.ok:
-            toy = parton_toy(data, working, edges, _REFERENCE_EVENTS)
-            reference = ReferenceEvents(working.masses, working.width, toy.spectrum)
-        edges += thin_edges(data, {edge.name for edge in edges}, reference)
-    names = [edge.name for edge in found.edges]
-    return FitResult({"combined": found.method}, edges, names, found.correlation)
-
-
-def _weigh(context: FitContext) -> ModelResult:
-    """Fit everything, under each hypothesis. Unlike kinds share a step only if told so."""
-    sample = context.sample
-    found = answer(context, hypotheses_for(sample, context.options), views_of(sample), WHOLE)
-    if found.best is not None and found.method.ok and not sample.simulations:
-        hypothesis = found.best.likelihood.hypothesis
-        for k in hypothesis.off_shell:
-            if len(set(kinds_of(hypothesis.chain[k - 1 : k + 1]))) > 1:
-                reason = f"X{k} seems off shell: use the chain {hypothesis.as_chain}"
-                return replace(found, method=Method(False, [reason, *found.method.notes[:1]]))
-    return found
-
-
-def _by_model(
-    sample: Sample,
-    signals: Sequence[ChainHistograms],
-    measured: SharpEdges,
-    found: ModelResult,
-    every_edge: bool,
-) -> FitResult:
-    methods = {"combined": found.method}
+    methods = {"combined": route.method}
     if sample.simulations:
         unused = Method(False, ["with a simulation, the masses are those of the method calibrated"])
-        methods = {"combined": unused, "calibrated": found.method}
-    if not every_edge:
-        return FitResult(methods)
+        methods = {"combined": unused, "calibrated": route.method}
+    checks = _cross_checks(context, route, sharp) if cross_checks else {}
+    beyond = list(events_beyond(signals, measured.reliable))
+    result = FitResult(
+        {**checks, **methods},
+        [*route.findings, *beyond],
+        _every_edge(signals, route) if every_edge else route.measured.listed,
+        [edge.name for edge in route.combined],
+        route.correlation,
+        comparisons(route.best) if route.best and every_edge else (),
+        [finding.text for finding in beyond],
+        _suggested(sample, signals, measured, options),
+    )
+    if (masses := result.masses) is None:
+        return result
+    against = [found for item in checks.items() for found in of_cross_check(*item, masses)]
+    return replace(result, findings=[*result.findings, *against])
+
+
+def _choose_route(
+    context: FitContext,
+    signals: Sequence[ChainHistograms],
+    measured: SharpEdges,
+    sharp: Sequence[Edge],
+) -> Route:
+    context.workers.say("fitting the masses")
+    if context.sample.simulations:
+        return routes.calibrated(context, measured)
+    if not sharp or len(sharp) < len(measured.reliable):
+        return routes.by_model_alone(context, measured, sharp)
+    by_edges = routes.by_sharp_edges(signals, measured, context.options)
+    if by_edges.is_final:
+        return by_edges
+    by_model = routes.by_model_alone(context, measured, sharp)
+    against = [own for own in by_edges.findings if own.significance is not None]
+    findings = [*by_model.findings, *against]
+    if by_model.method.ok:
+        return replace(by_model, findings=findings)
+    notes = [*by_model.method.notes, *by_edges.method.notes]  # keep what the edges do fix
+    return replace(by_edges, method=Method(False, notes, [], findings), findings=findings)
+
+
+def _cross_checks(
+    context: FitContext | Finding, route: Route, sharp: Sequence[Edge]
+) -> Mapping[str, Method]:
+    if isinstance(context, Finding):
+        return dict.fromkeys(METHODS, Method.refused(context))
+    hypothesis = hypotheses_for(context.sample, context.options)[0]
+    if route.best is not None:
+        hypothesis = route.best.likelihood.hypothesis
+    if hypothesis.off_shell:
+        reason = f"it takes each step to be on shell: use the chain {hypothesis.as_chain}"
+        return dict.fromkeys(METHODS, Method(False, [reason]))
+    checks = {}
+    for name, method in METHODS.items():
+        context.workers.say(f"cross-checking by the {name} method")
+        checks[name] = method(context, hypothesis, sharp)
+    return checks
+
+
+def _every_edge(signals: Sequence[ChainHistograms], route: Route) -> list[Edge]:
     edges: list[Edge] = []
     for data in signals:
-        longest = found.best if found.method.ok and data is signals[-1] else None
-        reference = _reference(longest) if longest else None
-        own = [edge for edge in measured.listed if edge.chain == data.chain]
-        edges += [judged(edge, reference) for edge in own]
+        own = [edge for edge in route.measured.listed if edge.chain == data.chain]
+        reference, working = None, route.measured.working
+        if route.combined and route.method.ok and working is not None:
+            toy = parton_toy(data, working, own, _REFERENCE_EVENTS)
+            reference = ReferenceEvents(working.masses, working.width, toy.spectrum)
+        elif route.best is not None and route.method.ok and data is signals[-1]:
+            reference = _reference(route.best)
+        edges += own if route.combined else [judged(edge, reference) for edge in own]
         edges += thin_edges(data, {edge.name for edge in own}, reference)
-    return FitResult(methods, edges, comparisons=comparisons(found.best) if found.best else ())
+    return edges
 
 
 def _reference(best: Minimum) -> ReferenceEvents:
-    likelihood, hypothesis = best.likelihood, best.likelihood.hypothesis
+    likelihood = best.likelihood
     at = likelihood.reachable(best.point)
     model = likelihood.model(likelihood.sample.signal(at.shares.tolist()))
     toy = likelihood.toy(model, at, range(careful_effort(likelihood, at, 0.4).value))
-    return ReferenceEvents(
-        Hypothesis.masses(hypothesis, at.coordinates), at.values["width"], toy.spectrum
-    )
-
-
-def _with_reason(fitted: FitResult, found: ModelResult) -> FitResult:
-    """Keep what the edges do fix, after the reason why the model adds nothing."""
-    own = fitted.methods["combined"]
-    return replace(fitted, methods={"combined": Method(False, [*found.method.notes, *own.notes])})
-
-
-def _events_beyond(signals: Sequence[ChainHistograms], edges: Sequence[Edge]) -> Iterator[str]:
-    shares = []
-    for data, edge in (
-        (d, e) for d in signals for e in edges if e.chain == d.chain and is_plain(d)
-    ):
-        spectrum = data.spectrum(edge.view)
-        beyond = spectrum.middles > _BEYOND * (edge.value - edge.observable.test_mass)
-        shares.append((spectrum.counts[beyond].sum() / spectrum.counts.sum(), edge.name))
-    if shares and max(shares)[0] > _MANY:
-        yield (
-            f"many events lie beyond the fitted edges ({max(shares)[0]:.0%} in {max(shares)[1]}),"
-            f" so the edges may be a background's: {ASK}, and any background (--background FILE)"
-        )
+    masses = likelihood.hypothesis.masses(at.coordinates)
+    return ReferenceEvents(masses, at.values["width"], toy.spectrum)
 
 
 def _suggested(

@@ -51,7 +51,7 @@ def _from_edges(
         return plain
     found = answer(context, [hypothesis], views, ENDS, measurements, _EFFORT).method
     if not found.ok:
-        return plain if plain.ok and steps == 2 else found
+        return replace(plain, findings=found.findings) if plain.ok and steps == 2 else found
     return replace(found, solutions=[*found.solutions, *(plain.solutions[:1] if plain.ok else [])])
 
 
@@ -81,7 +81,7 @@ def kink(context: FitContext, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> 
     solutions, twins = found.method.solutions, _mirrored(found.best)
     if twins:
         note += "; here (2, 1, 0) chooses the first solution, and the last is its mirror"
-    return Method(True, [*found.method.notes, note], [*solutions, *twins])
+    return replace(found.method, notes=[*found.method.notes, note], solutions=[*solutions, *twins])
 
 
 def _mirrored(best: Minimum) -> list[Solution]:

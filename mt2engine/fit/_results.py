@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..common._types import Floats
+from ..common._verdict import Finding, Verdict
 from ..masses._results import Interval, Method, masses_to_dict
+from ._verdict import agreement, verdict_of
 from .forward._solution import Comparison
 from .sharp._edge import Edge
 
@@ -14,6 +16,7 @@ from .sharp._edge import Edge
 @dataclass(frozen=True, eq=False)
 class FitResult:
     methods: Mapping[str, Method]
+    findings: Sequence[Finding]
     edges: Sequence[Edge] = ()
     combined: Sequence[str] = ()  # the names of the edges that the masses rest on
     correlation: Floats = field(default_factory=lambda: np.eye(0))  # of those
@@ -41,13 +44,24 @@ class FitResult:
             if all(name in masses for masses in every)
         }
 
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.methods[self.source], self.findings)
+
+    def _method_to_dict(self, name: str) -> dict[str, object]:
+        method, masses = self.methods[name], self.masses
+        if name == self.source or not method.ok or masses is None:
+            return method.to_dict()
+        return method.to_dict() | {"agreement": agreement(method, masses)._asdict()}
+
     def to_dict(self) -> dict[str, object]:
         masses = self.masses
         off_shell = {name for s in self.methods[self.source].solutions for name in s.off_shell}
         return {
             "endpoints": [_edge_to_dict(edge, edge.name in self.combined) for edge in self.edges],
             "correlation": {"names": self.combined, "matrix": self.correlation.tolist()},
-            "methods": {name: method.to_dict() for name, method in self.methods.items()},
+            "methods": {name: self._method_to_dict(name) for name in self.methods},
+            "verdict": self.verdict.to_dict(),
             "masses": masses and masses_to_dict(masses, tuple(off_shell)),
             "suggested_test_masses": self.suggested_test_masses,
         }

@@ -24,9 +24,9 @@ from ._friends import write_friends
 from ._histogram_file import write_histograms
 from ._local import ThisMachine
 from ._merge import check_shards, joined_inputs, joined_warnings, load
-from ._plan import Plan, fingerprint, make_plan
+from ._plan import Plan, make_plan
 from ._progress import Progress
-from ._record import Record, read_record, stored, versions
+from ._record import Record, fingerprint, read_record, stored, versions
 from ._tally import Tally
 
 if TYPE_CHECKING:
@@ -96,6 +96,9 @@ def compute(
 
         locked.enter_context(folder.locked())
         if finished := folder.begin(stamp, how.overwrite):
+            if fit and not finished.is_fitted_as_set:
+                progress.say(f"{out} holds a fit with other settings, so this job's is made again")
+                return _refit(folder, finished, settings.fit, fitter)
             progress.say(f"{out} already holds the results of this job; --overwrite does it again")
             return finished
         if fit:
@@ -183,16 +186,20 @@ def refit(out: Path, change: Callable[[FitSettings], FitSettings], fitter: Fitte
     read_record(out)  # before locking, which would create the folder
     with folder.locked():
         record = read_record(out)
-        folder.make_way_for_report()
         if record.shard and record.shard[1] > 1:
             warning = "this is only shard {} of {}: merge them all first".format(*record.shard)
             record.warnings = list(dict.fromkeys([*record.warnings, warning]))
         options = change(record.settings.fit)
         fitter.check(record.settings, options)
-        record, page = fitter.fit(record, load(out, record).histograms, options)
-        with atomic(out / REPORT) as path:
-            path.write_text(page, "utf-8")
-        folder.write_results(record)
+        return _refit(folder, record, options, fitter)
+
+
+def _refit(folder: Folder, record: Record, options: FitSettings, fitter: Fitter) -> Record:
+    folder.make_way_for_report()
+    record, page = fitter.fit(record, load(folder.path, record).histograms, options)
+    with atomic(folder.path / REPORT) as path:
+        path.write_text(page, "utf-8")
+    folder.write_results(record)
     return record
 
 

@@ -80,8 +80,7 @@ def joined_warnings(shards: Sequence[Record], tally: Tally) -> list[str]:
     warnings = warnings_about(tally, {})
     for place, shard in enumerate(shards):
         own = warnings_about(counted(shard), {})
-        of_fit = getattr(shard, "fit", {}).get("warnings", [])
-        for warning in (w for w in shard.warnings if w not in (*warnings, *of_fit)):
+        for warning in (w for w in shard.warnings if w not in (*warnings, *shard.fit_warnings)):
             if not warning.startswith("this is only shard"):
                 warnings.append(f"{warning} (in shard {place})" if warning in own else warning)
     for file in dict.fromkeys(file for shard in shards for file in shard.skipped):

@@ -2,9 +2,7 @@
 
 import difflib
 import functools
-import hashlib
 import itertools
-import json
 import math
 import os
 from collections import Counter
@@ -26,7 +24,7 @@ from ._analysis import Analysis, SimulationSettings
 from ._dataset import Dataset, prepare
 from ._executor import Executor
 from ._file_index import CHUNK, FileIndex, index_file
-from ._record import Input
+from ._record import Input, fingerprint
 from ._shards import MANY, RULE, shares
 
 
@@ -53,10 +51,6 @@ class Plan:
     @property
     def samples(self) -> list[SampleSettings]:
         return [dataset.settings for dataset in self.datasets if not dataset.folder]
-
-
-def fingerprint(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
 
 
 class _Planner:

@@ -1,5 +1,6 @@
 """The job's part of `results.json`, and how earlier formats become the present one."""
 
+import hashlib
 import importlib.metadata
 import json
 import platform
@@ -11,11 +12,12 @@ from .. import __version__
 from ..common._counts import Counts
 from ..common._errors import InputError
 from ..common._json import Json, strict
+from ..common._settings import FitSettings
 from ._analysis import JobSettings
 
 FORMAT = 2
 RESULTS = "results.json"
-_UNFITTED: Json = {"endpoints": [], "methods": {}, "masses": None}
+_UNFITTED: Json = {"endpoints": [], "methods": {}, "masses": None, "verdict": None}
 
 
 class Input(BaseModel):
@@ -55,6 +57,19 @@ class Record(BaseModel):
     def _settings(self, settings: JobSettings) -> Json:
         return stored(settings)
 
+    @property
+    def fit_warnings(self) -> list[str]:
+        return list(getattr(self, "fit", {}).get("warnings", []))
+
+    def fit_fingerprint(self, options: FitSettings) -> str:
+        return fingerprint(self.fingerprint, __version__, options.model_dump())
+
+    @property
+    def is_fitted_as_set(self) -> bool:
+        """False once `fit` has been given other settings than the job's own."""
+        own = self.fit_fingerprint(self.settings.fit)
+        return not hasattr(self, "fit") or self.fit.get("fingerprint") == own
+
     def to_dict(self) -> Json:
         return strict(self.model_dump()) | {
             k: v for k, v in _UNFITTED.items() if not hasattr(self, k)
@@ -71,6 +86,10 @@ def stored(settings: JobSettings) -> Json:
             for own in getattr(settings, key)
         ]
     return found
+
+
+def fingerprint(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
 
 
 def versions() -> dict[str, str]:

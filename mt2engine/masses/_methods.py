@@ -46,6 +46,14 @@ def combined(inputs: FitInputs) -> Method:
     return inputs.solve(inputs.measurements)
 
 
+def least_chi2(inputs: FitInputs) -> tuple[float, int]:
+    """Return it with its degrees of freedom. It is infinite if no masses rise."""
+    problem = Problem(inputs.measurements, inputs.correlation, inputs.fixed)
+    for point, chi2 in problem.minima()[:1]:
+        return chi2, problem.degrees_of_freedom(point)
+    return np.inf, 0
+
+
 def endpoints(inputs: FitInputs) -> Method:
     """Section 5.1: E110 with two of the others; a third one checks them."""
     known = inputs.by_short_name()
@@ -106,7 +114,9 @@ def _gather(results: Mapping[str, Method]) -> Method:
     notes = [f"{label}: {note}" for label, result in results.items() for note in result.notes]
     ranked = sorted(results.values(), key=rank)
     agree = not any(result._contradictory for result in ranked)
-    return Method(ranked[0].ok and agree, notes, [s for result in ranked for s in result.solutions])
+    solutions = [solution for result in ranked for solution in result.solutions]
+    findings = [finding for result in ranked for finding in result.findings]
+    return Method(ranked[0].ok and agree, notes, solutions, findings)
 
 
 METHODS = {"endpoints": endpoints, "kink": kink, "hybrid": hybrid, "combined": combined}

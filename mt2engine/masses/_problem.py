@@ -86,7 +86,7 @@ class Problem:
         if point[0] >= 0.0:
             return chi2
         # The refit may slide into another minimum's valley, so its own curvature has a say too.
-        local = chi2 + 0.5 * point[0] ** 2 / self.covariance(point)[0, 0]
+        local = chi2 + 0.5 * point[0] ** 2 / max(self.covariance(point)[0, 0], 1e-300)
         return max(local, self.minimise(point, {**self.fixed, 0: 0.0})[1])
 
     def _ridge_between(self, point: Floats, chi2: float, other: Floats) -> bool:
@@ -110,6 +110,10 @@ class Problem:
         rows = self.jacobian(point, extra)
         rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300
         return linalg.null_space(rows, 1e-7)
+
+    def degrees_of_freedom(self, point: Floats) -> int:
+        measured = len(point) - self.flat_directions(point).shape[1]
+        return len(self.measurements) + len(self.fixed) - measured
 
     def covariance(self, point: Floats, flat: float = 1e-15) -> Floats:
         """Directions that are constrained `flat` times less than the best one are left out."""

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, field
 
 from ..common._json import Json
+from ..common._verdict import Finding
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,6 +56,7 @@ class Solution:
     off_shell: tuple[str, ...] = ()  # the names that have no mass, and no row in the covariance
     error_parts: dict[str, dict[str, float]] = field(default_factory=dict)  # by mass, then by cause
     nuisances: dict[str, Interval] = field(default_factory=dict)
+    by_model: bool = False
 
     def to_dict(self) -> Json:
         return masses_to_dict(self.masses, self.off_shell)
@@ -62,7 +64,7 @@ class Solution:
     def statistics(self) -> Json:
         kept: Json = {key: getattr(self, key) for key in ("chi2", "ndof", "pulls", "covariance")}
         kept["m0_squared"] = self.m0_squared.to_dict()
-        if self.error_parts:
+        if self.by_model:
             kept["error_parts"] = self.error_parts
             kept["nuisances"] = {name: found.to_dict() for name, found in self.nuisances.items()}
         return kept
@@ -79,15 +81,21 @@ class Method:
     ok: bool
     notes: list[str]
     solutions: list[Solution] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+
+    @classmethod
+    def refused(cls, finding: Finding) -> "Method":
+        return cls(False, [finding.text], [], [finding])
 
     @property
     def _contradictory(self) -> bool:
-        return any(note.startswith("contradictory") for note in self.notes)
+        return any(finding.code == "contradictory" for finding in self.findings)
 
     def to_dict(self) -> Json:
         return {
             "ok": self.ok,
             "notes": self.notes,
+            "findings": [finding.to_dict() for finding in self.findings],
             "solutions": [solution.to_dict() for solution in self.solutions],
             "fits": [solution.statistics() for solution in self.solutions],
         }

@@ -6,13 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from ..common import _error_model as tuned
 from ..common._types import Floats
+from ..common._verdict import Finding
 from ._measurement import Measurement
 from ._problem import Problem
 from ._results import Interval, Method, Solution
+from ._significance import in_words, significance
 
 _CONTRADICTION = 1e-4  # a χ² probability of about four standard deviations
-_POOR = 0.02
 _RIVAL = 4.0  # another minimum within this χ² of the best is a solution too
 
 
@@ -20,25 +22,26 @@ def solve(problem: Problem) -> Method:
     names = ", ".join(measurement.name for measurement in problem.measurements)
     minima = problem.minima()
     if not minima:
-        return Method(False, [f"contradictory: no spectrum with rising masses gives {names}"])
+        return _contradiction(f"no spectrum with rising masses gives {names}", None)
     best, chi2 = minima[0]
     flat = problem.flat_directions(best)
-    ndof = len(problem.measurements) + len(problem.fixed) - (len(best) - flat.shape[1])
+    ndof = problem.degrees_of_freedom(best)
     if special.chdtrc(max(ndof, 1), chi2) < _CONTRADICTION:
         pulls = problem.pulls(best)
         worst = problem.measurements[int(np.argmax(np.abs(pulls)))].name
-        note = f"contradictory: the best χ² is {chi2:.1f} for {ndof} degrees of freedom"
-        return Method(False, [f"{note}; {worst} is {np.abs(pulls).max():.1f} errors off"])
+        note = f"the best χ² is {chi2:.1f} for {ndof} degrees of freedom"
+        note += f"; {worst} is {np.abs(pulls).max():.1f} errors off"
+        return _contradiction(note, significance(chi2, ndof))
     if flat.size:
-        return Method(False, list(_what_is_missing(problem, best, flat, ndof)))
+        notes = list(_what_is_missing(problem, best, flat, ndof))
+        return Method(False, notes, [], [Finding("too_few_measurements", notes[0])])
 
     rivals = [(point, value) for point, value in minima if value < chi2 + 16.0]
     physical = [(point, problem.physical_chi2(point, value)) for point, value in rivals]
     least = min(value for _, value in physical)
     if special.chdtrc(ndof + 1, least) < _CONTRADICTION:
-        return Method(
-            False, [f"contradictory: {names} need M0² = {best[0] * problem.units[0]:.4g}"]
-        )
+        note = f"{names} need M0² = {best[0] * problem.units[0]:.4g}"
+        return _contradiction(note, significance(least, ndof + 1))
     solutions = [
         _solution(problem, point, value, bounded, ndof)
         for (point, value), (_, bounded) in sorted(
@@ -46,17 +49,24 @@ def solve(problem: Problem) -> Method:
         )
         if bounded < least + _RIVAL
     ]
-    notes = []
+    findings = []
     if len(solutions) > 1:
-        notes.append(f"{len(solutions)} spectra fit equally well: another measurement must decide")
-    if special.chdtrc(max(ndof, 1), chi2) < _POOR:
-        notes.append(f"a poor fit: χ² is {chi2:.1f} for {ndof} degrees of freedom")
+        text = f"{len(solutions)} spectra fit equally well: another measurement must decide"
+        findings.append(Finding("ambiguous", text))
+    if (size := significance(chi2, ndof)) > tuned.POOR_FIT:
+        findings.append(Finding("poor_fit", f"a poor fit: {in_words(chi2, ndof)}", size))
     bounded_above = all(math.isfinite(mass.high) for mass in solutions[0].masses.values())
     if not bounded_above:
-        notes.append("the errors are too large to set an upper limit on the masses")
+        text = "the errors are too large to set an upper limit on the masses"
+        findings.append(Finding("scale_not_fixed", text))
+    notes = [finding.text for finding in findings]
     if solutions[0].m0_squared.value < 0.0:
         notes.append(f"M0² = {solutions[0].m0_squared}, so M0 is given as 0 with an upper limit")
-    return Method(len(solutions) == 1 and bounded_above, notes, solutions)
+    return Method(len(solutions) == 1 and bounded_above, notes, solutions, findings)
+
+
+def _contradiction(cause: str, size: float | None) -> Method:
+    return Method.refused(Finding("contradictory", f"contradictory: {cause}", size))
 
 
 def _solution(problem: Problem, point: Floats, chi2: float, bounded: float, ndof: int) -> Solution:

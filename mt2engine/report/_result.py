@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..common._json import Json
+from ..common._verdict import Verdict
 from ..masses._results import Interval
 from ._summary import intervals, summary_of
 from ._tables import cutflows
@@ -24,6 +25,12 @@ class RunResult:
     def masses(self) -> dict[str, Interval] | None:
         """The best masses in GeV by name, or None if the data fix no spectrum."""
         return intervals(self.results["masses"]) if self.results["masses"] else None
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """How far the masses may be trusted, or None if none were sought."""
+        stored = self.results.get("verdict")
+        return Verdict.from_dict(stored) if stored else None
 
     def __repr__(self) -> str:
         return self._text(False)

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from ...common import _error_model as tuned
 from ...common._types import Floats
 from ...edges._spectrum import Spectrum
 from .._data import Background, ChainHistograms, Distribution, Sample
 from ._summaries import Bands, centred
 
 MOST = 0.98  # of the data can be background
-# A simulated background is never quite the real one. It may differ by this much in
-STRETCH = 0.02  # its energy scale or its masses,
-TAIL = 0.1  # and in the number of its events that reach a band.
 
 
 @dataclass(frozen=True)
@@ -39,14 +37,14 @@ def subtraction(
         own, left = background.data.spectrum(band.view), signal.spectrum(band.view)
         unit = data.total / background.data.total / left.counts.sum()
         moves = band.influence(left, own.middles)
-        wider = band.influence(left, own.middles * (1.0 + STRETCH))
+        wider = band.influence(left, own.middles * (1.0 + tuned.BACKGROUND_STRETCH))
         counted = np.maximum(own.counts, 0.0) * background.data.total / data.events
         variances = abs(share) * counted + share**2 * own.variances
         rows.append(
             [
                 -unit * centred(moves, left.counts) @ own.counts,
                 unit * np.sqrt(centred(moves, own.counts) ** 2 @ variances),
-                unit * share * (wider - moves) @ own.counts / STRETCH,
+                unit * share * (wider - moves) @ own.counts / tuned.BACKGROUND_STRETCH,
                 unit * share * moves @ own.counts,
             ]
         )

@@ -9,13 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common import _error_model as tuned
 from ...common._types import Floats
 from ...variables._histograms import PROBED_SCALE
 from ._likelihood import FitPoint, Likelihood, Workers
 from ._summaries import errors, summarise
-
-SLOPE_ERROR = 0.08  # of the model's change from one spectrum to another
-_SPREAD = 0.15  # about the error of a mass from one event, in units of that mass
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +29,10 @@ class Calibration:
     def weights(self, at: Floats) -> Floats:
         """Return the weights, of sum 1, that leave the least error from size and distance."""
         away = self.coordinates - at
-        curved = SLOPE_ERROR * np.sum(away**2, axis=1)
-        cost = SLOPE_ERROR**2 * away @ away.T + np.diag(_SPREAD**2 / self.events + curved**2)
+        curved = tuned.SLOPE_ERROR * np.sum(away**2, axis=1)
+        cost = tuned.SLOPE_ERROR**2 * away @ away.T + np.diag(
+            tuned.MASS_PER_EVENT**2 / self.events + curved**2
+        )
         weights = np.linalg.solve(cost, np.ones(len(cost)))
         return weights / (weights.sum() or 1.0)
 
@@ -56,8 +56,7 @@ def calibrate(likelihood: Likelihood, pieces: int, workers: Workers) -> Calibrat
     slopes = {
         kind: (seen - [summarise(bands, s.scaled[kind].spectrum) for s in simulations])
         / (1.0 - PROBED_SCALE)
-        for kind, error in likelihood.options.scale_error.items()
-        if simulations and error > 0.0
+        for kind in (simulations[0].scaled if simulations else ())
     }
     return Calibration(
         np.reshape(places, (len(simulations), len(likelihood.hypothesis.real))),

@@ -1,14 +1,17 @@
 """Step 4 of the forward model: minimise over masses and nuisances, by Gauss–Newton steps."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
+from ...common._settings import FitSettings
 from ...common._types import Floats
 from ._backgrounds import within_reason
 from ._calibration import calibrate
+from ._goodness import Goodness, goodness_of
 from ._likelihood import FitPoint, Likelihood, Workers
 from ._linear import MASS_STEP, Linearisation, Slopes, ToySize, linearise, share_name, slopes_at
 
@@ -16,8 +19,7 @@ _EXACT = 1e-6  # the relative error with which a fixed mass is imposed
 _TETHER = 1.0  # a weak pull on each coordinate to where it is, for directions that nothing fixes
 _LONGEST = 0.3  # step in any coordinate, over which the model is still roughly linear
 _WIDEST_STRIDE = 0.5  # along the valley; a fit with a larger error than this is refused
-_STALE = 0.06  # a move in any coordinate after which the slopes are taken anew
-_STALE_STEPS = 2.0  # and one in any nuisance, in units of its step
+_DAMPING = 0.6  # of a step, which then converges on slopes that are up to three times too small
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +27,20 @@ class Minimum:
     likelihood: Likelihood
     linear: Linearisation
     point: FitPoint
-    chi2: float
+    chi2: float  # with every allowance
     ndof: int
+    goodness: Goodness
     covariance: Floats  # of the coordinates
     parts: Mapping[str, Floats]  # of that covariance, by cause
     terms: Mapping[str, tuple[float, float]]  # each one's value and error
     predicted: Floats  # the summaries at the minimum
     moved: float  # the last step, in errors
     slopes: Slopes
+
+
+def inflation(minimum: Minimum) -> float:
+    """A poor fit means that something is not modelled: its errors are scaled, as the PDG does."""
+    return math.sqrt(max(minimum.chi2 / max(minimum.ndof, 1), 1.0))
 
 
 def derivatives(function: Callable[[Floats], Floats], at: Floats) -> Floats:
@@ -100,14 +108,37 @@ def _solve(likelihood: Likelihood, linear: Linearisation, slopes: Slopes) -> Min
     chi2 = float(left @ left + np.sum(pulls[: len(likelihood.constraints)] ** 2))
     point = FitPoint(best, values, shares)
     ndof = len(left) + len(pulls) - len(best)
+    chance = linalg.block_diag(whiten @ linear.statistical @ whiten.T, np.eye(len(pulls)))
+    loosening = np.pad(whiten @ linear.loosening @ whiten.T, (0, len(pulls)))
+    goodness = goodness_of(np.append(left, pulls), design[: -len(best)], chance, loosening)
     return Minimum(
-        likelihood, linear, point, chi2, ndof, covariance, parts, terms, predicted, 0.0, slopes
+        likelihood,
+        linear,
+        point,
+        chi2,
+        ndof,
+        goodness,
+        covariance,
+        parts,
+        terms,
+        predicted,
+        0.0,
+        slopes,
     )
+
+
+def solve_again(
+    minimum: Minimum, options: FitSettings | None = None, widths: Mapping[str, float] | None = None
+) -> Minimum:
+    """With other known masses, or other widths of some priors. It needs no new cascades."""
+    likelihood = replace(minimum.likelihood, options=options or minimum.likelihood.options)
+    terms = [replace(t, width=(widths or {}).get(t.name, t.width)) for t in minimum.linear.terms]
+    return _solve(likelihood, replace(minimum.linear, terms=terms), minimum.slopes)
 
 
 def _towards(likelihood: Likelihood, old: FitPoint, new: FitPoint) -> FitPoint:
     """Shorten a step that leaves the range in which the model is linear."""
-    lengths = [1.0, np.abs(new.coordinates - old.coordinates).max() / _LONGEST]
+    lengths = [1.0 / _DAMPING, np.abs(new.coordinates - old.coordinates).max() / _LONGEST]
     lengths.append(np.abs(new.shares - old.shares).sum() / (0.3 * (1.0 - old.shares.sum())))
     share, before = 1.0 / max(lengths), likelihood.reachable(old).values
     return FitPoint(
@@ -117,39 +148,45 @@ def _towards(likelihood: Likelihood, old: FitPoint, new: FitPoint) -> FitPoint:
     )
 
 
-def _drift(likelihood: Likelihood, one: FitPoint, two: FitPoint) -> float:
-    """Return how far apart two points are, where 1 is as far as the slopes hold."""
-    one, two = likelihood.reachable(one), likelihood.reachable(two)
-    moves = [
-        abs(one.values[n.name] - two.values[n.name]) / n.step for n in likelihood.nuisances(one)
-    ]
-    moves += list(np.abs(one.shares - two.shares) / (0.02 * (1.0 - one.shares.sum())))
-    return float(
-        max(np.abs(one.coordinates - two.coordinates).max() / _STALE, max(moves) / _STALE_STEPS)
-    )
+def _on_the_grid(likelihood: Likelihood, point: FitPoint) -> FitPoint:
+    """Round to a point nearby, which is then the same for data that differ by a few events."""
+    values = {}
+    for own in likelihood.nuisances(FitPoint(point.coordinates, {}, point.shares)):
+        cell = max(own.width, own.step)
+        value = point.values.get(own.name, own.centre)
+        values[own.name] = own.centre + cell * round((value - own.centre) / cell)
+    coordinates = MASS_STEP * np.round(point.coordinates / MASS_STEP)
+    return FitPoint(coordinates, values, point.shares)
+
+
+def stride_for(minimum: Minimum) -> float:
+    """Where the valley is flat, the toy's noise over a short stride would pass for a slope."""
+    wanted = min(2.0 * math.sqrt(minimum.covariance[0, 0]), _WIDEST_STRIDE)
+    return MASS_STEP * 3.0 ** max(math.floor(math.log(wanted / MASS_STEP + 1e-9, 3.0)), 0)
 
 
 def descend(
-    likelihood: Likelihood, start: FitPoint, effort: ToySize, steps: int, workers: Workers
+    likelihood: Likelihood,
+    start: FitPoint,
+    effort: ToySize,
+    steps: int,
+    workers: Workers,
+    stride: float = MASS_STEP,
 ) -> Minimum:
-    """Step until the masses move by less than half their errors, and the nuisances have settled.
+    """Take damped steps, all on one set of slopes, so that the end is smooth in the data.
 
-    Where the valley is flat, the toy's noise over a short stride would pass for a slope, and so for
-    a measurement. So the stride grows with the error.
+    Slopes come from a finite toy. Taken anew at each step, their noise would send two descents
+    that differ by a few events to different places in a flat valley.
     """
-    calibration = calibrate(likelihood, effort.value, workers)
-    point, slopes, stride = start, None, MASS_STEP
+    calibration, point = calibrate(likelihood, effort.value, workers), start
+    anchor = start if likelihood.is_simulated else _on_the_grid(likelihood, start)
+    # With a simulation the nuisances stay as they describe it: their errors cancel in the ratio.
+    free = [n.name for n in likelihood.nuisances(start) if n.width and likelihood.tuned is None]
+    slopes = slopes_at(likelihood, anchor, free, stride, effort, workers)
     for _ in range(steps):
-        if slopes is None or _drift(likelihood, slopes.at, point) > 1.0:
-            slopes = slopes_at(likelihood, point, stride, effort, workers)
         linear = linearise(likelihood, point, slopes, calibration, effort.value)
         found = _solve(likelihood, linear, slopes)
         change = found.point.coordinates - point.coordinates
-        errors = np.sqrt(found.covariance.diagonal() + 1e-8)
-        moved, wanted = float(np.abs(change / errors).max()), min(2.0 * errors[0], _WIDEST_STRIDE)
-        if wanted > 3.0 * stride:
-            slopes, stride = None, wanted
-        elif moved < 0.5 and _drift(likelihood, point, found.point) < 0.5:
-            break
         point = _towards(likelihood, point, found.point)
-    return replace(found, moved=moved)
+    moved = np.abs(change / np.sqrt(found.covariance.diagonal() + 1e-8)).max()
+    return replace(found, moved=float(moved))

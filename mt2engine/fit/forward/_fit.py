@@ -7,24 +7,25 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...common._chain import kinds_of
+from ...common import _error_model as tuned
 from ...common._names import Observable
 from ...common._settings import FitSettings
 from ...common._types import Floats
+from ...common._verdict import Finding
 from ...kernel._binning import ISR_EDGES
 from ...masses._measurement import Measurement
 from ...masses._results import Method
 from ...variables._observables import observables_of
-from .._data import ChainHistograms, Distribution, Sample, Simulation, spread_out
+from .._data import Distribution, Sample, Simulation, spread_out
 from . import _backgrounds as backgrounds
 from ._conditions import conditions_of
-from ._descent import Minimum, descend
+from ._descent import Minimum
 from ._hypothesis import Hypothesis
 from ._judgement import chi2_of, judge
-from ._likelihood import FitPoint, Likelihood, Workers
+from ._likelihood import Likelihood, Workers
 from ._nuisances import Values
-from ._search import careful_effort, explore, refine, starts
-from ._summaries import Bands, choose_bands, summarise
+from ._search import explore, refine, starts
+from ._summaries import Bands, choose_bands
 
 # Boundaries of the bands, as shares of the events above them.
 ENDS = (0.002, 0.01, 0.03, 0.08, 0.2)  # what stands for a thin endpoint
@@ -32,9 +33,8 @@ WHOLE = (*ENDS, 0.4, 0.65, 0.9)  # the lower bands tell how the parents were pro
 _TEST_MASSES = 3  # for each subsystem; more are near-copies
 _HARD_ISR = 0.4  # about this share of the events is set apart for its ISR
 _SWAMPED = 0.04  # a band that a background's errors move by more than this is not linear in them
+_TOO_FEW = Finding("too_few_events", "too few events, or too few above the background")
 _STUNTED = 0.01  # of the highest spectrum; a lower one shows only the objects' masses
-_UNLIKE = 0.06  # how far a simulation may lie from the best cascades at its own masses
-_SCALE_OFF = 0.2  # and how far their energy scale may then be from 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +92,10 @@ def _bands(
         for background, share in zip(sample.backgrounds, found.tolist(), strict=True):
             if band is not None:
                 effect = backgrounds.subtraction([band], sample.data, signal, background, share)
-                doubt = np.hypot(effect.noise, backgrounds.STRETCH * effect.stretch)
-                band = band.longest_run(np.hypot(doubt, backgrounds.TAIL * effect.tail) < _SWAMPED)
+                doubt = np.hypot(effect.noise, tuned.BACKGROUND_STRETCH * effect.stretch)
+                band = band.longest_run(
+                    np.hypot(doubt, tuned.BACKGROUND_TAIL * effect.tail) < _SWAMPED
+                )
         if band is not None:
             yield band
 
@@ -114,9 +116,9 @@ def ask(
     enough = bands and sum(map(len, bands)) + len(edges) > sample.data.steps + 1
     for hypothesis in hypotheses if enough else ():
         own = replace(sample, simulations=_simulating(sample, hypothesis))
-        tuned = context.tuned.get(hypothesis)
+        values = context.tuned.get(hypothesis)
         likelihoods.append(
-            Likelihood(own, context.options, conditions, hypothesis, bands, edges, tuned)
+            Likelihood(own, context.options, conditions, hypothesis, bands, edges, values)
         )
     return likelihoods, found
 
@@ -137,7 +139,7 @@ def answer(
 ) -> ModelResult:
     likelihoods, found = ask(context, hypotheses, views, shares, edges)
     if not likelihoods:
-        return ModelResult(Method(False, ["too few events, or too few above the background"]))
+        return ModelResult(Method.refused(_TOO_FEW))
     workers, minima = context.workers, []
     for likelihood in likelihoods:
         minima += explore(likelihood, starts(likelihood, found, workers), workers)
@@ -155,38 +157,3 @@ def hypotheses_for(sample: Sample, options: FitSettings) -> list[Hypothesis]:
         Hypothesis(chain, tuple(k for k in range(steps + 1) if k != virtual))
         for virtual in (None, *(k for k in range(1, steps) if k not in known))
     ]
-
-
-def tune(context: FitContext) -> FitContext | str:
-    """Fit the nuisances to the simulations at their known masses, to get the model's slopes right.
-
-    Return the reason instead if a simulation cannot have those masses.
-    """
-    tuned: dict[Hypothesis, Values] = {}
-    for simulation in sorted(context.sample.simulations, key=lambda s: -s.data.events):
-        hypothesis = Hypothesis.of(simulation.data.chain, simulation.masses)
-        fix = {f"M{k}": simulation.masses[k] for k in hypothesis.real}
-        options = FitSettings(fix=fix, resolution=context.options.resolution)
-        alone = FitContext(Sample(simulation.data), options, context.workers)
-        likelihoods, none = ask(alone, [hypothesis], views_of(alone.sample), WHOLE)
-        shown = ",".join(f"{mass:g}" for mass in simulation.masses)
-        if not likelihoods:
-            return f"the simulation at {shown} has too few selected events"
-        start = FitPoint(hypothesis.coordinates(simulation.masses), tuned.get(hypothesis, {}), none)
-        effort = careful_effort(likelihoods[0], start, 0.3)
-        found = descend(likelihoods[0], start, effort, 4, context.workers)
-        values = likelihoods[0].reachable(found.point).values
-        seen = summarise(likelihoods[0].bands, simulation.data.spectrum)
-        scales = [abs(values[f"{kind} scale"] - 1.0) for kind in kinds_of(hypothesis.chain)]
-        if np.median(np.abs(seen - found.linear.predicted)) > _UNLIKE or max(scales) > _SCALE_OFF:
-            return (
-                f"the simulation does not describe cascades of the masses {shown}: check the"
-                " masses, their order, the chain, and that no two files are swapped"
-            )
-        tuned.setdefault(hypothesis, values)
-    return replace(context, tuned=tuned)
-
-
-def is_plain(data: ChainHistograms) -> bool:
-    """Whether each step's edges can be read directly: one visible a step, each of its own kind."""
-    return not data.has_repeats and len(kinds_of(data.chain)) == data.steps

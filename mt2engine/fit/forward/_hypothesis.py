@@ -15,10 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...common import _error_model as tuned
 from ...common._chain import Chain, kinds_of, on_shell, places_of, spelled_out
 from ...common._types import Floats
-
-_LIGHT = 0.015  # the M0/M1 below which a three-body step's bands look as they do at 0
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,8 @@ class Hypothesis:
 
         Only the very end of the visibles' mass is linear in M0, so the slopes vanish at M0 = 0.
         """
-        return _LIGHT**2 / math.hypot(_LIGHT, coordinates[0]) if self._power == 1 else 0.0
+        lightest = tuned.LIGHTEST_SEEN
+        return lightest**2 / math.hypot(lightest, coordinates[0]) if self._power == 1 else 0.0
 
     def coordinates(self, masses: Sequence[float]) -> Floats:
         """Take all of M0…Mn."""

@@ -14,7 +14,7 @@ from ...masses._measurement import Measurement
 from .._data import ChainHistograms, Sample
 from ._conditions import Conditions, isr_quantiles
 from ._hypothesis import Hypothesis
-from ._nuisances import Nuisance, Values, nuisances_of
+from ._nuisances import Nuisance, Values, among_isr_jets, nuisances_of
 from ._summaries import Bands, summarise
 from ._toy import ToyEvents, ToyModel, make_toy
 
@@ -53,6 +53,7 @@ class Likelihood:
     bands: Sequence[Bands]
     edges: Sequence[Measurement] = ()  # sharp ones, which need no model
     tuned: Values | None = None  # the nuisances that describe the simulations, if there are any
+    is_simulated: bool = False  # whether these data are themselves a simulation, at known masses
 
     @functools.cached_property
     def constraints(self) -> list[Measurement]:
@@ -63,6 +64,10 @@ class Likelihood:
     @property
     def fixed(self) -> Mapping[int, float]:
         return {int(name[1:]): mass for name, mass in self.options.fix.items()}
+
+    @property
+    def among_jets(self) -> bool:
+        return among_isr_jets(self.hypothesis.chain, self.conditions) is not None
 
     def nuisances(self, point: FitPoint) -> list[Nuisance]:
         """With a simulation, the priors are centred on what describes it."""

@@ -2,33 +2,23 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...common import _error_model as tuned
 from ...common._chain import kinds_of
 from ...common._types import Floats
 from .._data import ChainHistograms, Distribution
 from . import _backgrounds as backgrounds
-from ._calibration import SLOPE_ERROR, Calibration
-from ._hypothesis import Hypothesis
+from ._calibration import Calibration
 from ._likelihood import FitPoint, Likelihood, Workers
 from ._nuisances import resolution_of
 from ._summaries import Bands, alike, centred, errors, summarise
 from ._toy import ToyEvents, toys_near
 
 MASS_STEP = 0.04  # for derivatives by the coordinates
-_UNCORRELATED = 0.04  # added to the correlation's diagonal, so that no fit leans on near-copies
-# How far real events may lie from the best cascades, as a share of a summary: at parton level,
-_MISMATCH = 0.002
-_MISMATCH_DEEP = 0.02  # more where the production matters, times √(share of the events above),
-_MISMATCH_PER_BLUR = 0.08  # more for each unit of the worst resolution,
-_MISMATCH_CALIBRATED = 0.0005  # and from the user's own simulation.
-_MIMICRY = 3.0  # times a resolution squared: about what showers do to top pairs' b jets
-_LINE_SHAPE = 80.0  # times (Γ/M)², on M0²/M1²: about what the tails of the W do
-_RECOIL = 0.05  # times M0²/M1²: about how far other spectra of boosts move a compressed chain
-_DRIFT = 0.5  # of its prior's width, by which a nuisance changes when the masses change by e
 _UNBOUNDED = 1.0  # the width of the prior on a background's share, if nothing is expected
 
 
@@ -71,6 +61,31 @@ class Linearisation:
     slopes: Floats  # [summary, coordinate]
     terms: Sequence[LinearNuisance]
     noise: Mapping[str, Floats]  # covariances by cause, besides those of the terms
+    statistical: Floats  # the part of their sum that is chance
+    loosening: Floats  # and the part that only keeps the fit from leaning on near-copies
+    scale_doubt: float  # by which carrying a simulation this far may seem to change an energy scale
+
+
+class _Noise:
+    """Collects covariances by cause, and keeps count of how much of them is chance."""
+
+    def __init__(self, correlation: Floats) -> None:
+        self._correlation = correlation
+        self.chance, self.loosening = np.zeros((2, *correlation.shape))
+        self.causes: dict[str, Floats] = {}
+
+    def allow(self, cause: str, covariance: Floats) -> None:
+        self.causes[cause] = self.causes.get(cause, 0.0) + covariance
+
+    def add_roughly(self, cause: str, sizes: Floats) -> None:
+        """For other events than the chain's, whose correlation is only borrowed from it."""
+        loosened = self._correlation + tuned.UNCORRELATED * np.eye(len(sizes))
+        self.allow(cause, np.outer(sizes, sizes) * loosened)
+
+    def add_chance(self, cause: str, sizes: Floats) -> None:
+        self.chance += np.outer(sizes, sizes) * self._correlation
+        self.loosening += np.diag(tuned.UNCORRELATED * sizes**2)
+        self.add_roughly(cause, sizes)
 
 
 def _correlation(bands: Sequence[Bands], toy: ToyEvents) -> Floats:
@@ -83,19 +98,24 @@ def _correlation(bands: Sequence[Bands], toy: ToyEvents) -> Floats:
     moves = np.vstack(rows)
     moves /= np.linalg.norm(moves, axis=1, keepdims=True) + 1e-300
     matrix: Floats = moves @ moves.T
-    np.fill_diagonal(matrix, 1.0 + _UNCORRELATED)
+    np.fill_diagonal(matrix, 1.0)
     return matrix
 
 
 def slopes_at(
-    likelihood: Likelihood, point: FitPoint, stride: float, effort: ToySize, workers: Workers
+    likelihood: Likelihood,
+    point: FitPoint,
+    names: Collection[str],
+    stride: float,
+    effort: ToySize,
+    workers: Workers,
 ) -> Slopes:
-    """`stride` is the step along the valley, which is the first coordinate."""
+    """By the masses and these nuisances. `stride` is the step in the first coordinate."""
     at, model = (
         likelihood.reachable(point),
         likelihood.model(likelihood.sample.signal(point.shares)),
     )
-    free = [n for n in likelihood.nuisances(point) if n.width > 0.0]
+    free = [own for own in likelihood.nuisances(point) if own.name in names]
     steps = [n.step if at.values[n.name] + n.step <= n.high else -n.step for n in free]
     moved = [
         {**at.values, n.name: at.values[n.name] + step} for n, step in zip(free, steps, strict=True)
@@ -130,26 +150,31 @@ def _depths(bands: Sequence[Bands]) -> Floats:
 def _loosely(bands: Sequence[Bands], sizes: Floats) -> Floats:
     """Return a covariance in which neighbouring bands, and spectra of a family, err together."""
     depth = np.log(_depths(bands))
-    near = np.exp(-0.5 * (np.subtract.outer(depth, depth) / 2.0) ** 2)
+    near = np.exp(-0.5 * (np.subtract.outer(depth, depth) / tuned.MISMATCH_REACH) ** 2)
     family, own = alike(bands, _family), alike(bands, lambda view: view)
-    return np.outer(sizes, sizes) * (near * (0.9 * family + 0.08 * own) + 0.02 * np.eye(len(sizes)))
+    shared, alone = tuned.MISMATCH_OF_FAMILY, tuned.MISMATCH_OF_BAND
+    together = near * (shared * family + (1.0 - shared - alone) * own)
+    return np.outer(sizes, sizes) * (together + alone * np.eye(len(sizes)))
 
 
-def _mimicry(hypothesis: Hypothesis, at: FitPoint) -> Floats:
+def _mimicry(likelihood: Likelihood, at: FitPoint) -> Floats:
     """Return the error of each coordinate from effects that look just like other masses.
 
     Radiation from the decays is one, and it shifts the scale of the masses most. The pair's mass is
     another: the heavier X0, the more that scale is read from the pair's recoil against the ISR. No
     fit of the data can constrain them.
     """
+    hypothesis = likelihood.hypothesis
     steps = (kinds_of(hypothesis.chain[a:b]) for a, b in itertools.pairwise(hypothesis.real))
     blurs = [max(resolution_of(kind, at.values) for kind in kinds) for kinds in steps]
     valley = math.hypot(
-        2.0 * _MIMICRY * max(blurs) ** 2,
-        _LINE_SHAPE * at.values["width"] ** 2,
-        _RECOIL * math.expm1(-at.coordinates[0]),
+        2.0 * tuned.MIMICRY * max(blurs) ** 2,
+        tuned.LINE_SHAPE * at.values["width"] ** 2,
+        tuned.RECOIL * math.expm1(-at.coordinates[0]),
+        tuned.AMONG_JETS if likelihood.among_jets else 0.0,
     )
-    return np.append(valley, _MIMICRY * np.square(blurs))
+    of_energies = tuned.AMONG_JETS_ENERGY if likelihood.among_jets else 0.0
+    return np.append(valley, np.hypot(tuned.MIMICRY * np.square(blurs), of_energies))
 
 
 def linearise(
@@ -162,52 +187,49 @@ def linearise(
     weights = calibration.weights(at.coordinates)
     predicted = summarise(bands, spectra.__getitem__) + weights @ calibration.offsets
 
-    def statistical(sizes: Floats) -> Floats:
-        return np.outer(sizes, sizes) * slopes.correlation
-
-    toy_errors = errors(bands, spectra.__getitem__)
-    noise = {"statistics": statistical(_signal_errors(bands, sample.data, signal))}
-    nuisances = [n for n in likelihood.nuisances(point) if n.name in slopes.nuisances]
+    noise = _Noise(slopes.correlation)
+    noise.add_chance("statistics", _signal_errors(bands, sample.data, signal))
+    toy_errors, scale_doubt = errors(bands, spectra.__getitem__), 0.0
     if sample.simulations:
         distance = calibration.distance(at.coordinates)
-        far = float(np.abs(distance).max())
-        shifts = SLOPE_ERROR * slopes.masses * distance
-        noise["simulation"] = statistical(np.sqrt(weights**2 @ calibration.errors**2))
-        noise["distance"] = shifts @ shifts.T + _loosely(
-            bands, 0.5 * np.linalg.norm(shifts, axis=1)
-        )
-        noise["distance"] += statistical(toy_errors) * min(10.0 * far, 2.0)  # events part company
-        noise["model"] = _loosely(bands, np.full(len(predicted), _MISMATCH_CALIBRATED))
-        nuisances = [replace(n, width=_DRIFT * far * n.width, cause="distance") for n in nuisances]
+        slope_error = tuned.SLOPE_ERROR_AMONG_JETS if likelihood.among_jets else tuned.SLOPE_ERROR
+        shifts = slope_error * slopes.masses * distance
+        shape = _loosely(bands, tuned.SLOPE_SHAPE * np.linalg.norm(shifts, axis=1))
+        scale_doubt = slope_error * float(np.abs(distance[1:]).max())
+        parted = min(tuned.TOYS_PART * float(np.abs(distance).max()), 2.0)
+        noise.add_chance("simulation", np.sqrt(weights**2 @ calibration.errors**2))
+        noise.add_chance("distance", toy_errors * math.sqrt(parted))
+        noise.allow("distance", shifts @ shifts.T + shape)
     else:
         blur = max(resolution_of(kind, at.values) for kind in kinds_of(signal.chain))
-        mismatch = np.hypot(
-            _MISMATCH + _MISMATCH_DEEP * np.sqrt(_depths(bands)), _MISMATCH_PER_BLUR * blur
-        )
-        noise["model"] = _loosely(bands, mismatch) + statistical(toy_errors)
-        # With every mass known, the nuisances must explain all: none may hide behind the masses.
-        if len(likelihood.options.fix) < len(likelihood.hypothesis.real):
-            shifts = slopes.masses * _mimicry(likelihood.hypothesis, at)
-            noise["detector"] = shifts @ shifts.T
-    if 0 not in likelihood.fixed:
-        shift = slopes.masses[:, 0] * likelihood.hypothesis.unseen(at.coordinates)
-        noise["model"] += np.outer(shift, shift)
+        deep = tuned.MISMATCH + tuned.MISMATCH_DEEP * np.sqrt(_depths(bands))
+        noise.add_chance("model", toy_errors)
+        noise.allow("model", _loosely(bands, np.hypot(deep, tuned.MISMATCH_PER_BLUR * blur)))
+        if not likelihood.is_simulated:  # there the nuisances must explain all, and cannot hide
+            shifts = slopes.masses * _mimicry(likelihood, at)
+            noise.allow("detector", shifts @ shifts.T)
+    shift = slopes.masses[:, 0] * likelihood.hypothesis.unseen(at.coordinates)
+    noise.allow("model", np.outer(shift, shift))
     terms = [
-        LinearNuisance(
-            n.name, slopes.nuisances[n.name], at.values[n.name], n.centre, n.width, n.cause
-        )
-        for n in nuisances
+        LinearNuisance(n.name, column, at.values[n.name], n.centre, n.width, n.cause)
+        for n in likelihood.nuisances(point)
+        if (column := slopes.nuisances.get(n.name)) is not None
     ]
     for kind, columns in calibration.scale_slopes.items():
-        error = likelihood.options.scale_error[kind]
-        terms.append(
-            LinearNuisance(f"{kind} scale shift", weights @ columns, 0.0, 0.0, error, "scale")
-        )
-    for term, covariance in _background_terms(likelihood, signal, at.shares, slopes.correlation):
-        terms.append(term)
-        noise["background"] = noise.get("background", 0.0) + covariance
+        error = likelihood.options.scale_error.get(kind, 0.0)
+        terms.append(LinearNuisance(scale_name(kind), weights @ columns, 0.0, 0.0, error, "scale"))
+    terms += _background_terms(likelihood, signal, at.shares, noise)
+    seen = summarise(bands, signal.spectrum)
     return Linearisation(
-        at, summarise(bands, signal.spectrum), predicted, slopes.masses, terms, noise
+        at,
+        seen,
+        predicted,
+        slopes.masses,
+        terms,
+        noise.causes,
+        noise.chance,
+        noise.loosening,
+        scale_doubt,
     )
 
 
@@ -227,17 +249,23 @@ def share_name(number: int) -> str:
     return f"background {number} share"
 
 
+def scale_name(kind: str) -> str:
+    return f"{kind} scale shift"
+
+
 def _background_terms(
-    likelihood: Likelihood, signal: ChainHistograms, shares: Floats, correlation: Floats
-) -> Iterator[tuple[LinearNuisance, Floats]]:
+    likelihood: Likelihood, signal: ChainHistograms, shares: Floats, noise: _Noise
+) -> Iterator[LinearNuisance]:
     sample, bands = likelihood.sample, likelihood.bands
     for k, (background, share) in enumerate(zip(sample.backgrounds, shares.tolist(), strict=True)):
         effect = backgrounds.subtraction(bands, sample.data, signal, background, share)
         centre, width = backgrounds.prior(sample, background) or (share, _UNBOUNDED)
-        covariance = np.outer(effect.noise, effect.noise) * correlation
-        for shift in (backgrounds.STRETCH * effect.stretch, backgrounds.TAIL * effect.tail):
-            covariance += np.outer(shift, shift) + _loosely(bands, 0.5 * shift)
-        yield (
-            LinearNuisance(share_name(k), -effect.slope, share, centre, width, "background"),
-            covariance,
+        noise.add_roughly("background", effect.noise)
+        stretch, tail = (
+            tuned.BACKGROUND_STRETCH * effect.stretch,
+            tuned.BACKGROUND_TAIL * effect.tail,
         )
+        for shift in (stretch, tail):
+            shape = _loosely(bands, tuned.BACKGROUND_SHAPE * shift)
+            noise.allow("background", np.outer(shift, shift) + shape)
+        yield LinearNuisance(share_name(k), -effect.slope, share, centre, width, "background")

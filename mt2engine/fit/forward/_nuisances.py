@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from ...common import _error_model as tuned
 from ...common._chain import kinds_of
 from ...common._settings import FitSettings
 from ._conditions import Conditions
@@ -11,12 +12,6 @@ from ._conditions import Conditions
 Values = Mapping[str, float]
 PAIR_SPINS = ("polarisation", "spin correlation", "spin correlation along the beam")
 TINY = 1e-8  # in place of 0, which would skip random numbers, and so change all that follow
-_STATED_TO = 0.15  # how well a stated resolution describes an object of any pT
-_UNSTATED = 0.1  # the resolution of jets, which is the most that an unknown object may well have
-# A poorly measured object is also poorly calibrated. In units of its resolution:
-_SCALE = 0.3  # the error of its energy scale,
-_LOSS = 0.4  # the energy that it may lose in a tail,
-_FAKES = 0.4  # and the share of events in which a wrong object is taken.
 
 
 @dataclass(frozen=True)
@@ -39,7 +34,6 @@ def _production(visibles: int) -> Iterator[Nuisance]:
     yield Nuisance("rapidity", 0.55, 0.2, 0.08, 0.05, 1.5, "model")
     yield Nuisance("rapidity narrowing", 0.1, 0.3, 0.15, -0.5, 1.5, "model")
     yield Nuisance("hardness with ISR", 0.0, 0.3, 0.2, -2.0, 2.0, "model")
-    yield Nuisance("ISR scale", 1.0, 0.04, 0.06, 0.6, 1.5, "model")
     yield Nuisance("width", 0.008, 0.012, 0.005, TINY, 0.1, "model")
     yield Nuisance("width ratio", 0.0, 1.0 if visibles > 1 else 0.0, 0.5, -1.5, 1.5, "model")
     yield Nuisance("top tilt", -2.0, 3.0, 1.0, -9.0, 6.0, "model")
@@ -55,9 +49,31 @@ def _variance(
 ) -> Nuisance:
     """Summaries are linear in the square of a resolution, not in the resolution."""
     centre = (likely if stated is None else stated) ** 2
-    width = unknown**2 if stated is None else 2.0 * _STATED_TO * centre + (0.05 * unknown) ** 2
+    width = (
+        unknown**2
+        if stated is None
+        else 2.0 * tuned.STATED_RESOLUTION * centre + (0.05 * unknown) ** 2
+    )
     step = (0.2 * unknown) ** 2 + 0.3 * max(now.get(name, centre), 0.0)
     return Nuisance(name, centre, width, step, TINY * unknown**2, most**2, "detector")
+
+
+def among_isr_jets(chain: tuple[str, ...], conditions: Conditions) -> str | None:
+    """Return the kind of which a leg has several real jets. Radiated jets compete with those."""
+    kinds = kinds_of(chain)
+    return next((k for k in kinds if k in conditions.clustered and kinds.count(k) > 1), None)
+
+
+def _radiation(among_jets: bool) -> Iterator[Nuisance]:
+    """The ISR is measured as the recoil. With a radiated jet in the chain, that is too soft."""
+    if not among_jets:
+        yield Nuisance("ISR scale", 1.0, 0.04, 0.06, 0.6, 1.5, "model")
+        return
+    yield Nuisance("ISR scale", 1.5, 0.3, 0.1, 0.6, 2.5, "model")
+    yield Nuisance("ISR tail", 0.1, 0.15, 0.06, -0.3, 0.6, "model")
+    yield Nuisance("second ISR jet", 0.5, 0.25, 0.1, 0.0, 1.5, "model")
+    yield Nuisance("ISR jet share", 1.0, 0.15, 0.08, 0.0, 1.5, "model")
+    yield Nuisance("ISR jet rapidity", 1.2, 0.3, 0.2, 0.3, 3.0, "model")
 
 
 def resolution_of(kind: str, values: Values) -> float:
@@ -69,10 +85,16 @@ def nuisances_of(
 ) -> list[Nuisance]:
     """List them all. The detector's priors follow the resolutions that have been fitted so far."""
     found = list(_production(len(kinds_of(chain))))
+    found += _radiation(among_isr_jets(chain, conditions) is not None)
     for kind in dict.fromkeys(kinds_of(chain)):
-        likely = _UNSTATED if kind in conditions.clustered else 0.0
+        likely = tuned.UNSTATED_RESOLUTION if kind in conditions.clustered else 0.0
         blur = _variance(
-            f"{kind} variance", options.resolution.get(kind), likely, _UNSTATED, 0.45, now
+            f"{kind} variance",
+            options.resolution.get(kind),
+            likely,
+            tuned.UNSTATED_RESOLUTION,
+            0.45,
+            now,
         )
         rough = max(resolution_of(kind, {blur.name: blur.centre, **now}), 0.7 * likely)
         stated = options.scale_error.get(kind, 0.0)
@@ -80,18 +102,32 @@ def nuisances_of(
         found += [
             blur,
             Nuisance(
-                f"{kind} scale", 1.0, math.hypot(_SCALE * rough, stated), 0.02, 0.7, 1.4, cause
+                f"{kind} scale",
+                1.0,
+                math.hypot(tuned.SCALE_PER_BLUR * rough, stated),
+                0.02,
+                0.7,
+                1.4,
+                cause,
             ),
             Nuisance(
                 f"{kind} loss",
-                0.5 * _LOSS * rough if likely else 0.0,
-                _LOSS * rough,
+                0.5 * tuned.LOSS_PER_BLUR * rough if likely else 0.0,
+                tuned.LOSS_PER_BLUR * rough,
                 0.02,
                 0.0,
                 0.3,
                 "detector",
             ),
-            Nuisance(f"{kind} fakes", 0.0, 0.01 + _FAKES * rough, 0.02, 0.0, 0.3, "detector"),
+            Nuisance(
+                f"{kind} fakes",
+                0.0,
+                0.01 + tuned.FAKES_PER_BLUR * rough,
+                0.02,
+                0.0,
+                0.3,
+                "detector",
+            ),
         ]
     found.append(Nuisance("fake hardness", 0.0, 0.3, 0.15, -1.0, 1.0, "detector"))
     found.append(Nuisance("fake spread", 0.3, 0.25, 0.15, 0.01, 1.0, "detector"))

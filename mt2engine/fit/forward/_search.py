@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common._types import Floats
 from ...variables._assignments import subsystem_masks
-from ._descent import Minimum, constrained, descend
+from ._descent import Minimum, constrained, descend, inflation, stride_for
 from ._likelihood import FitPoint, Likelihood, Workers
 from ._linear import ToySize
 from ._summaries import rows_of, summarise
@@ -21,6 +21,7 @@ _MOST_TRIED, _MOST_STARTS = 40, 3
 _CLOSE = 1.6  # a start is followed if its misfit is within this factor of the best one's
 _APART = 0.12  # spectra nearer than this in each step's energy share a basin
 _HOPELESS = 60.0  # χ² above the best, beyond which a careful descent will not make a rival
+_QUICK_STEPS, _CAREFUL_STEPS = 4, 3
 _QUICK = ToySize(3, 1, 1)
 # The toy has a few times the data's events, but no more than this many, nor than the kernel can
 # evaluate in about a second.
@@ -100,7 +101,9 @@ def explore(likelihood: Likelihood, points: Sequence[FitPoint], workers: Workers
     """Descend quickly from each start, and from the mirror of the best if that looks alike."""
 
     def quickly(start: FitPoint) -> Minimum:
-        return descend(likelihood, start, quick_effort(likelihood, start), 7, workers)
+        effort = quick_effort(likelihood, start)
+        first = descend(likelihood, start, effort, _QUICK_STEPS, workers)
+        return descend(likelihood, first.point, effort, _QUICK_STEPS, workers, stride_for(first))
 
     found = sorted(map(quickly, points), key=lambda minimum: minimum.chi2)
     best = likelihood.reachable(found[0].point)
@@ -124,14 +127,16 @@ def distinct(minima: Sequence[Minimum]) -> list[Minimum]:
 
 
 def refine(minima: Sequence[Minimum], share: float, workers: Workers) -> list[Minimum]:
-    """Descend carefully from those that may turn out the best. `share` scales the toy."""
+    """Descend carefully from those that may turn out the best. `share` scales the toy.
+
+    A hopeless one stays as its quick descent left it, unless that would now flatter it.
+    """
     ranked = distinct(minima)
-    limit = ranked[0].chi2 + _HOPELESS * max(ranked[0].chi2 / max(ranked[0].ndof, 1), 1.0)
-    return distinct(
-        [
-            descend(m.likelihood, m.point, careful_effort(m.likelihood, m.point, share), 4, workers)
-            if m.chi2 < limit and place < _MOST_STARTS
-            else replace(m, chi2=max(m.chi2, limit))
-            for place, m in enumerate(ranked)
-        ]
-    )
+    limit = ranked[0].chi2 + _HOPELESS * inflation(ranked[0]) ** 2
+    hopeful = [minimum for minimum in ranked[:_MOST_STARTS] if minimum.chi2 < limit]
+    refined = []
+    for own in hopeful:
+        effort, stride = careful_effort(own.likelihood, own.point, share), stride_for(own)
+        refined.append(descend(own.likelihood, own.point, effort, _CAREFUL_STEPS, workers, stride))
+    least = min(minimum.chi2 for minimum in refined) + _HOPELESS
+    return distinct([*refined, *(m for m in ranked[len(hopeful) :] if m.chi2 > max(least, limit))])

@@ -9,7 +9,7 @@ from ...common._types import Floats
 from ...edges._spectrum import Spectrum
 from ...masses._results import Interval, Solution
 from .._data import Distribution
-from ._descent import Minimum, constraint_pulls, derivatives
+from ._descent import Minimum, constraint_pulls, derivatives, inflation
 from ._search import careful_effort
 from ._summaries import rows_of
 
@@ -25,11 +25,6 @@ class Comparison:
     boundaries: Floats  # of the bands that were fitted, from the top
     residuals: Floats  # by band, data over prediction less 1
     errors: Floats
-
-
-def inflation(minimum: Minimum) -> float:
-    """A poor fit means that something is not modelled: its errors are scaled, as the PDG does."""
-    return math.sqrt(max(minimum.chi2 / max(minimum.ndof, 1), 1.0))
 
 
 def _errors(minimum: Minimum) -> Floats:
@@ -49,8 +44,10 @@ def solution_of(minimum: Minimum) -> Solution:
             intervals[k] = Interval(*[likelihood.fixed[k] ** (1 if k else 2)] * 3)
             continue
         reach = covariance @ gradients[k] / math.sqrt(gradients[k] @ covariance @ gradients[k])
-        ends = (hypothesis.point(best + sign * reach)[k] for sign in (-1.0, 1.0))
-        intervals[k] = Interval(float(point[k]), *sorted(map(float, ends)))
+        # The valley is curved, so along it a mass may reach farther than its slope says.
+        along = covariance[0] / math.sqrt(covariance[0, 0])
+        ends = [float(hypothesis.point(best + x)[k]) for x in (reach, -reach, along, -along)]
+        intervals[k] = Interval(float(point[k]), min(ends), max(ends))
     square = intervals[0]
     # For a negative M0² the limit is set from the best physical spectrum.
     limit = square.value + math.hypot(min(square.value, 0.0), square.high - square.value)
@@ -74,13 +71,17 @@ def solution_of(minimum: Minimum) -> Solution:
     return Solution(
         {f"M{k}": interval for k, interval in intervals.items()},
         square,
-        minimum.chi2,
-        minimum.ndof,
+        *minimum.goodness,
         pulls,
         (gradients[real] @ covariance @ gradients[real].T).tolist(),
         tuple(f"M{k}" for k in hypothesis.off_shell),
         dict(sorted(parts.items())),
-        {name: Interval(x, x - error, x + error) for name, (x, error) in minimum.terms.items()},
+        {
+            name: Interval(x, x - error, x + error)
+            for name, (x, error) in minimum.terms.items()
+            if error
+        },
+        by_model=True,
     )
 
 

@@ -21,12 +21,13 @@ from ...edges._spectrum import Spectrum
 from ...kernel._binning import EDGES
 from ...simulate._cascade import Cascade, Events, Production, generate
 from ...simulate._detector import Detector, measure
+from ...simulate._radiation import Radiation, take_leading_jets
 from ...simulate._weights import decay_weights, line_shape_weights, pair_weights
 from ...variables._histograms import Histograms, add
 from ...variables._observables import ChainEvents
 from .._data import Distribution
 from ._conditions import Conditions
-from ._nuisances import PAIR_SPINS, Values, resolution_of
+from ._nuisances import PAIR_SPINS, Values, among_isr_jets, resolution_of
 
 PIECE = 6000  # events made at a time: they stay in the cache, and outweigh Python's overhead
 _FAKED = PIECE // 20  # of these have a wrong object of each kind, and a weight to suit
@@ -44,6 +45,7 @@ class _Response(NamedTuple):
     detector: Detector
     fake_hardness: float
     fake_spread: float
+    radiation: Radiation | None
 
 
 class ToyEvents:
@@ -85,30 +87,35 @@ class ToyEvents:
 
 def _cascade(model: ToyModel, masses: tuple[float, ...], values: Values) -> Cascade:
     shape = ("hardness", "hardness shape", "rapidity", "rapidity narrowing", "hardness with ISR")
+    isr = np.array(model.isr_quantiles)
+    harder = (isr / np.median(isr)) ** values["ISR tail"] if "ISR tail" in values else 1.0
     return Cascade(
         masses,
         values["width"],
         width_ratio=math.exp(values["width ratio"]),
         visible_masses=model.conditions.visible_masses,
-        isr_quantiles=tuple(values["ISR scale"] * pt for pt in model.isr_quantiles),
+        isr_quantiles=tuple((values["ISR scale"] * isr * harder).tolist()),
         production=Production(*(values[name] for name in shape)),
     )
 
 
 def _response(model: ToyModel, values: Values) -> _Response:
-    kinds = kinds_of(model.chain)
+    kinds, clustered = kinds_of(model.chain), model.conditions.clustered
     detector = Detector(
         tuple(resolution_of(kind, values) for kind in kinds),
         resolution_of("met", values),
         scales=tuple(values[f"{kind} scale"] for kind in kinds),
         losses=tuple(values[f"{kind} loss"] for kind in kinds),
         unseen=values["unseen loss"],
-        falls=tuple(
-            values["fall with pT"] if k in model.conditions.clustered else 0.0 for k in kinds
-        ),
+        falls=tuple(values["fall with pT"] if k in clustered else 0.0 for k in kinds),
         pivots=model.conditions.typical_pts,
     )
-    return _Response(detector, values["fake hardness"], values["fake spread"])
+    radiation = None
+    if (kind := among_isr_jets(model.chain, model.conditions)) and not model.given:
+        places = tuple(k for k, own in enumerate(kinds) if own == kind)
+        shape = (values[name] for name in ("second ISR jet", "ISR jet share", "ISR jet rapidity"))
+        radiation = Radiation(places, model.conditions.most_sinh_eta[places[0]], *shape)
+    return _Response(detector, values["fake hardness"], values["fake spread"], radiation)
 
 
 def _generated(cascade: Cascade, seed: int) -> tuple[Events, Generator]:
@@ -129,6 +136,8 @@ def _selected(
     for place, own in enumerate(visibles[:, 0]):
         factors = rng.lognormal(response.fake_hardness, response.fake_spread, _FAKED)
         own[:, place * _FAKED : (place + 1) * _FAKED] = own[:, -_FAKED:] * factors
+    if response.radiation is not None:
+        take_leading_jets(response.radiation, visibles, -events.parents[:2].sum(axis=1), rng)
     square = visibles[:, :, 0] ** 2 + visibles[:, :, 1] ** 2
     keep = square >= np.square(cuts.least_pt)[:, None, None]
     keep &= visibles[:, :, 2] ** 2 / np.square(cuts.most_sinh_eta)[:, None, None] <= square

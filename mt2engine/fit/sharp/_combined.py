@@ -5,14 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
+from ...common import _error_model as tuned
 from ...common._settings import FitSettings
 from ...common._types import Floats
+from ...common._verdict import Finding
 from ...masses import _methods as closed_form
-from ...masses._results import Method
+from ...masses._measurement import Measurement
+from ...masses._results import Interval, Method
+from ...masses._significance import in_words, significance
 from ...masses._solve import with_constraints
 from .._data import ChainHistograms
+from .._release import Refit, contradicted
 from ..forward._conditions import conditions_of, isr_quantiles
 from ..forward._nuisances import nuisances_of
 from ..forward._toy import ToyEvents, ToyModel, make_toy, pieces_for
@@ -20,8 +24,6 @@ from ._edge import Edge, correlation
 from ._edges import SharpEdges, WorkingSpectrum
 
 _TOY_EVENTS = 24_000  # enough for a correlation
-_DISAGREE = 0.01  # the χ² probability below which the errors are scaled,
-_MOST_SCALING = 3.0  # by at most this
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Combination:
     method: Method
     edges: Sequence[Edge]
     correlation: Floats
+    contradictions: Sequence[Finding]  # of what is fixed or constrained
 
 
 def parton_toy(
@@ -57,34 +60,41 @@ def combine(
         toys = {d.steps: parton_toy(d, working, edges, _TOY_EVENTS) for d in samples}
         matrix = correlation(edges, toys)
     measurements, steps = [edge.measurement for edge in edges], samples[-1].steps
-    inputs = with_constraints(measurements, matrix, options.fix, options.priors, steps)
-    return Combination(_scaled_if_needed(inputs), edges, matrix)
+
+    def inputs(given: FitSettings) -> closed_form.FitInputs:
+        return with_constraints(measurements, matrix, given.fix, given.priors, steps)
+
+    def refit(given: FitSettings) -> Refit:
+        def masses() -> dict[str, Interval]:
+            found = _scaled_if_needed(inputs(given))
+            return found.solutions[0].masses if found.ok else {}
+
+        return Refit(*closed_form.least_chi2(inputs(given)), masses)
+
+    contradictions = list(contradicted(options, refit))
+    return Combination(_scaled_if_needed(inputs(options)), edges, matrix, contradictions)
+
+
+def _widened(measurement: Measurement, factor: float) -> Measurement:
+    is_prior = measurement.observable.kind == "mass"
+    return measurement if is_prior else replace(measurement, error=factor * measurement.error)
 
 
 def _scaled_if_needed(inputs: closed_form.FitInputs) -> Method:
     """If the edges disagree, something is not modelled: scale their errors, as the PDG does."""
-
-    def scaled(factor: float) -> Method:
-        widened = [
-            m if m.observable.kind == "mass" else replace(m, error=factor * m.error)
-            for m in inputs.measurements
-        ]
-        return closed_form.combined(replace(inputs, measurements=widened))
-
-    plain = closed_form.combined(inputs)
-    probe, factor = plain, 1.0
-    if plain._contradictory:
-        probe, factor = scaled(_MOST_SCALING), _MOST_SCALING
-    if not probe.solutions or probe.solutions[0].ndof < 1:
-        return plain
-    chi2, ndof = probe.solutions[0].chi2 * factor**2, probe.solutions[0].ndof
-    factor = math.sqrt(chi2 / ndof)
-    if special.chdtrc(ndof, chi2) > _DISAGREE:
-        return plain
-    if factor > _MOST_SCALING:
-        return Method(False, [*plain.notes, "the edges disagree too much"], plain.solutions)
-    note = (
-        f"the edges disagree (χ² {chi2:.1f} for {ndof}), so their errors are scaled by {factor:.1f}"
-    )
-    result = scaled(factor)
-    return replace(result, notes=[*result.notes, note])
+    chi2, ndof = closed_form.least_chi2(inputs)
+    size = significance(chi2, ndof) if ndof > 0 and math.isfinite(chi2) else 0.0
+    if size < tuned.POOR_FIT:
+        return closed_form.combined(inputs)
+    factor, cause = math.sqrt(chi2 / ndof), f"the sharp edges disagree: {in_words(chi2, ndof)}"
+    advice = "check any fixed mass, and that the events are all of one chain"
+    if factor > tuned.MOST_SCALING:
+        return Method.refused(Finding("edges_disagree", f"{cause}; {advice}", size))
+    text = f"{cause}, so their errors are scaled by {factor:.1f}; {advice}"
+    widened = [_widened(measurement, factor) for measurement in inputs.measurements]
+    found = closed_form.combined(replace(inputs, measurements=widened))
+    solutions = [
+        replace(own, chi2=chi2 * own.chi2 / found.solutions[0].chi2) for own in found.solutions
+    ]
+    findings = [Finding("edges_disagree", text, size), *found.findings]
+    return Method(found.ok, [*found.notes, text], solutions, findings)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...common import _error_model as tuned
 from ...common._names import Observable
 from ...common._types import Floats
 from ...edges._fit import measure
@@ -16,7 +17,6 @@ from ...masses._measurement import Measurement
 from .._data import ChainHistograms, Distribution, IsrRange
 from ..forward._toy import ToyEvents
 
-_MOST_CORRELATED = 0.9  # keeps the fit from leaning on the difference of two near-copies
 _SHARP = 0.02  # a Gaussian blur, relative to the edge, up to which the edge's own model holds
 _SURELY = 9.0  # in −2 ln L
 
@@ -125,6 +125,6 @@ def correlation(edges: Sequence[Edge], toys: dict[int, ToyEvents]) -> Floats:
             share = edge.fit.error_parts["statistical"] / edge.fit.error
             moves.append(move * share / (np.linalg.norm(move) or 1.0))
         if moves:
-            matrix[np.ix_(places, places)] = _MOST_CORRELATED * np.inner(moves, moves)
+            matrix[np.ix_(places, places)] = tuned.MOST_CORRELATED * np.inner(moves, moves)
     np.fill_diagonal(matrix, 1.0)
     return matrix

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...common import _error_model as tuned
 from ...common._chain import Chain, kinds_of, on_shell
 from ...common._names import Observable
 from ...common._settings import FitSettings
@@ -24,13 +25,13 @@ from .._data import ChainHistograms, Distribution
 from ._edge import Edge, fit_edge
 
 _VETO = 0.15  # of the endpoint; ISR below this blurs the edge but hardly moves it
-_ISR_LEFT = 0.01  # of the ISR under the veto is what it may move the edge by
 _NEAR = 0.06  # how far a test mass may move the edge from Mp, relative to its height
 _ROUGH = 0.002  # an error floor, so that one poor edge cannot spoil the working spectrum
 _WIDEST = 0.03  # Γ/M; wider tails are not a width's
 # The edge's slope with the test mass is read from a neighbour that moves it by about the first
-# share of its height, and at most the second. It is known to the first share, or else the second.
-_NEIGHBOUR, _SLOPE_ERRORS, _SLOPES = (0.03, 0.3), (0.05, 0.25), (0.7, 1.4)
+# share of its height, and at most the second.
+_NEIGHBOUR = (0.03, 0.3)
+_SLOPES = (0.7, 1.4)  # the range that boosts can give
 _ROUNDS = 4  # the choice of histograms is stable after two
 
 
@@ -154,7 +155,7 @@ def _general_edges(data: ChainHistograms, options: FitSettings) -> Iterator[Edge
             f"events with ISR pT below {limit:g} GeV"
         )
         typical = min(limit, data.isr.upper_quantile(0.1))
-        yield edge.with_error("isr", _ISR_LEFT * typical) if edge.fit.ok else edge
+        yield edge.with_error("isr", tuned.ISR_UNDER_VETO * typical) if edge.fit.ok else edge
 
 
 def _shift(
@@ -193,10 +194,10 @@ def _sharp_edge(
             for m in (chi, other)
         ]
         slope = float(np.clip((tops[1] - tops[0]) / moves[other], *_SLOPES))
-        error = _SLOPE_ERRORS[0] * abs(shift(chi))
+        error = tuned.SLOPE_MEASURED * abs(shift(chi))
     else:
         doubt = shift(chi, working.square(c)[1]) - shift(chi)
-        slope, error = 1.0, _SLOPE_ERRORS[1] * math.hypot(shift(chi), doubt)
+        slope, error = 1.0, tuned.SLOPE_ASSUMED * math.hypot(shift(chi), doubt)
     edge = fit_edge(data, Observable("mt2", subsystem, chi), [0.5], slope=slope)
     return edge.with_error("test mass", error) if edge.fit.ok else edge
 

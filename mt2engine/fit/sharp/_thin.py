@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from ...common import _error_model as tuned
 from ...common._names import Observable
 from ...edges._spectrum import Spectrum
 from ...kernel._binning import ISR_EDGES
@@ -17,7 +18,6 @@ from ._edge import Edge, fit_edge
 from ._edges import above_inner_edge
 
 _SHAPES = (0.5, 1.0, 2.0)
-_DOUBT = 0.5  # of a correction: the toys have no real production dynamics, spins or cuts
 _TOO_THIN = 0.15  # a correction, relative to the edge's height, beyond which it is a guess
 _MOST_POINTS = 5  # on one curve of endpoint against test mass
 _ISR_BIN_EVENTS = 2000.0
@@ -85,7 +85,7 @@ def judged(edge: Edge, reference: ReferenceEvents | None) -> Edge:
     else:
         n, p, c = indices
         true = float(endpoint(masses, (n, p, c), test_mass, edge.isr_pt, chain=edge.chain))
-    edge = edge.calibrated(reference.spectrum(edge.view), true, _DOUBT)
+    edge = edge.calibrated(reference.spectrum(edge.view), true, tuned.THIN_CORRECTION)
     if abs(edge.correction) > _TOO_THIN * (edge.value - edge.observable.test_mass):
         return edge.noting("too thinly populated: the value is mostly simulation", ok=False)
     return edge

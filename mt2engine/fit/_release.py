@@ -1,0 +1,57 @@
+"""Testing what the user holds as known, by fitting again without it."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+from ..common import _error_model as tuned
+from ..common._settings import FitSettings
+from ..common._verdict import Finding
+from ..masses._results import Interval
+from ..masses._significance import significance
+
+
+class Refit(NamedTuple):
+    chi2: float
+    ndof: int
+    masses: Callable[[], Mapping[str, Interval]]  # worked out only for a finding
+
+
+def _without(options: FitSettings, names: list[str]) -> FitSettings:
+    fix, priors = (
+        {name: own for name, own in given.items() if name not in names}
+        for given in (options.fix, options.priors)
+    )
+    return options.model_copy(update={"fix": fix, "priors": priors})
+
+
+def _as_given(options: FitSettings, name: str) -> str:
+    if name in options.fix:
+        return f"{name} = {options.fix[name]:g}"
+    return "{} = {:g} ± {:g}".format(name, *options.priors[name])
+
+
+def contradicted(options: FitSettings, refit: Callable[[FitSettings], Refit]) -> Iterator[Finding]:
+    """Release each fixed mass or prior in turn, and then all. Yield the worst contradiction."""
+    names = list(dict.fromkeys([*options.fix, *options.priors]))
+    if not names:
+        return
+    held, trials = refit(options), []
+    for released in [[name] for name in names] + ([names] if len(names) > 1 else []):
+        free = refit(_without(options, released))
+        gain = (held.chi2 - free.chi2) / max(free.chi2 / max(free.ndof, 1), 1.0)
+        if math.isfinite(free.chi2):
+            trials.append((significance(gain, held.ndof - free.ndof), released, free))
+    size, released, free = max(trials, key=lambda trial: trial[0], default=(0.0, names, held))
+    if size < tuned.CONTRADICTED:
+        return
+    given = " and ".join(_as_given(options, name) for name in released)
+    found = free.masses()
+    instead = ", ".join(f"{n.upper()} = {found[n.upper()]}" for n in released if n.upper() in found)
+    yield Finding(
+        "fixed_mass_contradicted" if set(released) & set(options.fix) else "prior_contradicted",
+        f"the data contradict {given} GeV by {size:.1f} errors"
+        + (f"; left free, they give {instead} GeV" if instead else "")
+        + ": check what is fixed or constrained, or release it",
+        size,
+    )

@@ -1,0 +1,50 @@
+"""Fitting the nuisances to the simulations at their known masses, for the model's slopes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...common import _error_model as tuned
+from ...common._chain import kinds_of
+from ...common._settings import FitSettings
+from ...common._verdict import Finding
+from .._data import Sample
+from ._descent import descend
+from ._fit import WHOLE, FitContext, ask, views_of
+from ._hypothesis import Hypothesis
+from ._likelihood import FitPoint
+from ._nuisances import Values
+from ._search import careful_effort
+
+_STEPS = 4  # they leave 3% of the way
+
+
+def tune(context: FitContext) -> FitContext | Finding:
+    """Return the reason instead if a simulation cannot have its stated masses."""
+    found: dict[Hypothesis, Values] = {}
+    for simulation in sorted(context.sample.simulations, key=lambda s: -s.data.events):
+        context.workers.say("tuning the model to the simulation")
+        hypothesis = Hypothesis.of(simulation.data.chain, simulation.masses)
+        fix = {f"M{k}": simulation.masses[k] for k in hypothesis.real}
+        options = FitSettings(fix=fix, resolution=context.options.resolution)
+        alone = FitContext(Sample(simulation.data), options, context.workers)
+        likelihoods, none = ask(alone, [hypothesis], views_of(alone.sample), WHOLE)
+        shown = ",".join(f"{mass:g}" for mass in simulation.masses)
+        if not likelihoods:
+            text = f"the simulation at {shown} has too few selected events"
+            return Finding("too_few_events", text)
+        likelihood = replace(likelihoods[0], is_simulated=True)
+        start = FitPoint(hypothesis.coordinates(simulation.masses), found.get(hypothesis, {}), none)
+        effort = careful_effort(likelihood, start, 0.3)
+        best = descend(likelihood, start, effort, _STEPS, context.workers)
+        values = likelihood.reachable(best.point).values
+        misfit = np.median(np.abs(best.linear.seen - best.linear.predicted))
+        scale = max(abs(values[f"{kind} scale"] - 1.0) for kind in kinds_of(hypothesis.chain))
+        if misfit > tuned.SIMULATION_UNLIKE or scale > tuned.SIMULATION_SCALE:
+            return Finding(
+                "simulation_mislabelled",
+                f"the simulation does not describe cascades of the masses {shown}: check the"
+                " masses, their order, the chain, and that no two files are swapped",
+            )
+        found.setdefault(hypothesis, values)
+    return replace(context, tuned=found)
