@@ -44,7 +44,7 @@ def events_of(sample: Sample) -> ak.Array:
         return ak.from_parquet(sample.file)
     file = uproot.open(sample.file)
     if "Delphes" not in file:
-        return file["Events"].arrays(filter_name="/[^n]/")
+        return file["Events"].arrays(filter_name=lambda name: name[0] != "n")
     stored = file["Delphes"].arrays(filter_name=_OF_DELPHES, how=dict)
     return ak.Array({name.split("/")[-1].replace(".", "_"): own for name, own in stored.items()})
 

@@ -52,7 +52,7 @@ def run(trial: Trial) -> Outcome:
         events = jets_times(events, trial.jets)
     if trial.mixed_with:
         other = events_of(SAMPLES[trial.mixed_with])[: len(events)]
-        events = ak.concatenate([events[: len(other)], other[events.fields]])
+        events = ak.concatenate([events[other.fields][: len(other)], other])
     with tempfile.TemporaryDirectory() as folder:
 
         def written(name: str, events: ak.Array) -> str:
@@ -142,10 +142,10 @@ def wrong_hypotheses() -> Iterator[Trial]:
     for name, simulation in (
         ("top_data", "scalar_simulation"),
         ("scalar_data", "top_simulation"),
-        ("stop_data", "scalar_simulation"),
-        ("lhc_heavy", "scalar_simulation"),
+        ("tevatron_ttbar", "lhc_heavy"),
+        ("lhc_heavy", "tevatron_ttbar"),
     ):
-        yield Trial("another process or detector as the simulation", name, (0, 2), simulation)
+        yield Trial("another process as the simulation", name, (0, 2), simulation)
 
 
 def _fewer(events: ak.Array) -> ak.Array:

@@ -90,19 +90,20 @@ class MassFitter:
         return for_simulation(settings.simulations[0].masses)
 
     def second_pass(self, settings: JobSettings, histograms: Folders) -> Sequence[Observable]:
-        if not any(sample.chain for sample in settings.samples):
+        if not settings.measures_masses:
             return []
         from .fit._fit import second_pass
 
         return second_pass(samples_of(settings, histograms), settings.fit)
 
     def fit(self, record: Record, histograms: Folders, options: FitSettings) -> tuple[Record, str]:
-        from .report._page import page
+        if not record.settings.measures_masses:
+            from .report._search_page import search_page
 
-        if not any(sample.chain for sample in record.settings.samples):
-            return record, page(record.to_dict(), None, histograms)
+            return record, search_page(record.to_dict(), histograms)
         from .fit._fit import fit_masses
         from .fit.forward._likelihood import Workers
+        from .report._masses_page import masses_page
 
         workers = Workers(thread_count(self.threads), self.say)
         fitted = fit_masses(samples_of(record.settings, histograms), options, workers)
@@ -118,4 +119,4 @@ class MassFitter:
         }
         found = {**fitted.to_dict(), "fit": own, "warnings": [*of_the_job, *fitted.warnings]}
         record = record.model_copy(update=strict(found))
-        return record, page(record.to_dict(), fitted, histograms)
+        return record, masses_page(record.to_dict(), fitted, histograms)

@@ -9,7 +9,7 @@ from ._fitter import MassFitter
 from .common._errors import InputError
 from .common._settings import FitSettings
 from .io._files import native
-from .job import _analysis, _jobs
+from .job import _jobs, _parsing
 from .job._progress import Progress
 from .layouts._settings import SampleSettings
 from .report._result import RunResult
@@ -78,15 +78,15 @@ def start(
             if len(names) > 1:
                 raise InputError("an analysis file names its own inputs: give it alone")
             given, base, where = (
-                _analysis.read(Path(names[0])),
+                _parsing.read(Path(names[0])),
                 Path(names[0]).absolute().parent,
                 f"{names[0]}: ",
             )
-    _analysis.parse(given, where)  # so that its own mistakes are blamed on it
+    _parsing.parse(given, where)  # so that its own mistakes are blamed on it
     if isinstance(samples := given.get("samples"), list):  # flags override their own keys too
         own = {key: value for key, value in settings.items() if key in SampleSettings.model_fields}
         given["samples"] = [merged(sample, own) for sample in samples]
-    analysis = _analysis.parse(merged(given, settings))
+    analysis = _parsing.parse(merged(given, settings))
     if base != Path.cwd():  # a flag's file is found from where the command is given
         for key in ("simulations", "backgrounds"):
             for own in getattr(analysis, key) if key in settings else ():
@@ -104,7 +104,7 @@ def start(
 
 def fit_again(out: Path, settings: Mapping[str, object], how: _jobs.Execution) -> RunResult:
     def change(stored: FitSettings) -> FitSettings:
-        return _analysis.parse(merged({"fit": stored.model_dump()}, settings)).fit
+        return _parsing.parse(merged({"fit": stored.model_dump()}, settings)).fit
 
     fitter = MassFitter(how.threads, Progress(how.quiet).say)
     return RunResult(out, _jobs.refit(out, change, fitter).to_dict())

@@ -7,7 +7,7 @@ from mt2engine._fitter import MassFitter, samples_of
 from mt2engine.common._settings import FitSettings
 from mt2engine.fit._fit import fit_masses
 from mt2engine.fit.forward._likelihood import Workers
-from mt2engine.job import _analysis, _jobs
+from mt2engine.job import _jobs, _parsing
 from mt2engine.job._merge import load
 
 
@@ -18,7 +18,7 @@ class _HistogramsOnly(MassFitter):
 
 def samples(files=(), **settings):
     """Return the histograms of a default run."""
-    analysis = _analysis.parse({"files": files and str(files), "events": False, **settings})
+    analysis = _parsing.parse({"files": files and str(files), "events": False, **settings})
     with tempfile.TemporaryDirectory() as out:
         how, fitter = _jobs.Execution(1, quiet=True), _HistogramsOnly(1, print)
         record = _jobs.compute(analysis, Path.cwd(), Path(out), how, None, fitter, True)

@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, cli
 
 from mt2engine.cli._parser import make_parser
-from mt2engine.job._analysis import parse
+from mt2engine.job._parsing import parse
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

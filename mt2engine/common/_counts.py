@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel
 
+FAILS = "fails "  # before the text of a cut, in the name of its step
+HAS_PLACEHOLDER = "placeholder value"  # likewise before an object's name
 Flow = dict[str, tuple[float, float, float]]  # after each step: events, Σw, Σw²
 
 
@@ -9,13 +11,25 @@ class Step(BaseModel):
     step: str
     dropped: int
     left: int
-    weight_left: float | None = None  # the sum of the weights, which format 1 lacks
+    weight_left: float | None = None  # the sum of the weights, unless some events have none
     weight_squared_left: float | None = None
 
 
 class Cutflow(BaseModel):
     sample: int
     steps: list[Step]
+
+
+class Yield(BaseModel):
+    """What one sample has in one bin of a region."""
+
+    region: str
+    bin: int
+    sample: int
+    variation: str
+    events: int
+    weight: float
+    weight2: float
 
 
 class Counts(BaseModel):

@@ -26,15 +26,16 @@ class InputError(ValueError):
         super().__init__(*(without_credentials(a) if isinstance(a, str) else a for a in arguments))
 
 
+def closest(name: str, known: Iterable[str]) -> str | None:
+    by_case = {item.lower(): item for item in known}
+    return next((by_case[key] for key in difflib.get_close_matches(name.lower(), by_case, 1)), None)
+
+
 def nearest(name: str, known: Iterable[str], limit: int = 12) -> str:
     """Say which of the known names was probably meant, or else list them."""
-    by_case = {item.lower(): item for item in known}
-    close = difflib.get_close_matches(name.lower(), by_case, n=1)
-    return (
-        f"did you mean {by_case[close[0]]!r}?"
-        if close
-        else f"known: {listed(by_case.values(), limit)}"
-    )
+    known = list(dict.fromkeys(known))
+    close = closest(name, known)
+    return f"known: {listed(known, limit)}" if close is None else f"did you mean {close!r}?"
 
 
 def listed(names: Iterable[object], limit: int = 12) -> str:

@@ -44,3 +44,12 @@ def check_subsystem(subsystem: Iterable[int]) -> tuple[int, int, int]:
     if not n >= p > c >= 0:
         raise InputError(f"a subsystem needs n ≥ p > c ≥ 0, not {n, p, c}")
     return n, p, c
+
+
+def as_key(label: str) -> str:
+    """Return a process's or a region's name in the form that a ROOT key or branch can have.
+
+    >>> as_key("Z/γ* + jets")
+    'Z_γ____jets'
+    """
+    return re.sub(r"\W", "_", label)

@@ -2,10 +2,16 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
 
 Mass = Annotated[float, Field(ge=0.0, le=1e7)]
 Positive = Annotated[float, Field(gt=0.0)]
+Names = Annotated[list[str], BeforeValidator(_as_list)]
 
 
 class Settings(BaseModel):
@@ -13,8 +19,15 @@ class Settings(BaseModel):
 
 
 class FitSettings(Settings):
+    """What the fit of the masses is told."""
+
     fix: dict[str, Mass] = {}
+    """Masses in GeV that are known, such as `{ M0 = 0 }`. Each is tested by releasing it."""
     priors: dict[str, tuple[Mass, Positive]] = {}
-    resolution: dict[str, Annotated[float, Field(ge=0.0)]] = {}  # relative; for met, in GeV
-    scale_error: dict[str, Annotated[float, Field(ge=0.0)]] = {}  # relative
+    """Masses with their errors, such as `{ M1 = [80.4, 0.1] }`. Likewise tested."""
+    resolution: dict[str, Annotated[float, Field(ge=0.0)]] = {}
+    """Relative, for each kind of object; in GeV for `met`. By default it is fitted."""
+    scale_error: dict[str, Annotated[float, Field(ge=0.0)]] = {}
+    """The relative error of each kind of object's energy scale."""
     isr_veto: Positive | None = None
+    """In GeV: the ISR pT below which an event counts as having none."""

@@ -1,13 +1,14 @@
 """From what the user typed (paths, globs, lists, folders, URLs) to the files to read."""
 
 import codecs
-import glob
+import fnmatch
 import os
 import re
+import stat
 import unicodedata
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NoReturn
 from urllib.parse import unquote
 
 from ..common._errors import InputError
@@ -15,7 +16,9 @@ from ._address import Address
 
 _LISTS = (".txt", ".list", ".lst")
 # The grid numbers its attempts after the ending: a.pool.root.1
-_DATA = re.compile(r"(.*\.(?:root|parquet|parq|pq|lhef?|lhef?\.gz))(\.\d+)?", re.I | re.DOTALL)
+_DATA = re.compile(
+    r"(.*\.(?:root|parquet|parq|pq|lhef?(?:\.(?:gz|xz|bz2))?))(\.\d+)?", re.I | re.DOTALL
+)
 _TREE = re.compile(r"([^?]*\.root(?:\.\d+)?)(\?.*)?:([^:&=?]+)(\?.*)?", re.I | re.DOTALL)
 _MAX_TEXT = 64 << 20
 
@@ -117,15 +120,14 @@ def _not_leftovers(paths: Iterable[str], pattern: str) -> list[str]:
 
 
 def _in_folder(folder: str) -> list[str]:
-    def refuse(error: OSError) -> None:
-        raise InputError(f"cannot list {error.filename}: {error.strerror}")
-
     files, advice = [], "name the files that you mean, with a glob or a list"
-    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+    for parent, folders, names in os.walk(folder, onerror=_unlistable, followlinks=True):
         ours = ".mt2engine.lock" in names and parent != folder
         folders[:] = [name for name in folders if not _is_leftover(name) and not ours]
         for name in (name for name in names if not _is_leftover(name) and not ours):
             path = os.path.join(parent, name)
+            if os.path.islink(path) and not os.path.exists(path) and not _DATA.fullmatch(name):
+                raise InputError(f"{path} is a link that leads nowhere, perhaps to data: {advice}")
             if _DATA.fullmatch(name) or _holds_events(path):
                 if "." in name and not _DATA.fullmatch(name):
                     raise InputError(
@@ -146,10 +148,12 @@ def _in_folder(folder: str) -> list[str]:
 
 def _holds_events(path: str) -> bool:
     try:
-        with open(path if os.path.isfile(path) else os.devnull, "rb") as file:
+        with open(path if stat.S_ISREG(os.stat(path).st_mode) else os.devnull, "rb") as file:
             return file.read(17).startswith((b"root\0", b"PAR1", b"<LesHouchesEvents"))
-    except OSError:
-        return False
+    except OSError as error:
+        if "." in os.path.basename(path):  # its ending says that it is something else
+            return False
+        raise InputError(f"cannot tell what {path} holds: {error.strerror}") from None
 
 
 def _matches(pattern: str, base: Path) -> list[str]:
@@ -160,10 +164,70 @@ def _matches(pattern: str, base: Path) -> list[str]:
     pattern = native(pattern)
     if not any(character in pattern for character in "*?["):
         return [os.path.abspath(base / pattern)]  # missing: reported, or skipped, when opened
-    matches = _not_leftovers(glob.glob(pattern, root_dir=base, recursive=True), pattern)
+    matches = _not_leftovers(_glob(pattern, base), pattern)
     if not matches:
         raise InputError(f"no file matches {pattern}")
     return [os.path.abspath(os.path.join(base, match)) for match in matches]
+
+
+def _unlistable(error: OSError) -> NoReturn:
+    raise InputError(f"cannot list {error.filename}: {error.strerror}")
+
+
+def _is_folder(path: str) -> bool:
+    """Unlike os.path.isdir, it does not take "I may not look" for "no"."""
+    try:
+        return stat.S_ISDIR(os.stat(path).st_mode)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    except OSError as error:
+        _unlistable(error)
+
+
+def _glob(pattern: str, base: Path) -> list[str]:
+    """As glob.glob, which passes over any folder that it cannot list."""
+
+    def inside(folder: str, wanted: str) -> list[str]:
+        place = os.path.join(base, folder)
+        try:
+            names = os.listdir(place) if _is_folder(place) else []
+        except OSError as error:
+            _unlistable(error)
+        names = [name for name in names if not _is_leftover(name) or _is_leftover(wanted)]
+        return [os.path.join(folder, name) for name in fnmatch.filter(names, wanted)]
+
+    def below(folder: str) -> Iterator[str]:
+        yield folder
+        for path in inside(folder, "*"):
+            yield from below(path)
+
+    found = ["/" if pattern.startswith("/") else ""]
+    for part in filter(None, pattern.split("/")):
+        if part == "**":
+            found = [path for folder in found for path in below(folder)]
+        elif re.search(r"[*?\[]", part):
+            found = [path for folder in found for path in inside(folder, part)]
+        else:
+            found = [
+                os.path.join(own, part) for own in found if _exists(os.path.join(base, own, part))
+            ]
+    if pattern.endswith("**"):  # the files, each once
+        return [path for path in found if not _is_folder(os.path.join(base, path))]
+    return [
+        own
+        for own in dict.fromkeys(found)
+        if not pattern.endswith("/") or _is_folder(os.path.join(base, own))
+    ]
+
+
+def _exists(path: str) -> bool:
+    try:
+        os.lstat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    except OSError as error:
+        _unlistable(error)
+    return True
 
 
 def _remote_matches(url: str) -> list[str]:

@@ -2,17 +2,18 @@
 
 Generators do not write valid XML, so only the tags that matter are looked for. An event is a line
 of six numbers, the first of which counts the particles, and a line of 13 numbers for each of them.
-Whatever follows is left alone.
+Of what follows, only the <wgt> entries are read.
 """
 
 import functools
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import BinaryIO
 
 import numpy as np
 
+from ..common._errors import InputError
 from ..common._types import Floats
 from ._source import Column, Source
 
@@ -31,28 +32,45 @@ _NUMBER = re.compile(
     rb"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([-+]?\d+)|([-+]\d{3})(?![.\d]))?|(?i:nan|inf)"
 )
 _FORTRAN = bytes.maketrans(b"Dd", b"ee")
-_BLOCK, _BATCH = 1 << 22, 10_000
+_BLANKS = re.compile(rb"[ \t]{2,}")
+_TORN = re.compile(rb"<[^>]*\Z")
+_OTHER_WEIGHT = re.compile(rb"""<wgt\s[^>]*?id\s*=\s*["']([^"']*)["'][^>]*>([^<]*)<""")
+_BLOCK, _LONGEST_TAG = 1 << 22, 1 << 12  # bytes
+_BATCH, _BATCH_BYTES = 10_000, 1 << 26
+MAX_EVENT, MAX_HEADER = 16 << 20, 256 << 20
 
 
 def event_blocks(stream: BinaryIO) -> Iterator[bytes]:
-    """Yield the text of each event. Comments and headers are skipped: they may mention events."""
-    text, place, closed = b"", 0, False
+    """Yield the text of each event. Comments and headers are skipped: they may mention events.
+
+    A file that opens with the tag LesHouchesEvents must close it. One with bare events need not.
+    """
+    text, place, is_open, since_an_event = b"", 0, False, 0
     while True:
         opening = _OPENING.search(text, place)
         closing = opening and _CLOSING[opening.lastindex or 0].search(text, opening.end())
         if opening and closing:
-            place, closed = (
-                closing.end(),
-                opening[0].startswith(b"</") or (closed and bool(opening[3])),
-            )
+            place = closing.end()
+            if opening[4]:
+                is_open = not opening[0].startswith(b"</")
             if opening[1]:
+                since_an_event = 0
                 yield text[opening.end() : closing.start()]
         elif more := stream.read(_BLOCK):
-            text, place = text[place:] + more, 0
-        elif closed and not opening:
-            return
+            since_an_event += len(more)
+            if since_an_event > (MAX_EVENT if opening and opening[1] else MAX_HEADER) + _BLOCK:
+                raise InputError(
+                    f"a Les Houches event may have {MAX_EVENT >> 20} MB of text, and what stands"
+                    f" between two events {MAX_HEADER >> 20} MB; this file has more"
+                )
+            # Of what is skipped, only the end is kept, in which a tag may have begun.
+            tag = opening[0] if opening else b""
+            rest = text[opening.end() if opening else place :]
+            text, place = tag + (rest if opening and opening[1] else rest[-_LONGEST_TAG:]) + more, 0
+        elif opening or is_open or _TORN.search(text, place):
+            raise ValueError("it has no closing LesHouchesEvents tag, or ends within an event")
         else:
-            raise ValueError("it has no closing LesHouchesEvents tag")
+            return
 
 
 def _numbers(line: bytes, count: int) -> list[float]:
@@ -105,14 +123,36 @@ class LesHouchesSource(Source):
     def entries(self) -> int:
         return sum(1 for _ in self._blocks())
 
-    @property
+    @functools.cached_property
+    def _weight_ids(self) -> dict[str, bytes]:
+        """Those of the first event, by column. The id 1001 is no name, and becomes wgt_1001."""
+        found = (match[0] for match in _OTHER_WEIGHT.findall(next(self._blocks(), b"")))
+        names = {key: key.decode("latin-1") for key in found}
+        return {f"wgt_{name}" if name[:1].isdigit() else name: key for key, name in names.items()}
+
+    @functools.cached_property
     def columns(self) -> Collection[str]:
-        return [*_COLUMNS, _WEIGHT]
+        return [*_COLUMNS, _WEIGHT, *self._weight_ids]
 
     def boundaries(self, names: Sequence[str]) -> list[int]:
         return sorted({0, self.entries})
 
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
-        blocks = itertools.islice(self._blocks(), start, stop)
-        while batch := list(itertools.islice(blocks, _BATCH)):
-            yield parse(batch)
+        ids = {name: self._weight_ids[name] for name in names if name in self._weight_ids}
+        batch, size = [], 0
+        for place, block in enumerate(itertools.islice(self._blocks(), start, stop), start + 1):
+            batch.append(block if len(block) < _LONGEST_TAG else _BLANKS.sub(b" ", block))
+            size += len(batch[-1])
+            if len(batch) == _BATCH or size > _BATCH_BYTES or place == stop:
+                yield parse(batch) | _other_weights(batch, ids)
+                batch, size = [], 0
+
+
+def _other_weights(blocks: Sequence[bytes], ids: Mapping[str, bytes]) -> dict[str, Column]:
+    found = [dict(_OTHER_WEIGHT.findall(block)) for block in blocks] if ids else []
+    return {
+        name: Column(
+            np.array([_numbers(own[key], 1)[0] if key in own else np.nan for own in found])
+        )
+        for name, key in ids.items()
+    }

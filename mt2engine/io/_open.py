@@ -1,14 +1,25 @@
 """Opening a file by what it holds, whatever it is called."""
 
+import bz2
 import contextlib
 import gzip
+import lzma
 import os
+import re
 from collections.abc import Callable, Iterator
 from typing import BinaryIO, cast
 
 from ._address import Address
+from ._foreign import refuse_if_foreign
 from ._source import BadFile, Source, blaming
 
+_MAGIC = 6  # bytes, which tell the formats apart
+_PACKED: dict[bytes, Callable[[BinaryIO], object]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    b"BZh": bz2.open,
+}
+_LES_HOUCHES = re.compile(rb"<LesHouchesEvents|^[ \t]*<(init|event)(\s[^>]*)?>", re.MULTILINE)
 _PREAMBLE = 1 << 20  # bytes of free text that may stand before a Les Houches file's first tag
 
 
@@ -36,21 +47,23 @@ def opened(address: Address) -> Iterator[Source]:
 def _open(
     address: Address, stream: BinaryIO, between: Callable[[int, int], bytes], size: int
 ) -> Source:
-    head = between(0, 4)
-    if head == b"root":
+    head = between(0, _MAGIC)
+    if head.startswith(b"root"):
         from ._root import open_root
 
         return open_root(address, between, size)
-    if head == b"PAR1":
+    if head.startswith(b"PAR1"):
         from ._parquet import ParquetSource
 
         return ParquetSource(stream, address.is_remote)
     stream.seek(0)
-    zipped = head.startswith(b"\x1f\x8b")
-    text = cast(BinaryIO, gzip.GzipFile(fileobj=stream, mode="rb")) if zipped else stream
-    if b"<LesHouchesEvents" in text.read(_PREAMBLE):
+    unpack = next((opener for magic, opener in _PACKED.items() if head.startswith(magic)), None)
+    text = cast(BinaryIO, unpack(stream)) if unpack else stream
+    start = text.read(_PREAMBLE)
+    if _LES_HOUCHES.search(start):
         from ._lhe import LesHouchesSource
 
         return LesHouchesSource(text)
-    cause = "gzip, but not of Les Houches text" if zipped else "not ROOT, Parquet or Les Houches"
+    refuse_if_foreign(start, unpack is not None)
+    cause = "packed, but not Les Houches text" if unpack else "not ROOT, Parquet or Les Houches"
     raise BadFile(f"the file is {cause if head else 'empty'}")

@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..common._errors import InputError
-from ._source import BATCH, Column, Source, column_name
+from ._source import BATCH, Column, NotNumbers, Source, column_name
 
 RECORD = b"mt2engine"
 
@@ -38,7 +37,7 @@ def _column(array: pa.Array, path: tuple[str, ...], name: str) -> Column:
     if pa.types.is_struct(kind):  # flatten() hands a missing record down to its fields
         return _column(array.flatten()[kind.get_field_index(path[0])], path[1:], name)
     if pa.types.is_map(kind):
-        raise InputError(f"column {name!r} does not hold numbers")
+        raise NotNumbers(f"column {name!r} does not hold numbers")
     if kind.num_fields:
         if hasattr(array, "offsets") and not array.null_count:  # with no call on Arrow's compute
             offsets = _column(array.offsets, (), name).stored
@@ -47,7 +46,7 @@ def _column(array: pa.Array, path: tuple[str, ...], name: str) -> Column:
             counts, members = _column(array.value_lengths(), (), name).stored, array.flatten()
         inner = _column(members, path, name)
         if inner.counts is not None:
-            raise InputError(f"column {name!r} holds lists of lists")
+            raise NotNumbers(f"column {name!r} holds lists of lists")
         return inner._replace(counts=counts.astype(np.intp), fixed=hasattr(kind, "list_size"))
     if pa.types.is_dictionary(kind):
         return _column(array.dictionary_decode(), path, name)
@@ -56,7 +55,7 @@ def _column(array: pa.Array, path: tuple[str, ...], name: str) -> Column:
         return _column(array.cast(pa.int64() if whole else pa.float64()), path, name)
     if not (pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)):
         content = "holds text, not numbers" if "string" in str(kind) else "does not hold numbers"
-        raise InputError(f"column {name!r} {content}")
+        raise NotNumbers(f"column {name!r} {content}")
     if array.null_count:
         missing = _column(array.is_null(), (), name).stored.astype(bool)
         present = _column(array.drop_null(), (), name).stored

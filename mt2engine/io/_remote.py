@@ -23,30 +23,49 @@ from ._source import BadFile, one_line
 
 _Result = TypeVar("_Result")
 PATIENCE = "MT2ENGINE_RETRY_SECONDS"  # how long a fault may last before the job stops
+_LONGEST_SILENCE = 600
 _SECONDS, _FIRST_WAIT, _LONGEST_WAIT = 30.0, 0.25, 15.0
-_CONNECT, _SILENCE = 15, 60  # seconds after which one attempt has failed
+_CONNECT, _LEAST_SILENCE = 15, 5  # seconds after which one attempt has failed
 # XRootD's client would try for minutes by itself, and then shun the server for half an hour.
 _XROOTD = {
     "XRD_CONNECTIONWINDOW": 5,
     "XRD_CONNECTIONRETRY": 1,
     "XRD_STREAMERRORWINDOW": 0,
-    "XRD_REQUESTTIMEOUT": _SILENCE,
     "XRD_TIMEOUTRESOLUTION": 1,
 }
 _MISSING = re.compile(r"\[3011\]|no such file", re.IGNORECASE)
 _DENIED = re.compile(r"\[3010\]|\[3030\]|permission denied|auth failed", re.IGNORECASE)
 
 
+def _patience() -> float:
+    try:
+        seconds = float(os.environ.get(PATIENCE, _SECONDS))
+    except ValueError:
+        seconds = math.nan
+    if not seconds >= 0.0:
+        raise InputError(f"{PATIENCE} must be a number of seconds")
+    return seconds
+
+
+def _silence() -> int:
+    """A server that says nothing gets no longer than one that fails."""
+    return math.ceil(min(max(_patience(), _LEAST_SILENCE), _LONGEST_SILENCE))
+
+
 def _connect(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
-    scheme, options = url.partition("://")[0].lower(), {}
+    scheme = url.partition("://")[0].lower()
+    options: dict[str, object] = {}
     if scheme in ("http", "https"):
         optional("requests", "http", "reading over HTTP")
         aiohttp = optional("aiohttp", "http", "reading over HTTP")
-        timeout = aiohttp.ClientTimeout(sock_connect=_CONNECT, sock_read=_SILENCE)
+        timeout = aiohttp.ClientTimeout(
+            sock_connect=min(_CONNECT, _silence()), sock_read=_silence()
+        )
         # A signed query must reach the server as it is.
         options = {"client_kwargs": {"timeout": timeout, "trust_env": True}, "encoded": "%" in url}
     elif scheme == "root":
-        for name, value in _XROOTD.items():
+        options = {"timeout": _silence()}
+        for name, value in {**_XROOTD, "XRD_REQUESTTIMEOUT": _silence()}.items():
             os.environ.setdefault(name, str(value))
         optional("fsspec_xrootd", "xrootd", "a root:// address")
     try:
@@ -71,26 +90,20 @@ def _verdict(error: BaseException) -> InputError | None:
 
 
 def patiently(request: Callable[[], _Result], reset: Callable[[], object]) -> _Result:
-    try:
-        seconds = float(os.environ.get(PATIENCE, _SECONDS))
-    except ValueError:
-        seconds = math.nan
-    if not seconds >= 0.0:
-        raise InputError(f"{PATIENCE} must be a number of seconds")
-    end, wait = None, _FIRST_WAIT
+    seconds, began, wait = _patience(), time.monotonic(), _FIRST_WAIT
+    end = began + seconds
     while True:
         try:
             return request()
-        except MemoryError:
+        except (MemoryError, InputError):
             raise
         except Exception as error:
             if verdict := _verdict(error):
                 raise verdict from None
-            end = time.monotonic() + seconds if end is None else end
             if time.monotonic() >= end:
-                cause = one_line(error.__cause__ or error)
+                cause, took = one_line(error.__cause__ or error), time.monotonic() - began
                 raise InputError(
-                    f"the server failed for {seconds:g} s ({cause}); the same command resumes,"
+                    f"the server failed for {took:.0f} s ({cause}); the same command resumes,"
                     f" and {PATIENCE} sets how long to try"
                 ) from None
         # At random, so that a thousand jobs do not all come back at once.

@@ -1,5 +1,6 @@
 """TTrees and RNTuples, through uproot."""
 
+import math
 import queue
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -13,7 +14,7 @@ from uproot.source.chunk import Chunk
 
 from ..common._errors import InputError, listed, nearest
 from ._address import Address
-from ._source import BATCH, BadFile, Column, Source, column_name
+from ._source import BATCH, BadFile, Column, NotNumbers, Source, column_name
 
 RECORD = "mt2engine"  # the key under which a simulated file describes itself
 _TREES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
@@ -84,6 +85,7 @@ def open_root(address: Address, between: Callable[[int, int], bytes], size: int)
     kinds = file.classnames() | file.classnames(cycle=False)
     name = _choose_tree([key for key, kind in kinds.items() if kind in _TREES], address.tree)
     source = (_RNTuple if "RNTuple" in kinds[name] else _TTree)(file[name], name)
+    source.file = file
     source.recorded = str(file[RECORD]) if kinds.get(RECORD) == "TObjString" else None
     return source
 
@@ -121,9 +123,9 @@ def _leaves(form: ak.forms.Form) -> Iterator[tuple[str, ...]]:
 def _column(array: ak.Array, name: str) -> Column:
     layout, counts, fixed = array.layout, None, False
     if layout.purelist_parameter("__array__") in ("string", "bytestring"):
-        raise InputError(f"column {name!r} holds text, not numbers")
+        raise NotNumbers(f"column {name!r} holds text, not numbers")
     if array.ndim > 2:
-        raise InputError(f"column {name!r} holds lists of lists")
+        raise NotNumbers(f"column {name!r} holds lists of lists")
     if isinstance(layout, ak.contents.ListOffsetArray):
         offsets = np.asarray(layout.offsets)
         layout, counts = layout.content[offsets[0] : offsets[-1]], np.diff(offsets)
@@ -132,13 +134,15 @@ def _column(array: ak.Array, name: str) -> Column:
         layout = ak.flatten(array, axis=1).layout
     values = layout.data if layout.is_numpy else ak.to_numpy(layout)
     if values.dtype.kind not in "fiub":
-        raise InputError(f"column {name!r} does not hold numbers")
+        raise NotNumbers(f"column {name!r} does not hold numbers")
     missing = np.ma.getmaskarray(values) if np.ma.is_masked(values) else None
     counts = None if counts is None else counts.astype(np.intp, copy=False)
     return Column(np.ma.getdata(values), counts, missing, fixed)
 
 
 class _Root(Source):
+    file: uproot.ReadOnlyDirectory
+
     def __init__(self, events: uproot.TTree, name: str) -> None:
         self._events, self.tree = events, name
         self._places: dict[str, tuple[uproot.TBranch, tuple[str, ...]]] = {}
@@ -166,6 +170,18 @@ class _Root(Source):
                 name: _column(array[first : first + BATCH] if len(array) > BATCH else array, name)
                 for name, array in columns.items()
             }
+
+    def total(self, name: str) -> float:
+        kinds = self.file.classnames(cycle=False)
+        trees = [key for key, kind in kinds.items() if kind in _TREES]
+        tree = next((key for key in trees if name.startswith(f"{key}.")), None)
+        if tree is None:
+            raise InputError(f"sum_of_weights names no tree in {name!r}; known: {listed(trees)}")
+        other = (_RNTuple if "RNTuple" in kinds[tree] else _TTree)(self.file[tree], tree)
+        if (branch := name.removeprefix(f"{tree}.")) not in other.columns:
+            raise InputError(f"{tree} has no branch {branch!r}; {nearest(branch, other.columns)}")
+        batches = other.read([branch], 0, other.entries) if other.entries else ()
+        return math.fsum(x for own in batches for x in own[branch].per_event(name).tolist())
 
     def _array(self, key: uproot.TBranch, start: int, stop: int) -> ak.Array:
         return key.array(entry_start=start, entry_stop=stop)

@@ -15,12 +15,14 @@ from ..common._types import Flags, Integers, Stored
 BATCH = 50_000  # entries held in memory at a time, by each thread
 # Levels that ROOT's vector classes add, and that say nothing.
 _WRAPPERS = re.compile(r"\.(fP|fCoordinates)(?=\.)")
-# What a mounted network file system reports when it is in trouble.
-_PASSING = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.ENOTCONN, errno.EMFILE, errno.ENFILE)
 
 
 class BadFile(InputError):
     """One file is missing or damaged. The job may be told to go on without it."""
+
+
+class NotNumbers(InputError):
+    """A column holds text, or lists of lists."""
 
 
 class Column(NamedTuple):
@@ -41,11 +43,29 @@ class Column(NamedTuple):
         if self.counts is None or np.all(self.counts == 1):
             return Column(self.stored, None, self.missing)
         if self.counts.max() > 1:
-            raise InputError(f"column {name!r} has several values an event, where one is needed")
+            raise InputError(
+                f"column {name!r} has several values an event, where one is needed, as in {name}[0]"
+            )
         stored, missing = np.zeros(len(self.counts), self.stored.dtype), self.counts == 0
         stored[self.counts == 1] = self.stored
         missing[self.counts == 1] = False if self.missing is None else self.missing
         return Column(stored, None, missing)
+
+    def at(self, place: int, name: str) -> Stored:
+        """Return each list's value at this place, which is missing where the list is shorter."""
+        if self.counts is None:
+            raise InputError(f"column {name!r} has one value an event, so it takes no [{place}]")
+        there = self.counts > place
+        found = self.values[(self.counts.cumsum() - self.counts)[there] + min(place, 1 << 40)]
+        if there.all():
+            return found
+        values = np.full(len(there), np.nan)
+        values[there] = found
+        return values
+
+    @property
+    def entries(self) -> int:
+        return len(self.stored if self.counts is None else self.counts)
 
     def per_event(self, name: str) -> Stored:
         return self.single(name).values
@@ -79,6 +99,10 @@ class Source(abc.ABC):
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
         """Yield the columns for start…stop, in consecutive batches."""
 
+    def total(self, name: str) -> float:
+        """Return the sum of a branch of another tree, such as Runs.genEventSumw."""
+        raise InputError(f"only a ROOT file has other trees, such as that of {name}")
+
     def close(self) -> None:  # noqa: B027
         """Give up what the format holds besides the stream."""
 
@@ -97,8 +121,12 @@ def blaming(name: str, reading: bool = True) -> Iterator[None]:
         if isinstance(error, FileNotFoundError):
             raise BadFile(f"{name}: no such file") from None
         if isinstance(error, PermissionError):
-            raise BadFile(f"{name}: no permission to read it") from None
-        if isinstance(error, OSError) and error.errno in _PASSING:
+            raise InputError(
+                f"{name}: no permission to read it; the same command resumes"
+            ) from None
+        # The system's own errors are faults of access. A reader's come with no number, or after a
+        # seek to a place that a damaged file named.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL, errno.EISDIR):
             raise InputError(f"{name}: {error.strerror}; the same command resumes") from None
         raise BadFile(f"{name}: the file is truncated or damaged ({one_line(error)})") from None
 

@@ -1,22 +1,14 @@
-"""The analysis file: samples, and what to compute and fit."""
+"""The analysis file: its tables and keys. The manual's reference is made from these models."""
 
-import ast
-import itertools
-import keyword
-import re
-import tomllib
-import unicodedata
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import BaseModel, BeforeValidator, Field
 
-from ..common._errors import InputError, nearest
+from ..common._counts import Yield
+from ..common._regions import RegionSettings
 from ..common._settings import FitSettings, Mass, Positive, Settings
-from ..io._files import read_text
-from ..language._expression import Expression
+from ..common._yields import YieldTable
 from ..layouts._settings import (
     FileSettings,
     ObjectSettings,
@@ -24,25 +16,46 @@ from ..layouts._settings import (
     Text,
     VariationSettings,
 )
-from ..variables._histograms import is_of_a_chain
 
 MAX_TEST_MASSES = 200
 MAX_BINS = 100_000
-OWN_COLUMNS = ("file", "entry", "sample", "used", "weight", "isr_pt")
-_DEEPEST = 20  # variables that are defined through one another
 
 
 class SimulationSettings(FileSettings):
+    """The same chain at known masses, to calibrate on."""
+
     masses: list[Mass]
+    """Its M0, M1 and so on, in GeV."""
 
 
 class BackgroundSettings(FileSettings):
-    events: tuple[Annotated[float, Field(ge=0.0)], Positive] | None = None  # expected, error
+    """Simulated events of a background to a mass measurement. Their share is fitted."""
+
+    events: tuple[Annotated[float, Field(ge=0.0)], Positive] | None = None
+    """Its expected yield among the selected data, and the error of that."""
+
+
+class ProcessSettings(FileSettings):
+    """A process of a search. Entries of one name add up."""
+
+    name: str
+    """As the yields, the workspace and the page show it."""
+    role: Literal["background", "signal", "data"] = "background"
+    """Data have weight 1 and no variations."""
+    cross_section: Positive | None = None
+    """In pb. An event weighs `weight` × 1000 × luminosity × cross section / sum of weights."""
+    sum_of_weights: float | str | None = None
+    """A number, or `TREE.branch` summed over the files that count. By default, the generator's
+    weight summed over all events read."""
 
 
 class VariableSettings(Settings):
+    """A column, a histogram and a plot. Its expression may stand for the whole table."""
+
     value: Text
+    """An expression. An event in which it is missing is dropped and counted."""
     bins: list[float] | None = Field(default=None, min_length=2, max_length=MAX_BINS)
+    """The edges of its histogram. By default, fine ones that suit any scale."""
 
 
 def _as_table(value: object) -> object:
@@ -53,15 +66,33 @@ class JobSettings(Settings):
     """What holds for every sample."""
 
     test_masses: list[Mass] | None = Field(default=None, min_length=1, max_length=MAX_TEST_MASSES)
+    """In GeV. By default 0, and `run` adds its own in a second pass."""
     events: bool = True
+    """Write each used event's values to `events/`."""
     friend_trees: bool = False
+    """Write them as ROOT friend trees."""
     skip_bad_files: bool = False
+    """Go on without damaged or missing files."""
     fit: FitSettings = FitSettings()
+    """What the fit of the masses is told."""
     samples: list[SampleSettings] = []
+    """Several samples that share their masses. Each may have any key of a sample."""
     simulations: list[SimulationSettings] = []
+    """To calibrate the masses on."""
     backgrounds: list[BackgroundSettings] = []
+    """Of a mass measurement."""
     variables: dict[str, Annotated[VariableSettings, BeforeValidator(_as_table)]] = {}
+    """By name."""
     variations: dict[str, VariationSettings] = {}
+    """By name."""
+    define: dict[str, Text] = {}
+    """Named numbers and vectors. They are not stored, and drop no event."""
+    regions: dict[str, RegionSettings] = {}
+    """By name."""
+    processes: list[ProcessSettings] = []
+    """Of a search. They take the place of `files`."""
+    luminosity: Positive | None = None
+    """In fb⁻¹."""
 
     @property
     def simulated(self) -> dict[str, SimulationSettings | BackgroundSettings]:
@@ -69,103 +100,44 @@ class JobSettings(Settings):
         simulations = {f"simulation{k}": own for k, own in enumerate(self.simulations)}
         return simulations | {f"background{k}": own for k, own in enumerate(self.backgrounds)}
 
+    @property
+    def measures_masses(self) -> bool:
+        return not self.processes and any(sample.chain for sample in self.samples)
+
+    def yield_table(self, yields: Sequence[Yield]) -> YieldTable:
+        processes = [(own.name, own.role) for own in self.processes]
+        return YieldTable(self.regions, processes, list(self.variations), yields)
+
 
 class Analysis(SampleSettings, JobSettings):
     """A sample's keys may stand at the top, for the only sample or as defaults for all."""
 
     format: int = 1
+    """The version of this layout."""
     out: str | None = None
+    """The output folder."""
 
     def each_sample(self) -> list[SampleSettings]:
+        """Each entry of a process is a sample too."""
         shared = {key: getattr(self, key) for key in SampleSettings.model_fields}
-        return [
-            SampleSettings.model_validate(
-                shared
-                | {key: getattr(own, key) for key in own.model_fields_set}
-                | {"objects": self.objects | own.objects}
-            )
-            for own in self.samples or [SampleSettings()]
-        ]
+        samples = []
+        for own in self.processes or self.samples or [SampleSettings()]:
+            given = {key: getattr(own, key) for key in own.model_fields_set & shared.keys()}
+            given["objects"] = self.objects | given.get("objects", {})
+            if isinstance(own, ProcessSettings) and own.role == "data":
+                given["weight"] = "1"
+            samples.append(SampleSettings.model_validate(shared | given))
+        return samples
 
 
-def parse(settings: Mapping[str, object], where: str = "") -> Analysis:
-    if str(settings.get("format", 1)) != "1":
-        raise InputError(
-            f"{where}format {settings['format']!r} needs a newer mt2engine; this one reads 1"
-        )
-    try:
-        analysis = Analysis.model_validate(settings)
-        _check_names(analysis)
-        _check_order(analysis.variables)
-    except ValidationError as error:
-        raise InputError(where + "; ".join(map(_explain, error.errors()[:3]))) from None
-    except InputError as error:
-        raise InputError(f"{where}{error}") from None
-    return analysis
-
-
-def _explain(error: ErrorDetails) -> str:
-    path = [str(part) for part in error["loc"]]
-    if error["type"] != "extra_forbidden":
-        cause = error["msg"].replace("Input should", "should").removeprefix("Value error, ")
-        return f"{'.'.join(path)}: {cause}"
-    tables: dict[str, type[BaseModel]] = {
-        "fit": FitSettings,
-        "samples": SampleSettings,
-        "simulations": SimulationSettings,
-        "backgrounds": BackgroundSettings,
-        "variables": VariableSettings,
-        "variations": VariationSettings,
-    }
-    table = ObjectSettings if "objects" in path[:-2] else tables.get(path[0], Analysis)
-    return f"unknown key {'.'.join(path)!r}; {nearest(path[-1], table.model_fields, 25)}"
-
-
-def _check_names(analysis: Analysis) -> None:
-    """These names become columns, keys of a ROOT file, and words in expressions."""
-    for name, variable in analysis.variables.items():
-        plain = name.isidentifier() and unicodedata.is_normalized("NFKC", name) and len(name) < 100
-        if not plain or keyword.iskeyword(name) or name in ("true", "false"):
-            raise InputError(
-                f"a variable's name is letters, digits and _, such as mt2_ll, not {name!r}"
-            )
-        if name in (*OWN_COLUMNS, "met") or is_of_a_chain(name):
-            raise InputError(f"variables.{name} clashes with a column or histogram of that name")
-        if any(low >= high for low, high in itertools.pairwise(variable.bins or ())):
-            raise InputError(f"variables.{name}.bins are the bins' edges, and must rise")
-    for name, variation in analysis.variations.items():
-        if not re.fullmatch(r"\w[\w.+-]{0,99}", name):
-            raise InputError(f"a variation's name is letters, digits and _ . + -, not {name!r}")
-        if name in (*analysis.variables, *analysis.simulated) or is_of_a_chain(name):
-            raise InputError(f"variations.{name} clashes with a histogram or folder of that name")
-        if variation == VariationSettings():
-            raise InputError(f"variations.{name} varies nothing: give scale, weight or columns")
-
-
-def _check_order(variables: Mapping[str, VariableSettings]) -> None:
-    depths: dict[str, int] = {}
-
-    def depth(name: str, within: tuple[str, ...]) -> int:
-        if name in within:
-            circle = " → ".join((*within[within.index(name) :], name))
-            raise InputError(f"a circular definition of variables: {circle}")
-        if name not in depths and len(within) <= _DEEPEST:
-            nodes = list(ast.walk(Expression(variables[name].value).tree))
-            called = {node.func for node in nodes if isinstance(node, ast.Call)}
-            words = [node for node in nodes if isinstance(node, ast.Name) and node not in called]
-            looped = {word.id for word in words if isinstance(word.ctx, ast.Store)}
-            used = sorted({word.id for word in words} & variables.keys() - looped)
-            depths[name] = 1 + max((depth(other, (*within, name)) for other in used), default=0)
-        if depths.get(name, _DEEPEST + 1) > _DEEPEST:
-            raise InputError(f"variables.{name} is defined through over {_DEEPEST} others")
-        return depths[name]
-
-    for name in variables:
-        depth(name, ())
-
-
-def read(path: Path) -> dict[str, object]:
-    try:
-        return tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+TABLES: dict[str, type[BaseModel]] = {
+    "objects": ObjectSettings,
+    "variables": VariableSettings,
+    "variations": VariationSettings,
+    "regions": RegionSettings,
+    "processes": ProcessSettings,
+    "simulations": SimulationSettings,
+    "backgrounds": BackgroundSettings,
+    "fit": FitSettings,
+    "samples": SampleSettings,
+}

@@ -1,25 +1,19 @@
 """The work on some chunks: read, select, evaluate, fill, write."""
 
 import contextlib
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from ..io._open import opened
 from ..io._source import BadFile, Column, blaming
-from ..selection._batch import EventBatch
-from ..selection._cutflow import Selected
 from ..variables._quantities import Quantity
 from ._dataset import Dataset
 from ._events import PartWriter
 from ._file_index import FileIndex
+from ._filling import fill
 from ._plan import Chunk
 from ._tally import Tally
-
-_PIECE = 16384  # events at a time, so that their sums stay in the cache;
-_MOST_VALUES = 1 << 21  # or fewer, if each has very many values
 
 
 @dataclass(frozen=True)
@@ -72,9 +66,11 @@ def _batches(
             found = FileIndex.of(source, dataset)
             pieces = list(found.pieces(0, found.entries, None))
             tally.entries[chunk.file] = found.entries
+            if found.sum_of_weights is not None:
+                tally.stored_sums[chunk.file] = found.sum_of_weights
         for position, stop in pieces:
             for columns in source.read(dataset.columns, position, stop):
-                sizes = {len(c.stored if c.counts is None else c.counts) for c in columns.values()}
+                sizes = {column.entries for column in columns.values()}
                 if len(sizes) > 1:
                     raise ValueError("its columns differ in their entries")
                 position += sizes.pop()
@@ -89,41 +85,18 @@ def _process(task: Task, chunk: Chunk, tally: Tally) -> None:
         writer = None
         if task.events is not None and not dataset.folder:
             sample = dataset.sample if task.several_samples else None
-            writer = stack.enter_context(PartWriter(task.events, chunk, sample, tally.schemas))
+            process = dataset.process.name if dataset.process else None
+            writer = stack.enter_context(
+                PartWriter(task.events, chunk, sample, process, tally.schemas)
+            )
         for columns in stack.enter_context(contextlib.closing(_batches(dataset, chunk, tally))):
-            batch = EventBatch(dataset.selection.layout, columns)
+            batch = dataset.selection.batch(columns, next(iter(columns.values())).entries)
+            quantities = task.quantities[chunk.dataset]
             with blaming(chunk.address.shown, reading=False):
                 dataset.selection.layout.assumptions.check_values(columns)
-                for entries, values in _fill(task, chunk.dataset, batch, tally):
+                for entries, values in fill(dataset, batch, quantities, tally, task.first):
                     if writer is not None:
+                        written = {k: own for k, own in values.items() if k not in task.unwritten}
                         carried = {name: batch.exact(name) for name in dataset.settings.carry}
-                        writer.add(position, entries, values, carried)
+                        writer.add(position, entries, written, carried)
             position += batch.size
-
-
-def _fill(
-    task: Task, number: int, batch: EventBatch, tally: Tally
-) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
-    """Fill the histograms of each variation. Yield the entries and values of the nominal events."""
-    dataset = task.datasets[number]
-    nominal = Selected(dataset.selection, batch)
-    nominal.check_units()
-    tally.invisible |= batch.invisible
-    for folder, (variation, weight) in dataset.variations.items():
-        if folder != dataset.folder and not task.first:
-            break
-        varied = batch.varied(variation)
-        selected = nominal if varied is batch else Selected(dataset.selection, varied)
-        flow, scope, weights = selected.weighted(weight)
-        if task.first:
-            tally.count(folder, dataset.sample, flow)
-        histograms, start = tally.histograms.setdefault(folder, {}), 0
-        for piece in scope.pieces(min(_PIECE, _MOST_VALUES // len(task.quantities[number]))):
-            own = None if weights is None else weights[start : (start := start + len(piece))]
-            values = {"weight": np.broadcast_to(1.0, len(piece)) if own is None else own}
-            for quantity in task.quantities[number]:
-                found = quantity.fill(histograms, piece, own)
-                if task.events is not None and quantity.name not in task.unwritten:
-                    values[quantity.name] = found
-            if folder == dataset.folder:
-                yield piece.events, values

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from ..common._counts import HAS_PLACEHOLDER, Step
 from ..common._errors import InputError
 from ..common._names import Observable
 from ..variables._observables import observables_of
@@ -12,7 +13,7 @@ from ..variables._quantities import ChainObservable, IsrMomentum, Quantity
 from ._analysis import JobSettings
 from ._checkpoint import Checkpoint
 from ._chunk import Task, process
-from ._events import part_name, unify
+from ._events import part_name
 from ._executor import Executor
 from ._file_index import CHUNK
 from ._folder import Folder
@@ -21,6 +22,10 @@ from ._progress import Progress
 from ._tally import Tally
 
 _BUNDLE = 8  # small files in one unit of work, at most
+
+
+class LostWork(InputError):
+    """A part of an unfinished job's output is no longer there."""
 
 
 @dataclass
@@ -76,10 +81,14 @@ class EventPasses:
                 and not plan.datasets[chunk.dataset].folder
                 and not part.exists()
             ):
-                raise InputError(f"{part} has gone: --overwrite starts again")
+                self.folder.give_up()
+                raise LostWork(f"{part} has gone: --overwrite starts again")
         plan.chunks = [chunk for chunk in plan.chunks if chunk.file not in failed]
-        if len(tally.schemas) > 1:
-            unify(events)
+        for file in failed:
+            plan.unread[plan.inputs[file].sample] += 1
+            plan.inputs[file].sum_of_weights = None
+        for file, total in tally.stored_sums.items():
+            plan.inputs[file].sum_of_weights = total
         return tally
 
     def second(self, choose: Callable[[], Sequence[Observable]]) -> Tally:
@@ -146,26 +155,37 @@ class EventPasses:
                 raise
 
 
-def warnings_about(tally: Tally, skipped: dict[str, str]) -> list[str]:
-    warnings = [f"skipped, and none of its events counted: {cause}" for cause in skipped.values()]
+def skipped_warning(cause: str) -> str:
+    return f"skipped, and none of its events counted: {cause}"
+
+
+def warnings_about(tally: Tally, skipped: dict[str, str], settings: JobSettings) -> list[str]:
+    warnings = list(map(skipped_warning, skipped.values()))
+    nominal = tally.counts("").cutflow
+    left_empty = {flow.sample for flow in nominal if not flow.steps[-1].left}
     for folder in sorted({folder for folder, _ in tally.flows if "/" not in folder}):
-        flows = tally.counts(folder).cutflow
-        for flow in (flow for flow in flows if flow.steps[0].left):
-            read, last = flow.steps[0].left, flow.steps[-1]
-            worst = max(flow.steps, key=lambda step: step.dropped)
+        for flow in (flow for flow in tally.counts(folder).cutflow if flow.steps[0].left):
+            if folder in settings.variations and flow.sample in left_empty:
+                continue
             which = f" in {folder}" if folder else ""
-            if not folder and len(flows) > 1:
+            if settings.processes:
+                which = f" of {settings.processes[flow.sample].name}{which}"
+            elif not folder and len(nominal) > 1:
                 which = f" in sample {flow.sample}"
-            if not last.left:
-                warnings.append(
-                    f"the selection leaves no event{which};"
-                    f" {worst.dropped} of {read} go for: {worst.step}"
-                )
-            elif last.weight_squared_left == 0.0:
-                warnings.append(
-                    f"every weight is zero{which}, so the histograms are empty: set another weight,"
-                    " such as 1"
-                )
-            if worst.step.startswith("placeholder") and worst.dropped > 0.5 * read and not folder:
-                warnings.append(f"most events go for a {worst.step}: are the angles in radians?")
+            warnings += _doubts_about(flow.steps, which, not folder)
     return warnings
+
+
+def _doubts_about(steps: Sequence[Step], which: str, is_nominal: bool) -> Iterator[str]:
+    read, last, worst = steps[0].left, steps[-1], max(steps, key=lambda step: step.dropped)
+    if not last.left:
+        yield (
+            f"the selection leaves no event{which}; {worst.dropped} of {read} go for: {worst.step}"
+        )
+    elif last.weight_squared_left == 0.0:
+        yield (
+            f"every weight is zero{which}, so the histograms are empty: set another weight, such as"
+            " 1"
+        )
+    if is_nominal and worst.step.startswith(HAS_PLACEHOLDER) and worst.dropped > 0.5 * read:
+        yield f"most events go for a {worst.step}: are the angles in radians?"

@@ -1,25 +1,51 @@
 """One set of files and how they are read, as settled on the first of them."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from ..common._chain import Chain, as_chain, kinds_of
+import numpy as np
+
+from ..common._chain import as_chain, kinds_of
 from ..common._errors import InputError, listed
+from ..common._regions import channels, is_blind, lineage
 from ..io._source import Source
-from ..language._evaluator import Evaluator
+from ..language._evaluator import values_of
 from ..language._expression import Expression
-from ..language._needs import Needs
-from ..language._scope import DryRun, Scope, Symbols
+from ..language._scope import Scope, Symbols
+from ..language._syntax import collections_in, required_objects
 from ..layouts._binding import bind
 from ..layouts._first_events import FirstEvents
 from ..layouts._recognise import Recogniser
 from ..layouts._settings import SampleSettings, VariationSettings
-from ..selection._batch import EventBatch
-from ..selection._cutflow import Selection
+from ..selection._cutflow import Selected, Selection, Weights
+from ..selection._dry_run import EmptyColumns
+from ..selection._regions import Region
 from ..variables._assignments import check_chain
-from ..variables._histograms import is_of_a_chain
 from ..variables._quantities import ChainObjects, UserVariable
-from ._analysis import OWN_COLUMNS, VariableSettings
+from . import _dataset_checks as checks
+from ._analysis import JobSettings, ProcessSettings
+
+
+class Variation(NamedTuple):
+    settings: VariationSettings
+    weight: Expression
+    reweight: Expression | None = None
+
+    def weights(self, everything: Scope) -> Weights | None:
+        """Return None if all are 1. The nominal weight is worked out once for all its reweights."""
+        factors = [own for own in (self.weight, self.reweight) if own and own.text != "1"]
+        if not factors:
+            return None
+        values = np.ones(len(everything))
+        for own in factors:
+            compute = functools.partial(values_of, own, everything)
+            values = values * everything.once(("weight", own.text), compute)
+        source, sound = everything.source, np.isfinite(values)
+        made = {*source.object_names, *source.symbols.expressions}
+        from_objects = any(name in made for own in factors for name in own.names)
+        return Weights(np.where(sound, values, 0.0), sound, from_objects)
 
 
 @dataclass(frozen=True)
@@ -27,13 +53,17 @@ class Dataset:
     settings: SampleSettings  # with nothing left to recognise
     selection: Selection
     variables: tuple[UserVariable, ...]
-    variations: Mapping[str, tuple[VariationSettings, Expression]]  # by folder, with each weight
-    choices: tuple[str, ...]
+    variations: Mapping[str, Variation]  # by folder, that of the events as they are first
+    process: ProcessSettings | None
+    generator_weight: Expression | None  # if its sum over the events normalises the process
+    columns: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     sample: int = 0
 
     @property
     def folder(self) -> str:
-        """That of the events as they are: "" for the data."""
+        """That of the events as they are: "" but for a simulation or a background."""
         return next(iter(self.variations))
 
     @property
@@ -41,8 +71,8 @@ class Dataset:
         return ChainObjects(tuple(self.settings.chain), self.settings.pairing)
 
     @property
-    def columns(self) -> tuple[str, ...]:
-        return self.selection.layout.columns
+    def is_data(self) -> bool:
+        return self.process is not None and self.process.role == "data"
 
     def check(self, source: Source) -> None:
         """Stop at a file that the first one's choices do not suit."""
@@ -53,99 +83,174 @@ class Dataset:
                 " make it a sample of its own"
             )
 
-
-def _dry_run(
-    probe: FirstEvents,
-    chain: Chain,
-    definitions: Symbols,
-    others: list[Expression],
-    variations: Mapping[str, VariationSettings],
-) -> Needs:
-    store = DryRun(probe.columns)
-    scope, kinds = Scope(store, definitions), kinds_of(chain)
-    for kind in kinds:
-        store.objects(kind, 2 * kinds.count(kind))
-    for name in definitions.variables:
-        scope.number(name)
-    store.requiring = False
-    for expression in others:
-        Evaluator(expression, scope).values(0)
-    for name in (kind for v in variations.values() for kind in v.scale if kind != "met"):
-        store.objects(name)
-    return store.needs
+    def stored_sum_of_weights(self, source: Source) -> float | None:
+        branch = self.process and self.process.sum_of_weights
+        return source.total(branch) if isinstance(branch, str) else None
 
 
-def _check_names(
-    probe: FirstEvents, settings: SampleSettings, variables: Mapping[str, VariableSettings]
-) -> None:
-    for name in variables:
-        if name in probe.columns or name in settings.objects:
-            other = "a column of the input" if name in probe.columns else "an object"
-            raise InputError(f"variables.{name} clashes with {other}: give it another name")
-    for name in settings.carry:
-        if name in OWN_COLUMNS or is_of_a_chain(name):
-            raise InputError(f"cannot carry {name!r}: the output already has such a column")
+class _Expressions:
+    """All that one sample has to evaluate."""
+
+    def __init__(self, first: FirstEvents, given: SampleSettings, job: JobSettings) -> None:
+        self._first, self._given = first, given
+        texts = {name: own.value for name, own in job.variables.items()} | job.define
+        self.named = {name: self.parsed(text) for name, text in texts.items()}
+        self.cuts = self._each(given.cuts)
+        self.regions = [
+            Region(
+                name,
+                own.within,
+                self._each(own.cuts),
+                own.bins,
+                is_blind(job.regions, name),
+                name in channels(job.regions),
+            )
+            for name, own in sorted(
+                job.regions.items(), key=lambda item: len(lineage(job.regions, item[0]))
+            )
+        ]
+        names = [*job.variables, *(axis for own in self.regions for axis in own.bins)]
+        self._always = [Expression(name, is_column=True) for name in names]
+        self._always += [*self.cuts, *(cut for own in self.regions for cut in own.cuts)]
+
+    def parsed(self, text: str) -> Expression:
+        return Expression(text, is_column=text in self._first.columns and text != "1")
+
+    def _each(self, texts: Iterable[str]) -> list[Expression]:
+        return list({own.text: own for own in map(self.parsed, texts)}.values())
+
+    def reached(
+        self, more: Iterable[Expression], objects: Iterable[str]
+    ) -> tuple[list[Expression], list[str]]:
+        """Return every expression that is used, and the objects that those name."""
+        found, names, seen = [*self._always, *more], dict.fromkeys(objects), set[str]()
+
+        def follow(name: str) -> None:
+            own = self._given.objects.get(name)
+            if own is not None and name not in seen:
+                seen.add(name)
+                found.extend(Expression(text) for text in (own.cut, own.charge) if text)
+                waiting.extend([*own.sources, *own.clean, *filter(None, [own.collection])])
+
+        waiting, place = [*names, *filter(None, [self._given.met])], 0
+        while waiting or place < len(found):
+            if waiting:
+                follow(waiting.pop())
+                continue
+            expression, place = found[place], place + 1
+            for name in expression.names:
+                if name in self.named and self.named[name] not in found:
+                    found.append(self.named[name])
+            for name in collections_in(expression, self._first.columns):
+                if name not in (*self.named, "met", "self"):
+                    names[name] = None
+                    waiting.append(name)
+        return found, list(names)
+
+
+def _with_a_chain(first: FirstEvents, given: SampleSettings, job: JobSettings) -> SampleSettings:
+    if not (given.chain or job.variables or job.regions):
+        if not isinstance(recorded := first.recorded("chain"), list):
+            raise InputError(
+                "give the chain, such as --chain lepton,bjet, or variables in an analysis file;"
+                f" collections: {listed(first.visible)}"
+            )
+        given = given.model_copy(update={"chain": list(as_chain(recorded))})
+    if given.chain:
+        check_chain(tuple(given.chain), given.pairing == "given")
+    return given
 
 
 def prepare(
     source: Source,
     given: SampleSettings,
-    variables: Mapping[str, VariableSettings],
+    job: JobSettings,
     variations: Mapping[str, VariationSettings],
+    process: ProcessSettings | None = None,
     folder: str = "",
     like: Dataset | None = None,
 ) -> Dataset:
     """A simulation is selected `like` the data, and so must bear out the choice of their tagger."""
-    probe = FirstEvents(source)
-    recogniser = Recogniser(probe, given)
-    if not given.chain and not variables:
-        if not isinstance(recorded := probe.recorded("chain"), list):
-            raise InputError(
-                "give the chain, such as --chain lepton,bjet, or variables in an analysis file;"
-                f" collections: {listed(recogniser.visible())}"
-            )
-        recogniser.given = given = given.model_copy(update={"chain": list(as_chain(recorded))})
-    if given.chain:
-        check_chain(tuple(given.chain), given.pairing == "given")
-    _check_names(probe, given, variables)
-
-    def parsed(text: str) -> Expression:
-        return Expression(text, is_column=text in probe.columns and text != "1")
-
-    own = {name: UserVariable(name, parsed(v.value), v.bins) for name, v in variables.items()}
-    chain = ChainObjects(tuple(given.chain), given.pairing)
-    definitions = Symbols(own, chain.look_up)
-    cuts = [parsed(cut) for cut in dict.fromkeys(given.cuts)]
-    others = [
-        *cuts,
-        *(parsed(w or "1") for w in (given.weight, *(v.weight for v in variations.values()))),
+    first = FirstEvents(source)
+    given = _with_a_chain(first, given, job)
+    checks.check_names(first, given, job)
+    expressions, kinds = _Expressions(first, given, job), kinds_of(given.chain)
+    weights = [
+        given.weight,
+        *(text for own in variations.values() for text in (own.weight, own.reweight)),
     ]
-    settings = recogniser.complete(
-        _dry_run(probe, chain.chain, definitions, others, variations).objects
+    scaled = [kind for own in variations.values() for kind in own.scale if kind != "met"]
+    used, names = expressions.reached(
+        map(expressions.parsed, filter(None, weights)), [*kinds, *scaled]
     )
-    _check_names(probe, settings, variables)
-    weight = parsed(str(settings.weight))
-    needs = _dry_run(probe, chain.chain, definitions, [*others, weight], variations)
-    assumptions = recogniser.assumptions
+
+    recogniser = Recogniser(first, given)
+    settings = recogniser.complete(
+        names, {word for own in used for word in own.names} | set(given.carry)
+    )
+    checks.check_names(first, settings, job)
+    generator_weight = None
+    if process is not None and process.cross_section and process.sum_of_weights is None:
+        generator_weight = expressions.parsed(recogniser.generator_weight(str(settings.weight)))
+    assumptions = recogniser.notes.assumptions
     if like is not None:
         assumptions = replace(assumptions, taggers=like.selection.layout.assumptions.taggers)
-    layout = bind(settings, probe.columns, needs, variations, assumptions)
+    needed = {kind: 2 * kinds.count(kind) for kind in kinds}
+    for variable in job.variables:
+        for name, count in required_objects(variable, expressions.named, names):
+            needed[name] = max(count, needed.get(name, 0))
 
-    choices = recogniser.choices
-    for name in dict.fromkeys(way[-1] for kind in layout.needed for way in layout.parts(kind)):
-        recipe = layout.recipes[name]
-        if not recipe.massless and not recipe.coordinates.keys() & {"mass", "energy"}:
-            choices.append(f"{name}: massless, as it has no mass or energy column")
-    if layout.recipes[layout.met].code is not None:
-        first = EventBatch(layout, {name: probe.column(name) for name in layout.columns})
-        first.objects(layout.met)
-        choices.append(
-            f"invisible: the codes {listed(sorted(first.invisible))} in the first events"
+    chain = ChainObjects(tuple(given.chain), given.pairing)
+    selection = Selection(
+        layout=bind(settings, first.collections, names, needed, assumptions),
+        symbols=Symbols(expressions.named, chain.look_up),
+        chain=chain.chain,
+        pairing=chain.pairing,
+        cuts=expressions.cuts,
+        variables=list(job.variables),
+        regions=[] if folder else expressions.regions,
+        cuts_first=bool(job.processes or job.regions),
+    )
+    weight = expressions.parsed(str(settings.weight))
+    each = {folder: Variation(VariationSettings(), weight)}
+    for name, own in variations.items():
+        reweight = expressions.parsed(own.reweight) if own.reweight else None
+        each[name] = Variation(
+            own, expressions.parsed(own.weight) if own.weight else weight, reweight
         )
-    charged = frozenset(name for name, o in settings.objects.items() if o.opposite_charge)
-    weighted = {folder: (VariationSettings(), weight)}
-    weighted |= {
-        name: (v, parsed(v.weight) if v.weight else weight) for name, v in variations.items()
-    }
-    selection = Selection(layout, definitions, chain.chain, chain.pairing, charged, cuts)
-    return Dataset(settings, selection, tuple(own.values()), weighted, tuple(choices))
+    variables = tuple(UserVariable(name, own.bins) for name, own in job.variables.items())
+    dataset = Dataset(settings, selection, variables, each, process, generator_weight)
+    of_selection, columns = _dry_run(dataset, first)
+    checks.check_mapped_fields(selection.layout, used)
+    choices = [*recogniser.notes.choices, *checks.invisible_codes(selection, first, columns)]
+    warnings = [
+        *recogniser.notes.warnings,
+        *checks.columns_in_other_units(selection.layout, first, of_selection),
+        *checks.leptons_among_scaled(selection, first, columns, variations if not folder else {}),
+    ]
+    return replace(dataset, columns=columns, choices=tuple(choices), warnings=tuple(warnings))
+
+
+def _dry_run(dataset: Dataset, first: FirstEvents) -> tuple[list[str], tuple[str, ...]]:
+    """Do everything on no events. Return the columns that the selection asks for, and all."""
+    columns, layout = EmptyColumns(first.columns), dataset.selection.layout
+    try:
+        batch = dataset.selection.batch(columns, 0)
+        for name in layout.objects:
+            batch.objects(name)
+        everything = Selected(dataset.selection, batch).everything
+        of_selection = list(columns.asked)
+        for variation in dataset.variations.values():
+            variation.weights(everything)
+        if dataset.generator_weight is not None:
+            values_of(dataset.generator_weight, everything)
+    except RecursionError:
+        raise InputError("the expressions nest too deeply through each other: split them") from None
+    more = [*dataset.settings.carry, *filter(None, [layout.assumptions.zero_weight])]
+    read = [*columns.asked, *more]
+    for name, variation in dataset.variations.items():
+        checks.check_variation(name, variation.settings, layout, read)
+        more += variation.settings.columns.values()
+    for name in more:
+        batch.exact(name)
+    return of_selection, tuple(columns.asked)

@@ -18,7 +18,12 @@ if TYPE_CHECKING:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
+_FACTOR = b"normalisation"  # a part's note of the factor that its weights have been scaled by
 _HELD = 1 << 21  # values that are held before they are written
+
+
+def file_of(part: Path) -> int:
+    return int(part.name.split("-")[1])
 
 
 def part_name(chunk: Chunk) -> str:
@@ -29,17 +34,46 @@ def _writer(stack: contextlib.ExitStack, part: Path, schema: "pa.Schema") -> "pq
     import pyarrow.parquet as pq
 
     file = stack.enter_context(stack.enter_context(atomic(part, part.parent.parent)).open("wb"))
-    options = {"use_dictionary": ["file"], "write_statistics": False, "write_page_checksum": True}
+    options = {
+        "use_dictionary": ["file", "process"],
+        "write_statistics": False,
+        "write_page_checksum": True,
+    }
     return stack.enter_context(pq.ParquetWriter(file, schema, **options))
+
+
+def _arrow(values: np.ndarray, missing: np.ndarray | None = None) -> "pa.Array":
+    """Arrow's own conversion loads pandas, which takes longer than a small job."""
+    import pyarrow as pa
+
+    def packed(flags: np.ndarray) -> "pa.Buffer":
+        return pa.py_buffer(np.packbits(flags, bitorder="little"))
+
+    values = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+    data = packed(values) if values.dtype == bool else pa.py_buffer(values)
+    valid = None if missing is None else packed(~missing)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
+
+
+def _repeated(text: str, size: int) -> "pa.Array":
+    import pyarrow as pa
+
+    encoded = text.encode()
+    buffers = [None, pa.py_buffer(np.array([0, len(encoded)], np.int32)), pa.py_buffer(encoded)]
+    only = pa.Array.from_buffers(pa.string(), 1, buffers)
+    return pa.DictionaryArray.from_arrays(_arrow(np.zeros(size, np.int32)), only)
 
 
 class PartWriter:
     """The part appears when all has gone well. Its schema is then added to `schemas`."""
 
-    def __init__(self, folder: Path, chunk: Chunk, sample: int | None, schemas: set[str]) -> None:
-        self._part, self._file, self._sample = folder / part_name(chunk), chunk.name, sample
+    def __init__(
+        self, folder: Path, chunk: Chunk, sample: int | None, process: str | None, schemas: set[str]
+    ) -> None:
+        self._part, self._sample = folder / part_name(chunk), sample
+        self._texts = {"file": chunk.name} | ({} if process is None else {"process": process})
         self._schemas, self._stack = schemas, contextlib.ExitStack()
-        self._held: list[pa.Table] = []
+        self._held: list[pa.RecordBatch] = []
         self._writer: pq.ParquetWriter | None = None
 
     def __enter__(self) -> "PartWriter":
@@ -54,21 +88,22 @@ class PartWriter:
     ) -> None:
         import pyarrow as pa
 
-        zeros = np.zeros(len(entries), np.int32)
-        columns = {"file": pa.DictionaryArray.from_arrays(zeros, [self._file])}
-        columns |= {} if self._sample is None else {"sample": zeros + self._sample}
-        columns |= {"entry": position + entries, **values}
+        columns = {name: _repeated(text, len(entries)) for name, text in self._texts.items()}
+        if self._sample is not None:
+            columns["sample"] = _arrow(np.full(len(entries), self._sample, np.int32))
+        columns |= {
+            name: _arrow(own) for name, own in {"entry": position + entries, **values}.items()
+        }
         for name, (stored, _, missing, _) in carried.items():
-            own = stored[entries].astype(stored.dtype.newbyteorder("="), copy=False)
-            columns[name] = pa.array(own, mask=None if missing is None else missing[entries])
-        self._held.append(pa.table(columns))
+            columns[name] = _arrow(stored[entries], None if missing is None else missing[entries])
+        self._held.append(pa.RecordBatch.from_arrays(list(columns.values()), list(columns)))
         if sum(map(len, self._held)) * len(columns) > _HELD:
             self._flush()
 
     def _flush(self) -> None:
         import pyarrow as pa
 
-        table, self._held = pa.concat_tables(self._held), []
+        table, self._held = pa.Table.from_batches(self._held), []
         self._writer = self._writer or _writer(self._stack, self._part, table.schema)
         self._writer.write_table(table)
         self._schemas.add(
@@ -141,3 +176,22 @@ def unify(folder: Path) -> None:
                     for name, kind in fields.items()
                 ]
                 writer.write_table(pa.Table.from_arrays(columns, schema=common))
+
+
+def rescale(folder: Path, factors: Mapping[int, float]) -> None:
+    """Scale each file's weights. Doing so again, after a kill, changes nothing."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    for part in sorted(folder.glob("part-*.parquet")):
+        with contextlib.ExitStack() as stack:
+            source = pq.ParquetFile(stack.enter_context(open(part, "rb")), pre_buffer=False)
+            schema, factor = source.schema_arrow, factors[file_of(part)]
+            if (change := factor / float((schema.metadata or {}).get(_FACTOR, 1.0))) == 1.0:
+                continue
+            schema = schema.with_metadata({_FACTOR: repr(factor)})
+            writer, place = _writer(stack, part, schema), schema.get_field_index("weight")
+            for group in range(source.num_row_groups):
+                columns = source.read_row_group(group, use_threads=False).columns
+                columns[place] = _arrow(change * columns[place].to_numpy())
+                writer.write_table(pa.Table.from_arrays(columns, schema=schema))

@@ -18,13 +18,15 @@ class FileIndex(NamedTuple):
     boundaries: list[int]  # from 0 to the number of entries
     seekable: bool
     size: int
+    sum_of_weights: float | None  # as the file stores it, which one with no events does too
 
     @classmethod
-    def of(cls, source: Source, dataset: Dataset | None) -> "FileIndex":
-        if dataset is None or not source.entries:
-            return cls([0], True, source.size)
+    def of(cls, source: Source, dataset: Dataset) -> "FileIndex":
+        total = dataset.stored_sum_of_weights(source)
+        if not source.entries:
+            return cls([0], True, source.size, total)
         dataset.check(source)
-        return cls(source.boundaries(dataset.columns), source.seekable, source.size)
+        return cls(source.boundaries(dataset.columns), source.seekable, source.size, total)
 
     @property
     def entries(self) -> int:

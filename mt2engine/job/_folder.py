@@ -21,6 +21,7 @@ from ..io._writing import atomic
 from ._record import RESULTS, Record, read_record
 
 HISTOGRAMS, REPORT = "histograms.root", "report.html"
+YIELDS, WORKSPACE = "yields.csv", "workspace.json"
 _OUR_FILES = {"events": r"part-\d{6,}-\d{12}\.parquet", "friends": r"\d{6,}-.*\.friend\.root"}
 
 
@@ -41,6 +42,8 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.work = path, path / ".mt2engine"
         self._stamp, self._publishing = self.work / "fingerprint", self.work / "publishing"
+        self._damaged, self._publishing_yields = self.work / "damaged", self.work / "yields"
+        self._yields_are_ours = False  # a folder with no search in it may have the user's own
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -54,11 +57,15 @@ class Folder:
         except OSError as error:
             raise InputError(f"cannot write to {self.path}: {error.strerror or error}") from None
 
-    def begin(self, fingerprint: str, overwrite: bool) -> Record | None:
+    def begin(self, fingerprint: str, overwrite: bool, is_search: bool) -> Record | None:
         """Make the work area ready. Return the results instead if this very job has finished."""
         resumable = self._stamp.is_file() and self._stamp.read_text() == fingerprint
+        if overwrite and self._damaged.exists():
+            resumable = False
+        had_yields = self._publishing_yields.exists()
         if (self.path / RESULTS).exists():
             earlier = read_record(self.path)
+            had_yields |= bool(earlier.settings.regions)
             if earlier.fingerprint == fingerprint and not overwrite:
                 shutil.rmtree(self.work, ignore_errors=True)
                 return earlier
@@ -74,6 +81,10 @@ class Folder:
                         f"{self.path / name} belongs to no results of mt2engine, and stays:"
                         " choose another folder"
                     )
+        self._yields_are_ours = had_yields
+        for name in (YIELDS, WORKSPACE) if is_search and not had_yields else ():
+            if (self.path / name).exists():
+                raise InputError(f"{self.path / name} was not written by mt2engine: move it away")
         if not resumable:
             if self._stamp.is_file() and not overwrite:
                 raise InputError(
@@ -88,6 +99,10 @@ class Folder:
             with atomic(self._stamp) as path:
                 path.write_text(fingerprint)
         return None
+
+    def give_up(self) -> None:
+        """Note that the unfinished work is damaged, so that `overwrite` does not resume it."""
+        self._damaged.touch()
 
     def _foreign_report(self) -> bool:
         path = self.path / REPORT
@@ -104,7 +119,7 @@ class Folder:
         return [path for path in folder.iterdir() if re.fullmatch(pattern, path.name, re.DOTALL)]
 
     def _clear(self) -> None:
-        for name in (RESULTS, HISTOGRAMS):
+        for name in (RESULTS, HISTOGRAMS, *((YIELDS, WORKSPACE) if self._yields_are_ours else ())):
             (self.path / name).unlink(missing_ok=True)
         if not self._foreign_report():
             (self.path / REPORT).unlink(missing_ok=True)
@@ -120,12 +135,14 @@ class Folder:
         with atomic(self.work / name, self.work) as path:
             writer(path)
 
-    def publish(self, record: Record) -> None:
+    def publish(self, record: Record, with_events: bool) -> None:
         """Replace earlier results by the work area's. A kill at any point leaves the work whole."""
         self._publishing.touch()
+        if self._yields_are_ours or (self.work / YIELDS).exists():
+            self._publishing_yields.touch()
         self._clear()
         for name in _OUR_FILES:
-            parts = sorted((self.work / name).glob("*"))
+            parts = sorted((self.work / name).glob("*")) if with_events or name != "events" else []
             staged = self.work / f"{name}.staged"
             shutil.rmtree(staged, ignore_errors=True)
             staged.mkdir()
@@ -135,7 +152,7 @@ class Folder:
                 staged.rename(self.path / name)
             for part in staged.glob("*"):
                 shutil.move(part, self.path / name / part.name)
-        for name in (HISTOGRAMS, REPORT):
+        for name in (HISTOGRAMS, REPORT, YIELDS, WORKSPACE):
             if (self.work / name).exists():
                 os.replace(self.work / name, self.path / name)
         self.write_results(record)

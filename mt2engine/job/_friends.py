@@ -9,26 +9,29 @@ import numpy as np
 
 from ..io._files import native
 from ..io._writing import write_tree
+from ._analysis import JobSettings
+from ._events import file_of
 from ._folder import Folder
 from ._record import Input
 
 
-def write_friends(folder: Folder, inputs: list[Input]) -> None:
+def write_friends(folder: Folder, inputs: list[Input], settings: JobSettings) -> None:
     """Write a file for each input from the event parts in the work area."""
     by_file: dict[int, list[Path]] = {}
     for part in sorted((folder.work / "events").glob("part-*.parquet")):
-        by_file.setdefault(int(part.name.split("-")[1]), []).append(part)
+        by_file.setdefault(file_of(part), []).append(part)
     for entry in inputs:
         index, parts = entry.number, by_file.get(entry.number)
         stem = re.sub(r"[^\w.-]", "_", Path(entry.file).name.split(".")[0])[:80]
         if parts:
-            write = functools.partial(
-                write_tree, name="mt2", batches=_rows(parts, entry.entries or 0)
-            )
+            process = settings.processes[entry.sample].name if settings.processes else None
+            rows = _rows(parts, entry.entries or 0, process)
+            write = functools.partial(write_tree, name="mt2", batches=rows)
             folder.write(native(f"friends/{index:06d}-{stem}.friend.root"), write)
 
 
-def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, np.ndarray]]:
+def _rows(parts: list[Path], entries: int, process: str | None) -> Iterator[dict[str, np.ndarray]]:
+    import awkward as ak
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -39,8 +42,10 @@ def _rows(parts: list[Path], entries: int) -> Iterator[dict[str, np.ndarray]]:
         places = table["entry"].to_numpy() - start
         rows = {"entry": np.arange(start, stop), "used": np.zeros(stop - start, bool)}
         rows["used"][places] = True
+        if process is not None:
+            rows["process"] = ak.Array([process])[np.zeros(stop - start, np.intp)]
         for name in table.column_names:
-            if name not in ("file", "entry"):
+            if name not in ("file", *rows):
                 column = table[name]
                 if column.null_count and not pa.types.is_floating(column.type):
                     column = column.fill_null(pa.scalar(0).cast(column.type))

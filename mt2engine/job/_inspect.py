@@ -8,9 +8,10 @@ from ..common._errors import InputError, listed
 from ..io._files import expand
 from ..io._open import opened
 from ..io._source import Source, blaming
-from ..layouts._catalog import find_collections, look_up
-from ._analysis import parse
+from ..layouts._catalog import look_up
+from ..layouts._first_events import FirstEvents
 from ._dataset import Dataset, prepare
+from ._parsing import parse
 
 
 def describe(name: str, given: Mapping[str, object]) -> str:
@@ -22,7 +23,7 @@ def describe(name: str, given: Mapping[str, object]) -> str:
         found = [
             f"{address.shown}{tree}: {source.entries:,} entries, {len(source.columns)} columns"
         ]
-        collections = find_collections(source.columns)
+        collections = FirstEvents(source).collections
         found += [f"  {key}: {listed(value.fields, 9)}" for key, value in collections.items()]
         if not collections:
             found.append(f"  columns: {listed(source.columns, 60)}")
@@ -37,6 +38,7 @@ def describe(name: str, given: Mapping[str, object]) -> str:
     values = {"files": [a.shown for a in addresses], "tree": source.tree, "out": "results"}
     values |= dataset.settings.model_dump(exclude_defaults=True, exclude={"tree"})
     lines = (*found, "choices:", *(f"  {choice}" for choice in dataset.choices))
+    lines += tuple(f"warning: {warning}" for warning in dataset.warnings)
     comments = [f"# {_quoted(line)[1:-1]}" for line in lines]
     return "\n".join([*comments, "", *_toml(values, ""), "", *(f"# {x}".strip() for x in example)])
 
@@ -49,14 +51,15 @@ def _dataset(source: Source, given: Mapping[str, object]) -> Dataset:
     """Take the chain that is given or recorded; else top pairs, or whatever the file allows."""
     if not source.entries:
         raise InputError("the file holds no events")
-    collections = find_collections(source.columns)
+    collections = FirstEvents(source).collections
     visible = [name for name, found in collections.items() if not found.transverse]
     guesses = ("lepton,bjet", "lepton", *filter(None, [look_up(collections, "jet")]), *visible[:1])
     chains = [{}] if "chain" in given or source.recorded else [{"chain": c} for c in guesses]
     errors = []
     for chain in chains:
         try:
-            return prepare(source, parse({**given, **chain}).each_sample()[0], {}, {})
+            analysis = parse({**given, **chain})
+            return prepare(source, analysis.each_sample()[0], analysis, {})
         except InputError as error:
             errors.append(error)
     raise errors[-1]

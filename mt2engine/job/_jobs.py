@@ -15,15 +15,13 @@ from ..common._threads import thread_count
 from ..io._writing import atomic
 from ..variables._histograms import Histograms
 from ._analysis import Analysis, JobSettings
-from ._compute import EventPasses, warnings_about
+from ._compute import EventPasses, LostWork, warnings_about
 from ._dask import cluster
-from ._events import unify
 from ._executor import Executor
-from ._folder import HISTOGRAMS, REPORT, Folder, link_or_copy
-from ._friends import write_friends
-from ._histogram_file import write_histograms
+from ._finishing import completed, publish
+from ._folder import REPORT, Folder, link_or_copy
 from ._local import ThisMachine
-from ._merge import check_shards, joined_inputs, joined_warnings, load
+from ._merge import check_shards, joined_inputs, joined_warnings, load, only_a_shard
 from ._plan import Plan, make_plan
 from ._progress import Progress
 from ._record import Record, fingerprint, read_record, stored, versions
@@ -87,7 +85,7 @@ def compute(
         given = {key: getattr(analysis, key) for key in JobSettings.model_fields}
         settings = JobSettings.model_validate(given | {"samples": plan.samples})
         fitter.check(settings, settings.fit)
-        for choice in plan.choices:
+        for choice in dict.fromkeys(plan.choices):
             progress.say(choice)
         inputs = [entry.model_dump() for entry in plan.inputs.values()]
         stamp = fingerprint(
@@ -95,7 +93,7 @@ def compute(
         )
 
         locked.enter_context(folder.locked())
-        if finished := folder.begin(stamp, how.overwrite):
+        if finished := folder.begin(stamp, how.overwrite, bool(settings.regions)):
             if fit and not finished.is_fitted_as_set:
                 progress.say(f"{out} holds a fit with other settings, so this job's is made again")
                 return _refit(folder, finished, settings.fit, fitter)
@@ -104,29 +102,36 @@ def compute(
         if fit:
             folder.make_way_for_report()
         passes = EventPasses(settings, plan, folder, executor, progress)
-        tally = passes.first(fitter.first_pass(settings))
+        try:
+            tally = passes.first(fitter.first_pass(settings))
+        except LostWork:
+            if not how.overwrite:
+                raise
+            folder.begin(stamp, True, bool(settings.regions))
+            tally = passes.first(fitter.first_pass(settings))
         if fit and settings.test_masses is None:
             tally.absorb(passes.second(lambda: fitter.second_pass(settings, tally.histograms)))
         working.close()
 
         record = Record(
             events=tally.counts(""),
-            warnings=plan.warnings + warnings_about(tally, plan.skipped),
+            warnings=plan.warnings + warnings_about(tally, plan.skipped, settings),
             choices=plan.choices,
             settings=settings,
             inputs=list(plan.inputs.values()),
             skipped=plan.skipped,
+            unread=+plan.unread,
             partly_read=_partly_read(plan),
             shard=shard,
             split=plan.split,
             fingerprint=stamp,
             versions=versions(),
         )
-        record = _with_counts(record, tally)
+        record = completed(record, tally)
         if fit:
             record, page = fitter.fit(record, tally.histograms, settings.fit)
             folder.write(REPORT, lambda path: path.write_text(page, "utf-8"))
-        return _finish(folder, record, tally)
+        return publish(folder, record, tally, len(tally.schemas) > 1)
 
 
 def _partly_read(plan: Plan) -> list[str]:
@@ -136,18 +141,6 @@ def _partly_read(plan: Plan) -> list[str]:
     return [plan.inputs[k].file for k, entries in read.items() if entries != plan.inputs[k].entries]
 
 
-def _with_counts(record: Record, tally: Tally) -> Record:
-    settings = record.settings
-    return record.model_copy(
-        update={
-            "events": tally.counts(""),
-            "variations": {name: tally.counts(name) for name in settings.variations},
-            "simulated": {name: tally.counts(name) for name in settings.simulated},
-            "invisible": sorted(tally.invisible),
-        }
-    )
-
-
 def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Record:
     by_folder, folder = check_shards(folders), Folder(out)
     if any(out.resolve() == shard.resolve() for shard in folders):
@@ -155,7 +148,7 @@ def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Record:
     shards = list(by_folder.values())
     inputs, stamp = joined_inputs(shards), fingerprint(sorted(s.fingerprint for s in shards))
     with folder.locked():
-        if finished := folder.begin(stamp, overwrite):
+        if finished := folder.begin(stamp, overwrite, bool(shards[0].settings.regions)):
             return finished
         tally = Tally()
         for path, shard in by_folder.items():
@@ -163,8 +156,6 @@ def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Record:
             for part in (path / "events").glob("part-*.parquet"):
                 (folder.work / "events" / part.name).unlink(missing_ok=True)
                 link_or_copy(part, folder.work / "events" / part.name)
-        if any(shard.event_parts for shard in shards):
-            unify(folder.work / "events")
         record = Record(
             events=tally.counts(""),
             warnings=joined_warnings(shards, tally),
@@ -172,12 +163,13 @@ def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Record:
             settings=shards[0].settings,
             inputs=inputs,
             skipped={file: cause for shard in shards for file, cause in shard.skipped.items()},
+            unread={k: count for shard in shards for k, count in shard.unread.items()},
             shard=None,
             split=shards[0].split,
             fingerprint=stamp,
             versions=shards[0].versions,
         )
-        return _finish(folder, _with_counts(record, tally), tally)
+        return publish(folder, completed(record, tally), tally, True)
 
 
 def refit(out: Path, change: Callable[[FitSettings], FitSettings], fitter: Fitter) -> Record:
@@ -186,8 +178,7 @@ def refit(out: Path, change: Callable[[FitSettings], FitSettings], fitter: Fitte
     read_record(out)  # before locking, which would create the folder
     with folder.locked():
         record = read_record(out)
-        if record.shard and record.shard[1] > 1:
-            warning = "this is only shard {} of {}: merge them all first".format(*record.shard)
+        if warning := only_a_shard(record):
             record.warnings = list(dict.fromkeys([*record.warnings, warning]))
         options = change(record.settings.fit)
         fitter.check(record.settings, options)
@@ -200,13 +191,4 @@ def _refit(folder: Folder, record: Record, options: FitSettings, fitter: Fitter)
     with atomic(folder.path / REPORT) as path:
         path.write_text(page, "utf-8")
     folder.write_results(record)
-    return record
-
-
-def _finish(folder: Folder, record: Record, tally: Tally) -> Record:
-    folder.write(HISTOGRAMS, lambda path: write_histograms(path, tally.histograms, record.settings))
-    if record.settings.friend_trees and record.shard is None:
-        write_friends(folder, record.inputs)
-    record.event_parts = len(list((folder.work / "events").iterdir()))
-    folder.publish(record)
     return record

@@ -6,15 +6,21 @@ from pathlib import Path
 
 from ..common._errors import InputError, listed
 from ..io._source import blaming
-from ._compute import warnings_about
+from ._compute import skipped_warning, warnings_about
 from ._folder import HISTOGRAMS
 from ._histogram_file import read_histograms
 from ._record import Input, Record, read_record, stored
-from ._tally import Tally
+from ._tally import Tally, region_folder
 
 
 def counted(record: Record) -> Tally:
-    tally = Tally(invisible=set(record.invisible))
+    tally = Tally(invisible=set(record.invisible), overlaps=set(record.overlaps))
+    tally.generated.update(record.generated)
+    for own in record.yields:
+        key = own.region, own.bin, own.sample, own.variation
+        tally.add_yield(key, (own.events, own.weight, own.weight2))
+    for name, counts in record.regions.items():
+        tally.recount(region_folder(name), counts)
     for folder, counts in {"": record.events, **record.variations, **record.simulated}.items():
         tally.recount(folder, counts)
     return tally
@@ -29,7 +35,7 @@ def load(folder: Path, record: Record) -> Tally:
 
 def _differences(one: Record, two: Record) -> list[str]:
     first, second = stored(one.settings), stored(two.settings)
-    found = [key for key in first if key != "fit" and first[key] != second[key]]
+    found = [key for key in first | second if key != "fit" and first.get(key) != second.get(key)]
     if one.versions["mt2engine"] != two.versions["mt2engine"]:
         found.append("mt2engine version")
     if one.shard and two.shard and one.shard[1] != two.shard[1]:
@@ -72,22 +78,37 @@ def joined_inputs(shards: Sequence[Record]) -> list[Input]:
         first = inputs.setdefault(entry.number, entry)
         if (first.entries, first.bytes) != (entry.entries, entry.bytes):
             raise InputError(f"{entry.file} changed between two shards: run them again")
+    skipped = {file for shard in shards for file in shard.skipped}
+    for entry in (entry for entry in inputs.values() if entry.file in skipped):
+        entry.sum_of_weights = None
     return [inputs[number] for number in sorted(inputs)]
+
+
+def only_a_shard(record: Record) -> str | None:
+    if record.shard is None or (record.shard[1] == 1 and not record.settings.processes):
+        return None
+    return "this is only shard {} of {}: merge them all first".format(*record.shard)
 
 
 def joined_warnings(shards: Sequence[Record], tally: Tally) -> list[str]:
     """Keep every shard's. Those about a shard's own events say which shard that was."""
-    warnings = warnings_about(tally, {})
+    settings = shards[0].settings
+    warnings = warnings_about(tally, {}, settings)
     for place, shard in enumerate(shards):
-        own = warnings_about(counted(shard), {})
+        own = warnings_about(counted(shard), {}, settings)
         for warning in (w for w in shard.warnings if w not in (*warnings, *shard.fit_warnings)):
-            if not warning.startswith("this is only shard"):
+            if warning != only_a_shard(shard):
                 warnings.append(f"{warning} (in shard {place})" if warning in own else warning)
     for file in dict.fromkeys(file for shard in shards for file in shard.skipped):
         users = [s for s in shards if file not in s.skipped and file in s.partly_read]
+        if users and settings.processes:
+            raise InputError(
+                f"{file} was skipped by one shard, but {len(users)} other(s) counted parts of it,"
+                " so no sum of weights suits it: leave it out, and run the shards again"
+            )
         if users:
-            warnings = [w for w in warnings if not (w.startswith("skipped") and file in w)]
             cause = next(shard.skipped[file] for shard in shards if file in shard.skipped)
+            warnings = [own for own in warnings if own != skipped_warning(cause)]
             warnings.append(
                 f"skipped by one shard, but {len(users)} other(s) counted parts of it: {cause}"
             )

@@ -24,6 +24,7 @@ from ._analysis import Analysis, SimulationSettings
 from ._dataset import Dataset, prepare
 from ._executor import Executor
 from ._file_index import CHUNK, FileIndex, index_file
+from ._normalisation import stored_sum
 from ._record import Input, fingerprint
 from ._shards import MANY, RULE, shares
 
@@ -47,6 +48,7 @@ class Plan:
     skipped: dict[str, str] = field(default_factory=dict)  # the cause, by file
     chunks: list[Chunk] = field(default_factory=list)
     split: str = RULE
+    unread: Counter[int] = field(default_factory=Counter)  # the files that were skipped, by sample
 
     @property
     def samples(self) -> list[SampleSettings]:
@@ -74,14 +76,14 @@ class _Planner:
         for k, address in enumerate(addresses):
             try:
                 with opened(address) as source, blaming(address.shown):
-                    dataset = settle(source) if source.entries else None
-                    indexes[k] = FileIndex.of(source, dataset)
+                    if source.entries:
+                        dataset = settle(source)
+                        indexes[k] = FileIndex.of(source, dataset)
+                        tree = [f"tree: {source.tree}"] if source.tree and not address.tree else []
+                        return replace(dataset, choices=(*tree, *dataset.choices)), indexes
             except BadFile as error:
                 self._skip(address, error)
-                indexes[k], dataset = None, None
-            if dataset is not None:
-                tree = [f"tree: {source.tree}"] if source.tree and not address.tree else []
-                return replace(dataset, choices=(*tree, *dataset.choices)), indexes
+                indexes[k] = None
         cause = self.plan.skipped.get(
             str(addresses[0]), f"{addresses[0]}: the file holds no events"
         )
@@ -103,7 +105,10 @@ class _Planner:
         plan, (dataset, indexes) = self.plan, self._settle(addresses, settle)
         plan.datasets.append(dataset := replace(dataset, sample=sample))
         label = f"{dataset.folder or f'sample {sample}'}, " if dataset.folder or sample else ""
+        if dataset.process is not None:
+            label = f"{dataset.process.name}, "
         plan.choices += [label + choice for choice in dataset.choices]
+        plan.warnings += dataset.warnings
         first, lengths = indexes[max(indexes)], [1] * len(addresses)
         assert first is not None
         if len(addresses) < MANY:
@@ -128,6 +133,7 @@ class _Planner:
         }
         unknown = [k for k in own_shares if k not in indexes and k not in small]
         indexes |= self._index(dataset, {k: addresses[k] for k in unknown})
+        plan.unread[sample] += sum(own is None for own in indexes.values())
         alike = Counter(str(address) for address in addresses if address.is_remote)
         for k in sorted(k for k in status if indexes.get(k) or k in small):
             address, number, known, found = addresses[k], self.files + k, indexes.get(k), status[k]
@@ -140,6 +146,7 @@ class _Planner:
                 entries=known.entries if known else None,
                 bytes=known.size if known else found.st_size if found else None,
                 modified_ns=found.st_mtime_ns if found else None,
+                sum_of_weights=known.sum_of_weights if known else None,
             )
             chunk = functools.partial(Chunk, len(plan.datasets) - 1, number, address, name)
             if known is None:
@@ -148,6 +155,11 @@ class _Planner:
                 start, stop = (math.floor(share * known.entries) for share in own_shares[k])
                 plan.chunks += itertools.starmap(chunk, known.pieces(start, stop, self.chunk_size))
         self.files += len(addresses)
+        stores_sums = dataset.process is not None and isinstance(
+            dataset.process.sum_of_weights, str
+        )
+        if stores_sums and len(indexes) == len(addresses):  # so a sum of zero shows before any work
+            stored_sum(self.analysis, sample, list(plan.inputs.values()))
 
 
 def _status(address: Address) -> os.stat_result | None:
@@ -170,11 +182,13 @@ def make_plan(
         if given.chain:
             check_chain(tuple(given.chain), given.pairing == "given")
         files[number] = _each_once(expand(given.files, base, given.tree))
+        process = analysis.processes[number] if analysis.processes else None
+        variations = {} if process and process.role == "data" else analysis.variations
         settle = functools.partial(
-            prepare, given=given, variables=analysis.variables, variations=analysis.variations
+            prepare, given=given, job=analysis, variations=variations, process=process
         )
         planner.add(files[number], settle, number)
-    _check_samples(plan, files)
+    (_check_processes if analysis.processes else _check_samples)(plan, files)
     _check_objects(plan, samples)
 
     longest = max(len(sample.chain) for sample in plan.samples)
@@ -201,7 +215,7 @@ def make_plan(
             settle = functools.partial(
                 prepare,
                 given=given,
-                variables=analysis.variables,
+                job=analysis,
                 variations=probes,
                 folder=folder,
                 like=like,
@@ -248,10 +262,31 @@ def _check_samples(plan: Plan, files: dict[int, list[Address]]) -> None:
             plan.warnings.append(f"{twice}: events that pass both selections count twice")
 
 
+def _check_processes(plan: Plan, files: dict[int, list[Address]]) -> None:
+    names = [str(dataset.process and dataset.process.name) for dataset in plan.datasets]
+    owners = [(names[sample], address) for sample, own in files.items() for address in own]
+    for first, second in repeats([address for _, address in owners]):
+        (one, address), (two, _) = owners[first], owners[second]
+        if one == two:
+            raise InputError(f"{address} is given twice for {one}, so its events would count twice")
+        plan.warnings.append(f"{address} stands in both {one} and {two}")
+    for name, own in zip(names, plan.samples, strict=True):
+        first_own = plan.samples[0]
+        if different := [
+            k
+            for k in own.objects
+            if own.objects[k].cut != first_own.objects.get(k, own.objects[k]).cut
+        ]:
+            plan.warnings.append(
+                f"{different[0]} is selected differently in {name} and in {names[0]}, as their"
+                f" files differ: set objects.{different[0]}"
+            )
+
+
 def _check_objects(plan: Plan, samples: Sequence[SampleSettings]) -> None:
     """A table under a misspelt name would leave its cuts out."""
     defined = {name for sample in samples for name in sample.objects}
-    used = {name for dataset in plan.datasets for name in dataset.selection.layout.recipes}
+    used = {name for dataset in plan.datasets for name in dataset.selection.layout.objects}
     by_case = {name.lower(): name for name in used - defined}
     for name in sorted(defined - used):
         for close in difflib.get_close_matches(name.lower(), by_case, 1, 0.87):

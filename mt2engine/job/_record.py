@@ -9,14 +9,15 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer
 
 from .. import __version__
-from ..common._counts import Counts
+from ..common._counts import Counts, Yield
 from ..common._errors import InputError
 from ..common._json import Json, strict
 from ..common._settings import FitSettings
 from ._analysis import JobSettings
 
-FORMAT = 2
+FORMAT = 3
 RESULTS = "results.json"
+_OF_A_SEARCH = ("define", "regions", "processes", "luminosity")  # stored only where they are set
 _UNFITTED: Json = {"endpoints": [], "methods": {}, "masses": None, "verdict": None}
 
 
@@ -28,6 +29,7 @@ class Input(BaseModel):
     entries: int | None = None
     bytes: int | None = None
     modified_ns: int | None = None
+    sum_of_weights: float | None = None  # as the file stores it, if a process takes that
 
 
 class Record(BaseModel):
@@ -40,6 +42,12 @@ class Record(BaseModel):
     events: Counts
     variations: dict[str, Counts] = {}
     simulated: dict[str, Counts] = {}  # by folder
+    regions: dict[str, Counts] = {}  # of the nominal events
+    yields: list[Yield] = []  # those that are not empty
+    generated: dict[int, float] = {}  # the sum of the generator's weight, by sample
+    normalisation: list[float] = []  # the factor on each sample's weights; a shard has none
+    overlaps: list[tuple[str, str]] = []  # channels that share events
+    unread: dict[int, int] = {}  # how many files were skipped, by sample
     invisible: list[int] = []  # the codes that were summed into the MET
     warnings: list[str]
     choices: list[str]
@@ -78,14 +86,18 @@ class Record(BaseModel):
 
 def stored(settings: JobSettings) -> Json:
     """Files are left out: they stand under `inputs`, without their credentials."""
-    lists = ("samples", "simulations", "backgrounds")
+    lists = ("samples", "simulations", "backgrounds", "processes")
     found = settings.model_dump(include=set(JobSettings.model_fields) - set(lists))
     for key in lists:
         found[key] = [
             own.model_dump(exclude_defaults=True, exclude={"files"})
             for own in getattr(settings, key)
         ]
-    return found
+    for name, own in found["variations"].items():
+        found["variations"][name] = {
+            k: x for k, x in own.items() if x is not None or k != "reweight"
+        }
+    return {key: own for key, own in found.items() if own or key not in _OF_A_SEARCH}
 
 
 def fingerprint(*parts: object) -> str:
@@ -105,6 +117,14 @@ def _from_format_1(old: Json) -> Json:
     return old | {"format": 2, "inputs": inputs, "split": f"format 1: {json.dumps(identities)}"}
 
 
+def _from_format_2(old: Json) -> Json:
+    """Format 3 only adds keys here. Its histograms have whole axes: see `read_histograms`."""
+    return old | {"format": 3}
+
+
+_MIGRATIONS = {1: _from_format_1, 2: _from_format_2}
+
+
 def read_record(folder: Path) -> Record:
     path = folder / RESULTS
     if not path.is_file():
@@ -113,11 +133,13 @@ def read_record(folder: Path) -> Record:
         raise InputError(f"{folder} is {state}" if folder.is_dir() else f"{folder}: no such folder")
     try:
         found = json.loads(path.read_text("utf-8"))
-        if found["versions"]["mt2engine"] and found["format"] not in (1, FORMAT):
+        if found["versions"]["mt2engine"] and found["format"] not in (*_MIGRATIONS, FORMAT):
             raise InputError(
                 f"{folder} has format {found['format']}, which needs a newer mt2engine"
             )
-        return Record.model_validate(_from_format_1(found) if found["format"] == 1 else found)
+        while found["format"] != FORMAT:
+            found = _MIGRATIONS[found["format"]](found)
+        return Record.model_validate(found)
     except InputError:
         raise
     except (OSError, ValueError, LookupError, TypeError, ValidationError):

@@ -1,26 +1,38 @@
-"""What any part of a job adds up to: event counts and histograms."""
+"""What any part of a job adds up to: event counts, yields and histograms."""
 
 import math
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..common._counts import Counts, Cutflow, Flow, Step
+from ..common._counts import Counts, Cutflow, Flow, Step, Yield
 from ..common._json import Json
 from ..variables._histograms import Histograms
 
 Packed = tuple[Json, dict[str, np.ndarray]]
 
 
+def region_folder(name: str) -> str:
+    return f"regions/{name}"
+
+
 @dataclass
 class Tally:
-    """A folder is "" for the data, or names a variation, a simulation or a background."""
+    """A folder is "" for the nominal events, or names a variation, a region or a simulation."""
 
     flows: dict[tuple[str, int], Flow] = field(default_factory=dict)  # by folder and sample
     histograms: dict[str, Histograms] = field(default_factory=dict)  # by folder
+    # Events, Σw and Σw², by region, bin, sample and variation.
+    yields: dict[tuple[str, int, int, str], np.ndarray] = field(default_factory=dict)
+    generated: Counter[int] = field(
+        default_factory=Counter
+    )  # Σ of the generator's weight, by sample
     entries: dict[int, int] = field(default_factory=dict)  # by file
+    stored_sums: dict[int, float] = field(default_factory=dict)  # of weights, likewise
     invisible: set[int] = field(default_factory=set)
+    overlaps: set[tuple[str, str]] = field(default_factory=set)  # channels that share an event
     schemas: set[str] = field(default_factory=set)  # of the per-event output
 
     def count(self, folder: str, sample: int, flow: Flow) -> None:
@@ -29,19 +41,25 @@ class Tally:
             before = own.get(step, (0, 0.0, 0.0))
             own[step] = before[0] + events, before[1] + weights, before[2] + squares
 
+    def folder(self, name: str) -> Histograms:
+        return self.histograms.setdefault(name, Histograms())
+
+    def add_yield(self, key: tuple[str, int, int, str], sums: Iterable[float]) -> None:
+        self.yields[key] = self.yields.get(key, 0.0) + np.array(list(sums))
+
     def absorb(self, other: "Tally") -> "Tally":
         """`other` gives up its arrays."""
         for (folder, sample), flow in other.flows.items():
             self.count(folder, sample, flow)
         for folder, histograms in other.histograms.items():
-            own = self.histograms.setdefault(folder, {})
-            for name in list(histograms):
-                sums = histograms.pop(name)
-                if own.setdefault(name, sums) is not sums:
-                    places = np.flatnonzero(sums != 0.0)  # empty bins then never take up memory
-                    own[name].ravel()[places] += sums.ravel()[places]
+            self.folder(folder).absorb(histograms)
+        for key, sums in other.yields.items():
+            self.add_yield(key, sums)
+        self.generated.update(other.generated)
         self.entries |= other.entries
+        self.stored_sums |= other.stored_sums
         self.invisible |= other.invisible
+        self.overlaps |= other.overlaps
         self.schemas |= other.schemas
         return self
 
@@ -66,27 +84,49 @@ class Tally:
 
     def recount(self, folder: str, counts: Counts) -> None:
         """Undo `counts`."""
+
+        def known(x: float | None) -> float:
+            return math.nan if x is None else x
+
         for flow in counts.cutflow:
-            sums = {s.step: (s.left, s.weight_left, s.weight_squared_left) for s in flow.steps}
-            known = {
-                k: (n, *(math.nan if x is None else x for x in w)) for k, (n, *w) in sums.items()
+            sums: Flow = {
+                s.step: (s.left, known(s.weight_left), known(s.weight_squared_left))
+                for s in flow.steps
             }
-            self.count(folder, flow.sample, known)  # type: ignore[arg-type]
+            self.count(folder, flow.sample, sums)
+
+    def listed_yields(self) -> Iterator[Yield]:
+        for (region, place, sample, variation), (events, weight, square) in sorted(
+            self.yields.items()
+        ):
+            yield Yield(
+                region=region,
+                bin=place,
+                sample=sample,
+                variation=variation,
+                events=int(events),
+                weight=weight,
+                weight2=square,
+            )
 
     def packed(self) -> Packed:
         """Most bins are empty, so only the others are saved or sent."""
         arrays: dict[str, np.ndarray] = {}
-        shapes: list[tuple[str, str, tuple[int, ...]]] = []
+        shapes: list[tuple[str, str, tuple[int, ...], int]] = []
         for folder, histograms in self.histograms.items():
             for name, sums in histograms.items():
                 arrays[f"{len(shapes)} places"] = places = np.flatnonzero(sums != 0.0).astype("i4")
                 arrays[str(len(shapes))] = sums.ravel()[places]
-                shapes.append((folder, name, sums.shape))
+                shapes.append((folder, name, sums.shape, histograms.entries[name]))
         state = {
             "flows": [(*key, flow) for key, flow in self.flows.items()],
             "shapes": shapes,
+            "yields": [(key, sums.tolist()) for key, sums in self.yields.items()],
+            "generated": list(self.generated.items()),
             "entries": list(self.entries.items()),
+            "stored_sums": list(self.stored_sums.items()),
             "invisible": list(self.invisible),
+            "overlaps": list(self.overlaps),
             "schemas": list(self.schemas),
         }
         return state, arrays
@@ -96,10 +136,19 @@ class Tally:
 
 
 def unpacked(state: Json, arrays: dict[str, np.ndarray]) -> Tally:
-    tally = Tally({}, {}, dict(state["entries"]), set(state["invisible"]), set(state["schemas"]))
+    tally = Tally(
+        yields={tuple(key): np.array(sums) for key, sums in state["yields"]},
+        generated=Counter(dict(state["generated"])),
+        entries=dict(state["entries"]),
+        stored_sums=dict(state["stored_sums"]),
+        invisible=set(state["invisible"]),
+        overlaps=set(map(tuple, state["overlaps"])),
+        schemas=set(state["schemas"]),
+    )
     for folder, sample, flow in state["flows"]:
         tally.count(folder, sample, flow)
-    for k, (folder, name, shape) in enumerate(state["shapes"]):
-        tally.histograms.setdefault(folder, {})[name] = sums = np.zeros(shape)
+    for k, (folder, name, shape, entries) in enumerate(state["shapes"]):
+        tally.folder(folder)[name] = sums = np.zeros(shape)
+        tally.folder(folder).entries[name] = entries
         sums.ravel()[arrays[f"{k} places"]] = arrays[str(k)]
     return tally

@@ -7,21 +7,22 @@ import math
 
 import numpy as np
 
-from ..codegen._jit import INTEGERS, ROW, ROWS, ArrayOf, compiled_loop, inline
+from ..codegen._jit import INTEGERS, ROW, ROWS, ArrayOf, compiled_loop
 from ..common._types import Flags, Floats, Integers
 
+_FLAGS = ArrayOf(np.bool_, 1)
 
-@compiled_loop(INTEGERS, ROWS, INTEGERS)
-def rank(counts: Integers, momenta: Floats, order: Integers) -> None:
+
+@compiled_loop(INTEGERS, ROW, INTEGERS)
+def rank(counts: Integers, pt: Floats, order: Integers) -> None:
     """List each event's objects by falling pT. One with no pT is first: it may be the hardest."""
-    px, py, start = momenta[0], momenta[1], 0
+    start = 0
     for count in counts:
         for new in range(start, start + count):
-            square, place = px[new] * px[new] + py[new] * py[new], new
+            place = new
             while place > start:
                 other = order[place - 1]
-                ahead = px[other] * px[other] + py[other] * py[other]
-                if ahead >= square or ahead != ahead:
+                if pt[other] >= pt[new] or pt[other] != pt[other]:
                     break
                 order[place] = other
                 place -= 1
@@ -29,21 +30,33 @@ def rank(counts: Integers, momenta: Floats, order: Integers) -> None:
         start += count
 
 
-@compiled_loop(ROWS, INTEGERS, INTEGERS, INTEGERS, int, ROWS)
-def gather(
-    rows: Floats, order: Integers, offsets: Integers, events: Integers, nth: int, out: Floats
-) -> None:
-    """Set `out` to the nth object of each of these events, or to NaN where there is none."""
+@compiled_loop(INTEGERS, INTEGERS, INTEGERS, int, INTEGERS)
+def locate(order: Integers, offsets: Integers, events: Integers, nth: int, out: Integers) -> None:
+    """Set `out` to the place of the nth object of each of these events, or to −1."""
     for i in range(len(events)):
-        event = np.uintp(events[i])
-        place = offsets[event] + nth
-        if place < offsets[event + np.uintp(1)]:
-            source = np.uintp(order[np.uintp(place)])
-            for row in range(len(out)):
-                out[row, i] = rows[row, source]
-        else:
-            for row in range(len(out)):
-                out[row, i] = math.nan
+        place = offsets[events[i]] + nth
+        out[i] = order[place] if place < offsets[events[i] + 1] else -1
+
+
+@compiled_loop(ROWS, ArrayOf(np.intp, 1, contiguous=False), ROWS)
+def gather(rows: Floats, places: Integers, out: Floats) -> None:
+    for row in range(len(out)):
+        source, target = rows[row], out[row]
+        for i in range(len(places)):
+            target[i] = source[np.uintp(places[i])] if places[i] >= 0 else math.nan
+
+
+@compiled_loop(INTEGERS, _FLAGS, INTEGERS, INTEGERS)
+def select(offsets: Integers, keep: Flags, chosen: Integers, counts: Integers) -> None:
+    """List the objects to keep, and count them by event."""
+    total = 0
+    for event in range(len(counts)):
+        before = total
+        for place in range(offsets[event], offsets[event + 1]):
+            if total < len(chosen):  # written either way, which spares the CPU a guess
+                chosen[np.uintp(total)] = place
+            total += keep[np.uintp(place)]
+        counts[event] = total - before
 
 
 @compiled_loop(INTEGERS, ROWS, ROW, ROW, ROWS)
@@ -76,22 +89,21 @@ def add(a: Floats, b: Floats, sign: float, out: Floats) -> None:
         mass[i] = math.sqrt(0.0 if square < 0.0 else square)
 
 
-@inline
-def _eta(momenta: Floats, k: int) -> float:
-    return math.asinh(momenta[2, k] / math.hypot(momenta[0, k], momenta[1, k]))
-
-
-@compiled_loop(INTEGERS, ROWS, INTEGERS, ROWS, float, ArrayOf(np.bool_, 1))
+@compiled_loop(INTEGERS, ROW, ROW, INTEGERS, ROW, ROW, float, _FLAGS)
 def clean(
-    offsets: Integers, own: Floats, theirs: Integers, others: Floats, radius: float, keep: Flags
+    offsets: Integers,
+    eta: Floats,
+    phi: Floats,
+    their_offsets: Integers,
+    their_eta: Floats,
+    their_phi: Floats,
+    radius: float,
+    keep: Flags,
 ) -> None:
     """Clear `keep` for each object within ΔR of one of the others."""
-    least_cos = math.cos(min(radius, math.pi)) - 1e-9  # spares most pairs the inverse functions
     for event in range(len(offsets) - 1):
-        for a in range(offsets[event], offsets[event + 1]):
-            for b in range(theirs[event], theirs[event + 1]):
-                along = own[0, a] * others[0, b] + own[1, a] * others[1, b]
-                across = own[0, a] * others[1, b] - own[1, a] * others[0, b]
-                if along >= least_cos * math.sqrt(along * along + across * across):
-                    turn, rise = math.atan2(across, along), _eta(own, a) - _eta(others, b)
-                    keep[a] &= not turn * turn + rise * rise <= radius * radius
+        for b in range(np.uintp(their_offsets[event]), np.uintp(their_offsets[event + 1])):
+            for a in range(np.uintp(offsets[event]), np.uintp(offsets[event + 1])):
+                turn, rise = phi[a] - their_phi[b], eta[a] - their_eta[b]
+                turn -= 2.0 * math.pi * np.floor(turn * (0.5 / math.pi) + 0.5)
+                keep[a] &= not turn * turn + rise * rise <= radius * radius

@@ -3,25 +3,25 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..common._errors import InputError
-from ..common._types import Floats
+from ..common._types import Floats, Integers, Stored
 from ..io._source import Column
 from ..vectors._coordinates import NOMINAL
 from ..vectors._objects import Objects
 
 _EVENT_WEIGHT = re.compile(
     r"(mc|gen|evt|(mc_?|gen_?)?event|genevtinfo|event(header|info))?[._]?(weight|wgt)"
-    r"|weight_(mc|gen)|__weight__"
+    r"|weight_(mc|gen)|__weight__|xwgtup"
 )
 _ANY_WEIGHT = re.compile(r"weight|wgt|wght|^(evt_?|event_?|mc_?|gen_?)?wt?$")
-# Sums, corrections and variations, which real data have too.
-_NOT_THE_EVENTS = re.compile(
-    r"sum|prefir|btag|pileup|^pu|_pu|scale|pdf|^n?ps|rew|rwgt|sf|trig|jvt|beamspot|(up|down|dn)$"
-)
-SURELY_MEV, _SURELY_TEV = 5000.0, 0.15  # median pT that no sample in GeV has
+# Sums, corrections and variations, which real data have too. The second are less telling.
+_CORRECTION = re.compile(r"sum|prefir|btag|pileup|^pu|_pu|pdf|^n?ps|rew|rwgt|sf|trig|jvt|beamspot")
+_MAY_BE_A_CORRECTION = re.compile(r"scale|(up|down|dn)$")
+SURELY_MEV, SURELY_TEV = 5000.0, 0.15  # median pT that no sample in GeV has
 ENOUGH = 50  # momenta for a median
 _FEW_JETS = 6  # that might all lack a tagger's value by chance
 _IMBALANCE = 0.01  # of the sum of the pT; some generators write only four digits
@@ -36,14 +36,30 @@ def event_weights(columns: Iterable[str]) -> list[str]:
     return [column for column in columns if _EVENT_WEIGHT.fullmatch(_plain(column))]
 
 
-def other_weights(columns: Iterable[str], corrections: bool = False) -> list[str]:
-    """Return those that may be it; or else those that correct it."""
-    return [
-        column
-        for column in columns
-        if _ANY_WEIGHT.search(name := _plain(column))
-        and bool(_NOT_THE_EVENTS.search(name)) == corrections
-    ]
+def is_correction(column: str, surely: bool = False) -> bool:
+    """Whether it is named like a weight, but one that only corrects or varies the event's."""
+    name = _plain(column)
+    corrects = _CORRECTION.search(name) or (not surely and _MAY_BE_A_CORRECTION.search(name))
+    return bool(corrects and _ANY_WEIGHT.search(name))
+
+
+def other_weights(columns: Iterable[str]) -> list[str]:
+    """Return those that are named like the event's weight."""
+    return [c for c in columns if _ANY_WEIGHT.search(_plain(c)) and not is_correction(c)]
+
+
+class Tagger(NamedTuple):
+    """The column on which a default b-tag rests."""
+
+    name: str  # of the object
+    column: str
+    is_flag: bool  # or else it gives a score
+
+
+def is_a_flag(values: Stored) -> bool:
+    """It has two values, yes and no, besides any negative one that pads a list."""
+    found = np.unique(values[values > 0])
+    return len(found) <= 1 and not np.any(found < 1) and not np.any(values % 1)
 
 
 @dataclass(frozen=True)
@@ -53,7 +69,8 @@ class Assumptions:
     units: bool = False
     unused_weights: frozenset[str] | None = None  # if no weight is used: the first file's
     zero_weight: str | None = None  # a weight column that was left out for being all zero
-    taggers: tuple[tuple[str, str], ...] = ()  # (object, column), for those that give a score
+    taggers: tuple[Tagger, ...] = ()
+    single_met: bool = False  # that the MET has one member
     balance: bool = False  # that a complete record's invisible particles balance the rest
 
     def check_columns(self, columns: Iterable[str]) -> None:
@@ -70,18 +87,35 @@ class Assumptions:
                 f"{self.zero_weight} is zero in the first events, but not in all:"
                 " set weight (--weight)"
             )
-        for name, column in self.taggers:
+        for name, column, is_flag in self.taggers:
             scores = columns[column].values if column in columns else np.ones(1)
-            if len(scores) >= _FEW_JETS and not np.any(scores > 0) and len(np.unique(scores)) < 3:
+            if is_flag and not is_a_flag(scores[np.isfinite(scores)].astype(np.float64)):
+                raise InputError(
+                    f"{column} has more than two values, so it is no flag:"
+                    f" set objects.{name}.cut to its working point"
+                )
+            if (
+                not is_flag
+                and len(scores) >= _FEW_JETS
+                and not np.any(scores > 0)
+                and len(np.unique(scores)) < 3
+            ):
                 raise InputError(
                     f"{column} holds only placeholders here, unlike in the sample's first events:"
                     f" set objects.{name}.cut to a tagger that every file has"
                 )
 
-    def check_units(self, name: str, momenta: Floats) -> None:
-        pt = np.hypot(*momenta[:2])
+    def check_met(self, name: str, counts: Integers) -> None:
+        if self.single_met and counts.max(initial=0) > 1:
+            raise InputError(
+                f"{name} has {counts.max()} members in an event, such as variations or terms, and a"
+                f" MET has one: choose it with objects.{name}.member = 0, or set met (--met {name})"
+                " to add them up"
+            )
+
+    def check_units(self, name: str, pt: Floats) -> None:
         pt = pt[pt > 0.0]
-        if self.units and len(pt) >= ENOUGH and not _SURELY_TEV < np.median(pt) < SURELY_MEV:
+        if self.units and len(pt) >= ENOUGH and not SURELY_TEV < np.median(pt) < SURELY_MEV:
             raise InputError(
                 f"the median pT of {name} would be {np.median(pt):.3g} GeV: set units (--units),"
                 f" for this file's sample or in objects.{name}"

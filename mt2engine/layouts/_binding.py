@@ -1,42 +1,38 @@
-"""Checking complete settings against a file's columns, before any event is read."""
+"""Tying complete settings to a file's columns, before any event is read."""
 
 import itertools
-from collections.abc import Collection as Known
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 
 from ..common._errors import InputError, listed, nearest
+from ..common._types import Floats
 from ..language._expression import Expression
-from ..language._needs import Needs
-from ..vectors._coordinates import COORDINATE_NAMES, bare, doubtful_sizes, find_coordinates
+from ..vectors._coordinates import bare, find_coordinates
 from ..vectors._objects import KINEMATICS
 from ._assumptions import Assumptions
-from ._catalog import CHARGE, CODE, STATUS, Collection, Fields, field_of, find_collections, look_up
+from ._catalog import CHARGE, CODE, STATUS, Collection, Fields, field_of, look_up
 from ._particles import Visibility
-from ._settings import ObjectSettings, SampleSettings, VariationSettings
+from ._settings import ObjectSettings, SampleSettings
 
-_TO_GEV = {"GeV": 1.0, "MeV": 1e-3, "TeV": 1e3}
+MAX_NESTING = 20
+_MEV_IN_GEV = _GEV_IN_TEV = 1000.0
 
 
 @dataclass(frozen=True)
 class BoundObject:
-    """An object's settings, bound to the columns of a file."""
+    """An object's settings, tied to the columns of a file or to other objects."""
 
-    fields: Fields  # only those that are needed
-    coordinates: dict[str, str]
-    merge: tuple[str, ...]
-    hemispheres: str | None
-    count: str | None
-    index: str | None
+    name: str
+    settings: ObjectSettings
     cut: Expression | None
-    code: str | None  # the field of PDG codes, if only the invisible particles are taken
-    status: str | None  # its field, if the collection lists particles of every kind
-    clean: tuple[str, ...]
-    clean_dr: float
-    charge: Expression | None
-    massless: bool
-    to_gev: float
-    own_units: bool
+    parent: str | None = None  # the object that it selects from
+    fields: Fields = field(default_factory=dict)  # all that its collection has, if it is stored
+    coordinates: dict[str, str] = field(default_factory=dict)
+    units: str = "GeV"
+
+    @property
+    def sources(self) -> list[str]:
+        return [self.parent] if self.parent else self.settings.sources
 
     @property
     def source(self) -> tuple[str, ...]:
@@ -45,40 +41,86 @@ class BoundObject:
 
     @property
     def columns(self) -> list[str]:
+        """All that it may read."""
         own = (column for names in self.fields.values() for column in names)
-        return [*own, *filter(None, (self.count, self.index))]
+        return [*own, *filter(None, (self.settings.count, self.settings.index))]
+
+    @property
+    def code(self) -> str | None:
+        return field_of(self.fields, *CODE)
+
+    @property
+    def status(self) -> str | None:
+        """Its field, if the collection lists particles of every kind."""
+        return field_of(self.fields, *STATUS) if self.code else None
+
+    @property
+    def charge(self) -> Expression:
+        if self.settings.charge:
+            return Expression(self.settings.charge)
+        if (own := field_of(self.fields, *CHARGE, *CODE)) is None:
+            raise InputError(
+                f"found no charge among the fields of {self.name} ({listed(self.fields)}):"
+                f" set objects.{self.name}.charge"
+            )
+        return Expression(own, is_column=True)
+
+    def in_gev(self, stored: Floats) -> Floats:
+        """Dividing keeps a round number round, as a product with 0.001 would not."""
+        if self.units == "MeV":
+            return stored / _MEV_IN_GEV
+        return stored * _GEV_IN_TEV if self.units == "TeV" else stored
+
+    def field_named(self, name: str) -> str | None:
+        return name if name in self.fields else field_of(self.fields, bare(name))
+
+    def columns_of(self, name: str) -> tuple[str, ...]:
+        if (own := self.field_named(name)) is None:
+            hint = nearest(name, [*KINEMATICS, *self.fields])
+            raise InputError(f"{self.name} has no field {name!r}; {hint}")
+        if own in self.coordinates.values() or name.lower() in KINEMATICS:
+            raise InputError(f"write {name!r} as one of {listed(KINEMATICS)}, which are in GeV")
+        return self.fields[own]
 
 
 @dataclass(frozen=True)
 class Layout:
     """How to make a sample's objects from its columns."""
 
-    recipes: dict[str, BoundObject]  # each after those that it is made from
+    objects: dict[str, BoundObject]  # each after those that it is made from
     needed: Mapping[str, int]  # how many of each an event must have
     met: str
-    columns: tuple[str, ...]
     visibility: Visibility
     assumptions: Assumptions
 
-    def parts(self, name: str, within: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    def parts(self, name: str) -> Iterator[tuple[str, ...]]:
         """Yield the way to each object that is read from columns to make this one."""
-        recipe = self.recipes[name]
-        for source in (*recipe.merge, *filter(None, [recipe.hemispheres])):
-            yield from self.parts(source, (*within, name))
-        if recipe.fields:
-            yield (*within, name)
+        for source in self.objects[name].sources:
+            yield from ((name, *way) for way in self.parts(source))
+        if self.objects[name].fields:
+            yield (name,)
+
+    def stored(self, name: str) -> list[BoundObject]:
+        return [self.objects[own] for own in dict.fromkeys(way[-1] for way in self.parts(name))]
 
     def overlap(self, one: str, two: str) -> bool:
         """Whether two objects draw on one collection."""
         first, second = (
-            {column for way in self.parts(name) for column in self.recipes[way[-1]].source}
-            for name in (one, two)
+            {c for own in self.stored(name) for c in own.source} for name in (one, two)
         )
         return not first.isdisjoint(second)
 
 
+def parent_of(
+    name: str, objects: Mapping[str, ObjectSettings], collections: Mapping[str, Collection]
+) -> str | None:
+    """`collection` names another object, unless the file has a collection spelt exactly so."""
+    wanted = objects[name].collection
+    return wanted if wanted in objects and wanted != name and wanted not in collections else None
+
+
 def fields_of(name: str, given: ObjectSettings, collections: Mapping[str, Collection]) -> Fields:
-    mapped = {field: tuple(names) for field, names in given.columns.items()}
+    mapped = {own: tuple(names) for own, names in given.columns.items()}
     if not all(mapped.values()):
         raise InputError(f"objects.{name}.columns has an empty list")
     if mapped and given.collection is None:
@@ -87,74 +129,19 @@ def fields_of(name: str, given: ObjectSettings, collections: Mapping[str, Collec
     source = look_up(collections, wanted)
     if source is None:
         raise InputError(f"no collection {wanted!r}; {nearest(wanted, collections)}")
-    replaced = {bare(field) for field in mapped}
+    replaced = {bare(own) for own in mapped}
     return {k: v for k, v in collections[source].fields.items() if bare(k) not in replaced} | mapped
 
 
-class _Binder:
-    def __init__(self, settings: SampleSettings, columns: Known[str]) -> None:
-        self.settings, self.collections = settings, find_collections(columns)
-        self.recipes: dict[str, BoundObject] = {}
-
-    def add(
-        self, name: str, charged: bool, within: tuple[str, ...] = (), met: bool = False
-    ) -> None:
-        if name in within:
-            raise InputError(f"objects are made from each other: {' → '.join((*within, name))}")
-        given, known = self.settings.objects.get(name, ObjectSettings()), self.recipes.get(name)
-        charged |= given.opposite_charge or (known is not None and known.charge is not None)
-        for part in (*given.sources, *given.clean):
-            self.add(part, charged and part in given.merge, (*within, name))
-        cut = Expression(given.cut) if given.cut else None
-        available: Fields = {}
-        coordinates: dict[str, str] = {}
-        if given.sources:
-            _check_derived(name, given, cut, charged)
-        else:
-            available = fields_of(name, given, self.collections)
-            coordinates = _coordinates(name, given, available, met)
-        charge = _charge(name, given, available) if charged and available else None
-        code, status = field_of(available, *CODE), field_of(available, *STATUS)
-        if given.invisible and code is None:
-            raise InputError(f"{name} has no field of PDG codes, to tell what is invisible")
-        status, code = status if code else None, code if given.invisible else None
-        fields = {f: available[f] for f in (*coordinates.values(), code, code and status) if f}
-        if available:
-            fields |= _terms(name, [cut, charge], available, coordinates)
-        for field in given.columns.keys() - fields.keys():
-            if bare(field) not in (*COORDINATE_NAMES, *CHARGE, *CODE, *STATUS):
-                raise InputError(
-                    f"objects.{name}.columns.{field} is no coordinate, and no cut uses it;"
-                    f" {nearest(field, [*KINEMATICS, 'charge'])}"
-                )
-        self.recipes[name] = BoundObject(
-            fields,
-            coordinates,
-            tuple(given.merge),
-            given.hemispheres,
-            given.count,
-            given.index,
-            cut,
-            code,
-            status,
-            tuple(given.clean),
-            given.clean_dr,
-            charge,
-            given.massless,
-            _TO_GEV[given.units or self.settings.units or "GeV"],
-            given.units is not None,
-        )
-
-
-def _check_derived(name: str, given: ObjectSettings, cut: Expression | None, charged: bool) -> None:
-    how = "merged" if given.merge else "made of hemispheres"
-    stored = given.collection or given.columns or given.units or given.count or given.index
-    if stored or given.charge or given.invisible or (given.merge and given.hemispheres):
+def _check_derived(name: str, given: ObjectSettings, parent: str | None) -> None:
+    of_a_file = given.model_dump(
+        include={"columns", "units", "count", "index", "member", "charge", "invisible"},
+        exclude_defaults=True,
+    )
+    ways = [bool(given.merge), bool(given.hemispheres), bool(given.collection)]
+    if of_a_file or sum(ways) > 1:
+        how = f"made of {parent}" if parent else "merged" if given.merge else "made of hemispheres"
         raise InputError(f"objects.{name} is {how}: its parts say where they are stored")
-    if cut and (other := [n for n in cut.names if n not in KINEMATICS]):
-        raise InputError(f"objects.{name} is {how}: cut on {other[0]!r} in its parts instead")
-    if charged and given.hemispheres:
-        raise InputError(f"objects.{name} is {how}, which have no charge")
 
 
 def _coordinates(name: str, given: ObjectSettings, available: Fields, met: bool) -> dict[str, str]:
@@ -163,96 +150,72 @@ def _coordinates(name: str, given: ObjectSettings, available: Fields, met: bool)
         found = find_coordinates(available, True)
     if found is None:
         raise InputError(f"{name} needs pt, eta, phi or px, py, pz; it has {listed(available)}")
-    if given.massless:
-        return {key: field for key, field in found.items() if key != "mass"}
-    doubtful = [] if met else doubtful_sizes(available, found)
-    if doubtful := [field for field in doubtful if field not in given.columns]:
-        raise InputError(
-            f"is {available[doubtful[0]][0]} the mass or the energy of {name}? Set"
-            f" objects.{name}.columns.mass or .energy to it, or objects.{name}.massless = true"
-        )
+    return {key: own for key, own in found.items() if key != "mass" or not given.massless}
+
+
+def _bound(
+    name: str, settings: SampleSettings, collections: Mapping[str, Collection], is_met: bool
+) -> BoundObject:
+    given = settings.objects.get(name, ObjectSettings())
+    parent = parent_of(name, {name: given, **settings.objects}, collections)
+    cut = Expression(given.cut) if given.cut else None
+    if given.sources or parent:
+        _check_derived(name, given, parent)
+        return BoundObject(name, given, cut, parent)
+    fields, units = fields_of(name, given, collections), given.units or settings.units or "GeV"
+    found = BoundObject(
+        name, given, cut, None, fields, _coordinates(name, given, fields, is_met), units
+    )
+    if given.invisible and found.code is None:
+        raise InputError(f"{name} has no field of PDG codes, to tell what is invisible")
     return found
-
-
-def _charge(name: str, given: ObjectSettings, available: Fields) -> Expression:
-    if given.charge:
-        return Expression(given.charge)
-    if (field := field_of(available, *CHARGE, *CODE)) is None:
-        raise InputError(f"{name} has no field for its charge: set objects.{name}.charge")
-    return Expression(field, is_column=True)
-
-
-def _terms(
-    name: str, expressions: list[Expression | None], available: Fields, coordinates: dict[str, str]
-) -> Fields:
-    """Return the fields that an object's cut and its charge name."""
-    fields = {}
-    for term in (t for e in expressions if e for t in e.names if t not in KINEMATICS):
-        field = term if term in available else field_of(available, bare(term))
-        if field is None:
-            raise InputError(
-                f"{name} has no field {term!r}; {nearest(term, [*KINEMATICS, *available])}"
-            )
-        if field in coordinates.values() or term.lower() in KINEMATICS:
-            raise InputError(
-                f"in a cut, write {term!r} as one of {listed(KINEMATICS)}, which are in GeV"
-            )
-        fields[term] = available[field]
-    return fields
 
 
 def bind(
     settings: SampleSettings,
-    columns: Known[str],
-    needs: Needs,
-    variations: Mapping[str, VariationSettings],
+    collections: Mapping[str, Collection],
+    names: Iterable[str],
+    needed: Mapping[str, int],
     assumptions: Assumptions,
 ) -> Layout:
-    binder, met = _Binder(settings, columns), str(settings.met)
-    binder.add(met, False, met=True)
-    for name in needs.objects:
-        binder.add(name, name in needs.charged)
-    read = [column for recipe in binder.recipes.values() for column in recipe.columns]
-    read += [*needs.columns, *settings.carry, *filter(None, [assumptions.zero_weight])]
-    others = [column for variation in variations.values() for column in variation.columns.values()]
-    for column in (c for c in (*read, *others) if c not in columns):
-        raise InputError(f"no column {column!r}; {nearest(column, columns)}")
-    if both := set(map(abs, settings.invisible)) & set(map(abs, settings.visible)):
-        raise InputError(f"the particle {min(both)} is given as both invisible and visible")
-    visibility = Visibility(
-        *(frozenset(map(abs, x)) for x in (settings.invisible, settings.visible))
+    """`names` are the objects that the analysis uses."""
+    objects: dict[str, BoundObject] = {}
+    met = str(settings.met)
+
+    def add(name: str, within: tuple[str, ...]) -> None:
+        check_nesting(name, within)
+        if name not in objects:
+            own = _bound(name, settings, collections, name == met)
+            for part in (*own.sources, *own.settings.clean):
+                add(part, (*within, name))
+            objects[name] = own
+
+    for name in (met, *names):
+        add(name, ())
+    invisible, visible = (
+        frozenset(map(abs, own)) for own in (settings.invisible, settings.visible)
     )
-    wanted = tuple(dict.fromkeys([*read, *others]))
-    layout = Layout(binder.recipes, needs.required, met, wanted, visibility, assumptions)
-    for name, recipe in layout.recipes.items():
-        for one, two in (p for p in itertools.combinations(recipe.merge, 2) if layout.overlap(*p)):
-            if not (layout.recipes[one].index and layout.recipes[two].index):
-                raise InputError(
-                    f"objects.{name} merges {one} and {two} from one collection, so an object"
-                    " could count twice: use one cut, with or"
-                )
-    for name, variation in variations.items():
-        _check_variation(name, variation, layout, read)
+    if both := invisible & visible:
+        raise InputError(f"the particle {min(both)} is given as both invisible and visible")
+    layout = Layout(objects, needed, met, Visibility(invisible, visible), assumptions)
+    for name, own in objects.items():
+        for one, two in itertools.combinations(own.settings.merge, 2):
+            _check_merge(name, one, two, layout)
     return layout
 
 
-def _check_variation(
-    name: str, variation: VariationSettings, layout: Layout, read: list[str]
-) -> None:
-    for column in (column for column in variation.columns if column not in read):
+def check_nesting(name: str, within: tuple[str, ...]) -> None:
+    if name in within:
+        circle = " → ".join((*within[within.index(name) :], name))
+        raise InputError(f"objects are made from each other: {circle}")
+    if len(within) > MAX_NESTING:
+        raise InputError(f"objects.{within[0]} is made through over {MAX_NESTING} others")
+
+
+def _check_merge(name: str, one: str, two: str, layout: Layout) -> None:
+    by_index = all(own.settings.index for part in (one, two) for own in layout.stored(part))
+    if layout.overlap(one, two) and not by_index:
         raise InputError(
-            f"variations.{name} replaces {column!r}, which the job does not read;"
-            f" {nearest(column, read)}"
+            f"objects.{name} merges {one} and {two} from one collection, so an object"
+            " could count twice: use one cut, with or"
         )
-    scaled = [kind for kind in variation.scale if kind != "met"]
-    for one, two in itertools.combinations(scaled, 2):
-        is_mixed = any(layout.recipes[way[-1]].status for way in layout.parts(one))
-        if (
-            layout.overlap(one, two)
-            and not is_mixed
-            and variation.scale[one] != variation.scale[two]
-        ):
-            raise InputError(
-                f"variations.{name} scales {one} and {two} differently, but they come from one"
-                " collection, which is scaled as a whole"
-            )

@@ -1,12 +1,14 @@
 """Finding the collections of objects among a file's column names."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from ..vectors._coordinates import LEVELS, NOMINAL, by_meaning, find_coordinates
 
 Fields = dict[str, tuple[str, ...]]  # several columns mean one scalar column for each object
+SumTest = Callable[[Fields, Sequence[Fields]], bool]  # whether one is made of some of the others
 CODE = ("pid", "pdgid", "pdg_id", "pdgcode", "pdg_code", "pdg", "id")
 CHARGE = ("charge", "q", "chg", "ch", "fcharge")
 STATUS = ("status", "generatorstatus")
@@ -25,6 +27,9 @@ _NUMBERED = re.compile(r"(.*?\D)_?(\d{1,2})")
 class Collection(NamedTuple):
     fields: Fields
     transverse: bool  # it has no longitudinal momentum
+    # If it is joined from lep1_…, lep2_…: those left out, and the fields that only others have.
+    sums: Sequence[str] = ()
+    lacking: Mapping[str, Sequence[str]] = MappingProxyType({})
 
     def field(self, *names: str) -> str | None:
         """Return the first of these fields that exists, in the file's own spelling."""
@@ -58,7 +63,7 @@ def _spellings(columns: Iterable[str]) -> dict[str, str]:
     return spellings
 
 
-def find_collections(columns: Iterable[str]) -> dict[str, Collection]:
+def find_collections(columns: Iterable[str], is_a_sum: SumTest) -> dict[str, Collection]:
     """Group the columns that share a prefix and hold a momentum."""
     spellings = _spellings(columns)
     lowered = [(name.lower(), name, column) for name, column in spellings.items()]
@@ -69,6 +74,7 @@ def find_collections(columns: Iterable[str]) -> dict[str, Collection]:
             name[len(prefix) :].lstrip("._"): (column,)
             for lower, name, column in lowered
             if lower.startswith(start)
+            and not (start[-1].isdigit() and lower[len(start) :][:1].isdigit())
         }
         return {field: own for field, own in found.items() if field}
 
@@ -94,26 +100,35 @@ def find_collections(columns: Iterable[str]) -> dict[str, Collection]:
             and own.fields.keys() <= found[name[1:]].fields.keys()
         )
     }
-    return found | _numbered(found)
+    return found | _numbered(found, is_a_sum)
 
 
-def _numbered(found: dict[str, Collection]) -> dict[str, Collection]:
+def _numbered(found: dict[str, Collection], is_a_sum: SumTest) -> dict[str, Collection]:
     """Join lep1_…, lep2_… into the collection lep."""
-    members: dict[str, dict[int, Fields]] = {}
-    for name, collection in found.items():
+    groups: dict[str, dict[int, str]] = {}
+    for name in found:
         if (match := _NUMBERED.fullmatch(name)) and match[1].rstrip("_") not in found:
-            members.setdefault(match[1].rstrip("_"), {})[int(match[2])] = collection.fields
+            groups.setdefault(match[1].rstrip("_"), {})[int(match[2])] = name
     joined = {}
-    for name, by_number in members.items():
-        ordered = [by_number[number] for number in sorted(by_number)]
-        shared = [field for field in ordered[0] if all(field in fields for fields in ordered)]
-        whole = collection_of({f: tuple(fields[f][0] for fields in ordered) for f in shared})
-        if len(ordered) > 1 and whole:
-            joined[name] = whole
+    for stem, by_number in groups.items():
+        members, sums = {name: found[name].fields for _, name in sorted(by_number.items())}, []
+        for name in reversed(list(members)):
+            others = [fields for other, fields in members.items() if other != name]
+            if len(others) > 1 and is_a_sum(members[name], others):
+                del members[name]
+                sums.append(name)
+        every = dict.fromkeys(field for fields in members.values() for field in fields)
+        lacking = {name: [f for f in every if f not in fields] for name, fields in members.items()}
+        shared = [field for field in every if not any(field in own for own in lacking.values())]
+        whole = collection_of(
+            {f: tuple(fields[f][0] for fields in members.values()) for f in shared}
+        )
+        if len(members) > 1 and whole:
+            joined[stem] = whole._replace(sums=sums, lacking=lacking)
     return joined
 
 
-def look_up(collections: Mapping[str, object], *names: str) -> str | None:
+def look_up(collections: Iterable[str], *names: str) -> str | None:
     """Return the first of these collections that exists, in any letter case or as a plural."""
     by_case = {name.lower(): name for name in collections}
     for name in names:

@@ -6,24 +6,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common._errors import InputError
+from ..common._errors import InputError, listed
+from ._assumptions import Tagger, is_a_flag
 from ._catalog import CHARGE, CODE, STATUS, Collection, look_up
 from ._first_events import FirstEvents
-from ._settings import ObjectSettings
+from ._particles import Visibility
+from ._settings import ObjectSettings, SampleSettings
 
 _CODES = {
     "lepton": (11, 13), "electron": (11,), "muon": (13,), "tau": (15,), "photon": (22,),
     "bjet": (5,), "b": (5,), "jet": (1, 2, 3, 4, 5, 21),
 }  # fmt: skip
 _FLAVOURS = {"electron": ("electron", "ele", "el"), "muon": ("muon", "mu")}
+_SPELLINGS = {
+    "electron": re.compile(r"(?i:elec)|(^|_|(?=E))(?i:els?|eles?|e)(?![a-z])"),
+    "muon": re.compile(r"(?i:muo)|(^|_|(?=M))(?i:mus?)(?![a-z])"),
+    "lepton": re.compile(r"(?i:lep(ton)?s?)(?![a-z])"),
+}
+# What else carries a charge in a detector's ntuple.
+_NO_LEPTON = re.compile(
+    r"tau|jet|tr(ac)?k|pho|pf|cand|flow|sv|vert|trig|hlt|had|pion|kaon|gen|tru|mc|lhe|^di", re.I
+)
 _LEPTON_CUT, _JET_CUT = "pt > 20 and abs(eta) < 2.4", "pt > 30 and abs(eta) < 2.4"
 _IDENTIFICATION = {"cutBased": ">= 2", "looseId": "> 0", "pfRelIso04_all": "< 0.25"}
 # Newest first, each near a medium working point. Exact points depend on the year: set a cut.
 _TAGGERS = {
     "btagUParTAK4B": 0.13, "btagPNetB": 0.25, "btagDeepFlavB": 0.28, "btagDeepB": 0.42,
     "bJetTagDeepCSVBvsAll": 0.42, "btagCSVV2": 0.8, "bDiscriminatorCSV": 0.8, "MV2c10": 0.65,
-    "btag": 0.5, "isbtagged": 0.5, "btagged": 0.5,
 }  # fmt: skip
+_FLAGS = ("btag", "isbtagged", "btagged")
+_QUANTILE, _MEDIUM_QUANTILE = "btag_quantile", 3  # ATLAS Open Data: 1 to 5, where 3 is 77%
 _WORKING_POINT = re.compile(r"\w*FixedCutBEff_(\d\d)\w*")  # ATLAS's flags, by their efficiency
 _MEDIUM = 77
 
@@ -32,17 +44,26 @@ class DefaultObject(NamedTuple):
     name: str
     why: str
     settings: ObjectSettings
-    score: str | None = None  # the column of a tagger that gives one
+    tagger: Tagger | None = None
+
+
+def flavour_of(collection: str) -> str | None:
+    """Return "electron", "muon" or "lepton" if a collection's name says so.
+
+    >>> [flavour_of(name) for name in ("elec", "MuonTight", "lep1", "Jet", "EFlowTrack")]
+    ['electron', 'muon', 'lepton', None, None]
+    """
+    return next((kind for kind, pattern in _SPELLINGS.items() if pattern.search(collection)), None)
 
 
 def _any_of(field: str, kind: str) -> str:
     return " or ".join(f"abs({field}) == {number}" for number in _CODES[kind])
 
 
-def from_truth(probe: FirstEvents, name: str, source: str) -> Iterator[DefaultObject]:
-    particles, kind = probe.collections[source], name.lower()
+def from_truth(first: FirstEvents, name: str, source: str) -> Iterator[DefaultObject]:
+    particles, kind = first.collections[source], name.lower()
     code, status = str(particles.field(*CODE)), str(particles.field(*STATUS))
-    statuses = probe.values(particles.fields[status])
+    statuses = first.values(particles.fields[status])
     # In Pythia's own record, a particle that has decayed or branched has a negative status.
     of_pythia = np.any(statuses < -10)
     final = f"{status} > 0" if of_pythia else f"{status} == 1"
@@ -58,48 +79,72 @@ def from_truth(probe: FirstEvents, name: str, source: str) -> Iterator[DefaultOb
         yield DefaultObject(name, f"from {source}", settings)
 
 
-def _charge(probe: FirstEvents, leptons: Collection) -> tuple[bool, str | None]:
+def _charge(first: FirstEvents, leptons: Collection) -> tuple[bool, str | None]:
     """Return whether the charges are known, and the expression for them if they need one."""
-    if field := leptons.field(*CHARGE):  # no lepton is neutral, so 0 stands for the other sign
-        is_flag = set(probe.values(leptons.fields[field]).tolist()) == {0.0, 1.0}
-        return True, f"2 * {field} - 1" if is_flag else None
+    if field := leptons.field(*CHARGE):
+        values = first.values(leptons.fields[field])
+        others = set(values[np.isfinite(values)].tolist()) - {1.0}
+        # No lepton is neutral or charged 255, so either stands for the other sign.
+        if others in ({0.0}, {255.0}, {2.0**16 - 1}, {2.0**32 - 1}) and 1.0 in values:
+            return True, f"1 if {field} == 1 else -1"
+        return True, None
     code = leptons.field(*CODE)
-    codes = probe.values(leptons.fields[code]) if code else np.zeros(1)
+    codes = first.values(leptons.fields[code]) if code else np.zeros(1)
     return bool(np.all(np.isin(np.abs(codes), (11, 13, 15, 0, 999))) and np.any(codes < 0)), None
 
 
-def _stored_leptons(probe: FirstEvents, kind: str) -> Iterator[tuple[str, ObjectSettings, bool]]:
+def _stored_leptons(first: FirstEvents, kind: str) -> Iterator[tuple[str, ObjectSettings, bool]]:
     """Yield each flavour's name in the file, its settings, and whether it has charges."""
     flavours = list(_FLAVOURS.values()) if kind == "lepton" else [_FLAVOURS[kind]]
-    sources = [found for names in flavours if (found := look_up(probe.collections, *names))]
-    if kind == "lepton" and (single := look_up(probe.collections, "lep")):
+    sources = [found for names in flavours if (found := look_up(first.collections, *names))]
+    if kind == "lepton" and (single := look_up(first.collections, "lep")):
         sources = [single]
     for source in sources:
-        own = probe.collections[source]
+        own = first.collections[source]
         tests = [
             f"{field} {test}" for field, test in _IDENTIFICATION.items() if field in own.fields
         ]
-        charged, charge = _charge(probe, own)
+        charged, charge = _charge(first, own)
         cut = " and ".join([_LEPTON_CUT, *tests])
         yield source, ObjectSettings(collection=source, cut=cut, charge=charge), charged
     # EDM4hep has one list of particles. Its leptons are lists of places in that, or have codes.
-    every = None if sources else look_up(probe.collections, "ReconstructedParticle", "PandoraPFO")
+    every = None if sources else look_up(first.collections, "ReconstructedParticle", "PandoraPFO")
     if every is None:
         return
     forms = [
         (name, f"{name[0].title()}{end}.index") for name in flavours for end in ("_objIdx", "#0")
     ]
-    indexes = [(name[0], column) for name, column in forms if column in probe.columns]
+    indexes = [(name[0], column) for name, column in forms if column in first.columns]
     for flavour, index in indexes:
         yield flavour, ObjectSettings(collection=every, index=index, cut=_LEPTON_CUT), True
-    code = probe.collections[every].field(*CODE, "type")
-    if not indexes and code and probe.values(probe.collections[every].fields[code]).any():
+    code = first.collections[every].field(*CODE, "type")
+    if not indexes and code and first.values(first.collections[every].fields[code]).any():
         cut = f"{_LEPTON_CUT} and ({_any_of(code, kind)})"
         yield every, ObjectSettings(collection=every, cut=cut), True
 
 
-def leptons(probe: FirstEvents, name: str) -> Iterator[DefaultObject]:
-    parts = list(_stored_leptons(probe, name.lower()))
+def _check_flavours(first: FirstEvents, name: str, used: list[str]) -> None:
+    """While `lepton` lacks a flavour, no unused collection may be that flavour."""
+    have = {flavour_of(source) for source in used}
+    if name.lower() != "lepton" or not have <= set(_FLAVOURS) or len(have) == len(_FLAVOURS):
+        return
+    unused = []
+    for other in (other for other in first.visible if flavour_of(other) not in have):
+        own = first.collections[other]
+        if (flavour_of(other) or own.field(*CHARGE, *CODE)) and not _NO_LEPTON.search(other):
+            unused.append(other)
+    if unused:
+        lacked = " or ".join(kind for kind in _FLAVOURS if kind not in have)
+        raise InputError(
+            f"found no collection named {lacked} for {name}, and {listed(unused)} is left unused:"
+            f" set objects.{name}.merge to the collections that it should take"
+        )
+
+
+def leptons(first: FirstEvents, name: str) -> Iterator[DefaultObject]:
+    parts = list(_stored_leptons(first, name.lower()))
+    if parts and not any(settings.index for _, settings, _ in parts):
+        _check_flavours(first, name, [source for source, _, _ in parts])
     charged = all(known for _, _, known in parts)
     remark = "" if charged else ", of any charges as not all are stored"
     if len(parts) == 1:
@@ -113,25 +158,58 @@ def leptons(probe: FirstEvents, name: str) -> Iterator[DefaultObject]:
         yield DefaultObject(name, f"{' and '.join(names)} merged{remark}", settings)
 
 
-def bjets(probe: FirstEvents, name: str, clean: list[str]) -> Iterator[DefaultObject]:
-    source = look_up(probe.collections, "jet")
-    if source is None:
-        return
-    jets = probe.collections[source]
+def _tags(first: FirstEvents, name: str, jets: Collection) -> Iterator[tuple[str, Tagger | None]]:
+    """Yield each b-tag that the jets hold values for, the best first."""
     points = {
         m[0]: abs(int(m[1]) - _MEDIUM) for m in map(_WORKING_POINT.fullmatch, jets.fields) if m
     }
-    taggers = [(jets.field(tagger), least) for tagger, least in _TAGGERS.items()]
-    for field, least in [
-        *taggers,
-        *((flag, 0.5) for flag in sorted(points, key=points.__getitem__)),
-    ]:
-        if field and np.any((scores := probe.values(jets.fields[field])) > 0.0):
-            test = "bit(BTag, 0)" if field == "BTag" else f"{field} > {least}"  # Delphes's mask
-            settings = ObjectSettings(collection=source, cut=f"{_JET_CUT} and {test}", clean=clean)
-            score = jets.fields[field][0] if np.any(scores % 1.0) else None
-            yield DefaultObject(name, f"from {source}", settings, score)
-            return
+    for known in (*_TAGGERS, _QUANTILE, *_FLAGS, *sorted(points, key=points.__getitem__)):
+        if (field := jets.field(known)) is None:
+            continue
+        column, values = jets.fields[field][0], first.values(jets.fields[field])
+        if not np.any(values > 0.0):
+            continue
+        values = values[np.isfinite(values)]
+        if field == "BTag" and not np.any(values % 1.0):  # Delphes's mask
+            yield "bit(BTag, 0)", None
+        elif known == _QUANTILE and values.max() <= 5:
+            yield f"{field} >= {_MEDIUM_QUANTILE}", None
+        elif known in _TAGGERS and values.max() <= 1.0:
+            is_score = np.any(values % 1.0)
+            yield f"{field} > {_TAGGERS[known]}", Tagger(name, column, False) if is_score else None
+        elif is_a_flag(values):
+            yield f"{field} > 0.5", Tagger(name, column, True)
+        else:
+            raise InputError(
+                f"{column} runs from {values.min():.3g} to {values.max():.3g}, so it is no flag,"
+                f" nor a score of known scale: set objects.{name}.cut to its working point"
+            )
+
+
+def bjets(first: FirstEvents, name: str, clean: list[str]) -> Iterator[DefaultObject]:
+    source = look_up(first.collections, "jet")
+    if source is None:
+        return
+    for test, tagger in _tags(first, name, first.collections[source]):
+        settings = ObjectSettings(collection=source, cut=f"{_JET_CUT} and {test}", clean=clean)
+        yield DefaultObject(name, f"from {source}", settings, tagger)
+        return
     raise InputError(
-        f"no b-tagger of {source} holds values: set objects.{name}.cut in an analysis file"
+        f"no b-tagger of {source} holds values, among {listed(first.collections[source].fields)}:"
+        f" set objects.{name}.cut in an analysis file"
     )
+
+
+def check_invisibles(first: FirstEvents, source: str, given: SampleSettings) -> None:
+    """A list that has lost its invisible particles would give a MET of zero."""
+    particles = first.collections[source]
+    codes, statuses = (
+        first.values(particles.fields[str(particles.field(*own))]) for own in (CODE, STATUS)
+    )
+    final = statuses > 0 if np.any(statuses < -10) else statuses == 1
+    visibility = Visibility(*(frozenset(map(abs, own)) for own in (given.invisible, given.visible)))
+    if not np.any(statuses == -1) and not visibility.unseen(codes[final])[0].any():
+        raise InputError(
+            f"{source} has no invisible particle in the first events, so it may be pruned: set met"
+            " (--met) to a stored MET, or to invisible if zero is right"
+        )

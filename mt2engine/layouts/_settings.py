@@ -5,18 +5,13 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from ..common._chain import as_chain
-from ..common._settings import Positive, Settings
-
-
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str) else value
+from ..common._settings import Names, Positive, Settings
 
 
 def _as_chain(value: object) -> object:
     return list(as_chain(value)) if value and isinstance(value, str | list | tuple) else value
 
 
-Names = Annotated[list[str], BeforeValidator(_as_list)]
 Units = Literal["GeV", "MeV", "TeV"]
 Text = Annotated[str, BeforeValidator(lambda w: str(w) if type(w) in (int, float) else w)]
 
@@ -28,6 +23,7 @@ class ObjectSettings(Settings):
     hemispheres: str | None = None
     count: str | None = None  # the column that says how much of a padded list is filled
     index: str | None = None  # the column that lists the members to take
+    member: int | None = Field(default=None, ge=0)  # the only place in the stored list to take
     cut: str | None = None
     invisible: bool = False  # take only the invisible ones of these particles
     clean: Names = []
@@ -66,4 +62,5 @@ class SampleSettings(FileSettings):
 class VariationSettings(Settings):
     scale: dict[str, Positive] = {}
     weight: Text | None = None
+    reweight: Text | None = None  # multiplies the weight
     columns: dict[str, str] = {}  # the one to read in the place of each

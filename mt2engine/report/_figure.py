@@ -82,3 +82,9 @@ def picture(
 ) -> Picture:
     png, pdf, file = _address(figure, "png"), _address(figure, "pdf"), re.sub(r"\W+", "_", name)
     return Picture(name, png, pdf, f"{file}.pdf", symbol, title, code, caption)
+
+
+def as_text(name: str, longest: int) -> str:
+    """Keep matplotlib from taking a user's name for a formula, or for a label to leave out."""
+    short = name if len(name) <= longest else f"{name[: longest - 1]}…"
+    return re.sub("^_", " _", short).replace("$", r"\$")

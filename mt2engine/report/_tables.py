@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from ..common._counts import Counts, Step
+from ..common._counts import FAILS, Counts, Step
 from ..common._json import Json
 
 
@@ -22,16 +22,16 @@ def cutflows(counts: Counts) -> Iterator[TextTable]:
     """Checks that drop no event are left out; the user's cuts never are."""
     for flow in counts.cutflow:
         first = flow.steps[0]
-        steps = [s for s in flow.steps if s is first or s.dropped or s.step.startswith("fails ")]
+        steps = [s for s in flow.steps if s is first or s.dropped or s.step.startswith(FAILS)]
         head = [f"sample {flow.sample}" if len(counts.cutflow) > 1 else "step", "dropped", "left"]
-        rows = [[_worded(step.step), f"{step.dropped:,}", f"{step.left:,}"] for step in steps]
+        rows = [[worded(step.step), f"{step.dropped:,}", f"{step.left:,}"] for step in steps]
         if any(step.weight_left not in (None, step.left) for step in steps):
             head.append("weighted")
             rows = [[*row, _weighted(step)] for row, step in zip(rows, steps, strict=True)]
         yield TextTable(head, rows)
 
 
-def _worded(step: str) -> str:
+def worded(step: str) -> str:
     return step.replace("NaN, infinite or missing", "missing or non-finite")
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..common._errors import listed
 from ..common._json import Json
 from ..common._names import Observable
+from ..common._yields import YieldTable
 from ._summary import Masses, intervals, summary_of
 from ._words import as_measured, symbol_of, with_error
 
@@ -51,6 +52,23 @@ def _details(results: Json) -> Iterator[str]:
         yield from map(_wrapped, method["notes"])
 
 
+def _yields(table: YieldTable) -> Iterator[str]:
+    """Each region, summed over its bins, with the statistical errors."""
+    roles = [role for role in ("background", "signal", "data") if table.processes(role)]
+    rows = [["yields:", *(roles if len(table.roles) > 1 else table.roles)]]
+    for region in table.regions:
+        rows.append([f"  {region}"])
+        for role in roles:
+            events, weight, square = table.total(region, role).sum(axis=1)
+            if role == "data":
+                rows[-1].append(f"{events:,.0f}" if table.shows_data(region) else "blind")
+            else:
+                rows[-1].append(with_error(weight, square**0.5) if square else "0")
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for name, *cells in rows:
+        yield "   ".join([name.ljust(first), *map(str.rjust, cells, widths)])
+
+
 def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
     summary = summary_of(results, str(out))
     yield f"events: {summary.counts.read:,} read, {summary.counts.used:,} used"
@@ -59,6 +77,8 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
         yield f"variables: {listed(summary.variables)}"
     if variations := results.get("variations"):
         yield "variations: " + listed(f"{k} ({own['used']:,})" for k, own in variations.items())
+    if results.get("yields") and results["shard"] is None:
+        yield from _yields(YieldTable.of(results))
     if verbose:
         yield from _details(results)
     if summary.masses or any(check.masses for check in summary.checks):
@@ -78,5 +98,7 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
     if summary.commands:
         yield "For a better fit:" if summary.masses else "To go on:"
         yield from (f"  {command}" for command in summary.commands)
+    if results.get("regions") and (workspace := out / "workspace.json").exists():
+        yield f"for pyhf: {workspace}"
     report = out / "report.html"
     yield f"report: {report}" if report.exists() else f"output: {out}"

@@ -1,23 +1,43 @@
 """A chain's histograms, and their names: all that passes from the events to the fits."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 
 from ..common._chain import Chain, kinds_of
 from ..common._names import Observable
 from ..common._types import Floats
-from ..kernel._binning import BINS, ISR_BINS, fill
+from ..kernel._binning import BINS, ISR_BINS, SIGNED_EDGES, fill, fill_with_flow
 from ._observables import ChainEvents
 
-Histograms: TypeAlias = dict[str, Floats]  # each is [(w, w²), ISR bin, bin]
 BY_ISR, MINIMUM, MAXIMUM = "_by_isr", "_min", "_max"  # endings of a histogram's name
 # A simulation is also selected with each kind of object at this scale. It is below 1, because
 # the events that a higher one would bring in may have been skimmed away.
 PROBED_SCALE = 0.98
-NOTHING = np.empty(0)
+_NOTHING = np.empty(0)
+
+
+class Histograms(dict[str, Floats]):
+    """Each is [(w, w²), ISR bin, bin]. `entries` counts how often each was filled, as ROOT does."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.entries: Counter[str] = Counter()
+
+    def absorb(self, other: "Histograms") -> None:
+        """`other` gives up its arrays."""
+        self.entries.update(other.entries)
+        for name in list(other):
+            sums = other.pop(name)
+            if self.setdefault(name, sums) is not sums:
+                places = np.flatnonzero(sums != 0.0)  # empty bins then never take up memory
+                self[name].ravel()[places] += sums.ravel()[places]
+
+    def scale(self, factor: float) -> None:
+        for sums in self.values():
+            sums *= np.array([factor, factor**2])[:, None, None]
 
 
 def scaled_folder(simulation: str, kind: str) -> str:
@@ -28,6 +48,10 @@ def is_of_a_chain(name: str) -> bool:
     """Whether a histogram of this name may be one of a chain's."""
     bare = re.sub(f"({BY_ISR}|{MINIMUM}|{MAXIMUM})$", "", name)
     return bool(Observable.parse(bare) or re.fullmatch(r"(isr_pt|met|\w+_x\d)_n\d", name))
+
+
+def label_of(name: str) -> str:
+    return name if name.startswith("sinh_eta") else f"{name.removesuffix(BY_ISR)} [GeV]"
 
 
 def origin_of(name: str) -> float:
@@ -47,8 +71,23 @@ def add(
 ) -> None:
     if name not in histograms:
         histograms[name] = np.zeros((2, 1 if isr_pt is None else ISR_BINS, BINS))
-    weights, isr_pt = (NOTHING if x is None else x for x in (weights, isr_pt))
+    weights, isr_pt = (_NOTHING if x is None else x for x in (weights, isr_pt))
     fill(histograms[name], values, origin, weights, isr_pt)
+    histograms.entries[name] += len(values)
+
+
+def add_with_flow(
+    histograms: Histograms,
+    name: str,
+    values: Floats,
+    bins: Sequence[float] | None,
+    weights: Floats | None,
+) -> None:
+    if name not in histograms:
+        histograms[name] = np.zeros((2, 1, len(bins or SIGNED_EDGES) + 1))
+    edges = _NOTHING if bins is None else np.array(bins, float)
+    fill_with_flow(histograms[name], values, edges, _NOTHING if weights is None else weights)
+    histograms.entries[name] += len(values)
 
 
 def _has_maximum(chain: Chain, observable: Observable) -> bool:

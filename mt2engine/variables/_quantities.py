@@ -12,11 +12,10 @@ import numpy as np
 from ..common._chain import Chain, kinds_of
 from ..common._names import Observable
 from ..common._types import Floats
-from ..kernel._binning import SIGNED_EDGES, fill_with_flow
-from ..language._evaluator import Evaluator
-from ..language._expression import Expression
+from ..language._evaluator import named_number
 from ..language._scope import Scope
-from ._histograms import NOTHING, Histograms, fill_conditions, fill_observable
+from ..vectors._objects import gathered
+from ._histograms import Histograms, add_with_flow, fill_conditions, fill_observable
 from ._observables import ChainEvents, is_observable_of
 
 
@@ -41,9 +40,9 @@ class ChainObjects:
             legs = np.empty((2 * len(kinds), 5, len(scope)))
             for slot, out in enumerate(legs):
                 rank = 2 * kinds[: slot // 2].count(kinds[slot // 2]) + slot % 2
-                objects = scope.store.objects(kinds[slot // 2], rank + 1)
-                objects.nth(objects.momenta, rank, scope.events, not given, out)
-            scope.cache[self] = ChainEvents(self.chain, given, legs, scope.met)
+                objects = scope.source.objects(kinds[slot // 2])
+                gathered(objects.momenta, objects.ranked(rank, scope.events, not given), out)
+            scope.cache[self] = ChainEvents(self.chain, given, legs, scope.met.momenta)
         events: ChainEvents = scope.cache[self]
         return events
 
@@ -86,18 +85,9 @@ class IsrMomentum:
 @dataclass(frozen=True)
 class UserVariable:
     name: str
-    expression: Expression
     bins: Sequence[float] | None
 
-    def __call__(self, scope: Scope) -> Floats:
-        return Evaluator(self.expression, scope).values(len(scope))
-
     def fill(self, histograms: Histograms, scope: Scope, weights: Floats | None) -> Floats:
-        values = np.ascontiguousarray(scope.number(self.name), np.float64)
-        if self.name not in histograms:
-            histograms[self.name] = np.zeros((2, 1, len(self.bins or SIGNED_EDGES) + 1))
-        edges = NOTHING if self.bins is None else np.array(self.bins, float)
-        fill_with_flow(
-            histograms[self.name], values, edges, NOTHING if weights is None else weights
-        )
+        values = np.ascontiguousarray(named_number(self.name, scope))
+        add_with_flow(histograms, self.name, values, self.bins, weights)
         return values

@@ -14,7 +14,7 @@ from ..common._types import Argument, Floats, Integers, Result
 from ..kernel._containers import as_floats, check_plain, is_a
 from ._coordinates import cartesian
 from ._fields import Vector, coordinates, field
-from ._objects import Objects, hemispheres_of
+from ._objects import ComputedObjects, hemispheres_of
 
 _FIELDS = ("px", "py", "pz", "E")
 
@@ -99,7 +99,7 @@ def _sums(
     def work(part: slice) -> None:
         low, high = offsets[part.start], offsets[min(part.stop, len(counts))]
         own = {key: column[low:high] for key, column in arrays.items()}
-        jets = Objects(counts[part], cartesian(own, np.empty((5, high - low))))
+        jets = ComputedObjects(counts[part], cartesian(own, np.empty((5, high - low))))
         sums = hemispheres_of(jets)[0]
         out[0, :, part], out[1, :, part] = sums[:4, ::2], sums[:4, 1::2]
 

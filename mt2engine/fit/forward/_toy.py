@@ -80,7 +80,7 @@ class ToyEvents:
         return np.where((isr >= view.isr[0]) & (isr < view.isr[1]), self.weights, 0.0)
 
     def spectrum(self, view: Distribution) -> Spectrum:
-        filled: Histograms = {}
+        filled = Histograms()
         add(filled, "", self.values(view), 0.0, self.weights_in(view))
         return Spectrum(EDGES, *filled[""][:, 0])
 

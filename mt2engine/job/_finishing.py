@@ -1,0 +1,64 @@
+"""From a whole tally to the record and the files of a finished job."""
+
+from ..common._yields import YieldTable
+from ._events import rescale, unify
+from ._folder import HISTOGRAMS, WORKSPACE, YIELDS, Folder
+from ._friends import write_friends
+from ._histogram_file import write_histograms
+from ._normalisation import doubts as normalisation_doubts
+from ._normalisation import factors_of, normalise
+from ._record import Record
+from ._tally import Tally, region_folder
+from ._yields import doubts as workspace_doubts
+from ._yields import write_csv, write_workspace
+
+
+def _has_workspace(table: YieldTable) -> bool:
+    return bool(table.regions and table.processes("background", "signal"))
+
+
+def completed(record: Record, tally: Tally) -> Record:
+    """Add the counts. A whole job is normalised; a shard cannot be."""
+    settings, warnings, factors = record.settings, list(record.warnings), []
+    if settings.processes and record.shard is None:
+        factors = factors_of(settings, record.inputs, tally)
+        normalise(tally, settings, factors)
+        warnings += normalisation_doubts(settings, record.unread)
+    yields = list(tally.listed_yields())
+    if record.shard is None and _has_workspace(table := settings.yield_table(yields)):
+        warnings += workspace_doubts(table, tally.overlaps)
+    return record.model_copy(
+        update={
+            "events": tally.counts(""),
+            "variations": {name: tally.counts(name) for name in settings.variations},
+            "simulated": {name: tally.counts(name) for name in settings.simulated},
+            "regions": {name: tally.counts(region_folder(name)) for name in settings.regions},
+            "yields": yields,
+            "generated": dict(tally.generated),
+            "normalisation": factors,
+            "overlaps": sorted(tally.overlaps),
+            "invisible": sorted(tally.invisible),
+            "warnings": list(dict.fromkeys(warnings)),
+        }
+    )
+
+
+def publish(folder: Folder, record: Record, tally: Tally, needs_unifying: bool) -> Record:
+    settings, events = record.settings, folder.work / "events"
+    if needs_unifying:
+        unify(events)
+    if record.normalisation:
+        rescale(events, {own.number: record.normalisation[own.sample] for own in record.inputs})
+    folder.write(HISTOGRAMS, lambda path: write_histograms(path, tally.histograms, settings))
+    if settings.regions and record.shard is None:
+        table = settings.yield_table(record.yields)
+        folder.write(YIELDS, lambda path: write_csv(path, table))
+        if _has_workspace(table):
+            folder.write(WORKSPACE, lambda path: write_workspace(path, table))
+    if settings.friend_trees and record.shard is None:
+        write_friends(folder, record.inputs, settings)
+    # A shard keeps its events in any case, since the friend trees are made of them after the merge.
+    with_events = settings.events or record.shard is not None
+    record.event_parts = len(list(events.iterdir())) if with_events else 0
+    folder.publish(record, with_events)
+    return record

@@ -1,0 +1,193 @@
+"""From an analysis file to checked settings. These mistakes show before any input is opened."""
+
+import itertools
+import keyword
+import math
+import re
+import tomllib
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from ..common._errors import InputError, nearest
+from ..common._names import as_key
+from ..common._regions import lineage
+from ..io._files import read_text
+from ..language._expression import Expression
+from ..layouts._settings import ObjectSettings, VariationSettings
+from ..variables._histograms import is_of_a_chain
+from ._analysis import MAX_BINS, TABLES, Analysis
+
+OWN_COLUMNS = ("file", "entry", "sample", "used", "weight", "isr_pt")
+MAX_DEPTH = 20  # variables and definitions that are defined through one another
+_LONGEST_NAME = 100
+
+
+def parse(settings: Mapping[str, object], where: str = "") -> Analysis:
+    if str(settings.get("format", 1)) != "1":
+        raise InputError(
+            f"{where}format {settings['format']!r} needs a newer mt2engine; this one reads 1"
+        )
+    try:
+        analysis = Analysis.model_validate(settings)
+        _check_names(analysis)
+        _check_order(analysis)
+        _check_regions(analysis)
+        _check_processes(analysis)
+    except ValidationError as error:
+        raise InputError(where + "; ".join(map(_explain, error.errors()[:3]))) from None
+    except InputError as error:
+        raise InputError(f"{where}{error}") from None
+    return analysis
+
+
+def _explain(error: ErrorDetails) -> str:
+    path = [str(part) for part in error["loc"]]
+    if error["type"] != "extra_forbidden":
+        cause = error["msg"].replace("Input should", "should").removeprefix("Value error, ")
+        return f"{'.'.join(path)}: {cause}"
+    table = ObjectSettings if "objects" in path[:-2] else TABLES.get(path[0], Analysis)
+    return f"unknown key {'.'.join(path)!r}; {nearest(path[-1], table.model_fields, 30)}"
+
+
+def read(path: Path) -> dict[str, object]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def _check_names(analysis: Analysis) -> None:
+    """These names become columns, keys of a ROOT file, and words in expressions."""
+    for table, name in (
+        *(("variables", name) for name in analysis.variables),
+        *(("define", name) for name in analysis.define),
+    ):
+        plain = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
+        if (
+            not plain
+            or len(name) >= _LONGEST_NAME
+            or keyword.iskeyword(name)
+            or name in ("true", "false")
+        ):
+            raise InputError(
+                f"a variable's name is letters, digits and _, such as mt2_ll, not {name!r}"
+            )
+        reserved = OWN_COLUMNS if table == "variables" else ("isr_pt", "self")
+        if name in (*reserved, "met") or is_of_a_chain(name):
+            raise InputError(f"{table}.{name} clashes with a column or histogram of that name")
+    for name, variable in analysis.variables.items():
+        if name in analysis.define:
+            raise InputError(f"{name} stands in both variables and define")
+        if any(low >= high for low, high in itertools.pairwise(variable.bins or ())):
+            raise InputError(f"variables.{name}.bins are the bins' edges, and must rise")
+    for name, variation in analysis.variations.items():
+        if not re.fullmatch(r"\w[\w.+-]{0,99}", name):
+            raise InputError(f"a variation's name is letters, digits and _ . + -, not {name!r}")
+        taken = [
+            *analysis.variables,
+            *analysis.simulated,
+            *(["nominal", "regions"] if analysis.regions else []),
+        ]
+        if name in taken or is_of_a_chain(name):
+            raise InputError(f"variations.{name} clashes with a histogram or folder of that name")
+        if variation == VariationSettings():
+            raise InputError(
+                f"variations.{name} varies nothing: give scale, weight, reweight or columns"
+            )
+
+
+def _check_order(analysis: Analysis) -> None:
+    texts = {name: own.value for name, own in analysis.variables.items()} | analysis.define
+    depths: dict[str, int] = {}
+
+    def depth(name: str, within: tuple[str, ...]) -> int:
+        if name in within:
+            circle = " → ".join((*within[within.index(name) :], name))
+            raise InputError(f"a circular definition of variables: {circle}")
+        if name not in depths and len(within) <= MAX_DEPTH:
+            used = sorted(texts.keys() & set(Expression(texts[name]).names))
+            depths[name] = 1 + max((depth(other, (*within, name)) for other in used), default=0)
+        if depths.get(name, MAX_DEPTH + 1) > MAX_DEPTH:
+            raise InputError(f"{name} is defined through over {MAX_DEPTH} other variables")
+        return depths[name]
+
+    for name in texts:
+        depth(name, ())
+
+
+def _check_labels(what: str, names: Iterable[str]) -> None:
+    """These are free text, but they go into a CSV file and, in a plainer form, into a ROOT file."""
+    names = list(dict.fromkeys(names))
+    for name in names:
+        if not name.strip() or len(name) > _LONGEST_NAME or not name.isprintable():
+            raise InputError(f"a {what}'s name is 1 to {_LONGEST_NAME} printable characters")
+        if name.lstrip()[0] in "=+-@":
+            raise InputError(
+                f"a spreadsheet would take the {what} {name!r} for a formula: rename it"
+            )
+    for key, count in Counter(map(as_key, names)).items():
+        if count > 1:
+            one, two, *_ = (name for name in names if as_key(name) == key)
+            raise InputError(f"{one!r} and {two!r} would both be {key} in a ROOT file: rename one")
+
+
+def _check_regions(analysis: Analysis) -> None:
+    _check_labels("region", analysis.regions)
+    own = [f"{kind}_{as_key(name)}" for name in analysis.regions for kind in ("region", "bin")]
+    for name in (*analysis.variables, *analysis.carry) if analysis.regions else ():
+        if name in (*own, "regions"):
+            raise InputError(f"{name} clashes with a column or folder of the regions")
+    axes = ["met", *analysis.variables, *analysis.define]
+    for name, region in analysis.regions.items():
+        lineage(analysis.regions, name)
+        for axis, edges in region.bins.items():
+            if axis not in axes:
+                raise InputError(
+                    f"regions.{name}.bins takes variables, definitions or met, not {axis!r};"
+                    f" {nearest(axis, axes)}"
+                )
+            if not all(low < high for low, high in itertools.pairwise(edges)):
+                raise InputError(f"regions.{name}.bins.{axis} are the bins' edges, and must rise")
+        if math.prod(len(edges) - 1 for edges in region.bins.values()) > MAX_BINS:
+            raise InputError(f"regions.{name} has over {MAX_BINS:,} bins")
+        if region.blind and not analysis.processes:
+            raise InputError(
+                f"regions.{name} is blind, so [[processes]] must say which are the data"
+            )
+
+
+def _check_processes(analysis: Analysis) -> None:
+    _check_labels("process", (own.name for own in analysis.processes))
+    if analysis.luminosity and not analysis.processes:
+        raise InputError(
+            "luminosity scales the cross sections of [[processes]], and there are none"
+        )
+    for key in ("files", "samples", "simulations", "backgrounds") if analysis.processes else ():
+        if getattr(analysis, key):
+            raise InputError(f"an analysis has either processes or {key}, and not both")
+    if analysis.processes and "process" in analysis.variables:
+        raise InputError("variables.process clashes with a column of that name")
+    roles: dict[str, str] = {}
+    for own in analysis.processes:
+        process, total = f"the process {own.name!r}", own.sum_of_weights
+        if roles.setdefault(own.name, own.role) != own.role:
+            raise InputError(f"{process} is given as both {roles[own.name]} and {own.role}")
+        if not own.files:
+            raise InputError(f"{process} has no files")
+        if own.role == "data" and (
+            own.cross_section or total is not None or own.weight not in (None, "1")
+        ):
+            raise InputError(f"{process} is data, which take no weight or cross section")
+        if isinstance(total, float) and total <= 0.0:
+            raise InputError(
+                f"the sum_of_weights of {process} is {total:g}, and must be above zero"
+            )
+        if own.cross_section and not analysis.luminosity:
+            raise InputError(f"{process} has a cross section, which needs the luminosity in fb⁻¹")
+        if total is not None and not own.cross_section:
+            raise InputError(f"{process} has a sum_of_weights, which needs its cross_section in pb")

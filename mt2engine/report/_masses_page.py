@@ -1,0 +1,28 @@
+"""The page of a mass measurement: the answer, the evidence, and then the rest."""
+
+from ..common._json import Json
+from ..fit._results import FitResult
+from . import _evidence as evidence
+from ._figure import styled
+from ._page import page
+from ._summary import summary_of
+from ._tables import cutflows
+from ._variables import Folders, VariablePlots
+
+
+def masses_page(results: Json, fitted: FitResult, histograms: Folders) -> str:
+    summary, samples = summary_of(results, "FOLDER"), results["settings"]["samples"]
+    chains = dict.fromkeys(",".join(own["chain"]) for own in samples if own.get("chain"))
+    with styled():
+        return page(
+            "masses.html",
+            results,
+            summary,
+            [f"chain {chain}" for chain in chains],
+            fitted=fitted,
+            distributions=evidence.distributions(fitted),
+            evidence=evidence.about_masses(fitted, summary),
+            pulls=list(evidence.pulls(fitted)),
+            cutflows=list(cutflows(summary.counts)),
+            variables=VariablePlots(results, histograms).of_all_events(),
+        )

@@ -1,0 +1,129 @@
+"""The page of a search: all regions at a glance, the cutflow, and then each region."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..common._counts import Counts
+from ..common._json import Json
+from ..common._regions import is_blind
+from ..common._types import Floats
+from ..common._yields import YieldTable
+from ._figure import Picture, as_text, picture, styled
+from ._page import page
+from ._search_tables import cutflow_table, yield_table
+from ._stack import Stack, stack_figure
+from ._summary import summary_of
+from ._tables import TextTable
+from ._variables import Folders, VariablePlots
+
+# A plot takes a quarter of a second and 60 kB, and yields.csv has every row.
+_MOST_PLOTS, _MOST_ROWS, _MOST_TICKS = 60, 300, 24
+
+
+class RegionSection(NamedTuple):
+    name: str
+    about: str
+    pictures: Sequence[Picture]
+    yields: TextTable | None
+    bins_left_out: int
+    cutflow: TextTable
+
+
+def _name_bins(figure: Figure, places: Floats, names: Sequence[str]) -> None:
+    bottom = figure.axes[-1]
+    bottom.tick_params(axis="x", which="minor", bottom=False, top=False)
+    figure.axes[0].tick_params(axis="x", which="minor", bottom=False, top=False)
+    if len(names) > _MOST_TICKS:
+        bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+    elif len(names) * (2 + max(map(len, names))) > 55:  # characters that fit side by side
+        bottom.set_xticks(places, names, rotation=30, ha="right", rotation_mode="anchor", size=8)
+        figure.subplots_adjust(bottom=0.2)
+    else:
+        bottom.set_xticks(places, names, size=9)
+
+
+def _overview(table: YieldTable) -> tuple[Picture, TextTable]:
+    def sums(process: str, variation: str) -> Floats:
+        each = [table.sums(region, process, variation)[1:].sum(axis=1) for region in table.regions]
+        is_data = table.roles[process] == "data"
+        return np.where(shown, np.transpose(each), np.nan) if is_data else np.transpose(each)
+
+    names, shown = list(table.regions), [table.shows_data(region) for region in table.regions]
+    stack = Stack.of(table, sums, True, table.variations)
+    figure = stack_figure(stack, np.arange(-0.5, len(names), dtype=np.float64), "")
+    _name_bins(figure, np.arange(len(names), dtype=float), [as_text(name, 16) for name in names])
+    plot = picture(figure, "regions", "All regions, each summed over its bins.")
+    return plot, yield_table("region", names, stack, shown)
+
+
+def _bins_picture(region: str, stack: Stack, plots: VariablePlots) -> Picture:
+    """Bins are drawn equally wide: the outer ones may have no end."""
+    axes, size = plots.table.regions[region].bins, stack.total.shape[1]
+    edges = np.arange(size + 1) - 0.5
+    if len(axes) == 1 and size < _MOST_TICKS:
+        ((axis, own),) = axes.items()
+        figure = stack_figure(stack, edges, plots.axis_label(axis))
+        _name_bins(figure, edges, [f"{edge:g}".replace("inf", "∞") for edge in own])
+    else:
+        figure = stack_figure(stack, edges, as_text(f"Bin in {' × '.join(axes)}", 50))
+        figure.axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    return picture(figure, f"bins {region}", title="Its bins")
+
+
+def _section(region: str, counts: Counts, plots: VariablePlots, room: int) -> RegionSection:
+    """`room` is how many plots it may have."""
+    table, own = plots.table, plots.table.regions[region]
+    shows_data, ranges = table.shows_data(region), table.ranges(region)
+
+    def sums(process: str, variation: str) -> Floats:
+        return table.sums(region, process, variation)[1:]
+
+    stack = Stack.of(table, sums, shows_data, table.variations)
+    pictures = [_bins_picture(region, stack, plots)] if own.bins and room else []
+    if room > len(plots.variables):
+        flows = (f for f in counts.cutflow if table.roles[table.process_of(f.sample)] == "data")
+        pictures += plots.in_region(region, sum(flow.steps[-1].left for flow in flows))
+    labels = [
+        f"{k}: {text}".replace("inf)", "∞)").replace("[-inf", "[-∞")
+        for k, text in enumerate(ranges[:_MOST_ROWS])
+    ]
+    about = [f"within {own.within}"] if own.within else []
+    if is_blind(table.regions, region):
+        about.append("blind")
+    return RegionSection(
+        region,
+        " · ".join(about),
+        pictures,
+        yield_table("bin", labels, stack, [shows_data] * len(labels)) if own.bins else None,
+        len(ranges) - len(labels),
+        cutflow_table(counts, table, own.within or "after the top-level cuts"),
+    )
+
+
+def search_page(results: Json, histograms: Folders) -> str:
+    summary, plots = summary_of(results, "FOLDER"), VariablePlots(results, histograms)
+    table, luminosity = plots.table, results["settings"].get("luminosity")
+    sections: list[RegionSection] = []
+    with styled():
+        for region in table.regions:
+            room = max(_MOST_PLOTS - sum(len(own.pictures) for own in sections), 0)
+            share = max(room // (len(table.regions) - len(sections)), min(room, 1))
+            counts = Counts.model_validate(results["regions"][region])
+            sections.append(_section(region, counts, plots, share))
+        overview, yields = _overview(table) if table.regions else (None, None)
+        return page(
+            "search.html",
+            results,
+            summary,
+            [f"{luminosity:g} fb⁻¹"] if luminosity else [],
+            overview=overview,
+            yields=yields,
+            has_systematics=bool(table.pairs),
+            cutflow=cutflow_table(summary.counts, table, "all events"),
+            variables=plots.of_all_events(),
+            sections=sections,
+        )

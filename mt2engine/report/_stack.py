@@ -1,0 +1,177 @@
+"""The plot of a search: backgrounds stacked, the signal as a line, and the data with a ratio."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..common._types import Floats
+from ..common._yields import NOMINAL, YieldTable
+from ._figure import as_text, blank, with_residuals
+
+# Petroff's colours (arXiv:2107.02270), which the LHC experiments use, without the signal's red.
+_FILLS = ("#3f90da", "#ffa90e", "#94a4a2", "#832db6", "#a96b59", "#b9ac70", "#92dadd")
+_SIGNALS = (("#bd1f01", "-"), ("#1b7837", "--"), ("#000080", "-."), ("#e76300", ":"))
+_VARIED = list(
+    itertools.product(("--", ":", "-.", (0, (5, 1, 1, 1, 1, 1))), ("#b2182b", "#2166ac"))
+)
+_BAND = {"histtype": "band", "hatch": "////", "facecolor": "none", "edgecolor": "#444444"}
+_POINTS = {"histtype": "errorbar", "color": "black", "markersize": 6, "elinewidth": 0.9}
+_DECADES = 6  # that a logarithmic axis shows, at most
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Each array is [(w, w²), bin]."""
+
+    backgrounds: Mapping[str, Floats]
+    signals: Mapping[str, Floats]
+    data: Floats | None
+    total: Floats  # of the backgrounds
+    varied: Mapping[str, Floats]  # that total under each variation
+    pairs: Sequence[str]
+
+    @classmethod
+    def of(
+        cls,
+        table: YieldTable,
+        sums: Callable[[str, str], Floats],
+        with_data: bool,
+        variations: Sequence[str],
+    ) -> "Stack":
+        """`sums` takes a process and a variation."""
+
+        def each(role: str) -> dict[str, Floats]:
+            return {name: sums(name, NOMINAL) for name in table.processes(role)}
+
+        def total(role: str, variation: str) -> Floats:
+            nothing = 0.0 * sums(next(iter(table.roles)), NOMINAL)
+            return sum((sums(name, variation) for name in table.processes(role)), nothing)
+
+        data = total("data", NOMINAL) if with_data and table.processes("data") else None
+        varied = {name: total("background", name) for name in variations}
+        pairs = table.pairs if variations else []
+        return cls(
+            each("background"), each("signal"), data, total("background", NOMINAL), varied, pairs
+        )
+
+    @property
+    def error(self) -> Floats:
+        """Statistical, and the larger shift of each pair of variations, in quadrature."""
+        variance = self.total[1].copy()
+        for stem in self.pairs:
+            shifts = [self.varied[f"{stem}_{side}"][0] - self.total[0] for side in ("up", "down")]
+            variance += np.max(np.square(shifts), axis=0)
+        return np.sqrt(variance)
+
+
+def _poisson_errors(counts: Floats) -> Floats:
+    """Garwood's central interval of 68%."""
+    from scipy.special import gammaincinv
+
+    tail = 0.158655
+    low = np.where(counts > 0, gammaincinv(np.maximum(counts, 1), tail), 0.0)
+    return np.array([counts - low, gammaincinv(counts + 1, 1.0 - tail) - counts])
+
+
+def _with_others(backgrounds: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Join the smallest, if there are more than colours."""
+    if len(backgrounds) <= len(_FILLS):
+        return dict(backgrounds)
+    names = sorted(backgrounds, key=lambda name: -backgrounds[name][0].sum())
+    kept, rest = names[: len(_FILLS) - 1], names[len(_FILLS) - 1 :]
+    others = np.sum([backgrounds[name] for name in rest], axis=0)
+    return {name: backgrounds[name] for name in kept} | {f"{len(rest)} others": others}
+
+
+def _draw(top: Axes, stack: Stack, edges: Floats) -> None:
+    import mplhep
+
+    if shown := _with_others(stack.backgrounds):
+        colours = dict(zip(shown, _FILLS, strict=False))
+        names = sorted(shown, key=lambda name: shown[name][0].sum())  # the smallest at the bottom
+        mplhep.histplot(
+            [shown[name][0] for name in names],
+            edges,
+            stack=True,
+            histtype="fill",
+            color=[colours[name] for name in names],
+            label=[as_text(name, 18) for name in names],
+            ax=top,
+        )
+        label = "Stat. ⊕ syst." if stack.pairs else "Stat. error"
+        mplhep.histplot(stack.total[0], edges, yerr=stack.error, label=label, ax=top, **_BAND)
+    for (name, sums), (colour, line) in zip(stack.signals.items(), _SIGNALS, strict=False):
+        style = {"color": colour, "linestyle": line, "linewidth": 1.6, "label": as_text(name, 18)}
+        mplhep.histplot(sums[0], edges, yerr=False, edges=False, ax=top, **style)
+    if stack.data is not None:
+        seen = np.where(stack.data[0] > 0, stack.data[0], np.nan)
+        errors = _poisson_errors(stack.data[0])
+        mplhep.histplot(seen, edges, yerr=errors, label="Data", ax=top, **_POINTS)
+
+
+def _draw_ratio(bottom: Axes, stack: Stack, edges: Floats) -> None:
+    import mplhep
+
+    expected = np.where(stack.total[0] > 0.0, stack.total[0], np.nan)
+    mplhep.histplot(expected / expected, edges, yerr=stack.error / expected, ax=bottom, **_BAND)
+    bottom.axhline(1.0, color="#444444", linewidth=0.7)
+    if stack.data is not None:
+        ratios, errors = stack.data[0] / expected, _poisson_errors(stack.data[0]) / expected
+        mplhep.histplot(ratios, edges, yerr=errors, ax=bottom, **_POINTS)
+        highest = np.nanpercentile(np.append(ratios, 1.0), 90)
+        bottom.set(ylabel="Data / bkg.", ylim=(0.0, max(2.0, 1.3 * highest)))
+        return
+    shifts = [np.zeros(1)]
+    for (name, sums), (line, colour) in zip(stack.varied.items(), _VARIED, strict=False):
+        shifts.append(np.abs(sums[0] / expected - 1.0))
+        style = {"color": colour, "linestyle": line, "label": as_text(name, 18)}
+        mplhep.histplot(sums[0] / expected, edges, yerr=False, edges=False, ax=bottom, **style)
+    reach = np.clip(1.5 * np.nanpercentile(np.concatenate(shifts), 90), 0.02, 1.0)
+    bottom.set(ylabel="Varied", ylim=(1.0 - reach, 1.0 + reach))
+
+
+def _set_range(top: Axes, stack: Stack, legend_rows: int) -> None:
+    curves = [stack.total, *stack.signals.values(), *([] if stack.data is None else [stack.data])]
+    values = np.concatenate([own[0] for own in curves])
+    if not (values := values[values > 0.0]).size:
+        top.set_ylim(0.0, 1.0)
+        return
+    most, free = values.max(), 0.9 - 0.09 * legend_rows  # the share of the height below the legend
+    least = max(values.min(), most * 10.0**-_DECADES)
+    if most > 30.0 * least:
+        top.set(yscale="log", ylim=(0.5 * least, 0.5 * least * (2.5 * most / least) ** (1 / free)))
+    else:
+        top.set_ylim(min(stack.total[0].min(), 0.0), 1.15 * most / free)
+
+
+def stack_figure(stack: Stack, edges: Floats, label: str) -> Figure:
+    """The lower panel has the data over the background, or else the variations."""
+    if stack.backgrounds and (stack.data is not None or stack.varied):
+        figure, top, bottom = with_residuals()
+        _draw_ratio(bottom, stack, edges)
+    else:
+        figure = blank()
+        top = bottom = figure.subplots()
+    _draw(top, stack, edges)
+    entries = {
+        name: handle
+        for axes in (top, bottom)
+        for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        top.legend(
+            entries.values(),
+            entries,
+            loc="upper right",
+            ncols=3,
+            columnspacing=1.0,
+            handlelength=1.5,
+        )
+    _set_range(top, stack, min(-(-len(entries) // 3), 5))
+    top.set(ylabel="Events / bin", xlabel="")
+    bottom.set(xlabel=label, xlim=edges[[0, -1]])
+    return figure

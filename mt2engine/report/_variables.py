@@ -1,0 +1,97 @@
+"""The distribution of each of the user's variables, over all events or in one region."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..common._json import Json
+from ..common._names import as_key
+from ..common._types import Floats
+from ..common._yields import NOMINAL, YieldTable
+from ..kernel._binning import SIGNED_EDGES
+from ..variables._histograms import Histograms
+from ._figure import Picture, as_text, picture
+from ._stack import Stack, stack_figure
+from ._units import unit_of
+from ._words import symbol_for
+
+Folders = Mapping[str, Histograms]
+_FEWEST_BINS, _MOST_BINS = 6, 40
+_TAIL = 0.001  # the share of the events that may lie beyond either end of an automatic range
+
+
+def _coarse(edges: Floats, filled: Floats, entries: int) -> Floats:
+    """Choose about equal bins, among the fine ones, for all but the farthest events."""
+    share = np.append(0.0, filled[1:-1].cumsum()) / (filled[1:-1].sum() or 1.0)
+    first, last = np.minimum(np.searchsorted(share, [_TAIL, 1.0 - _TAIL]), len(edges) - 1)
+    low, high = (edges[max(first - 1, 0)], edges[last]) if share[-1] else (0.0, 1.0)
+    low = 0.0 if 0.0 <= low < 0.3 * high else low
+    count = int(np.clip(0.7 * np.sqrt(entries), _FEWEST_BINS, _MOST_BINS))
+    wanted = np.linspace(low, high + 0.02 * max(abs(high), high - low), count + 1)
+    return edges[np.unique(np.minimum(np.searchsorted(edges, wanted), len(edges) - 1))]
+
+
+class VariablePlots:
+    def __init__(self, results: Json, histograms: Folders) -> None:
+        self._settings, self._histograms = results["settings"], histograms
+        self.table, self.variables = YieldTable.of(results), self._settings["variables"]
+        self._named = {name: own["value"] for name, own in self.variables.items()}
+        self._named |= self._settings.get("define", {})
+
+    def axis_label(self, name: str) -> str:
+        symbol = symbol_for(self._named[name]) if name in self._named else None
+        label = f"{symbol.math} ({as_text(name, 30)})" if symbol else as_text(name, 40)
+        if name == "met":
+            label = r"$p_\mathrm{T}^\mathrm{miss}$"
+        return f"{label} [{unit}]" if (unit := unit_of(name, self._named)) else label
+
+    def _folder(self, process: str, inner: str) -> Histograms:
+        outer = as_key(process) if self._settings.get("processes") else ""
+        return self._histograms.get(f"{outer}/{inner}".strip("/"), Histograms())
+
+    def of_all_events(self) -> list[Picture]:
+        with_data = not any(region.blind for region in self.table.regions.values())
+        return [self._picture(name, "", with_data) for name in self.variables]
+
+    def in_region(self, region: str, observed: int) -> list[Picture]:
+        """The data are left out unless all that were `observed` are there: some may be blind."""
+        inner, data = f"regions/{as_key(region)}", self.table.processes("data")
+        found = []
+        for name in self.variables:
+            is_whole = observed == sum(self._folder(own, inner).entries[name] for own in data)
+            found.append(self._picture(name, inner, is_whole and self.table.shows_data(region)))
+        return found
+
+    def _picture(self, name: str, inner: str, with_data: bool) -> Picture:
+        own, table = self.variables[name], self.table
+        edges = np.array(own["bins"] or SIGNED_EDGES, float)
+
+        def fine(process: str, variation: str = NOMINAL) -> Floats:
+            folder = self._folder(process, inner if variation == NOMINAL else variation)
+            return folder[name][:, 0] if name in folder else np.zeros((2, len(edges) + 1))
+
+        drawn = [process for process, role in table.roles.items() if with_data or role != "data"]
+        sizes = [np.abs(fine(process)[0]) for process in drawn]
+        filled = sum((own / (own.sum() or 1.0) for own in sizes), np.zeros(len(edges) + 1))
+        entries = max((self._folder(process, inner).entries[name] for process in drawn), default=0)
+        shown = edges if own["bins"] else _coarse(edges, filled, entries)
+        starts = np.append(0, 1 + np.searchsorted(edges, shown))
+
+        def coarse(process: str, variation: str) -> Floats:
+            return np.add.reduceat(fine(process, variation), starts, axis=1)[:, 1:-1]
+
+        stack = Stack.of(table, coarse, with_data, [] if inner else table.variations)
+        below, *_, above = np.add.reduceat(filled, starts) / (filled.sum() or 1.0)
+        beyond = [
+            f"{share:.1%} {side} the range"
+            for side, share in (("below", below), ("above", above))
+            if share > 2.0 * _TAIL
+        ]
+        return picture(
+            stack_figure(stack, shown, self.axis_label(name)),
+            f"{name} {inner.removeprefix('regions/')}".strip(),
+            f" Not drawn: {' and '.join(beyond)}." if beyond else "",
+            symbol_for(own["value"]),
+            f"{name} =",
+            own["value"],
+        )
