@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -27,6 +28,14 @@ def external(name):
     if not (EXTERNAL / name).exists():
         pytest.skip(f"{name} is not part of the project: set MT2ENGINE_DATA to its folder")
     return EXTERNAL / name
+
+
+def program(name):
+    """Find a program that is not ours. MT2ENGINE_TEST_PROGRAMS may list more folders, as PATH does."""
+    folders = os.pathsep.join([os.environ.get("MT2ENGINE_TEST_PROGRAMS", ""), os.environ["PATH"]])
+    return shutil.which(name, path=f"{folders}:/usr/sbin") or pytest.skip(
+        f"needs the program {name}"
+    )
 
 
 def cli(*arguments):

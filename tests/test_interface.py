@@ -26,7 +26,7 @@ MAY_IMPORT = {
     "layouts": {"io", "language", "vectors"},
     "selection": {"layouts", "io", "language", "vectors"},
     "variables": {"language", "vectors", "kernel"},
-    "job": {"io", "layouts", "selection", "variables", "language", "kernel", "__init__"},
+    "job": {"io", "layouts", "selection", "variables", "language", "vectors", "kernel", "__init__"},
     "theory": set(),
     "edges": set(),
     "simulate": {"io"},

@@ -9,6 +9,7 @@ import functools
 import math
 import operator
 import os
+import re
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -39,6 +40,12 @@ def _quota(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgr
     return allowed
 
 
+def _number(variable: str) -> int:
+    """Return the first of a list such as 4,2 or 4(x3), or 0."""
+    first = re.match(r"\s*(\d+)\s*($|[,(])", os.environ.get(variable, ""))
+    return int(first[1]) if first else 0
+
+
 def thread_count(requested: int | None = None) -> int:
     """Return the number asked for, or else the tightest of the limits set on this process."""
     if requested is not None:
@@ -47,12 +54,9 @@ def thread_count(requested: int | None = None) -> int:
         return requested
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limits = [cpus or 1, _quota()]
-    for name in _LIMITS:
-        first = os.environ.get(name, "").split(",")[0].strip()
-        if first.isdecimal() and int(first) > 0:
-            limits.append(int(first))
-    if "SLURM_CPUS_ON_NODE" in os.environ and "SLURM_CPUS_PER_TASK" not in os.environ:
-        limits.append(1)  # Slurm's default is one CPU a task, and it then leaves the variable unset
+    limits += filter(None, map(_number, _LIMITS))
+    if "SLURM_CPUS_PER_TASK" not in os.environ and (granted := _number("SLURM_CPUS_ON_NODE")):
+        limits.append(granted // (_number("SLURM_STEP_TASKS_PER_NODE") or 1))  # srun's tasks share
     return max(1, int(min(limits)))
 
 

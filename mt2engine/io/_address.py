@@ -46,3 +46,8 @@ class Address(NamedTuple):
         """For two addresses of one file. With no tree named, it may be any."""
         names = {a.tree and a.tree.split(";")[0].strip("/") for a in (self, other)}
         return len(names) == 1 or None in names
+
+
+def is_leftover(name: str) -> bool:
+    """Writers keep unfinished and bookkeeping files under such names: _temporary, .part-0.crc"""
+    return name.startswith(("_", "."))

@@ -12,7 +12,7 @@ from typing import Literal, NoReturn
 from urllib.parse import unquote
 
 from ..common._errors import InputError
-from ._address import Address
+from ._address import Address, is_leftover
 
 _LISTS = (".txt", ".list", ".lst")
 # The grid numbers its attempts after the ending: a.pool.root.1
@@ -106,25 +106,20 @@ def _lines(path: Path) -> list[str]:
     return lines
 
 
-def _is_leftover(name: str) -> bool:
-    """Writers keep unfinished and bookkeeping files under such names: _temporary, .part-0.crc"""
-    return name.startswith(("_", "."))
-
-
 def _not_leftovers(paths: Iterable[str], pattern: str) -> list[str]:
     """Keep those in which no wildcard stands for a leftover."""
     fixed = re.split(r"[*?\[]", pattern)[0].count("/")
-    if any(map(_is_leftover, pattern.split("/")[fixed:])):
+    if any(map(is_leftover, pattern.split("/")[fixed:])):
         return sorted(paths)
-    return sorted(p for p in paths if not any(map(_is_leftover, p.split("/")[fixed:])))
+    return sorted(p for p in paths if not any(map(is_leftover, p.split("/")[fixed:])))
 
 
 def _in_folder(folder: str) -> list[str]:
     files, advice = [], "name the files that you mean, with a glob or a list"
     for parent, folders, names in os.walk(folder, onerror=_unlistable, followlinks=True):
         ours = ".mt2engine.lock" in names and parent != folder
-        folders[:] = [name for name in folders if not _is_leftover(name) and not ours]
-        for name in (name for name in names if not _is_leftover(name) and not ours):
+        folders[:] = [name for name in folders if not is_leftover(name) and not ours]
+        for name in (name for name in names if not is_leftover(name) and not ours):
             path = os.path.join(parent, name)
             if os.path.islink(path) and not os.path.exists(path) and not _DATA.fullmatch(name):
                 raise InputError(f"{path} is a link that leads nowhere, perhaps to data: {advice}")
@@ -193,7 +188,7 @@ def _glob(pattern: str, base: Path) -> list[str]:
             names = os.listdir(place) if _is_folder(place) else []
         except OSError as error:
             _unlistable(error)
-        names = [name for name in names if not _is_leftover(name) or _is_leftover(wanted)]
+        names = [name for name in names if not is_leftover(name) or is_leftover(wanted)]
         return [os.path.join(folder, name) for name in fnmatch.filter(names, wanted)]
 
     def below(folder: str) -> Iterator[str]:

@@ -61,12 +61,13 @@ _LOOKED_AT = 1 << 13  # bytes
 _PACKED_DATA = {b"root\0": "ROOT", b"PAR1": "Parquet"}
 
 
-def refuse_if_foreign(start: bytes, is_packed: bool) -> None:
-    for magic, name in _PACKED_DATA.items() if is_packed else ():
+def refuse_if_foreign(start: bytes, packer: str | None) -> None:
+    for magic, name in _PACKED_DATA.items() if packer else ():
         if start.startswith(magic):
-            raise InputError(f"the file is a packed {name} file: unpack it first")
+            raise InputError(f"the file is a {name} file packed with {packer}: unpack it first")
     if start.startswith((b"\xff\xfe", b"\xfe\xff")):  # as a spreadsheet saves text
         start = start[:_LOOKED_AT].decode("utf-16", "ignore").encode()
+    packed = f", packed with {packer}" if packer else ""
     for pattern, name, way in _FORMATS:
         if re.search(pattern, start[:_LOOKED_AT], re.MULTILINE | re.DOTALL):
-            raise InputError(f"the file is {name}, which mt2engine does not read: {way}")
+            raise InputError(f"the file is {name}{packed}, which mt2engine does not read: {way}")

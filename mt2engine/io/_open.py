@@ -14,10 +14,10 @@ from ._foreign import refuse_if_foreign
 from ._source import BadFile, Source, blaming
 
 _MAGIC = 6  # bytes, which tell the formats apart
-_PACKED: dict[bytes, Callable[[BinaryIO], object]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ\0": lzma.open,
-    b"BZh": bz2.open,
+_PACKED: dict[bytes, tuple[str, Callable[[BinaryIO], object]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"\xfd7zXZ\0": ("xz", lzma.open),
+    b"BZh": ("bzip2", bz2.open),
 }
 _LES_HOUCHES = re.compile(rb"<LesHouchesEvents|^[ \t]*<(init|event)(\s[^>]*)?>", re.MULTILINE)
 _PREAMBLE = 1 << 20  # bytes of free text that may stand before a Les Houches file's first tag
@@ -57,13 +57,16 @@ def _open(
 
         return ParquetSource(stream, address.is_remote)
     stream.seek(0)
-    unpack = next((opener for magic, opener in _PACKED.items() if head.startswith(magic)), None)
+    matching = (own for magic, own in _PACKED.items() if head.startswith(magic))
+    packer, unpack = next(matching, (None, None))
     text = cast(BinaryIO, unpack(stream)) if unpack else stream
     start = text.read(_PREAMBLE)
     if _LES_HOUCHES.search(start):
         from ._lhe import LesHouchesSource
 
         return LesHouchesSource(text)
-    refuse_if_foreign(start, unpack is not None)
-    cause = "packed, but not Les Houches text" if unpack else "not ROOT, Parquet or Les Houches"
+    refuse_if_foreign(start, packer)
+    cause = "not ROOT, Parquet or Les Houches"
+    if packer:
+        cause = f"packed with {packer}, but is not Les Houches text"
     raise BadFile(f"the file is {cause if head else 'empty'}")

@@ -5,21 +5,26 @@ HTTP they call every failure to open "not found".
 """
 
 import contextlib
+import fnmatch
 import io
 import math
 import os
 import random
 import re
-import tempfile
-import threading
+import ssl
 import time
 from collections.abc import Callable, Iterator
-from typing import IO, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import fsspec
 
 from ..common._errors import InputError, optional
+from ._address import is_leftover
+from ._copies import COPIES
 from ._source import BadFile, one_line
+
+if TYPE_CHECKING:
+    import aiohttp
 
 _Result = TypeVar("_Result")
 PATIENCE = "MT2ENGINE_RETRY_SECONDS"  # how long a fault may last before the job stops
@@ -33,8 +38,28 @@ _XROOTD = {
     "XRD_STREAMERRORWINDOW": 0,
     "XRD_TIMEOUTRESOLUTION": 1,
 }
-_MISSING = re.compile(r"\[3011\]|no such file", re.IGNORECASE)
-_DENIED = re.compile(r"\[3010\]|\[3030\]|permission denied|auth failed", re.IGNORECASE)
+# fsspec-xrootd passes on the protocol's error code only within a message.
+_XROOTD_CODE = re.compile(r"\[(3\d{3})\]")
+_MISSING, _DENIED = {404, 410, 3011}, {401, 403, 3010, 3030}
+_SHORT_NOTICE = 1 << 14  # bytes of text, too few for a file of events
+_VERSION = ("size", "ETag", "Last-Modified", "mtime")  # what tells that a file has changed
+
+
+class _Redirected(PermissionError):
+    """The server has sent us to a page in the place of the file."""
+
+
+async def _check_redirect(response: "aiohttp.ClientResponse") -> None:
+    """A store may redirect to the data under any name, but not to a page or an error."""
+    if not response.history or response.status >= 500:  # which may pass
+        return
+    names = {own.url.path.rstrip("/").rpartition("/")[2] for own in (response.history[0], response)}
+    kind, size = response.content_type, response.content_length
+    is_notice = kind.startswith("text/") or kind.endswith(("json", "xml")) or size == 0
+    is_notice &= response.status == 200 and (size or 0) < _SHORT_NOTICE
+    if len(names) > 1 and (is_notice or "html" in kind or response.status in _MISSING):
+        response.release()
+        raise _Redirected(response.url.path)
 
 
 def _patience() -> float:
@@ -61,10 +86,12 @@ def _connect(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
         timeout = aiohttp.ClientTimeout(
             sock_connect=min(_CONNECT, _silence()), sock_read=_silence()
         )
+        client = {"timeout": timeout, "trust_env": True, "raise_for_status": _check_redirect}
         # A signed query must reach the server as it is.
-        options = {"client_kwargs": {"timeout": timeout, "trust_env": True}, "encoded": "%" in url}
+        options = {"client_kwargs": client, "encoded": "%" in url}
     elif scheme == "root":
-        options = {"timeout": _silence()}
+        # With a listing in its cache, it cannot tell that a file is missing.
+        options = {"timeout": _silence(), "use_listings_cache": False}
         for name, value in {**_XROOTD, "XRD_REQUESTTIMEOUT": _silence()}.items():
             os.environ.setdefault(name, str(value))
         optional("fsspec_xrootd", "xrootd", "a root:// address")
@@ -79,13 +106,17 @@ def _verdict(error: BaseException) -> InputError | None:
     """Return the error to stop with, or None if the fault may pass."""
     if isinstance(error, FileNotFoundError) and error.__cause__ is not None:
         error = error.__cause__
-    status, text = getattr(error, "status", None), one_line(error)
-    if isinstance(error, FileNotFoundError) or status in (404, 410) or _MISSING.search(text):
+    code = _XROOTD_CODE.search(str(error))
+    status = int(code[1]) if code else getattr(error, "status", None)
+    if isinstance(error, FileNotFoundError) or status in _MISSING:
         return BadFile("no such file")
-    if isinstance(error, PermissionError) or status in (401, 403) or _DENIED.search(text):
-        return InputError("access is denied: renew the credential, and the same command resumes")
-    if isinstance(error, NotImplementedError) or "certificate" in text.lower():
-        return InputError(f"cannot use this address ({text})")
+    if isinstance(error, PermissionError) or status in _DENIED:
+        how = f" (the server redirects to {error})" if isinstance(error, _Redirected) else ""
+        return InputError(
+            f"access is denied{how}: renew the credential, and the same command resumes"
+        )
+    if isinstance(error, NotImplementedError | ssl.SSLCertVerificationError):
+        return InputError(f"cannot use this address ({one_line(error)})")
     return None
 
 
@@ -122,48 +153,51 @@ def matching(pattern: str, query: str) -> list[str]:
     fixed = next(k for k, part in enumerate(parts) if re.search(r"[*\[]", part))
     wanted, is_web = re.compile(fsspec.utils.glob_translate(path)), "://" in path
 
-    def below(folder: str, depth: float) -> Iterator[str]:
+    def may_hold_a_match(folder: str) -> bool:
+        own = folder.split("/")
+        if is_leftover(own[-1]) and not any(map(is_leftover, parts[fixed:])):
+            return False
+        for name, part in zip(own[fixed:], parts[fixed:], strict=False):
+            if "**" in part:
+                return True
+            if not fnmatch.fnmatchcase(name, part):
+                return False
+        return len(own) < len(parts)
+
+    def below(folder: str) -> Iterator[str]:
         own = f"{folder}/{query}" if is_web else folder + query
-        entries = patiently(lambda: system.ls(own, detail=True), system.dircache.clear)
+        try:
+            entries = patiently(lambda: system.ls(own, detail=True), system.dircache.clear)
+        except InputError as error:
+            raise InputError(f"cannot list {prefix}{folder}: {error}") from None
         for entry in entries:
-            name = re.sub(r"/?\?[^/]*" if is_web else re.escape(query), "", entry["name"]).rstrip(
-                "/"
-            )
+            name = re.sub(r"/?\?[^/]*" if is_web else re.escape(query), "", entry["name"])
+            name = name.rstrip("/")
             if entry["type"] != "directory":
                 yield name
-            elif depth > 1 and name.startswith(f"{folder}/"):
-                yield from below(name, depth - 1)
+            elif name == folder and not is_web:  # fsspec-xrootd's answer when a listing fails
+                raise InputError(f"cannot list {prefix}{folder}: the server does not open it")
+            elif name.startswith(f"{folder}/") and may_hold_a_match(name):
+                yield from below(name)
 
-    try:
-        names = list(
-            below("/".join(parts[:fixed]), math.inf if "**" in path else len(parts) - fixed)
-        )
-    except InputError as error:
-        raise InputError(f"cannot list {pattern}: {error}") from None
-    return [prefix + name for name in set(names) if wanted.match(name)]
+    return [prefix + name for name in set(below("/".join(parts[:fixed]))) if wanted.match(name)]
 
 
 class RemoteFile(io.RawIOBase):
     def __init__(self, url: str) -> None:
         self._system, self._path = _connect(url)
-        self._position, self._lock = 0, threading.Lock()
-        self._copy: IO[bytes] | None = None  # of the whole file, if the server sends no less
-        size = self._patiently(lambda: self._system.info(self._path))["size"]
-        if size is None:
-            self._keep(whole := self._patiently(lambda: self._system.cat_file(self._path)))
-        self.size: int = len(whole) if size is None else size
+        self._position = 0
+        about = self._patiently(lambda: self._system.info(self._path))
+        self._key = url, *(about.get(key) for key in _VERSION)
+        self._copy = COPIES.find(self._key)
+        if about["size"] is None and self._copy is None:
+            whole = self._patiently(lambda: self._system.cat_file(self._path))
+            self._copy = COPIES.keep(self._key, whole)
+        self.size: int = self._copy[1] if self._copy else about["size"]
 
     def _patiently(self, request: Callable[[], _Result]) -> _Result:
         # A handle does not outlive its server.
         return patiently(request, lambda: self._system.invalidate_cache(self._path))
-
-    def _keep(self, whole: bytes) -> None:
-        with self._lock:
-            if self._copy is None:
-                copy = tempfile.TemporaryFile()  # noqa: SIM115
-                copy.write(whole)
-                copy.flush()
-                self._copy = copy
 
     def between(self, start: int, stop: int) -> bytes:
         """Any thread may call this."""
@@ -176,9 +210,8 @@ class RemoteFile(io.RawIOBase):
                     return data
                 if len(data) != self.size:
                     raise OSError(f"{len(data)} bytes came for a request of {stop - start}")
-                self._keep(data)  # the server ignores Range
-            assert self._copy is not None
-            return os.pread(self._copy.fileno(), stop - start, start)
+                self._copy = COPIES.keep(self._key, data)  # the server ignores Range
+            return os.pread(self._copy[0].fileno(), stop - start, start)
 
         return self._patiently(request) if stop > start else b""
 
@@ -197,8 +230,3 @@ class RemoteFile(io.RawIOBase):
 
     def seekable(self) -> bool:
         return True
-
-    def close(self) -> None:
-        if getattr(self, "_copy", None):
-            self._copy.close()  # type: ignore[union-attr]
-        super().close()

@@ -12,6 +12,7 @@ from ..common._errors import InputError
 from ..common._names import Observable
 from ..common._settings import FitSettings
 from ..common._threads import thread_count
+from ..io._copies import COPIES
 from ..io._writing import atomic
 from ..variables._histograms import Histograms
 from ._analysis import Analysis, JobSettings
@@ -81,6 +82,7 @@ def compute(
     progress, folder = Progress(how.quiet), Folder(out)
     with contextlib.ExitStack() as locked, contextlib.ExitStack() as working:
         executor = working.enter_context(how.executor())
+        working.callback(COPIES.clear)
         plan = make_plan(analysis, base, shard or (0, 1), how.chunk_size, executor)
         given = {key: getattr(analysis, key) for key in JobSettings.model_fields}
         settings = JobSettings.model_validate(given | {"samples": plan.samples})

@@ -229,6 +229,11 @@ class Evaluator:
             case ast.Subscript(ast.Name(id=name)):
                 self._refuse(node, f"is no vector: write {name}[0], {name}[1] and so on")
             case ast.BinOp(left, ast.Add() | ast.Sub() as op, right):
+                for one, other in ((left, right), (right, left)):
+                    if isinstance(other, ast.Constant):
+                        self._refuse(
+                            one, "is a vector, where a number is wanted: add .pt, or the like"
+                        )
                 a, b = self.vector(left).momenta, self.vector(right).momenta
                 return Calculated(added(a, b, 1.0 if isinstance(op, ast.Add) else -1.0))
             case ast.BinOp(left, ast.Mult(), right):

@@ -10,6 +10,7 @@ from ..common._errors import InputError, listed
 from ._assumptions import Tagger, is_a_flag
 from ._catalog import CHARGE, CODE, STATUS, Collection, look_up
 from ._first_events import FirstEvents
+from ._notes import Notes
 from ._particles import Visibility
 from ._settings import ObjectSettings, SampleSettings
 
@@ -19,7 +20,9 @@ _CODES = {
 }  # fmt: skip
 _FLAVOURS = {"electron": ("electron", "ele", "el"), "muon": ("muon", "mu")}
 _SPELLINGS = {
-    "electron": re.compile(r"(?i:elec)|(^|_|(?=E))(?i:els?|eles?|e)(?![a-z])"),
+    "electron": re.compile(
+        r"(?i:elec)|(^|_|(?=E))(?i:els?|eles?|e)(?![a-z]|[A-Z][a-z])|^Ele?(?=[A-Z])"
+    ),
     "muon": re.compile(r"(?i:muo)|(^|_|(?=M))(?i:mus?)(?![a-z])"),
     "lepton": re.compile(r"(?i:lep(ton)?s?)(?![a-z])"),
 }
@@ -158,7 +161,9 @@ def leptons(first: FirstEvents, name: str) -> Iterator[DefaultObject]:
         yield DefaultObject(name, f"{' and '.join(names)} merged{remark}", settings)
 
 
-def _tags(first: FirstEvents, name: str, jets: Collection) -> Iterator[tuple[str, Tagger | None]]:
+def _tags(
+    first: FirstEvents, name: str, jets: Collection, notes: Notes
+) -> Iterator[tuple[str, Tagger | None]]:
     """Yield each b-tag that the jets hold values for, the best first."""
     points = {
         m[0]: abs(int(m[1]) - _MEDIUM) for m in map(_WORKING_POINT.fullmatch, jets.fields) if m
@@ -179,6 +184,13 @@ def _tags(first: FirstEvents, name: str, jets: Collection) -> Iterator[tuple[str
             yield f"{field} > {_TAGGERS[known]}", Tagger(name, column, False) if is_score else None
         elif is_a_flag(values):
             yield f"{field} > 0.5", Tagger(name, column, True)
+        elif values.min() < 0.0 and len(np.unique(values[values <= 1.0])) == 1:
+            # As with a secondary vertex's significance, which only a tagged jet has.
+            notes.warnings.append(
+                f"{column} is no flag, and each jet that has a value of it is taken as {name}:"
+                f" set objects.{name}.cut to its working point"
+            )
+            yield f"{field} > 0.5", None
         else:
             raise InputError(
                 f"{column} runs from {values.min():.3g} to {values.max():.3g}, so it is no flag,"
@@ -186,11 +198,11 @@ def _tags(first: FirstEvents, name: str, jets: Collection) -> Iterator[tuple[str
             )
 
 
-def bjets(first: FirstEvents, name: str, clean: list[str]) -> Iterator[DefaultObject]:
+def bjets(first: FirstEvents, name: str, clean: list[str], notes: Notes) -> Iterator[DefaultObject]:
     source = look_up(first.collections, "jet")
     if source is None:
         return
-    for test, tagger in _tags(first, name, first.collections[source]):
+    for test, tagger in _tags(first, name, first.collections[source], notes):
         settings = ObjectSettings(collection=source, cut=f"{_JET_CUT} and {test}", clean=clean)
         yield DefaultObject(name, f"from {source}", settings, tagger)
         return

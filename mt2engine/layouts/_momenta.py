@@ -83,7 +83,7 @@ def check_size(
                     bare(field)
                 )
                 (strong if evidence and not is_light else weak).append(field)
-    elif momenta is not None and not given.columns:
+    elif momenta is not None and not given.columns and not first.known.name:
         _check_stored_size(first, name, fields, found, momenta)
     if strong:
         raise InputError(f"is {fields[strong[0]][0]} the mass or the energy of {name}? {advice}")
@@ -131,17 +131,19 @@ def _check_stored_size(
     is_muon_in_mev = (
         key == "mass" and abs(typical - _MUON_IN_MEV) < 0.05 and np.median(size[sound]) < SURELY_MEV
     )
+    # Too small an energy counts as massless: right for a lepton, and if the field is a time.
+    is_light = flavour_of(name) or bare(found[key]) == "t"
     is_squared = key == "mass" and ratio > 1.0 and re.search("2|sq", found[key].lower())
     if (
         ratio > 30.0
-        or (key == "energy" and ratio < 0.9)
+        or (key == "energy" and ratio < 0.9 and not is_light)
         or (is_muon_in_mev and flavour_of(name))
         or is_squared
     ):
         raise InputError(
             f"{column} is typically {ratio:.3g} times the momentum of {name}, so it is not its"
-            f" {key} in the"
-            f" same units: set objects.{name}.columns.{key}, or objects.{name}.massless = true"
+            f" {key} in the same units: set objects.{name}.columns.{key}, or set units (--units)"
+            f" with objects.{name}.massless = true"
         )
 
 

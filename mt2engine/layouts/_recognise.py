@@ -119,7 +119,7 @@ class Recogniser:
             yield defaults.leptons(first, name)
         if kind == "bjet" and look_up(self._collections, "jet"):
             known = "lepton" in self._objects or self._choose(defaults.leptons(first, "lepton"))
-            yield defaults.bjets(first, name, ["lepton"] if known else [])
+            yield defaults.bjets(first, name, ["lepton"] if known else [], self.notes)
         if self._truth and (
             kind == met.INVISIBLE or self._given.met or not met.measured_mets(first)
         ):

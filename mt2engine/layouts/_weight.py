@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from ..common._errors import InputError, listed
-from ._assumptions import event_weights, is_correction, other_weights
+from ..common._types import Floats
+from ._assumptions import ENOUGH, event_weights, is_correction, other_weights
 from ._first_events import FirstEvents
 from ._notes import Notes
 
@@ -21,9 +22,25 @@ _SOMETHING_ELSE = re.compile(
     r"scale_?factor|[._][xyzt]$",
     re.I,
 )
+_OF_THE_EVENT = re.compile(r"^(event|evt|ev|mc|gen)(?!_?n(um|o|r|b|$))[._]?", re.I)
 _MOST_LOOKED_AT = 200  # columns; each costs a read
 _FEW = 8  # values, below which their signs say nothing
 Evidence = Literal["strong", "weak"] | None
+
+
+def _has_the_signs_of_a_weight(values: Floats) -> bool:
+    """A few are negative, with the sizes of the others, and none lies near zero.
+
+    A charge has as many of each sign, a score passes through zero, and a placeholder stands apart.
+    """
+    positive, negative = values[values > 0.0], -values[values < 0.0]
+    if values.size < _FEW or not 0 < negative.size < 0.4 * values.size or not positive.size:
+        return False
+    typical = np.median(positive)
+    is_alike = 0.4 < np.median(negative) / typical < 2.5 and (
+        np.ptp(negative) > 0 or np.ptp(positive) == 0 or negative.size == 1
+    )
+    return bool(is_alike and np.quantile(np.abs(values), 0.03) > 0.12 * typical)
 
 
 def _evidence(first: FirstEvents, name: str) -> Evidence:
@@ -31,7 +48,7 @@ def _evidence(first: FirstEvents, name: str) -> Evidence:
     column = first.unused(name)
     if column is None:
         return None
-    named = bool(other_weights([name]))
+    named, meaning = bool(other_weights([name])), _OF_THE_EVENT.sub("", name)
     if column.counts is not None and not np.all(column.counts == 1):
         # One for each scale, say, may start with the nominal weight. One for each link does not.
         prefix = name.rpartition(".")[0]
@@ -44,10 +61,7 @@ def _evidence(first: FirstEvents, name: str) -> Evidence:
     if not values.size or not values.any():
         return None
     sizes, is_whole = np.abs(values), not np.any(values % 1.0)
-    signs_of_one_size = (
-        values.size >= _FEW and values.min() < 0.0 < values.max() and np.ptp(sizes) == 0
-    )
-    is_signed = signs_of_one_size and np.mean(values > 0.0) > 0.6  # a charge has as many of each
+    is_signed = _has_the_signs_of_a_weight(values)
     if is_correction(name):  # so the name says; but a correction lies near 1
         near_one = values.min() >= 0.0 and 0.3 < np.median(values) < 3.0
         if re.search("sum", name, re.I) or np.ptp(values) == 0:
@@ -65,12 +79,12 @@ def _evidence(first: FirstEvents, name: str) -> Evidence:
         is_a_scale = re.search("scale(?!.*[fp]b)", name, re.I) and values.min() > 0.0
         return (
             "weak"
-            if np.ptp(values) == 0 or is_a_scale or _SOMETHING_ELSE.search(name)
+            if np.ptp(values) == 0 or is_a_scale or _SOMETHING_ELSE.search(meaning)
             else "strong"
         )
-    if is_signed and not is_whole:
+    if is_signed and not is_whole and (values.size >= ENOUGH or np.ptp(sizes) == 0):
         return "strong"
-    return "weak" if is_signed or not (is_whole or _SOMETHING_ELSE.search(name)) else None
+    return "weak" if is_signed or not (is_whole or _SOMETHING_ELSE.search(meaning)) else None
 
 
 def choose_weight(first: FirstEvents, notes: Notes, setting: str, used: set[str]) -> str:

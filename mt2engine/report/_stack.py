@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 
 from ..common._types import Floats
 from ..common._yields import NOMINAL, YieldTable
-from ._figure import as_text, blank, with_residuals
+from ._figure import PALE, as_text, blank, with_residuals
 
 # Petroff's colours (arXiv:2107.02270), which the LHC experiments use, without the signal's red.
 _FILLS = ("#3f90da", "#ffa90e", "#94a4a2", "#832db6", "#a96b59", "#b9ac70", "#92dadd")
 _SIGNALS = (("#bd1f01", "-"), ("#1b7837", "--"), ("#000080", "-."), ("#e76300", ":"))
 _VARIED = list(
-    itertools.product(("--", ":", "-.", (0, (5, 1, 1, 1, 1, 1))), ("#b2182b", "#2166ac"))
+    itertools.product(("--", ":", "-.", (0, (5, 1, 1, 1, 1, 1))), ("#7b3294", "#008837"))
 )
 _BAND = {"histtype": "band", "hatch": "////", "facecolor": "none", "edgecolor": "#444444"}
 _POINTS = {"histtype": "errorbar", "color": "black", "markersize": 6, "elinewidth": 0.9}
@@ -117,7 +117,8 @@ def _draw_ratio(bottom: Axes, stack: Stack, edges: Floats) -> None:
     import mplhep
 
     expected = np.where(stack.total[0] > 0.0, stack.total[0], np.nan)
-    mplhep.histplot(expected / expected, edges, yerr=stack.error / expected, ax=bottom, **_BAND)
+    band = {"histtype": "band", "hatch": None, "facecolor": PALE, "edgecolor": "none"}
+    mplhep.histplot(expected / expected, edges, yerr=stack.error / expected, ax=bottom, **band)
     bottom.axhline(1.0, color="#444444", linewidth=0.7)
     if stack.data is not None:
         ratios, errors = stack.data[0] / expected, _poisson_errors(stack.data[0]) / expected
@@ -140,7 +141,8 @@ def _set_range(top: Axes, stack: Stack, legend_rows: int) -> None:
     if not (values := values[values > 0.0]).size:
         top.set_ylim(0.0, 1.0)
         return
-    most, free = values.max(), 0.9 - 0.09 * legend_rows  # the share of the height below the legend
+    most = max(values.max(), (stack.total[0] + stack.error).max())
+    free = 0.92 - 0.09 * legend_rows  # the share of the height below the legend
     least = max(values.min(), most * 10.0**-_DECADES)
     if most > 30.0 * least:
         top.set(yscale="log", ylim=(0.5 * least, 0.5 * least * (2.5 * most / least) ** (1 / free)))

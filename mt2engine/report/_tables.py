@@ -6,6 +6,8 @@ from typing import NamedTuple
 from ..common._counts import FAILS, Counts, Step
 from ..common._json import Json
 
+_ENDLESS = {"inf": "∞", "-inf": "−∞"}
+
 
 class TextTable(NamedTuple):
     head: Sequence[str]
@@ -53,7 +55,8 @@ def _flattened(value: object, path: str = "") -> Iterator[tuple[str, str]]:
         for key, own in value.items():
             yield from _flattened(own, f"{path}.{key}".lstrip("."))
     elif value not in (None, []):
-        yield path, ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+        items = map(str, value if isinstance(value, list) else [value])
+        yield path, ", ".join(_ENDLESS.get(item, item) for item in items)
 
 
 def settings(results: Json) -> TextTable:

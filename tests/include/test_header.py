@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from precise import awkward_events
-from support import DATA, ROOT
+from support import DATA, ROOT, program
 
 from mt2engine import get_include, mt2
 
@@ -79,11 +79,7 @@ def test_values(line, cases, tmp_path):
 
 def test_the_rdataframe_recipe_in_root(tmp_path):
     """The manual's macro, on a tree that already has a column called mt2."""
-    root = shutil.which("root", path=os.environ.get("MT2ENGINE_TEST_PROGRAMS")) or shutil.which(
-        "root"
-    )
-    if not root:
-        pytest.skip("needs ROOT")
+    root = program("root")
     import uproot
 
     events = np.random.default_rng(3).uniform(-100, 100, (6, 50_000)).astype("f4")

@@ -70,8 +70,9 @@ def test_any_style_gives_the_numbers_that_were_written(events, style, block):
 @given(EVENTS, STYLES, st.floats(0.0, 0.999))
 def test_a_file_that_is_cut_short_is_never_taken_as_whole(events, style, share):
     text = written(events, style | {"after": ""})
+    start = text.index(b"<LesHouchesEvents") + 1
     with pytest.raises(ValueError, match="closing"):
-        read(text[: int(share * len(text))])
+        read(text[: start + int(share * (len(text) - start))])
 
 
 def test_agrees_with_pylhe():

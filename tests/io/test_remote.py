@@ -4,10 +4,12 @@ import functools
 import http.server
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 from pathlib import Path
 
 import awkward as ak
@@ -15,7 +17,17 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 import uproot
-from support import SAMPLE, assert_same, cli, command, free_port, listens, results, wait_for
+from support import (
+    SAMPLE,
+    assert_same,
+    cli,
+    command,
+    free_port,
+    listens,
+    program,
+    results,
+    wait_for,
+)
 
 CHAIN = ("--chain", "lepton,bjet")
 NAMES = ["a.root", "a.parquet"]
@@ -52,6 +64,10 @@ class Handler(http.server.SimpleHTTPRequestHandler):
         self.fault = self.server.fault(self.server.requests, self.path)
         if isinstance(self.fault, int):
             return self.send_error(self.fault)
+        if isinstance(self.fault, Path):
+            self.send_response(302)
+            self.send_header("Location", str(self.fault))
+            return self.end_headers()
         path = Path(self.translate_path(self.path))
         if not path.is_file() or "Range" not in self.headers or self.fault == "whole":
             return super().send_head()
@@ -152,24 +168,123 @@ def test_a_wrong_checksum_is_found(store, tmp_path, refused):
     assert "checksum" in refused("compute", tmp_path / "a.parquet", *CHAIN, "--out", tmp_path / "o")
 
 
-@pytest.mark.skipif(not shutil.which("xrootd"), reason="needs Debian's xrootd-server")
-@pytest.mark.parametrize("name", ["a.root", "*.parquet"])
-def test_xrootd_with_a_restart_in_mid_job(name, store, tmp_path, whole, start):
-    port = free_port()
+@pytest.mark.parametrize("page", ["login.html", "login.txt", "gone"])
+@pytest.mark.parametrize("when", [0, 12])
+def test_a_redirect_to_a_sign_in_is_no_bad_file(page, when, server, store, tmp_path, refused):
+    for name in ("login.html", "login.txt"):
+        (store / name).write_text("Please sign in")
+    requests = []
+
+    def fault(_, path):
+        requests.extend([path] if "a.root" in path else [])
+        return Path(f"/{page}") if "a.root" in path and len(requests) > when else None
+
+    server.fault = fault
+    job = (f"{server.url}/a.parquet", f"{server.url}/a.root", *CHAIN, "--skip-bad-files")
+    assert "access is denied" in refused("compute", *job, "--chunk-size", 9000, "--out", tmp_path)
+    server.fault = lambda *_: None
+    assert cli("compute", *job, "--chunk-size", 9000, "--out", tmp_path) == 0
+    assert results(tmp_path)["events"]["read"] == 110_000
+
+
+def test_a_redirect_to_the_data_is_followed(server, tmp_path, whole):
+    server.fault = lambda _, path: Path("/a.root") if "other" in path else None
+    assert cli("compute", f"{server.url}/other.root", *CHAIN, "--out", tmp_path) == 0
+    assert_same(tmp_path, whole)
+
+
+def test_a_server_that_ignores_range_sends_the_file_once(server, tmp_path, whole, monkeypatch):
+    sent, copy = [], Handler.copyfile
+    monkeypatch.setattr(Handler, "copyfile", lambda *own: (sent.append(1), copy(*own)))
+    server.fault = lambda *_: "whole"
+    assert (
+        cli("compute", f"{server.url}/a.root", *CHAIN, "--chunk-size", 5000, "--out", tmp_path) == 0
+    )
+    assert_same(tmp_path, whole)
+    assert len(sent) == 1
+
+
+@pytest.fixture
+def folders(store):
+    """Two files, of which one lies in a folder that only its owner may list."""
+    for name, mode in (("open", 0o755), ("shut", 0o311)):
+        (store / "tree" / name).mkdir(parents=True, exist_ok=True)
+        shutil.copy(SAMPLE, store / "tree" / name / "b.rt.root")
+        (store / "tree" / name).chmod(mode)
+    yield store / "tree"
+    (store / "tree" / "shut").chmod(0o755)
+    shutil.rmtree(store / "tree")
+
+
+@pytest.mark.parametrize("pattern", ["*/*.root", "**/*.root", ""])
+def test_a_local_folder_that_cannot_be_listed(pattern, folders, tmp_path):
+    powers = "-dac_override,-dac_read_search"  # with which root may list anything
+    line = [program("setpriv"), "--bounding-set", powers] if os.getuid() == 0 else []
+    line += [sys.executable, "-m", "mt2engine", "compute", f"{folders}/{pattern}", *CHAIN]
+    done = subprocess.run(
+        [*line, "--skip-bad-files", "--out", tmp_path], capture_output=True, text=True
+    )
+    if done.stderr.startswith("setpriv"):
+        pytest.skip("root cannot give up its powers here")
+    assert done.returncode == 2 and f"cannot list {folders / 'shut'}" in done.stderr
+
+
+def test_a_listing_that_redirects_to_a_sign_in(server, store, folders, tmp_path, refused):
+    (store / "login.html").write_text("<html>Please sign in</html>")
+    server.fault = lambda _, path: Path("/login.html") if "shut" in path else None
+    assert "cannot list" in refused(
+        "compute", f"{server.url}/tree/*/*.root", *CHAIN, "--out", tmp_path
+    )
+
+
+@pytest.fixture
+def xrootd(store, start):
+    """Return its address, and a function that starts it."""
+    port, server = free_port(), program("xrootd")
 
     def serve():
         (store / "config").write_text(
             f"all.export {store} r/o\nall.adminpath {store}/admin\nall.pidpath {store}/admin\n"
             "xrd.allow host localhost\n"
         )
-        line = [sys.executable, "-c", LOOPBACK, port, "xrootd", "-p", port, "-c", store / "config"]
-        user = ["-R", "nobody"] * (os.getuid() == 0)
-        server = start(*line, *user, stderr=subprocess.DEVNULL)
+        line = [sys.executable, "-c", LOOPBACK, port, server, "-p", port, "-c", store / "config"]
+        user = ["-R", "nobody"] if os.getuid() == 0 else []
+        running = start(*line, *user, stderr=subprocess.DEVNULL)
         wait_for(lambda: listens(port))
-        return server
+        return running
 
+    return f"root://127.0.0.1:{port}/{store}", serve
+
+
+def test_xrootd_with_a_folder_that_it_cannot_list_and_a_missing_file(xrootd, folders, tmp_path):
+    address, serve = xrootd
+    serve()
+    options = (*CHAIN, "--skip-bad-files", "--out", tmp_path)
+    for pattern in ("tree/*/*.root", "tree/"):
+        printed = command("compute", f"{address}/{pattern}", *options, status=2)
+        assert f"cannot list {address}/tree/shut" in printed
+    command("compute", f"{address}/tree/o*/*.root", f"{address}/tree/open/absent.root", *options)
+    assert results(tmp_path)["events"]["read"] == 55_000
+    assert "no such file" in results(tmp_path)["skipped"][f"{address}/tree/open/absent.root"]
+
+
+def test_a_frozen_xrootd_is_given_up_in_the_time_that_is_said(xrootd, tmp_path, start):
+    address, serve = xrootd
+    server, patience = serve(), os.environ | {"MT2ENGINE_RETRY_SECONDS": "5"}
+    job = ("compute", f"{address}/a.root", *CHAIN, "--chunk-size", 200, "--out", tmp_path)
+    running = start(sys.executable, "-m", "mt2engine", *job, stderr=subprocess.PIPE, env=patience)
+    wait_for(lambda: len(list(tmp_path.glob("*/events/*"))) > 3 or running.poll() is not None)
+    server.send_signal(signal.SIGSTOP)
+    began, errors = time.monotonic(), running.communicate(timeout=60)[1]
+    print("TOOK", time.monotonic() - began, errors)
+    assert running.returncode == 2 and "the server failed for" in errors
+
+
+@pytest.mark.parametrize("name", ["a.root", "*.parquet"])
+def test_xrootd_with_a_restart_in_mid_job(name, xrootd, tmp_path, whole, start):
+    address, serve = xrootd
     server = serve()
-    url = f"root://127.0.0.1:{port}/{store}/{name}"
+    url = f"{address}/{name}"
     job = ("compute", url, *CHAIN, "--chunk-size", 500, "--skip-bad-files", "--out", tmp_path)
     running = start(sys.executable, "-m", "mt2engine", *job, stderr=subprocess.PIPE)
     wait_for(lambda: len(list(tmp_path.glob("*/events/*"))) > 3 or running.poll() is not None)

@@ -122,3 +122,25 @@ def test_a_report_of_the_user_stays(tmp_path, refused):
     assert "report.html" in refused("run", *job)
     assert "report.html" in refused("fit", tmp_path)
     assert (tmp_path / "report.html").read_text() == "mine"
+
+
+def test_overwrite_restarts_a_job_that_has_lost_a_part(tmp_path, whole, refused, monkeypatch):
+    job = (*JOB, "--chunk-size", 9000, "--out", tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(_checkpoint, "_SECONDS", 0.0)
+        patch.setattr("mt2engine.job._jobs.publish", lambda *_: sys.exit(9))
+        with pytest.raises(SystemExit):
+            cli(*job)
+    next(tmp_path.glob(".mt2engine/events/*")).unlink()
+    assert "--overwrite starts again" in refused(*job)
+    assert cli(*job, "--overwrite") == 0
+    assert_same(tmp_path, whole)
+
+
+def test_friend_trees_without_events(tmp_path):
+    job = (*JOB, "--no-events", "--friend-trees")
+    assert cli(*job, "--out", tmp_path / "whole") == 0
+    assert cli(*job, "--shard", "0/1", "--out", tmp_path / "shard") == 0
+    assert cli("merge", tmp_path / "shard", "--out", tmp_path / "merged") == 0
+    for folder in (tmp_path / "whole", tmp_path / "merged"):
+        assert list(folder.glob("friends/*.root")) and not (folder / "events").exists()

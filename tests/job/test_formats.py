@@ -4,7 +4,19 @@ import shutil
 
 import numpy as np
 import pytest
-from support import DATA, cli, events, histograms, results
+import uproot
+from support import DATA, cli, events, results
+
+
+def filled_bins(folder):
+    """Formats 1 and 2 left out the empty bins at the ends of an axis."""
+    found = {}
+    with uproot.open(folder / "histograms.root") as file:
+        for name, stored in file.items(cycle=False, filter_classname="TH*"):
+            places = np.nonzero(stored.variances())
+            edges = [stored.axis(k).edges()[own] for k, own in enumerate(places)]
+            found[name] = np.array([*edges, stored.values()[places], stored.variances()[places]])
+    return found
 
 
 @pytest.fixture
@@ -17,7 +29,7 @@ def stored(tmp_path):
 @pytest.mark.parametrize("name", ["format1", "format2"])
 def test_an_analysis_file_gives_the_same_values_and_bins(name, stored):
     assert cli("compute", stored / name / "analysis.toml", "--out", stored / "new", "--quiet") == 0
-    for read in (events, histograms):
+    for read in (events, filled_bins):
         old, new = read(stored / name / "output"), read(stored / "new")
         for key in old.keys() - {"file"}:
             np.testing.assert_allclose(new[key], old[key], rtol=1e-9, atol=1e-9, err_msg=key)
@@ -26,8 +38,9 @@ def test_an_analysis_file_gives_the_same_values_and_bins(name, stored):
 def test_shards_of_format_1_merge(stored):
     shards, merged = sorted((stored / "format1_shards").iterdir()), stored / "merged"
     assert cli("merge", *shards, "--out", merged) == 0
-    whole = histograms(stored / "format1" / "output")
-    assert all(np.array_equal(histograms(merged)[key], own) for key, own in whole.items())
+    whole = filled_bins(stored / "format1" / "output")
+    found = filled_bins(merged)
+    assert all(np.array_equal(found[key], own) for key, own in whole.items())
     assert (
         results(merged)["events"]["used"] == results(DATA / "format1" / "output")["events"]["used"]
     )
@@ -46,7 +59,8 @@ def test_a_folder_of_format_2_merges_and_fits(stored):
     assert cli("merge", shard, "--out", merged) == 0
     for key in ("events", "variations", "simulated", "settings"):
         assert results(merged)[key] == results(shard)[key]
-    assert all(np.array_equal(histograms(merged)[k], x) for k, x in histograms(shard).items())
+    found = filled_bins(merged)
+    assert all(np.array_equal(found[key], own) for key, own in filled_bins(shard).items())
     assert cli("fit", merged, "--quiet") == 0
     assert results(merged)["masses"]["M1"]["value"] == pytest.approx(80, abs=0.1)
 

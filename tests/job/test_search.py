@@ -117,7 +117,7 @@ def search(tmp_path_factory):
 
 def test_the_report_opens_on_the_cutflow_and_the_variables(search, first_screen):
     text = first_screen(search)
-    assert "fails ll > 20" in text and "mt2(lepton[0], lepton[1], met)" in text
+    assert "ll > 20" in text and "mt2(lepton[0], lepton[1], met)" in text
 
 
 def test_values_and_the_friend_tree(search):

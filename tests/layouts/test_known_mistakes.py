@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 from support import DATA, cli, events
 
-FOLDER = DATA / "mistakes"
-CASES = json.loads((FOLDER / "expected.json").read_text())
+CASES = [
+    pytest.param(DATA / folder, case, id=" ".join([folder, *case["inputs"]]))
+    for folder in ("mistakes", "guesses")
+    for case in json.loads((DATA / folder / "expected.json").read_text())
+]
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: " ".join(case["inputs"]))
-def test_right_or_refused_by_name(case, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(FOLDER)
+@pytest.mark.parametrize(("folder", "case"), CASES)
+def test_right_or_refused_by_name(folder, case, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
     options = ("--chain", case["chain"], "--test-masses", 0, "--out", tmp_path)
     if status := cli("compute", *case["inputs"], *options):
         message = capsys.readouterr().err.splitlines()[-1]

@@ -92,7 +92,10 @@ def test_a_list_that_one_column_misses_drops_its_event(write, compute):
 
 def test_a_missing_mass_and_degrees_are_pointed_out(write, compute):
     results = compute(write(bjet_mass=None, lepton_phi=57.3 * COLUMNS["lepton_phi"]), *CHAIN)[1]
-    assert "bjet: massless, as it has no mass or energy column" in results["choices"]
+    assert (
+        "bjet: massless, having looked for a mass or an energy in pt, eta, phi"
+        in results["choices"]
+    )
     assert "radians" in results["warnings"][0]
 
 

@@ -1,0 +1,211 @@
+"""Whole searches: from ntuples to yields, a workspace and a limit."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import awkward as ak
+import distributed
+import numpy as np
+import pyhf
+import pytest
+import uproot
+from searches import FOLDER, NAMES, assert_yields, variant, yields
+from support import cli, command, events, results, wait_for, write_tree
+
+from mt2engine import run
+
+
+@pytest.fixture(scope="module")
+def blinded(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("blinded")
+    command("run", FOLDER / "two_leptons.toml", "--friend-trees", "--out", folder)
+    return folder
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_whole_and_in_shards(name, tmp_path):
+    job = ("compute", FOLDER / f"{name}.toml", "--quiet")
+    assert cli(*job, "--out", tmp_path / "whole") == 0
+    shards = [tmp_path / str(k) for k in range(3)]
+    for k, shard in enumerate(shards):
+        assert cli(*job, "--shard", f"{k}/3", "--chunk-size", 400, "--out", shard) == 0
+    assert cli("merge", *shards, "--out", tmp_path / "merged") == 0
+    for folder in ("whole", "merged"):
+        assert_yields(tmp_path / folder, FOLDER / f"{name}.csv")
+    np.testing.assert_allclose(*(events(tmp_path / own)["weight"] for own in ("whole", "merged")))
+
+
+def test_on_dask(tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **options) as cluster:
+        address = cluster.scheduler_address
+        assert (
+            cli("compute", FOLDER / "hadronic.toml", "--scheduler", address, "--out", tmp_path) == 0
+        )
+    assert_yields(tmp_path, FOLDER / "hadronic.csv")
+
+
+def test_after_a_kill(tmp_path, start):
+    job = ("compute", FOLDER / "two_lepton_stop.toml", "--chunk-size", 60, "--out", tmp_path)
+    running = start(sys.executable, "-m", "mt2engine", *job, stderr=subprocess.DEVNULL)
+    wait_for((tmp_path / ".mt2engine" / "first.npz").exists)
+    running.kill()
+    running.wait()
+    assert "resuming" in command(*job)
+    assert_yields(tmp_path, FOLDER / "two_lepton_stop.csv")
+
+
+@pytest.mark.parametrize("damage", ["cut short", "a basket"])
+@pytest.mark.parametrize("stored", [True, False])
+def test_a_skipped_file_does_not_count_in_the_sum_of_weights(damage, stored, tmp_path):
+    content = bytearray((FOLDER / "top_b.root").read_bytes())
+    place = uproot.open(FOLDER / "top_b.root")["Events"]["MET_pt"].member("fBasketSeek")[0] + 100
+    content[place : place + 200] = bytes(200)
+    (tmp_path / "bad.root").write_bytes(content if damage == "a basket" else content[:50_000])
+    changes = [] if stored else [('sum_of_weights = "Runs.genEventSumw"', "")]
+    good = variant("hadronic", tmp_path / "good", *changes)
+    bad = variant("hadronic", tmp_path, ('"top_b.root"', '"bad.root", "top_b.root"'), *changes)
+    assert cli("compute", good, "--out", tmp_path / "truth") == 0
+    assert cli("compute", bad, "--skip-bad-files", "--out", tmp_path / "o") == 0
+    assert len(results(tmp_path / "o")["skipped"]) == 1
+    assert_yields(tmp_path / "o", tmp_path / "truth" / "yields.csv")
+
+
+def test_sums_of_weights_by_default_and_in_files_with_no_events(tmp_path):
+    columns = {
+        "MET_pt": [50.0, 80.0, 90.0],
+        "MET_phi": [0.0, 1.0, 2.0],
+        "genWeight": [1.0, 2.0, 5.0],
+    }
+    for name, size in (("empty", 0), ("full", 3)):
+        write_tree(
+            tmp_path / f"{name}.root", {k: np.array(own)[:size] for k, own in columns.items()}
+        )
+        with uproot.update(tmp_path / f"{name}.root") as file:
+            file.mktree("Runs", {"sumw": float}).extend({"sumw": [4.0, 6.0]})
+    shared = {"files": str(tmp_path / "*.root"), "cross_section": 2.0}
+    processes = [{"name": "a", **shared}, {"name": "b", "sum_of_weights": "Runs.sumw", **shared}]
+    search = {"luminosity": 3, "weight": "2 * genWeight", "regions": {"r": {"cuts": "met > 60"}}}
+    run(search | {"processes": processes}, out=tmp_path / "o", quiet=True)
+    found = yields(tmp_path / "o" / "yields.csv")
+    assert found["r", "0", "a", "nominal"][1] == pytest.approx(14 * 6000 / 8)
+    assert found["r", "0", "b", "nominal"][1] == pytest.approx(14 * 6000 / 20)
+
+
+def test_the_workspace_and_a_limit(blinded):
+    workspace = pyhf.Workspace(json.loads((blinded / "workspace.json").read_text()))
+    model, truth = workspace.model(), yields(FOLDER / "two_leptons.csv")
+    assert workspace.channels == ["CR_WW", "CR_top", "SR_DF_0J", "SR_SF_1J"]
+    assert workspace.observations["CR_top"] == [truth["CR_top", "0", "data", "nominal"][0]]
+    for variation, changes in (
+        ("nominal", {}),
+        ("jes_up", {"jes": 1}),
+        ("scale_down", {"scale": -1}),
+    ):
+        values = model.config.suggested_init()
+        for name, value in {"mu": 2.0, **changes}.items():
+            values[model.config.par_slice(name).start] = value
+        top, signal = (truth["CR_top", "0", own, variation][1] for own in ("top", "signal"))
+        found = model.expected_actualdata(values)[model.config.channel_slices["CR_top"]]
+        assert found == pytest.approx([top + 2 * signal], rel=1e-5)
+    values = [
+        0.0 if name == "mu" else x
+        for name, x in zip(model.config.par_names, model.config.suggested_init(), strict=True)
+    ]
+    expected = model.expected_actualdata(values)[model.config.channel_slices["SR_DF_0J"]]
+    assert workspace.observations["SR_DF_0J"] == pytest.approx(expected)
+
+    def cls(strength):
+        line = [Path(sys.executable).with_name("pyhf"), "cls", blinded / "workspace.json"]
+        printed = subprocess.check_output([*line, "--test-poi", str(strength)])
+        return json.loads(printed)["CLs_exp"][2]
+
+    assert cls(8) < 0.05 < cls(0.5)
+
+
+def test_events_and_friend_trees_tell_the_process_and_the_regions(blinded):
+    found, truth = events(blinded), yields(FOLDER / "two_leptons.csv")
+    for (region, place, process, variation), (count, weight, _) in truth.items():
+        own = (found["process"] == process) & found[f"region_{region}"]
+        if f"bin_{region}" in found:
+            own &= found[f"bin_{region}"] == int(place)
+        if variation == "nominal":
+            assert (own.sum(), found["weight"][own].sum()) == pytest.approx((count, weight), 1e-5)
+    friend = uproot.open(next(blinded.glob("friends/*signal*")))["mt2"].arrays()
+    assert set(friend.process.tolist()) == {"signal"} and len(friend) == 3000
+    assert ak.sum(friend.weight[friend.region_tight]) == pytest.approx(
+        truth["tight", "0", "signal", "nominal"][1], 1e-5
+    )
+
+
+def test_blind_data_leave_no_trace(blinded, tmp_path):
+    """Where the blind events fail the last cut instead, every output is the same."""
+    opened = variant("two_leptons", tmp_path, ("blind = true", ""))
+    assert cli("compute", opened, "--out", tmp_path / "open") == 0
+    seen = events(tmp_path / "open")
+    hidden = seen["entry"][(seen["process"] == "data") & seen["region_tight"]]
+    assert len(hidden) > 10
+    columns = uproot.open(FOLDER / "data.root")["Events"].arrays()
+    factor = np.where(np.isin(np.arange(len(columns)), hidden), 0.0, 1.0)
+    changed = {name: columns[name] for name in columns.fields if not name.startswith("n")}
+    for name in ("Electron", "Muon"):  # the pair's mass then vanishes, and nothing before it moves
+        changed |= {f"{name}_{own}": changed[f"{name}_{own}"] * factor for own in ("eta", "phi")}
+    (tmp_path / "other").mkdir()
+    write_tree(tmp_path / "other" / "data.root", changed)
+    assert cli("compute", variant("two_leptons", tmp_path / "other"), "--out", tmp_path / "o") == 0
+    for name in ("yields.csv", "workspace.json"):
+        assert (blinded / name).read_text() == (tmp_path / "o" / name).read_text()
+    one, two = results(blinded), results(tmp_path / "o")
+    assert one["regions"] == two["regions"] and one["yields"] == two["yields"]
+    assert one["events"]["used"] == two["events"]["used"]
+    assert np.array_equal(events(blinded)["entry"], events(tmp_path / "o")["entry"])
+    with (
+        uproot.open(blinded / "histograms.root") as a,
+        uproot.open(tmp_path / "o" / "histograms.root") as b,
+    ):
+        assert all(
+            np.array_equal(own.values(), b[key].values())
+            for key, own in a.items(filter_classname="TH*")
+        )
+    friend = uproot.open(next(blinded.glob("friends/*data*")))["mt2"].arrays()
+    assert not ak.any(friend.used[hidden]) and np.isnan(friend.mt2_ll[hidden].to_numpy()).all()
+
+
+def test_the_page(blinded, first_screen):
+    text = first_screen(blinded)
+    assert "SR_DF_0J | 0.74 ± 0.74" in text and "blind" in text
+    assert text.index("HLT_any") < text.index("baseline.count == 2") and "(95%)" in text
+
+
+def test_names_stay_text(tmp_path, first_screen):
+    name = 't$\\bar{t$ <script>, "x"'
+    path = variant(
+        "hadronic", tmp_path, ('"top"', json.dumps(name)), ("regions.signal", "regions.'_a/$b <i>'")
+    )
+    run(path, out=tmp_path / "o", quiet=True, variations={})
+    assert ("_a/$b <i>", "0", name, "nominal") in yields(tmp_path / "o" / "yields.csv")
+    assert "_a/$b <i>" in first_screen(tmp_path / "o")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("[regions.balanced]", '[regions.balanced]\nwithin = "signal"', "lie within each other"),
+        ('within = "balanced"', 'within = "balance"', "did you mean 'balanced'"),
+        ('"mt(lepton[0], met)"', '"y"\ny = "mt_l"', "mt_l → y → mt_l"),
+        ('collection = "Jet"', 'collection = "jet"', "made from each other"),
+        ("cutBased >= 1", "all(dr(self, j) > 1 for j in jet)", "made from each other"),
+        ("[0, 50, 100]", "[0, 100, 50]", "must rise"),
+        ("mt(lepton[0], met)", "lepton[0].cutBased", "muon has no field 'cutBased'"),
+        ("1.5e6", "0", "must be above zero"),
+        ("Runs.genEventSumw", "Runs.genEventSum", "did you mean"),
+        ("luminosity = 137", "", "needs the luminosity"),
+        ('name = "top"', 'name = "=1+1"', "formula"),
+    ],
+)
+def test_a_mistake_gets_one_line_before_any_work(old, new, words, tmp_path, refused):
+    path = variant("hadronic", tmp_path, (old, new))
+    assert words in refused("compute", path, "--out", tmp_path / "o")
+    assert not (tmp_path / "o").exists()

@@ -1,0 +1,35 @@
+"""The three searches in `data/searches`, whose yields come from a plain loop over the events."""
+
+import csv
+
+import pytest
+from support import DATA
+
+FOLDER = DATA / "searches"
+NAMES = ["two_lepton_stop", "two_leptons", "hadronic"]
+
+
+def yields(path):
+    with open(path, encoding="utf-8", newline="") as file:
+        rows = [list(row.values()) for row in csv.DictReader(file)]
+    return {tuple(row[:4]): [float(x) for x in row[4:7]] for row in rows if int(row[4])}
+
+
+def assert_yields(folder, truth):
+    found, truth = yields(folder / "yields.csv"), yields(truth)
+    assert found.keys() == truth.keys()
+    for key, (count, *weights) in truth.items():
+        assert found[key][0] == count and found[key][1:] == pytest.approx(weights, rel=1e-5), key
+
+
+def variant(name, folder, *changes):
+    """Write a search with some of its text replaced, beside links to its files."""
+    text = (FOLDER / f"{name}.toml").read_text()
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    folder.mkdir(exist_ok=True)
+    for path in (path for path in FOLDER.glob("*.root") if not (folder / path.name).exists()):
+        (folder / path.name).symlink_to(path)
+    (folder / "a.toml").write_text(text)
+    return folder / "a.toml"
