@@ -31,8 +31,8 @@ def external(name):
 
 
 def program(name):
-    """Find a program that is not ours. MT2ENGINE_TEST_PROGRAMS may list more folders, as PATH does."""
-    folders = os.pathsep.join([os.environ.get("MT2ENGINE_TEST_PROGRAMS", ""), os.environ["PATH"]])
+    """Find a program on PATH, or in the folders that MT2ENGINE_TEST_PROGRAMS lists likewise."""
+    folders = os.pathsep.join([os.environ["PATH"], os.environ.get("MT2ENGINE_TEST_PROGRAMS", "")])
     return shutil.which(name, path=f"{folders}:/usr/sbin") or pytest.skip(
         f"needs the program {name}"
     )

@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import BinaryIO, cast
 
+from ..common._errors import InputError
 from ._address import Address
 from ._foreign import refuse_if_foreign
 from ._source import BadFile, Source, blaming
@@ -24,7 +25,8 @@ _PREAMBLE = 1 << 20  # bytes of free text that may stand before a Les Houches fi
 
 
 @contextlib.contextmanager
-def opened(address: Address) -> Iterator[Source]:
+def opened(address: Address, known_size: int | None = None) -> Iterator[Source]:
+    """A file that no longer has its `known_size` is not damaged, but another file."""
     with contextlib.ExitStack() as stack:
         with blaming(address.shown):
             if address.is_remote:
@@ -39,6 +41,11 @@ def opened(address: Address) -> Iterator[Source]:
                     return os.pread(stream.fileno(), stop - start, start)
 
             size = stream.seek(0, os.SEEK_END)
+            if known_size not in (None, size):
+                raise InputError(
+                    f"it had {known_size:,} bytes when the job began, and now has {size:,}: if that"
+                    " is a fault of access, the same command resumes"
+                )
             source = stack.enter_context(contextlib.closing(_open(address, stream, between, size)))
         source.size = size
         yield source

@@ -4,16 +4,13 @@ fsspec's own file objects do neither: they take a short reply for the end of the
 HTTP they call every failure to open "not found".
 """
 
-import contextlib
 import fnmatch
+import functools
 import io
-import math
 import os
-import random
 import re
-import ssl
-import time
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, TypeVar
 
 import fsspec
@@ -21,16 +18,14 @@ import fsspec
 from ..common._errors import InputError, optional
 from ._address import is_leftover
 from ._copies import COPIES
-from ._source import BadFile, one_line
+from ._retry import MISSING, Redirected, patiently, silence
+from ._source import one_line
 
 if TYPE_CHECKING:
-    import aiohttp
+    from aiohttp import TraceRequestEndParams, TraceRequestStartParams
 
 _Result = TypeVar("_Result")
-PATIENCE = "MT2ENGINE_RETRY_SECONDS"  # how long a fault may last before the job stops
-_LONGEST_SILENCE = 600
-_SECONDS, _FIRST_WAIT, _LONGEST_WAIT = 30.0, 0.25, 15.0
-_CONNECT, _LEAST_SILENCE = 15, 5  # seconds after which one attempt has failed
+_CONNECT = 15  # seconds
 # XRootD's client would try for minutes by itself, and then shun the server for half an hour.
 _XROOTD = {
     "XRD_CONNECTIONWINDOW": 5,
@@ -38,43 +33,39 @@ _XROOTD = {
     "XRD_STREAMERRORWINDOW": 0,
     "XRD_TIMEOUTRESOLUTION": 1,
 }
-# fsspec-xrootd passes on the protocol's error code only within a message.
-_XROOTD_CODE = re.compile(r"\[(3\d{3})\]")
-_MISSING, _DENIED = {404, 410, 3011}, {401, 403, 3010, 3030}
 _SHORT_NOTICE = 1 << 14  # bytes of text, too few for a file of events
 _VERSION = ("size", "ETag", "Last-Modified", "mtime")  # what tells that a file has changed
 
 
-class _Redirected(PermissionError):
-    """The server has sent us to a page in the place of the file."""
+async def _note_name(_: object, request: SimpleNamespace, start: "TraceRequestStartParams") -> None:
+    request.name = _name_in(start.url.path)
 
 
-async def _check_redirect(response: "aiohttp.ClientResponse") -> None:
+def _name_in(path: str) -> str:
+    return path.rstrip("/").rpartition("/")[2]
+
+
+async def _check_redirect(
+    _: object, request: SimpleNamespace, end: "TraceRequestEndParams"
+) -> None:
     """A store may redirect to the data under any name, but not to a page or an error."""
-    if not response.history or response.status >= 500:  # which may pass
+    response = end.response
+    if _name_in(response.url.path) == request.name or response.status >= 500:  # which may pass
         return
-    names = {own.url.path.rstrip("/").rpartition("/")[2] for own in (response.history[0], response)}
     kind, size = response.content_type, response.content_length
     is_notice = kind.startswith("text/") or kind.endswith(("json", "xml")) or size == 0
     is_notice &= response.status == 200 and (size or 0) < _SHORT_NOTICE
-    if len(names) > 1 and (is_notice or "html" in kind or response.status in _MISSING):
+    if is_notice or "html" in kind or response.status in MISSING:
         response.release()
-        raise _Redirected(response.url.path)
+        raise Redirected(response.url.path)
 
 
-def _patience() -> float:
-    try:
-        seconds = float(os.environ.get(PATIENCE, _SECONDS))
-    except ValueError:
-        seconds = math.nan
-    if not seconds >= 0.0:
-        raise InputError(f"{PATIENCE} must be a number of seconds")
-    return seconds
-
-
-def _silence() -> int:
-    """A server that says nothing gets no longer than one that fails."""
-    return math.ceil(min(max(_patience(), _LEAST_SILENCE), _LONGEST_SILENCE))
+@functools.cache  # fsspec keeps one session for each set of options
+def _watching_redirects() -> object:
+    watcher = optional("aiohttp", "http", "reading over HTTP").TraceConfig()
+    watcher.on_request_start.append(_note_name)
+    watcher.on_request_end.append(_check_redirect)
+    return watcher
 
 
 def _connect(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
@@ -83,16 +74,14 @@ def _connect(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
     if scheme in ("http", "https"):
         optional("requests", "http", "reading over HTTP")
         aiohttp = optional("aiohttp", "http", "reading over HTTP")
-        timeout = aiohttp.ClientTimeout(
-            sock_connect=min(_CONNECT, _silence()), sock_read=_silence()
-        )
-        client = {"timeout": timeout, "trust_env": True, "raise_for_status": _check_redirect}
+        timeout = aiohttp.ClientTimeout(sock_connect=min(_CONNECT, silence()), sock_read=silence())
+        client = {"timeout": timeout, "trust_env": True, "trace_configs": [_watching_redirects()]}
         # A signed query must reach the server as it is.
         options = {"client_kwargs": client, "encoded": "%" in url}
     elif scheme == "root":
         # With a listing in its cache, it cannot tell that a file is missing.
-        options = {"timeout": _silence(), "use_listings_cache": False}
-        for name, value in {**_XROOTD, "XRD_REQUESTTIMEOUT": _silence()}.items():
+        options = {"timeout": silence(), "use_listings_cache": False}
+        for name, value in {**_XROOTD, "XRD_REQUESTTIMEOUT": silence()}.items():
             os.environ.setdefault(name, str(value))
         optional("fsspec_xrootd", "xrootd", "a root:// address")
     try:
@@ -100,48 +89,6 @@ def _connect(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
     except (ImportError, ValueError) as error:
         raise InputError(f"cannot read {scheme}:// addresses: {one_line(error)}") from None
     return system, path
-
-
-def _verdict(error: BaseException) -> InputError | None:
-    """Return the error to stop with, or None if the fault may pass."""
-    if isinstance(error, FileNotFoundError) and error.__cause__ is not None:
-        error = error.__cause__
-    code = _XROOTD_CODE.search(str(error))
-    status = int(code[1]) if code else getattr(error, "status", None)
-    if isinstance(error, FileNotFoundError) or status in _MISSING:
-        return BadFile("no such file")
-    if isinstance(error, PermissionError) or status in _DENIED:
-        how = f" (the server redirects to {error})" if isinstance(error, _Redirected) else ""
-        return InputError(
-            f"access is denied{how}: renew the credential, and the same command resumes"
-        )
-    if isinstance(error, NotImplementedError | ssl.SSLCertVerificationError):
-        return InputError(f"cannot use this address ({one_line(error)})")
-    return None
-
-
-def patiently(request: Callable[[], _Result], reset: Callable[[], object]) -> _Result:
-    seconds, began, wait = _patience(), time.monotonic(), _FIRST_WAIT
-    end = began + seconds
-    while True:
-        try:
-            return request()
-        except (MemoryError, InputError):
-            raise
-        except Exception as error:
-            if verdict := _verdict(error):
-                raise verdict from None
-            if time.monotonic() >= end:
-                cause, took = one_line(error.__cause__ or error), time.monotonic() - began
-                raise InputError(
-                    f"the server failed for {took:.0f} s ({cause}); the same command resumes,"
-                    f" and {PATIENCE} sets how long to try"
-                ) from None
-        # At random, so that a thousand jobs do not all come back at once.
-        time.sleep(max(min(wait * random.uniform(0.7, 1.3), end - time.monotonic()), 0.0))
-        wait = min(2.0 * wait, _LONGEST_WAIT)
-        with contextlib.suppress(Exception):
-            reset()
 
 
 def matching(pattern: str, query: str) -> list[str]:
@@ -167,7 +114,7 @@ def matching(pattern: str, query: str) -> list[str]:
     def below(folder: str) -> Iterator[str]:
         own = f"{folder}/{query}" if is_web else folder + query
         try:
-            entries = patiently(lambda: system.ls(own, detail=True), system.dircache.clear)
+            entries = patiently(pattern, lambda: system.ls(own, detail=True), system.dircache.clear)
         except InputError as error:
             raise InputError(f"cannot list {prefix}{folder}: {error}") from None
         for entry in entries:
@@ -186,7 +133,7 @@ def matching(pattern: str, query: str) -> list[str]:
 class RemoteFile(io.RawIOBase):
     def __init__(self, url: str) -> None:
         self._system, self._path = _connect(url)
-        self._position = 0
+        self._url, self._position = url, 0
         about = self._patiently(lambda: self._system.info(self._path))
         self._key = url, *(about.get(key) for key in _VERSION)
         self._copy = COPIES.find(self._key)
@@ -197,7 +144,7 @@ class RemoteFile(io.RawIOBase):
 
     def _patiently(self, request: Callable[[], _Result]) -> _Result:
         # A handle does not outlive its server.
-        return patiently(request, lambda: self._system.invalidate_cache(self._path))
+        return patiently(self._url, request, lambda: self._system.invalidate_cache(self._path))
 
     def between(self, start: int, stop: int) -> bytes:
         """Any thread may call this."""

@@ -60,7 +60,7 @@ def _batches(
     dataset: Dataset, chunk: Chunk, tally: Tally
 ) -> Generator[dict[str, Column], None, None]:
     """Whatever goes wrong in reading is the file's fault."""
-    with opened(chunk.address) as source, blaming(chunk.address.shown):
+    with opened(chunk.address, chunk.size) as source, blaming(chunk.address.shown):
         pieces = [(chunk.start, chunk.stop)]
         if not chunk.indexed:
             found = FileIndex.of(source, dataset)

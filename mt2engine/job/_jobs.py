@@ -13,6 +13,7 @@ from ..common._names import Observable
 from ..common._settings import FitSettings
 from ..common._threads import thread_count
 from ..io._copies import COPIES
+from ..io._retry import GIVEN_UP
 from ..io._writing import atomic
 from ..variables._histograms import Histograms
 from ._analysis import Analysis, JobSettings
@@ -81,8 +82,9 @@ def compute(
     """Fill an output folder; with `fit`, also fit it and write its report."""
     progress, folder = Progress(how.quiet), Folder(out)
     with contextlib.ExitStack() as locked, contextlib.ExitStack() as working:
-        executor = working.enter_context(how.executor())
         working.callback(COPIES.clear)
+        working.callback(GIVEN_UP.clear)
+        executor = working.enter_context(how.executor())
         plan = make_plan(analysis, base, shard or (0, 1), how.chunk_size, executor)
         given = {key: getattr(analysis, key) for key in JobSettings.model_fields}
         settings = JobSettings.model_validate(given | {"samples": plan.samples})

@@ -36,7 +36,11 @@ class Chunk(NamedTuple):
     name: str  # of the file, as it is shown
     start: int
     stop: int  # for a small file that has not been opened, only an estimate
-    indexed: bool = True
+    size: int | None  # of the file in bytes, if it has been opened
+
+    @property
+    def indexed(self) -> bool:
+        return self.size is not None
 
 
 @dataclass
@@ -150,10 +154,11 @@ class _Planner:
             )
             chunk = functools.partial(Chunk, len(plan.datasets) - 1, number, address, name)
             if known is None:
-                plan.chunks.append(chunk(0, small[k], False))
+                plan.chunks.append(chunk(0, small[k], None))
             elif k in own_shares:
                 start, stop = (math.floor(share * known.entries) for share in own_shares[k])
-                plan.chunks += itertools.starmap(chunk, known.pieces(start, stop, self.chunk_size))
+                pieces = known.pieces(start, stop, self.chunk_size)
+                plan.chunks += [chunk(*piece, known.size) for piece in pieces]
         self.files += len(addresses)
         stores_sums = dataset.process is not None and isinstance(
             dataset.process.sum_of_weights, str

@@ -53,9 +53,9 @@ def test_the_header_is_current(tmp_path):
 def test_values(line, cases, tmp_path):
     compiler, *flags = line.split()
     emulator = ["qemu-aarch64"] if "aarch64" in line else []
-    for program in (compiler, *emulator, *([ARM] if emulator else [])):
-        if not shutil.which(program):
-            pytest.skip(f"needs {program}")
+    for needed in (compiler, *emulator, *([ARM] if emulator else [])):
+        if not shutil.which(needed):
+            pytest.skip(f"needs {needed}")
     flags += ["-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror", "-pthread"]
     sources = [HERE / "values.cpp", HERE / "lester.cpp"]
     subprocess.run(

@@ -3,6 +3,7 @@
 import functools
 import http.server
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -69,7 +70,12 @@ class Handler(http.server.SimpleHTTPRequestHandler):
             self.send_header("Location", str(self.fault))
             return self.end_headers()
         path = Path(self.translate_path(self.path))
-        if not path.is_file() or "Range" not in self.headers or self.fault == "whole":
+        if (
+            not path.is_file()
+            or "Range" not in self.headers
+            or self.fault == "whole"
+            or "login" in self.path
+        ):
             return super().send_head()
         first, last = map(int, self.headers["Range"].split("=")[1].split("-"))
         part = path.read_bytes()[first : last + 1]
@@ -85,7 +91,7 @@ class Handler(http.server.SimpleHTTPRequestHandler):
 
 @pytest.fixture
 def server(store, monkeypatch):
-    monkeypatch.setattr("mt2engine.io._remote._FIRST_WAIT", 0.01)
+    monkeypatch.setattr("mt2engine.io._retry._FIRST_WAIT", 0.01)
     handler = functools.partial(Handler, directory=store)
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         server.requests, server.fault = 0, lambda *_: None
@@ -274,10 +280,11 @@ def test_a_frozen_xrootd_is_given_up_in_the_time_that_is_said(xrootd, tmp_path, 
     job = ("compute", f"{address}/a.root", *CHAIN, "--chunk-size", 200, "--out", tmp_path)
     running = start(sys.executable, "-m", "mt2engine", *job, stderr=subprocess.PIPE, env=patience)
     wait_for(lambda: len(list(tmp_path.glob("*/events/*"))) > 3 or running.poll() is not None)
+    assert running.poll() is None
     server.send_signal(signal.SIGSTOP)
     began, errors = time.monotonic(), running.communicate(timeout=60)[1]
-    print("TOOK", time.monotonic() - began, errors)
-    assert running.returncode == 2 and "the server failed for" in errors
+    said = int(re.search(r"the server failed for (\d+) s", errors)[1])
+    assert running.returncode == 2 and time.monotonic() - began < 2 * said + 2
 
 
 @pytest.mark.parametrize("name", ["a.root", "*.parquet"])

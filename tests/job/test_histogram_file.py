@@ -48,6 +48,9 @@ def test_statistics_and_labels(files):
     whole, found = uproot.open(files[2]), events(files[2].parent)
     assert whole["binned"].member("fEntries") == len(found["entry"])
     stored = whole["mt2_221_m0_by_isr"]
-    truth = np.sum(found["weight"] * found["mt2_221_m0"] * found["isr_pt"])
-    assert stored.member("fTsumwxy") == pytest.approx(truth, rel=0.02)
+    x, y = (  # at the centres of their bins, as ROOT's ResetStats has them
+        axis.centers()[np.digitize(found[name], axis.edges()) - 1]
+        for axis, name in zip(stored.axes, ("mt2_221_m0", "isr_pt"), strict=True)
+    )
+    assert stored.member("fTsumwxy") == pytest.approx(np.sum(found["weight"] * x * y))
     assert "GeV" not in whole["sinh_eta_x1_n2"].axis().member("fTitle")
