@@ -10,21 +10,38 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ._run import run
+    from .codegen._pointers import CFunction
     from .common._errors import InputError
+    from .common._verdict import Finding, Verdict
     from .edges._fit import fit_endpoint
+    from .edges._result import EndpointFit
     from .kernel._embedded import get_include, mt2_array_cfunc, mt2_cfunc
-    from .kernel._invisibles import invisible_momenta, maos_pz
+    from .kernel._invisibles import InvisibleMomenta, invisible_momenta, maos_pz
     from .kernel._mt2 import mt2
+    from .masses._results import Interval, MassFit, Method, Solution
     from .masses._solve import solve_masses
+    from .report._result import RunResult
     from .theory import endpoint, kink_angle
-    from .vectors._hemispheres import hemispheres
-    from .vectors._relatives import m2, m2_momenta, mct, mt2w
+    from .vectors._hemispheres import Hemisphere, hemispheres
+    from .vectors._relatives import M2Momenta, m2, m2_momenta, mct, mt2w
     from .vectors._subsystem import subsystem_mt2, subsystem_mt2_perp
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
+    "CFunction",
+    "EndpointFit",
+    "Finding",
+    "Hemisphere",
     "InputError",
+    "Interval",
+    "InvisibleMomenta",
+    "M2Momenta",
+    "MassFit",
+    "Method",
+    "RunResult",
+    "Solution",
+    "Verdict",
     "endpoint",
     "fit_endpoint",
     "get_include",
@@ -46,16 +63,21 @@ __all__ = [
 ]
 
 _HOMES = {
-    ".common._errors": ["InputError"],
-    ".edges._fit": ["fit_endpoint"],
     "._run": ["run"],
+    ".codegen._pointers": ["CFunction"],
+    ".common._errors": ["InputError"],
+    ".common._verdict": ["Finding", "Verdict"],
+    ".edges._fit": ["fit_endpoint"],
+    ".edges._result": ["EndpointFit"],
     ".kernel._embedded": ["get_include", "mt2_array_cfunc", "mt2_cfunc"],
-    ".kernel._invisibles": ["invisible_momenta", "maos_pz"],
+    ".kernel._invisibles": ["InvisibleMomenta", "invisible_momenta", "maos_pz"],
     ".kernel._mt2": ["mt2"],
-    ".vectors._hemispheres": ["hemispheres"],
-    ".vectors._relatives": ["m2", "m2_momenta", "mct", "mt2w"],
+    ".masses._results": ["Interval", "MassFit", "Method", "Solution"],
     ".masses._solve": ["solve_masses"],
+    ".report._result": ["RunResult"],
     ".theory": ["endpoint", "kink_angle"],
+    ".vectors._hemispheres": ["Hemisphere", "hemispheres"],
+    ".vectors._relatives": ["M2Momenta", "m2", "m2_momenta", "mct", "mt2w"],
     ".vectors._subsystem": ["subsystem_mt2", "subsystem_mt2_perp"],
 }
 

@@ -31,7 +31,7 @@ def run(
     quiet: bool = False,
     **settings: object,
 ) -> RunResult:
-    """Do what `mt2engine run` does: fill the folder `out`, and fit endpoints and masses in GeV.
+    """Do what `mt2engine run` does: fill the folder `out` with a search, or with masses in GeV.
 
     Bad input raises `InputError`. Data that fix no masses do not: the result's `masses` is then
     None. An interrupted job goes on from where it was when called again.
@@ -46,10 +46,13 @@ def run(
         quiet: Print no progress or choices.
         settings: Any key of the analysis file, such as `chain`, `test_masses` or `fit`.
 
+    Returns:
+        A `RunResult`.
+
     Example::
 
         result = run("ttbar.root", chain="lepton,bjet", out="results", fit={"fix": {"M0": 0}})
-        print(result.masses["M2"])
+        print(result.masses["M2"], result.verdict.level)
     """
     return start(
         inputs, out, settings, _jobs.Execution(threads, client, chunk_size, overwrite, quiet)

@@ -1,12 +1,14 @@
-"""Make a parton-level sample of two decay chains, at any masses, with Pythia 8.
+"""Make a sample of two decay chains, at any masses, with Pythia 8.
 
     pip install pythia8mc==8.317.2
     python scripts/make_sample.py --masses 0,80,173 --beams 1960 --events 50000 data/ttbar.root
     python scripts/make_sample.py --model scalar --like --masses 100,400,550 --beams 13000 a.root
+    python scripts/make_sample.py --detector --masses 0,80.4,172.5 --beams 13000 top.root
 
 `top` is dileptonic top pairs. `scalar` is a heavy quark → b + scalar, scalar → lepton + invisible;
 with two masses, the quark decays to all three at once, by flat phase space. The initial-state
-shower and the widths are on; the final-state shower and hadronisation are off.
+shower and the widths are on. With --detector, so are the final-state shower and hadronisation, and
+the events pass through scripts/simple_detector.py.
 """
 
 import argparse
@@ -15,7 +17,9 @@ import awkward as ak
 import numpy as np
 import pythia8mc
 import uproot
+from simple_detector import detected
 
+PARTONS_ONLY = ["PartonLevel:FSR = off", "HadronLevel:all = off", "PartonLevel:Remnants = off"]
 LEPTONS, NEUTRINOS, SNEUTRINO = (11, 13), (12, 14), 1000012
 
 
@@ -62,9 +66,6 @@ def start(process: list[str], beams: float, seed: int) -> pythia8mc.Pythia:
         f"Beams:eCM = {beams}",
         f"Beams:idB = {-2212 if beams < 2000 else 2212}",
         "PartonLevel:MPI = off",
-        "PartonLevel:FSR = off",
-        "HadronLevel:all = off",
-        "PartonLevel:Remnants = off",
         "Check:event = off",
         *process,
     ]
@@ -117,6 +118,7 @@ def main() -> None:
     parser.add_argument("--model", choices=["top", "scalar"], default="top")
     parser.add_argument("--masses", default="0,80,173", help="from the invisible up, in GeV")
     parser.add_argument("--like", action="store_true", help="store every visible as a jet")
+    parser.add_argument("--detector", action="store_true", help="jets, under NanoAOD's names")
     parser.add_argument("--beams", type=float, default=1960, help="GeV; below 2000, p on pbar")
     parser.add_argument("--width", type=float, help="relative width (default: Pythia's own)")
     parser.add_argument("--events", type=int, default=50_000)
@@ -124,7 +126,13 @@ def main() -> None:
     options = parser.parse_args()
     masses = [float(mass) for mass in options.masses.split(",")]
     process = {"top": top, "scalar": scalar}[options.model](masses, options.width)
-    columns = generate(start(process, options.beams, options.seed), options.events, options.like)
+    pythia = start(
+        process + ([] if options.detector else PARTONS_ONLY), options.beams, options.seed
+    )
+    if options.detector:
+        columns = detected(pythia, options.events, np.random.default_rng(options.seed))
+    else:
+        columns = generate(pythia, options.events, options.like)
     with uproot.recreate(options.out, compression=uproot.ZLIB(9)) as file:
         kinds = {name: ak.Array(column).type.content for name, column in columns.items()}
         file.mktree("Events", kinds).extend(columns)

@@ -37,7 +37,17 @@ MAY_IMPORT = {
     "_fitter": {"job", "variables", "fit", "masses", "report"},
     "_run": {"_fitter", "io", "layouts", "job", "report"},
     "cli": {"_run", "job", "masses", "simulate", "report", "__init__"},
-    "__init__": {"_run", "kernel", "vectors", "edges", "masses", "theory", "fit", "report"},
+    "__init__": {
+        "_run",
+        "codegen",
+        "kernel",
+        "vectors",
+        "edges",
+        "masses",
+        "theory",
+        "fit",
+        "report",
+    },
     "__main__": {"cli"},
 }
 PACKAGE = ROOT / "mt2engine"

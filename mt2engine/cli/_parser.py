@@ -218,11 +218,13 @@ def _simulating(parser: argparse.ArgumentParser) -> None:
         help="GeV; one not below the next is off shell",
     )
     parser.add_argument("--out", required=True, metavar="FILE", help="ending in .root or .parquet")
-    parser.add_argument("--events", type=_count, default=100_000, metavar="N")
+    parser.add_argument(
+        "--events", type=_count, default=100_000, metavar="N", help="how many (default: 100000)"
+    )
     parser.add_argument(
         "--chain", help="names of the visible objects (default: lepton,bjet; or x1,x2,x3,…)"
     )
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=1, help="of the random numbers (default: 1)")
     parser.add_argument("--width", type=float, default=0.0, help="Γ/M of each unstable particle")
     parser.add_argument("--isr", type=float, default=0.0, metavar="GEV", help="mean ISR pT")
     parser.add_argument(
@@ -245,7 +247,7 @@ def make_parser() -> argparse.ArgumentParser:
     first = "\n  ".join(_EXAMPLES[name].split("\n")[0] for name in ("simulate", "run", "solve"))
     parser = _Parser(
         prog="mt2engine",
-        description="From ntuples to subsystem M_T2, endpoints and masses.",
+        description="From ntuples to M_T2, the yields of a search, or endpoints and masses.",
         epilog=f"examples:\n  {first}\n\n"
         "exit status: 0 if the job ran, even if the data fix no masses; 2 for bad input",
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -264,10 +266,10 @@ def make_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
 
-    run = command("run", "compute, then fit endpoints and masses")
+    run = command("run", "compute, fit any masses, and write the report")
     _computing(run)
     _fitting(run)
-    compute = command("compute", "write per-event values and histograms")
+    compute = command("compute", "write per-event values, histograms and yields")
     _computing(compute)
     _fitting(compute)
     compute.add_argument(
@@ -277,22 +279,28 @@ def make_parser() -> argparse.ArgumentParser:
         help="take this share of the entries; I counts from 0",
     )
     merge = command("merge", "join the shards of one job")
-    merge.add_argument("folders", nargs="+", metavar="DIR")
-    merge.add_argument("--out", required=True, metavar="DIR")
+    merge.add_argument("folders", nargs="+", metavar="DIR", help="every shard's folder")
+    merge.add_argument("--out", required=True, metavar="DIR", help="the output folder")
     merge.add_argument("--overwrite", action="store_true", help="replace earlier results")
-    fit = command("fit", "fit endpoints and masses from a folder's histograms")
-    fit.add_argument("folder", metavar="DIR")
+    fit = command("fit", "fit any masses from a folder's histograms, and write the report")
+    fit.add_argument("folder", metavar="DIR", help="the output of run, compute or merge")
     _fitting(fit)
     _running(fit)
     solve = command("solve", "find masses from endpoints that you give")
-    solve.add_argument("measurements", nargs="+", type=_measurement, metavar="NAME=VALUE+-ERROR")
+    solve.add_argument(
+        "measurements",
+        nargs="+",
+        type=_measurement,
+        metavar="NAME=VALUE+-ERROR",
+        help="endpoints such as E221, E220_m400_isr200 or Eim",
+    )
     solve.add_argument(
         "--json", action="store_true", help="print methods and masses as in results.json"
     )
     solve.add_argument("--chain", help="needed only if a step has several visibles: jet+jet")
     _constraints(solve)
     inspect = command("inspect", "show what a file holds, as a working analysis file")
-    inspect.add_argument("file", metavar="FILE")
+    inspect.add_argument("file", metavar="FILE", help="a path or a URL")
     _reading(inspect)
     _simulating(command("simulate", "write toy cascade events"))
     return parser

@@ -1,7 +1,7 @@
 """Every tuned number behind an error or a verdict, with its reason.
 
-`python scripts/make_reference.py` prints this table into the manual, together with the priors of
-`fit/forward/_nuisances`.
+`python scripts/make_reference.py` prints this table into the manual. The priors of the nuisances
+are in `fit/forward/_nuisances`.
 """
 
 
@@ -72,9 +72,8 @@ STATISTICAL = Tuned(
     0.5, "the share of its variance that must be statistical for a residual to count"
 )
 POOR_FIT = Tuned(2.5, "fails 1% of true hypotheses")
-CONTRADICTED = Tuned(
-    2.5, "for a known mass or scale; it catches nearly all that are five errors off"
-)
+CONTRADICTED = Tuned(2.5, "for a known mass; it catches nearly all that are five errors off")
+SCALE_CONTRADICTED = Tuned(2.0, "for an energy scale, whose test spreads by only 0.8 on true ones")
 DISAGREES = Tuned(3.0, "for cross-checks, edges and nuisances, of which there are many")
 REFUSED = Tuned(3.9, "a χ² this unlikely, and over REFUSED_RATIO, gives no masses")
 REFUSED_RATIO = Tuned(2.0, "χ² for each degree of freedom, beyond which scaled errors mislead")

@@ -26,8 +26,8 @@ class FitSettings(Settings):
     priors: dict[str, tuple[Mass, Positive]] = {}
     """Masses with their errors, such as `{ M1 = [80.4, 0.1] }`. Likewise tested."""
     resolution: dict[str, Annotated[float, Field(ge=0.0)]] = {}
-    """Relative, for each kind of object; in GeV for `met`. By default it is fitted."""
+    """Relative, for each kind of object; for `met`, a further error on each component in GeV."""
     scale_error: dict[str, Annotated[float, Field(ge=0.0)]] = {}
     """The relative error of each kind of object's energy scale."""
     isr_veto: Positive | None = None
-    """In GeV: the ISR pT below which an event counts as having none."""
+    """The ISR pT below which the top step's sharp edge is read, rounded down to 2ⁿ GeV."""

@@ -39,6 +39,9 @@ def fit_endpoint(
         origin: The lowest value that the observable can take, such as M_T2's test mass.
         lowest: Keep the window above this, to leave out some other feature.
 
+    Returns:
+        An `EndpointFit`.
+
     >>> import numpy as np
     >>> x = 80 * np.sqrt(np.random.default_rng(1).random(20_000))
     >>> edge = fit_endpoint(np.histogram(x, 200, (0, 120)))

@@ -18,7 +18,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class EndpointFit:
-    """An endpoint and its 68% error. Use them only if `ok`; `notes` hold every caveat."""
+    """An endpoint and its 68% error. Use them only if `ok`; `notes` hold every caveat.
+
+    Attributes:
+        value, error: In the unit of the histogram's axis; NaN with no fit.
+        ok: Whether the fit can be relied on.
+        notes: Its caveats, or why it was refused.
+        error_parts: By cause. They add in quadrature.
+    """
 
     value: float
     error: float

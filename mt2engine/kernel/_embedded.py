@@ -11,8 +11,11 @@ from ._tiers import MANY_EVENTS, ONE_EVENT
 def mt2_cfunc() -> CFunction:
     """Return M_T2 as a C function `double f(double × 10)`, with the arguments of `mt2`.
 
-    Its `.address` is the function pointer, valid for the life of the process and safe to call
-    from any thread without the GIL. `.ctypes` calls it from Python.
+    Its `.address` is the function pointer, valid for the life of the process and safe to call from
+    any thread without the GIL. `.ctypes` calls it from Python.
+
+    Returns:
+        A `CFunction`. M_T2 has the unit of its arguments.
 
     >>> mt2_cfunc().ctypes(1, 2, 3, 4, 5, 6, 7, 8, 0, 0)
     4.0
@@ -28,6 +31,9 @@ def mt2_array_cfunc() -> CFunction:
     zeros. It runs on the caller's thread at the kernel's full speed, and is otherwise as
     `mt2_cfunc`.
 
+    Returns:
+        A `CFunction`.
+
     >>> import ctypes
     >>> given, out = [(ctypes.c_double * 1)(x) for x in range(1, 9)], (ctypes.c_double * 1)()
     >>> mt2_array_cfunc().ctypes(1, *given, None, None, out)
@@ -39,6 +45,9 @@ def mt2_array_cfunc() -> CFunction:
 
 def get_include() -> str:
     """Return the folder of the C++ headers `mt2engine.h` and `lester_mt2_bisect.h`, for `-I`.
+
+    Returns:
+        Its absolute path.
 
     >>> os.path.isfile(os.path.join(get_include(), "mt2engine.h"))
     True

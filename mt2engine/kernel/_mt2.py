@@ -34,11 +34,11 @@ def mt2(
     """Return the asymmetric stransverse mass M_T2, in the unit of the arguments.
 
     The first ten arguments are numbers, lists, or NumPy, awkward or dask-awkward arrays, and are
-    broadcast together. The result is float64, with the structure of the input. On numbers and
-    NumPy arrays, the function can also be called from `numba.njit` code.
+    broadcast together. On numbers and NumPy arrays, the function can also be called from
+    `numba.njit` code.
 
-    A negative mass counts as 0. Any other infinity, and any NaN, gives NaN. Where the minimum
-    is only approached, at infinite invisible momenta, the limit is returned.
+    A negative mass counts as 0. Any other infinity, and any NaN, gives NaN. Where the minimum is
+    only approached, at infinite invisible momenta, the limit is returned.
 
     Args:
         m_vis_1, px_vis_1, py_vis_1: Mass and transverse momentum of the first visible system.
@@ -49,6 +49,9 @@ def mt2(
             delivered, which meets the request whether it is read as absolute or as relative.
         out: A NumPy array of floats to fill and return.
         threads: At most this many threads. By default, as many as the process is allotted.
+
+    Returns:
+        M_T2 as float64, with the structure of the input.
 
     >>> print(f"{mt2(100, 410, 20, 150, -210, -300, -200, 280, 100, 100):.3f}")
     412.628

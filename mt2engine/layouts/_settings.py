@@ -17,21 +17,38 @@ Text = Annotated[str, BeforeValidator(lambda w: str(w) if type(w) in (int, float
 
 
 class ObjectSettings(Settings):
+    """A list of objects, such as `jet`: from a collection, from columns, or from other objects."""
+
     collection: str | None = None
-    columns: dict[str, Names] = {}  # by field; several names mean one scalar column an object
+    """A collection of the file, or another object. By default, the collection of this name."""
+    columns: dict[str, Names] = {}
+    """The column of each field. A list names one scalar column for each object."""
     merge: Names = []
+    """Objects to join. It has the fields that all of them have."""
     hemispheres: str | None = None
-    count: str | None = None  # the column that says how much of a padded list is filled
-    index: str | None = None  # the column that lists the members to take
-    member: int | None = Field(default=None, ge=0)  # the only place in the stored list to take
+    """The object to group into two."""
+    count: str | None = None
+    """The column that says how much of a padded list is filled."""
+    index: str | None = None
+    """The column that lists the members to take."""
+    member: int | None = Field(default=None, ge=0)
+    """The only place in the stored list to take, from 0."""
     cut: str | None = None
-    invisible: bool = False  # take only the invisible ones of these particles
+    """An expression, in which `self` is the member and a bare name is its field."""
+    invisible: bool = False
+    """Take only the invisible ones of these particles."""
     clean: Names = []
+    """Leave out members that lie near one of these objects."""
     clean_dr: float = Field(default=0.4, gt=0.0)
-    charge: str | None = None  # an expression whose sign is the charge's
+    """How near, in ΔR."""
+    charge: str | None = None
+    """An expression whose sign is the charge's, such as `"2 * q - 1"`."""
     opposite_charge: bool = False
+    """Drop an event if it has two, and the leading ones' charges do not cancel."""
     massless: bool = False
-    units: Units | None = None  # where they differ from the sample's
+    """Set the energy to the size of the momentum."""
+    units: Units | None = None
+    """Where they differ from the sample's."""
 
     @property
     def sources(self) -> list[str]:
@@ -40,27 +57,47 @@ class ObjectSettings(Settings):
 
 
 class FileSettings(Settings):
-    """What a simulation may have of its own."""
+    """What a simulation or a process may have of its own."""
 
     files: Names = []
+    """Paths, globs, folders, URLs or `.txt` lists. Relative ones start from the analysis file."""
     tree: str | None = None
+    """By default, the only one that holds events."""
     units: Units | None = None
+    """Of the input. Expressions and output are in GeV."""
     weight: Text | None = None
+    """A column or an expression. By default, the generator's weight."""
 
 
 class SampleSettings(FileSettings):
+    """One of several samples that share their masses."""
+
     chain: Annotated[list[str], BeforeValidator(_as_chain)] = []
+    """One leg's visible objects from the bottom, such as `"lepton,bjet"` or `"jet+jet"`."""
     objects: dict[str, ObjectSettings] = {}
+    """By name."""
     met: str | None = None
-    invisible: list[int] = []  # PDG codes, whatever their properties say
+    """A collection or an object, whose members are added up; or `"invisible"`."""
+    invisible: list[int] = []
+    """PDG codes to take as invisible, whatever their properties say."""
     visible: list[int] = []
+    """PDG codes to take as visible."""
     cuts: Names = []
+    """Expressions that every event must pass, in this order."""
     carry: Names = []
+    """Columns to copy to the per-event output."""
     pairing: Literal["min", "all", "given"] = "min"
+    """How the objects are assigned to the chain's two legs."""
 
 
 class VariationSettings(Settings):
+    """A systematic variation. Name a pair `x_up` and `x_down` to have it in the workspace."""
+
     scale: dict[str, Positive] = {}
+    """A factor on the four-vectors of each of these objects, or on `met`."""
     weight: Text | None = None
-    reweight: Text | None = None  # multiplies the weight
-    columns: dict[str, str] = {}  # the one to read in the place of each
+    """Takes the place of the nominal weight."""
+    reweight: Text | None = None
+    """Multiplies the nominal weight."""
+    columns: dict[str, str] = {}
+    """The column to read in the place of each."""

@@ -10,7 +10,12 @@ from ..common._verdict import Finding
 
 @dataclass(frozen=True, repr=False)
 class Interval:
-    """An estimate with its 68% interval. `high` is infinite if the data set no upper limit."""
+    """An estimate with its 68% interval.
+
+    Attributes:
+        value: The estimate.
+        low, high: The interval's ends. `high` is infinite if the data set no upper limit.
+    """
 
     value: float
     low: float
@@ -44,17 +49,28 @@ def masses_to_dict(
 
 @dataclass(frozen=True, repr=False)
 class Solution:
-    """One spectrum. `m0_squared` is the fitted parameter, and may be negative."""
+    """One spectrum.
+
+    Attributes:
+        masses: An `Interval` for each name: "M0", "M1" and so on.
+        m0_squared: The fitted parameter, which may be negative.
+        chi2, ndof: The goodness of the fit.
+        pulls: (measured − predicted)/error, for each measurement used.
+        covariance: Of (M0², M1, …, Mn).
+        off_shell: The names that have no mass, and no row in the covariance.
+        error_parts: By mass, then by cause. Only the forward model gives them.
+        nuisances: Likewise, by name.
+        by_model: Whether the forward model found it.
+    """
 
     masses: dict[str, Interval]
     m0_squared: Interval
     chi2: float
     ndof: int
-    pulls: dict[str, float]  # (measured − predicted)/error, for each measurement used
-    covariance: list[list[float]]  # of (M0², M1, …, Mn)
-    # The rest is known only to fits of the forward model.
-    off_shell: tuple[str, ...] = ()  # the names that have no mass, and no row in the covariance
-    error_parts: dict[str, dict[str, float]] = field(default_factory=dict)  # by mass, then by cause
+    pulls: dict[str, float]
+    covariance: list[list[float]]
+    off_shell: tuple[str, ...] = ()
+    error_parts: dict[str, dict[str, float]] = field(default_factory=dict)
     nuisances: dict[str, Interval] = field(default_factory=dict)
     by_model: bool = False
 
@@ -76,7 +92,14 @@ class Solution:
 
 @dataclass(frozen=True)
 class Method:
-    """What one method makes of the measurements. Its solutions come best first."""
+    """What one method makes of the measurements.
+
+    Attributes:
+        ok: Whether it gives masses.
+        notes: What it fixes, and what is missing or wrong.
+        solutions: Each a `Solution`, the best first.
+        findings: Each a `Finding`.
+    """
 
     ok: bool
     notes: list[str]
@@ -103,7 +126,11 @@ class Method:
 
 @dataclass(frozen=True, repr=False)
 class MassFit:
-    """The result of `solve_masses`."""
+    """The result of `solve_masses`.
+
+    Attributes:
+        methods: A `Method` for each of "endpoints", "kink", "hybrid" and "combined".
+    """
 
     methods: dict[str, Method]
 

@@ -41,6 +41,9 @@ def solve_masses(
         chain: Such as "lepton,jet+jet". It is needed only if a step has several visibles; their
             mass is then `minv_2`.
 
+    Returns:
+        A `MassFit`, in the unit of the measurements.
+
     >>> fit = solve_masses({"E221": (418.5, 1), "E110": (261.82, 1), "Eim": (446.34, 1)})
     >>> [round(mass.value) for mass in fit.masses.values()]
     [150, 330, 600]

@@ -16,7 +16,12 @@ _MAIN_PLOT = re.compile(r'<img[^>]* src="(data:image/png;base64,[\w+/=]*)"')
 
 @dataclass(frozen=True, repr=False)
 class RunResult:
-    """A finished job. `results` is the content of `results.json` in the folder `out`."""
+    """A finished job.
+
+    Attributes:
+        out: The output folder.
+        results: The content of its `results.json`.
+    """
 
     out: Path
     results: Json

@@ -6,7 +6,12 @@ from ..common._errors import InputError, nearest
 
 
 class Count(NamedTuple):
-    """The unknowns N_p and the measurements N_m of a method."""
+    """The unknowns N_p and the measurements N_m of a method.
+
+    Attributes:
+        unknowns: The masses, and any invisible momenta that the method solves for.
+        measurements: The endpoints or constraints.
+    """
 
     unknowns: int
     measurements: int
@@ -20,8 +25,13 @@ class Count(NamedTuple):
 def count(method: str, n: int, events: int = 2) -> Count:
     """Count for two chains of n steps.
 
-    `method` is "invariant_mass", "polynomial" (which solves `events` events together),
-    "polynomial_and_invariant_mass" or "mt2".
+    Args:
+        method: "invariant_mass", "polynomial", "polynomial_and_invariant_mass" or "mt2".
+        n: The steps of each chain.
+        events: How many events a polynomial method solves together.
+
+    Returns:
+        A `Count`.
 
     >>> count("mt2", 2)
     Count(unknowns=3, measurements=4)

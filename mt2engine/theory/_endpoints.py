@@ -16,6 +16,12 @@ from ._subchain import Subchain, as_test_masses, collinear_mt, places_in, subcha
 def mu(masses: Sequence[float], subsystem: tuple[int, int, int]) -> float:
     """Return μ(n,p,c) = Mn/2 · (1 − Mc²/Mp²).
 
+    Args:
+        masses, subsystem: As for `endpoint`, in any one unit.
+
+    Returns:
+        μ, in the unit of the masses.
+
     >>> round(mu((0, 80, 173), (2, 2, 1)), 2)
     68.0
     """
@@ -41,6 +47,9 @@ def endpoint(
         isr_pt: The transverse momentum against which the two chains recoil.
         chain: Such as "lepton,jet+jet". It is needed only if a step has several visibles.
 
+    Returns:
+        A number, or an array with the shape of `test_mass`.
+
     >>> print(f"{endpoint((100, 300), (1, 1, 0), test_mass=200, isr_pt=400):.3f}")
     408.779
     >>> print(f"{endpoint((90, 650), (1, 1, 0), test_mass=200, chain='jet+jet'):.1f}")
@@ -63,6 +72,14 @@ def endpoint_branch(
     chain: str | Sequence[str] | None = None,
 ) -> Number:
     """Return F_L or F_R at any test mass. Each is the endpoint on its own side of Mc.
+
+    Args:
+        masses, subsystem: As for `endpoint`, in any one unit.
+        branch: "left" or "right".
+        test_mass, isr_pt, chain: As for `endpoint`.
+
+    Returns:
+        A number or an array, in the unit of the masses.
 
     >>> print(f"{endpoint_branch((100, 300), (1, 1, 0), 'left', 200, 400):.1f}")
     356.1
@@ -100,6 +117,14 @@ def invariant_mass_edge(
 ) -> float:
     """Return the endpoint of the invariant mass of the visibles of the steps first…last.
 
+    Args:
+        masses: As for `endpoint`, in any one unit.
+        first, last: The steps, counted from 1 at the bottom of the chain.
+        chain: As for `endpoint`.
+
+    Returns:
+        The endpoint, in the unit of the masses.
+
     >>> round(invariant_mass_edge((0, 80, 173)), 1)
     153.4
     >>> invariant_mass_edge((90, 650), 1, 1, chain="jet+jet")
@@ -118,6 +143,12 @@ def invariant_mass_edge(
 
 def relations(e110: float, e221: float, e220: float) -> dict[str, float]:
     """Return E210 and Eim as the other three zero-test-mass endpoints fix them (section 5).
+
+    Args:
+        e110, e221, e220: The endpoints of those subsystems, in any one unit.
+
+    Returns:
+        "E210" and "Eim", in the same unit.
 
     >>> {name: round(value) for name, value in relations(80, 136, 173).items()}
     {'E210': 80, 'Eim': 153}

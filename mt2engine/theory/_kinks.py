@@ -18,6 +18,13 @@ def kink_angle(
 
     It is 0 for one visible with nothing upstream, and for a massless child of a two-body decay.
 
+    Args:
+        masses, subsystem: As for `endpoint`, in any one unit.
+        isr_pt, chain: As for `endpoint`.
+
+    Returns:
+        The angle in radians.
+
     >>> round(math.degrees(kink_angle((100, 200, 2000), (2, 1, 0))), 3)
     36.022
     """
@@ -42,6 +49,12 @@ def kink_kinds(
 
     "isr": recoil against radiation. "composite": several visibles a leg, whose mass varies.
     "upstream": recoil against visibles higher in the chain.
+
+    Args:
+        subsystem, isr_pt, chain: As for `endpoint`.
+
+    Returns:
+        Their names, or none if there is no kink.
 
     >>> kink_kinds((2, 1, 0)), kink_kinds((1, 1, 0))
     (('upstream',), ())

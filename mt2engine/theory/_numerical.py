@@ -22,6 +22,13 @@ def numerical_endpoint(
     As in the paper, the extreme events have two identical legs on one line, with the parents as
     fast as they can be. What is left to search is the visible mass and the child's direction.
 
+    Args:
+        masses, subsystem: As for `endpoint`, in any one unit.
+        test_mass, isr_pt, chain: As for `endpoint`.
+
+    Returns:
+        A number or an array, in the unit of the masses.
+
     >>> print(f"{numerical_endpoint((50, 150, 300, 500), (3, 3, 0), test_mass=100):.1f}")
     550.0
     """

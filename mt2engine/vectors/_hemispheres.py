@@ -20,7 +20,11 @@ _FIELDS = ("px", "py", "pz", "E")
 
 
 class Hemisphere(Protocol):
-    """Where the `vector` package is installed, it has all of that package's properties too."""
+    """A sum of jets. Where `vector` is installed, it has all of that package's properties too.
+
+    Attributes:
+        px, py, pz, E: A number for each event.
+    """
 
     px: Result
     py: Result
@@ -40,6 +44,9 @@ def hemispheres(
             list with one four-vector for each jet. Jets that are None or masked are left out.
         massless: Give each sum the energy |p|, as CMS does for M_T2.
         threads: As for `mt2`.
+
+    Returns:
+        Two of `Hemisphere`, in the unit of the jets.
 
     >>> jets = [dict(px=90, py=0, pz=0), dict(px=-70, py=5, pz=0), dict(px=20, py=10, pz=0)]
     >>> print(*(half.px for half in hemispheres(jets)))

@@ -16,7 +16,12 @@ from ._fields import Transverse, Vector
 
 
 class M2Momenta(NamedTuple):
-    """M2, and the momenta of the two invisible particles that realise it."""
+    """The variable M_2, and the momenta of the two invisible particles that realise it.
+
+    Attributes:
+        m2: As `m2` gives it.
+        px_1, py_1, pz_1, px_2, py_2, pz_2: Those of the first leg and of the second.
+    """
 
     m2: Result
     px_1: Result
@@ -30,7 +35,12 @@ class M2Momenta(NamedTuple):
 def mct(a: Vector, b: Vector, *, threads: int | None = None) -> Result:
     """Return the contransverse mass √((E_T1 + E_T2)² − |p_T1 − p_T2|²) of arXiv:0802.2879.
 
-    The four-vectors are as for `subsystem_mt2`.
+    Args:
+        a, b: Four-vectors, as for `subsystem_mt2`.
+        threads: As for `mt2`.
+
+    Returns:
+        M_CT, in the unit of the momenta.
 
     >>> print(mct(dict(px=50, py=0, pz=0), dict(px=18, py=0, pz=7)))
     60.0
@@ -54,9 +64,16 @@ def mt2w(
     """Return M_T2^W of arXiv:1203.4813, or `inf` if no mass suits the event.
 
     It is the least mass of two parents, one of which decays to b1 and a W that gives the lepton and
-    a neutrino, and the other to b2 and a W that is lost. The four-vectors are as for
-    `subsystem_mt2`, and NaN in them gives NaN. For one event, it can be called in `numba.njit`
-    code.
+    a neutrino, and the other to b2 and a W that is lost. For one event, it can be called in
+    `numba.njit` code.
+
+    Args:
+        lepton, b1, b2, met: As for `subsystem_mt2`. NaN in them gives NaN.
+        m_w: The mass of the W, in the unit of the momenta. The default is in GeV.
+        threads: As for `mt2`.
+
+    Returns:
+        M_T2^W, in the unit of the momenta.
 
     >>> lepton, met = dict(px=40, py=10, pz=5), (-30, 90)
     >>> print(f"{mt2w(lepton, dict(px=-60, py=20, pz=30), dict(px=25, py=-70, pz=0), met):.2f}")
@@ -79,12 +96,22 @@ def m2(
     *,
     threads: int | None = None,
 ) -> Result:
-    """Return M2CC or M2XC of arXiv:1401.1449, or `inf` if no momenta meet its constraints.
+    """Return M_2CC or M_2XC of arXiv:1401.1449, or `inf` if no momenta meet its constraints.
 
-    It is the least value of the larger parent's mass, over both invisible three-momenta. "XC" asks
-    that the two intermediate masses be equal, and "CC" that the parents' be equal too. Each leg is
-    [x1, x2], as for `subsystem_mt2`: for top quarks, [lepton, b]. NaN in them gives NaN. For one
+    It is the least value of the larger parent's mass, over both invisible three-momenta. For one
     event, it can be called in `numba.njit` code.
+
+    Args:
+        leg1, leg2: Each is [x1, x2], as for `subsystem_mt2`: for top quarks, [lepton, b]. NaN in
+            them gives NaN.
+        met: As for `subsystem_mt2`.
+        kind: "XC" asks that the two intermediate masses be equal, and "CC" that the parents' be
+            equal too.
+        test_mass: That of the invisible particles.
+        threads: As for `mt2`.
+
+    Returns:
+        The variable M_2, in the unit of the momenta.
 
     >>> leg1 = [dict(px=40, py=10, pz=5), dict(px=-60, py=20, pz=30)]
     >>> leg2 = [dict(px=-15, py=-45, pz=20), dict(px=25, py=-70, pz=0)]
@@ -104,7 +131,20 @@ def m2_momenta(
     *,
     threads: int | None = None,
 ) -> M2Momenta:
-    """Return `m2`, and the invisible momenta at its minimum: NaN where it is not finite."""
+    """Return `m2`, and the invisible momenta at its minimum: NaN where it is not finite.
+
+    Args:
+        leg1, leg2, met, kind, test_mass, threads: As for `m2`.
+
+    Returns:
+        An `M2Momenta`, in the unit of the momenta.
+
+    >>> leg1 = [dict(px=40, py=10, pz=5), dict(px=-60, py=20, pz=30)]
+    >>> leg2 = [dict(px=-15, py=-45, pz=20), dict(px=25, py=-70, pz=0)]
+    >>> best = m2_momenta(leg1, leg2, (10, 85))
+    >>> print(f"{best.m2:.2f} {best.px_1 + best.px_2:.2f}")
+    143.80 10.00
+    """
     kernel = functools.partial(_m2_momenta, _has_equal_parents(kind))
     return M2Momenta(*apply(kernel, _event(leg1, leg2, met, test_mass), threads, 7))
 

@@ -37,6 +37,9 @@ def subsystem_mt2(
         test_mass: The mass assumed for X_c: a number, or an array that broadcasts.
         threads: As for `mt2`.
 
+    Returns:
+        M_T2 as float64, with the structure of the input.
+
     >>> leg1, leg2 = [dict(px=50, py=0, pz=0)], [dict(px=0, py=50, pz=0)]
     >>> print(f"{subsystem_mt2(leg1, leg2, (-50, -50), (1, 1, 0)):.2f}")
     70.71
@@ -55,9 +58,14 @@ def subsystem_mt2_perp(
 ) -> Result:
     """Return M_T2⊥: M_T2 of the components across the subsystem's upstream momentum.
 
-    The arguments are those of `subsystem_mt2`. For one step, its endpoint at test mass 0 is
-    (M_p² − M_c²)/M_p whatever lies upstream (arXiv:0910.3679). With no upstream momentum at all,
-    the y components are taken.
+    For one step, its endpoint at test mass 0 is (M_p² − M_c²)/M_p whatever lies upstream
+    (arXiv:0910.3679). With no upstream momentum at all, the y components are taken.
+
+    Args:
+        leg1, leg2, met, subsystem, test_mass, threads: As for `subsystem_mt2`.
+
+    Returns:
+        M_T2⊥, in the unit of the momenta.
 
     >>> leg1, leg2 = [dict(px=9, py=50, pz=0)], [dict(px=0, py=18, pz=0)]
     >>> print(f"{subsystem_mt2_perp(leg1, leg2, (30, -68), (1, 1, 0)):.2f}")

@@ -168,7 +168,7 @@ def of_energy_scales(best: Minimum) -> Iterator[Finding]:
         gain = (held.chi2 - free.chi2) / inflation(free) ** 2
         trials.append((significance(gain, 1), kind, *free.terms[name]))
     size, kind, shift, error = max(trials)
-    if size > tuned.CONTRADICTED:
+    if size > tuned.SCALE_CONTRADICTED:
         flags = f"--scale-error {kind}={max(abs(shift), 0.01):.2f}"
         yield Finding(
             "energy_scale_contradicted",
