@@ -114,6 +114,8 @@ def wrong_hypotheses() -> Iterator[Trial]:
         ("slepton_data", "slepton_simulation", {"M0": 165}),
         ("gluino_data", "gluino_simulation", {"M1": 1003}),
         ("three_body", None, {"M0": 130}),
+        ("three_body", None, {"M1": 630}),
+        ("two_steps", None, {"M2": 610}),
     ):
         yield Trial(kind, name, (0, 1 if simulation else 3), simulation, {"fix": known})
     yield Trial(kind, "lhc_heavy", (1, 3), fit={"priors": {"M0": (168, 2)}})

@@ -15,6 +15,7 @@ from ._data import ChainHistograms
 from .forward import _judgement as tests
 from .forward._descent import Minimum
 from .forward._fit import WHOLE, FitContext, answer, hypotheses_for, views_of
+from .forward._search import explore, refine
 from .sharp._combined import combine
 from .sharp._edge import Edge
 from .sharp._edges import SharpEdges, sharpened
@@ -42,11 +43,15 @@ def by_sharp_edges(
 
 
 def _fit_everything(context: FitContext, measured: SharpEdges) -> Route:
+    def descend(start: Minimum) -> Minimum:
+        quick = explore(start.likelihood, [start.point], context.workers)
+        return refine(quick, 1.0, context.workers)[0]
+
     sample = context.sample
     found = answer(context, hypotheses_for(sample, context.options), views_of(sample), WHOLE)
     findings = list(found.method.findings)
     if found.best is not None:
-        findings = [*tests.of_known_masses(found.best), *findings]
+        findings = [*tests.of_known_masses(found.best, descend), *findings]
     if found.best is not None and found.method.ok:
         findings += tests.of_nuisances(found.best)
     return Route(found.method, findings, measured, best=found.best)

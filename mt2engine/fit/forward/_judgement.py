@@ -1,7 +1,7 @@
 """Whether the minima of the forward model may be believed: its findings."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -88,7 +88,8 @@ def _objection(minimum: Minimum) -> Finding | None:
         cause = f"the spectra have no edges, and pass for a resolution of {_blur(minimum):.0%}"
         return ask_for_simulation("no_edges", cause, steps)
     top = [*solution_of(minimum).masses.values()][-1]
-    if top.error > tuned.LOOSEST * top.value or minimum.covariance[0, 0] > _LOOSEST_VALLEY**2:
+    widest = max(top.high - top.value, top.value - top.low)
+    if widest > tuned.LOOSEST * top.value or minimum.covariance[0, 0] > _LOOSEST_VALLEY**2:
         cause = "the data fix the steps' energies, but not the scale of the masses"
         finding = Finding("scale_not_fixed", f"{cause}: fix one (--fix M0=0)")
         if not calibrated:
@@ -150,12 +151,26 @@ def judge(minima: Sequence[Minimum]) -> Method:
     return Method(True, notes, [solution_of(minimum) for minimum in rivals], findings)
 
 
-def of_known_masses(best: Minimum) -> Iterator[Finding]:
-    def refit(options: FitSettings) -> Refit:
-        found = solve_again(best, options=options)
-        return Refit(found.chi2, found.ndof, lambda: solution_of(found).masses)
+def of_known_masses(best: Minimum, descend: Callable[[Minimum], Minimum]) -> Iterator[Finding]:
+    """Release them where the model is linear about the answer. That understates a mass which is
+    far off, since the nuisances have moved to hide it; so on a hint, `descend` and look from there.
+    """
+    options = best.likelihood.options
 
-    return contradicted(best.likelihood.options, refit)
+    def seen_from(minimum: Minimum) -> list[Finding]:
+        def refit(options: FitSettings) -> Refit:
+            found = solve_again(minimum, options=options)
+            return Refit(found.chi2, found.ndof, lambda: solution_of(found).masses)
+
+        return list(contradicted(options, refit))
+
+    yield from (findings := seen_from(best))
+    if findings or not (options.fix or options.priors):
+        return
+    free = solve_again(best, options=options.model_copy(update={"fix": {}, "priors": {}}))
+    is_hinted = significance(best.chi2 - free.chi2, best.ndof - free.ndof) > tuned.HINT
+    if is_hinted and _objection(free := descend(free)) is None:
+        yield from seen_from(free)
 
 
 def of_energy_scales(best: Minimum) -> Iterator[Finding]:
