@@ -125,10 +125,14 @@ class LesHouchesSource(Source):
 
     @functools.cached_property
     def _weight_ids(self) -> dict[str, bytes]:
-        """Those of the first event, by column. The id 1001 is no name, and becomes wgt_1001."""
-        found = (match[0] for match in _OTHER_WEIGHT.findall(next(self._blocks(), b"")))
-        names = {key: key.decode("latin-1") for key in found}
-        return {f"wgt_{name}" if name[:1].isdigit() else name: key for key, name in names.items()}
+        """Those of the first event. An id that is no name also gets one: wgt_1001, MUR0_5."""
+        found = {}
+        for key, _ in _OTHER_WEIGHT.findall(next(self._blocks(), b"")):
+            name = key.decode("latin-1")
+            name = f"wgt_{name}" if name[:1].isdigit() else name
+            found[name] = key
+            found.setdefault(re.sub(r"\W", "_", name), key)
+        return found
 
     @functools.cached_property
     def columns(self) -> Collection[str]:

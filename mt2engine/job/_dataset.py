@@ -114,6 +114,8 @@ class _Expressions:
         self._always += [*self.cuts, *(cut for own in self.regions for cut in own.cuts)]
 
     def parsed(self, text: str) -> Expression:
+        if len(text) > 2 and text.isdecimal() and f"wgt_{text}" in self._first.columns:
+            text = f"wgt_{text}"  # a Les Houches id such as 1001, which nobody means as a number
         return Expression(text, is_column=text in self._first.columns and text != "1")
 
     def _each(self, texts: Iterable[str]) -> list[Expression]:
@@ -180,13 +182,15 @@ def prepare(
         *(text for own in variations.values() for text in (own.weight, own.reweight)),
     ]
     scaled = [kind for own in variations.values() for kind in own.scale if kind != "met"]
+    asked = [name for name, own in given.objects.items() if own.opposite_charge and process]
+    _, selecting = expressions.reached([], [*kinds, *asked])  # so data and simulation agree
     used, names = expressions.reached(
-        map(expressions.parsed, filter(None, weights)), [*kinds, *scaled]
+        map(expressions.parsed, filter(None, weights)), [*selecting, *scaled]
     )
 
     recogniser = Recogniser(first, given)
     settings = recogniser.complete(
-        names, {word for own in used for word in own.names} | set(given.carry)
+        names, selecting, {word for own in used for word in own.names} | set(given.carry)
     )
     checks.check_names(first, settings, job)
     generator_weight = None

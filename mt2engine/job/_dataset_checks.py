@@ -13,6 +13,7 @@ from ..layouts._binding import BoundObject, Layout
 from ..layouts._catalog import CHARGE, CODE, STATUS
 from ..layouts._defaults import flavour_of
 from ..layouts._first_events import FirstEvents
+from ..layouts._met import is_generated
 from ..layouts._settings import ObjectSettings, SampleSettings, VariationSettings
 from ..selection._cutflow import Selection
 from ..selection._stored import StoredObjects
@@ -121,7 +122,7 @@ def leptons_among_scaled(
             name, ObjectSettings(), None, None, own.fields, find_coordinates(own.fields) or {}
         )
         for name, own in first.collections.items()
-        if names and flavour_of(name) and not own.transverse
+        if names and flavour_of(name) and not own.transverse and not is_generated(name)
     ]
     if not leptons:
         return
@@ -130,9 +131,13 @@ def leptons_among_scaled(
         for stored, chosen in batch.to_scale(name, 1.0):
             if any(own.source == stored.bound.source for own in leptons):
                 continue
-            uncleaned = not any(own.settings.clean for own in _lineage(selection.layout, name))
+            layout = selection.layout
+            cleaners = (other for own in _lineage(layout, name) for other in own.settings.clean)
+            cleaned = {own.source for other in cleaners for own in layout.stored(other)}
             jets, near, total = stored.where(chosen), 0, 0
-            for bound in leptons if uncleaned else ():
+            left = [own for own in leptons if own.source not in cleaned]
+            done = {flavour_of(own.name) for own in leptons if own.source in cleaned}
+            for bound in (own for own in left if done.isdisjoint({flavour_of(own.name), "lepton"})):
                 read = {
                     c: first.column(c) for f in bound.coordinates.values() for c in bound.fields[f]
                 }

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common._errors import listed
 from ..common._json import Json
-from ..common._regions import channels
+from ..common._regions import channels, lineage
 from ..common._yields import NOMINAL, YieldTable
 
 SIGNAL_STRENGTH = "mu"
@@ -74,7 +74,14 @@ def write_workspace(path: Path, table: YieldTable) -> None:
 
 
 def doubts(table: YieldTable, overlaps: set[tuple[str, str]]) -> Iterator[str]:
-    """About the workspace."""
+    """About the blinding and the workspace."""
+    blind = (name for name, own in table.regions.items() if own.blind)
+    around = dict.fromkeys(outer for name in blind for outer in lineage(table.regions, name))
+    if shown := [name for name in around if table.shows_data(name)]:
+        yield (
+            f"the data's yield in {listed(shown, 4)} includes that of a blind region, which events/"
+            " and the histograms leave out; make it blind too, or the difference gives it away"
+        )
     paired = {f"{stem}_{side}" for stem in table.pairs for side in ("up", "down")}
     if alone := [name for name in table.variations if name not in paired]:
         yield f"the workspace leaves out {listed(alone)}: it takes only pairs named x_up and x_down"

@@ -19,7 +19,8 @@ _AZIMUTH = re.compile(
 _POSITION = re.compile(r".*(position|vertex|vtx|point|direction)$|(.*[._])?pos", re.IGNORECASE)
 _TRAILING_INDEX = re.compile(r"(.+?)_([a-z]+)_?(\d)", re.IGNORECASE)  # lep_pt_1, lep_pt1
 _FIELD_FIRST = re.compile(  # pt_lep1, px_miss, ptmiss
-    r"(pt|eta|phi|px|py|pz|e|m|mass|energy|q|charge)(?:_|(?=miss))([a-z]\w*|\d)", re.IGNORECASE
+    r"(pt|eta|phi|[pe]x|[pe]y|pz|e|m|mass|energy|q|charge)(?:_|(?=miss))([a-z]\w*|\d)",
+    re.IGNORECASE,
 )
 _NUMBERED = re.compile(r"(.*?\D)_?(\d{1,2})")
 
@@ -57,7 +58,8 @@ def _spellings(columns: Iterable[str]) -> dict[str, str]:
     for column in list(spellings):
         if match := _FIELD_FIRST.fullmatch(column):
             owner = f"leg{match[2]}" if match[2].isdigit() else match[2]
-            spellings.setdefault(f"{owner}_{match[1]}", column)
+            field = {"ex": "px", "ey": "py"}.get(match[1].lower(), match[1])
+            spellings.setdefault(f"{owner}_{field}", column)
         if match := _TRAILING_INDEX.fullmatch(column):
             spellings.setdefault(f"{match[1]}{match[3]}_{match[2]}", column)
     return spellings
@@ -112,9 +114,16 @@ def _numbered(found: dict[str, Collection], is_a_sum: SumTest) -> dict[str, Coll
     joined = {}
     for stem, by_number in groups.items():
         members, sums = {name: found[name].fields for _, name in sorted(by_number.items())}, []
+        pairs = [  # as lep12 is beside lep1 and lep2, and unlike the twelfth jet
+            name
+            for number, name in by_number.items()
+            if number > 10
+            and number - 1 not in by_number
+            and by_number.keys() >= {*divmod(number, 10)}
+        ]
         for name in reversed(list(members)):
             others = [fields for other, fields in members.items() if other != name]
-            if len(others) > 1 and is_a_sum(members[name], others):
+            if len(others) > 1 and (name in pairs or is_a_sum(members[name], others)):
                 del members[name]
                 sums.append(name)
         every = dict.fromkeys(field for fields in members.values() for field in fields)

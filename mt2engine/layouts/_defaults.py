@@ -27,9 +27,8 @@ _SPELLINGS = {
     "lepton": re.compile(r"(?i:lep(ton)?s?)(?![a-z])"),
 }
 # What else carries a charge in a detector's ntuple.
-_NO_LEPTON = re.compile(
-    r"tau|jet|tr(ac)?k|pho|pf|cand|flow|sv|vert|trig|hlt|had|pion|kaon|gen|tru|mc|lhe|^di", re.I
-)
+_NO_LEPTON = re.compile(r"tau|jet|tr(ac)?k|pho|pf|cand|flow|sv|vert|had|pion|kaon|conv|^w", re.I)
+_NOT_MEASURED = re.compile(r"gen|tru(th|e)|^mc|lhe|trig|hlt|^l1|^di(?!s)", re.I)  # or a pair
 _LEPTON_CUT, _JET_CUT = "pt > 20 and abs(eta) < 2.4", "pt > 30 and abs(eta) < 2.4"
 _IDENTIFICATION = {"cutBased": ">= 2", "looseId": "> 0", "pfRelIso04_all": "< 0.25"}
 # Newest first, each near a medium working point. Exact points depend on the year: set a cut.
@@ -41,6 +40,7 @@ _FLAGS = ("btag", "isbtagged", "btagged")
 _QUANTILE, _MEDIUM_QUANTILE = "btag_quantile", 3  # ATLAS Open Data: 1 to 5, where 3 is 77%
 _WORKING_POINT = re.compile(r"\w*FixedCutBEff_(\d\d)\w*")  # ATLAS's flags, by their efficiency
 _MEDIUM = 77
+_RARE = 0.1  # invisible particles for each event; hadron decays alone give more
 
 
 class DefaultObject(NamedTuple):
@@ -126,20 +126,37 @@ def _stored_leptons(first: FirstEvents, kind: str) -> Iterator[tuple[str, Object
         yield every, ObjectSettings(collection=every, cut=cut), True
 
 
+def _may_be_leptons(first: FirstEvents, name: str) -> bool:
+    """By its name, or else by charges of ±1 or a lepton's codes."""
+    own = first.collections[name]
+    if flavour_of(name):
+        return not _NOT_MEASURED.search(name) and _has_members(first, name)
+    field = own.field(*CHARGE, *CODE)
+    if field is None or _NO_LEPTON.search(name) or _NOT_MEASURED.search(name):
+        return False
+    sizes = np.abs(first.values(own.fields[field]))
+    return bool(sizes.size and np.mean(np.isin(sizes, (1, 11, 13))) > 0.9)
+
+
+def _has_members(first: FirstEvents, name: str) -> bool:
+    momenta = first.momenta(first.collections[name].fields, True)
+    return momenta is None or momenta.size > 0
+
+
 def _check_flavours(first: FirstEvents, name: str, used: list[str]) -> None:
     """While `lepton` lacks a flavour, no unused collection may be that flavour."""
-    have = {flavour_of(source) for source in used}
-    if name.lower() != "lepton" or not have <= set(_FLAVOURS) or len(have) == len(_FLAVOURS):
+    if name.lower() != "lepton" or not set(map(flavour_of, used)) <= set(_FLAVOURS):
         return
-    unused = []
-    for other in (other for other in first.visible if flavour_of(other) not in have):
-        own = first.collections[other]
-        if (flavour_of(other) or own.field(*CHARGE, *CODE)) and not _NO_LEPTON.search(other):
-            unused.append(other)
+    is_whole = first.known.name and len(used) == len(_FLAVOURS)  # an empty one is then just empty
+    have = {flavour_of(source) for source in used if is_whole or _has_members(first, source)}
+    if len(have) == len(_FLAVOURS):
+        return
+    others = (own for own in first.visible if own not in used and flavour_of(own) not in have)
+    unused = [other for other in others if _may_be_leptons(first, other)]
     if unused:
         lacked = " or ".join(kind for kind in _FLAVOURS if kind not in have)
         raise InputError(
-            f"found no collection named {lacked} for {name}, and {listed(unused)} is left unused:"
+            f"found no {lacked} for {name}, and {listed(unused)} is left unused:"
             f" set objects.{name}.merge to the collections that it should take"
         )
 
@@ -212,7 +229,7 @@ def bjets(first: FirstEvents, name: str, clean: list[str], notes: Notes) -> Iter
     )
 
 
-def check_invisibles(first: FirstEvents, source: str, given: SampleSettings) -> None:
+def check_invisibles(first: FirstEvents, source: str, given: SampleSettings, notes: Notes) -> None:
     """A list that has lost its invisible particles would give a MET of zero."""
     particles = first.collections[source]
     codes, statuses = (
@@ -220,7 +237,16 @@ def check_invisibles(first: FirstEvents, source: str, given: SampleSettings) -> 
     )
     final = statuses > 0 if np.any(statuses < -10) else statuses == 1
     visibility = Visibility(*(frozenset(map(abs, own)) for own in (given.invisible, given.visible)))
-    if not np.any(statuses == -1) and not visibility.unseen(codes[final])[0].any():
+    if (
+        np.count_nonzero(statuses == -1) >= 2 * first.size
+    ):  # a whole record, whose balance is checked
+        return
+    if 0 < (unseen := visibility.unseen(codes[final])[0].sum()) < _RARE * first.size:
+        notes.warnings.append(
+            f"{source} has only {unseen} invisible particles in {first.size} events, so it may be"
+            " pruned: set met (--met)"
+        )
+    if not unseen:
         raise InputError(
             f"{source} has no invisible particle in the first events, so it may be pruned: set met"
             " (--met) to a stored MET, or to invisible if zero is right"

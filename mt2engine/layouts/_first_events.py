@@ -15,7 +15,7 @@ from ._catalog import Collection, Fields, find_collections
 from ._known import known_layout
 
 _ENTRIES = 5000
-_ROUNDING = 2e-3  # relative, of momenta that are stored with as few as 10 bits
+_ROUNDING = 0.03  # relative: it allows for coarse rounding, and for photons added to a pair
 
 
 class FirstEvents:

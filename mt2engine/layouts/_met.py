@@ -6,6 +6,7 @@ import numpy as np
 
 from ..common._errors import InputError, listed
 from ..vectors._coordinates import find_coordinates
+from ._assumptions import ENOUGH
 from ._catalog import Fields, look_up
 from ._first_events import FirstEvents
 from ._notes import Notes
@@ -18,7 +19,7 @@ _LIKE_A_MET = re.compile(
 _GENERATED = re.compile(r"gen|tru(th|e)|^mc|lhe|parton", re.IGNORECASE)
 # It leaves out part of the event, or a correction; or it is shifted, or only the trigger's.
 _PARTIAL = re.compile(
-    r"tr?k|track|calo|chs|raw|uncorr|soft|term|no(mu|el|lep|hf)|hlt|l1|trig|(up|down|dn)$",
+    r"tr?k|track|charged|m?ht|je[rs]|calo|chs|raw|uncorr|soft|term|no(mu|el|lep|hf)|hlt|l1|trig|(up|down|dn)$",
     re.IGNORECASE,
 )
 _FEW = 3  # events, below which a MET of zero in all of them says nothing
@@ -39,7 +40,9 @@ def _candidates(first: FirstEvents) -> list[str]:
 
 def measured_mets(first: FirstEvents) -> list[str]:
     """A column that is named like a MET counts too, even if it makes no vector."""
-    found = _candidates(first) or filter(_LIKE_A_MET.search, first.loose)
+    found = _candidates(first) or filter(
+        _LIKE_A_MET.search, [] if first.known.name else first.loose
+    )
     return [name for name in found if not is_generated(name)]
 
 
@@ -74,7 +77,7 @@ def choose_met(first: FirstEvents, truth: str | None, generated: bool, notes: No
             notes.warnings.append(
                 f"the MET is taken from {found}, which may be only a part of it: set met (--met)"
             )
-        elif unused:
+        elif unused and not first.known.name:
             notes.warnings.append(
                 f"the MET is taken from {found}, not {listed(unused, 4)}: set met (--met)"
             )
@@ -110,12 +113,16 @@ def _with_columns(first: FirstEvents, name: str) -> str:
     )
 
 
-def check_not_zero(first: FirstEvents, name: str, fields: Fields) -> None:
+def check_varies(first: FirstEvents, name: str, fields: Fields) -> None:
     plane = first.momenta(fields, True)
-    if plane is not None and plane.shape[1] >= _FEW and not plane.any():
-        others = [own for own in _candidates(first) if own != name]
+    if plane is None or plane.shape[1] < _FEW:
+        return
+    others = [own for own in _candidates(first) if own != name]
+    is_stuck = np.mean((plane == np.median(plane, axis=1, keepdims=True)).all(axis=0)) > 0.9
+    if not plane.any() or (is_stuck and others and plane.shape[1] >= ENOUGH):
         raise InputError(
-            f"{name} is zero in all of the first events, so it may not be the MET: set met (--met);"
+            f"{name} is {np.hypot(*np.median(plane, axis=1)):g} in nearly all of the first events,"
+            " so it may not be the MET: set met (--met);"
             f" other candidates: {listed(others)}"
         )
 

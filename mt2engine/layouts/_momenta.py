@@ -15,10 +15,12 @@ from ._first_events import FirstEvents, is_a_sum
 from ._notes import Notes
 from ._settings import ObjectSettings
 
-_LIKE_A_SIZE = re.compile(r"mass|energy|^(inv|jet|reco?|p4)_?[me]$|^[me]_?(inv|jet|reco?|tot|\d)$")
+_SIZES = ("m", "mass", "e", "energy")
+_LIKE_A_SIZE = re.compile(r"mass|energy|^(inv|jet|reco?|p4)?_?[me]$|^[me]_?(inv|jet|reco?|tot|\d)$")
+_OF_A_PART = re.compile(r"frac|ratio|over|err|iso|sum|sv|vtx|had|cal(?!ib)|tr(ac)?k")
 _SOMETHING_ELSE = re.compile(
     r"pt|et(?!ot)|eta|phi|iso|cone|rel|frac|ratio|over|tag|disc|score|mva|bdt|chi|area|err|sig|res|sf|"
-    r"weight|time|^d[0xyzr]|^z0|ip|^n|num|mult|id$|sum|width|tau\d|jvt|charge|corr|raw|unc|^v?[xyzt]$"
+    r"weight|time|^d[0xyzr]|^z0|ip|num|mult|id$|sum|width|tau\d|jvt|charge|corr|raw|unc|^v?[xyzt]$"
 )
 # A jet's mass is a few percent of its pT at least. A fraction, a score or an angle stays below 4.
 _LEAST_MASS, _LARGEST_PLAIN_NUMBER = 0.01, 4.0
@@ -37,7 +39,8 @@ def check_members(name: str, given: ObjectSettings, collection: Collection, note
     )
     for member, lacked in collection.lacking.items() if not given.massless and not has_size else ():
         found = find_coordinates([*collection.fields, *lacked]) or {}
-        if fields := [found[key] for key in sizes if key in found]:
+        fields = [found[key] for key in sizes if key in found]
+        if fields := fields or [field for field in lacked if _is_like_a_size(bare(field))]:
             raise InputError(
                 f"found no {fields[0]} for {member}, which others of {name} have: list those to"
                 f" take in objects.{name}.columns, or set objects.{name}.massless = true"
@@ -69,54 +72,74 @@ def check_size(
     if given.massless or not found:
         return
     advice = f"Set objects.{name}.columns.mass or .energy to it, or objects.{name}.massless = true"
-    strong = [field for field in doubtful_sizes(fields, found) if field not in given.columns]
+    strong = [fields[own][0] for own in doubtful_sizes(fields, found) if own not in given.columns]
     weak: list[str] = []
-    if not found.keys() & {"mass", "energy"}:
+    is_massless = not found.keys() & {"mass", "energy"}
+    if is_massless:
         notes.choices.append(
             f"{name}: massless, having looked for a mass or an energy in {listed(fields, 8)}"
         )
-        unused = [f for f in fields if f not in found.values() and bare(f) not in COORDINATE_NAMES]
-        for field in unused if momenta is not None and not first.known.name else ():
-            assert momenta is not None
-            if (evidence := _evidence(first, field, fields[field], momenta)) is not None:
-                is_light = flavour_of(given.collection or name) and not _LIKE_A_SIZE.search(
-                    bare(field)
-                )
-                (strong if evidence and not is_light else weak).append(field)
-    elif momenta is not None and not given.columns and not first.known.name:
+    if momenta is not None and not is_massless and not given.columns and not first.known.name:
         _check_stored_size(first, name, fields, found, momenta)
+    is_light = flavour_of(given.collection or name) is not None
+    may_be_unfilled = "mass" in found and not is_light and not first.known.name
+    if momenta is not None and (is_massless or (may_be_unfilled and not momenta[4].any())):
+        for meaning, columns in _unused(first, given.collection or name, fields, found).items():
+            evidence = _evidence(first, meaning, columns, momenta)
+            if evidence and is_light and "mass" not in meaning:
+                evidence = False  # a lepton's energy hardly differs from its momentum
+            if evidence or (evidence is not None and is_massless and not first.known.name):
+                (strong if evidence else weak).append(columns[0])
     if strong:
-        raise InputError(f"is {fields[strong[0]][0]} the mass or the energy of {name}? {advice}")
+        raise InputError(f"is {strong[0]} the mass or the energy of {name}? {advice}")
     if weak:
         notes.warnings.append(
-            f"{name} is taken as massless, but {fields[weak[0]][0]} could be its mass or energy."
-            f" {advice}"
+            f"{name} is taken as massless, but {weak[0]} could be its mass or energy. {advice}"
         )
 
 
+def _unused(first: FirstEvents, source: str, fields: Fields, found: Mapping[str, str]) -> Fields:
+    """By meaning: its other fields, and loose columns that bear its name, such as mjet1."""
+    unused = {bare(f): own for f, own in fields.items() if f not in found.values()}
+    stem = re.compile(re.escape(source.removesuffix("s")) + r"s?[._]?\d*", re.IGNORECASE)
+    for column in sorted(filter(stem.search, first.loose)):
+        meaning = bare(stem.sub("", column).strip("._"))
+        unused[meaning] = (*unused.get(meaning, ()), column)
+    return {k: own for k, own in unused.items() if k not in COORDINATE_NAMES or k in _SIZES}
+
+
 def _evidence(
-    first: FirstEvents, field: str, columns: tuple[str, ...], momenta: Floats
+    first: FirstEvents, meaning: str, columns: tuple[str, ...], momenta: Floats
 ) -> bool | None:
     """Return whether it is strong, or None if the field cannot be a mass or an energy."""
-    if any(own is None or own.stored.dtype.kind != "f" for own in map(first.unused, columns)):
-        return None
-    values, size, meaning = first.values(columns), momenta[3], bare(field)
-    if (
-        len(values) != len(size)
-        or np.count_nonzero(sound := (size > 0.0) & (values > -100.0)) < _FEW
+    if None in map(first.unused, columns) or len(values := first.values(columns)) != len(
+        momenta[0]
     ):
         return None
-    values, size, pt = values[sound], size[sound], np.hypot(*momenta[:2, sound])
+    if np.count_nonzero(sound := (momenta[3] > 0.0) & (values > -100.0)) < _FEW:
+        return None
+    values, size, pt = values[sound], momenta[3, sound], np.hypot(*momenta[:2, sound])
     if np.allclose(values, size, rtol=1e-4) or not values.any():  # either way it is massless
         return None
     if np.mean(values > 0.999 * size) > 0.9 and np.median(values / size) < _MOST_ENERGY:
         return True if not _SOMETHING_ELSE.search(meaning) else None
-    if _LIKE_A_SIZE.search(meaning) and not re.search("frac|ratio|over|err|iso|sum", meaning):
+    if _is_like_a_size(meaning):
         return bool(np.median(np.abs(values)) > _LEAST_MASS * np.median(pt))
+    if meaning in ("et", "mt"):  # a transverse energy, which implies a mass
+        return False if np.median(values / pt) > 1.001 else None
     could_be = np.mean(values >= 0.0) > 0.9 and _LEAST_MASS < np.median(values / pt) < 2.0
-    if not could_be or _SOMETHING_ELSE.search(meaning) or values.max() <= 1.0:
+    if (
+        not could_be
+        or _SOMETHING_ELSE.search(meaning)
+        or values.max() <= 1.0
+        or not np.any(values % 1.0)
+    ):
         return None
-    return bool(values.max() > _LARGEST_PLAIN_NUMBER)
+    return meaning.startswith("m") and bool(values.max() > _LARGEST_PLAIN_NUMBER)
+
+
+def _is_like_a_size(meaning: str) -> bool:
+    return bool(_LIKE_A_SIZE.search(meaning) and not _OF_A_PART.search(meaning))
 
 
 def _check_stored_size(

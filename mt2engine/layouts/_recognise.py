@@ -45,9 +45,14 @@ class Recogniser:
         lists = [name for name, found in self._collections.items() if found.lists_particles]
         self._truth = first.known.truth or (lists[0] if len(lists) == 1 else None)
 
-    def complete(self, names: Sequence[str], columns: set[str]) -> SampleSettings:
-        """`names` are the objects that the analysis uses, and `columns` the other words in it."""
-        first, given, self._named = self._first, self._given, names
+    def complete(
+        self, names: Sequence[str], selecting: Sequence[str], columns: set[str]
+    ) -> SampleSettings:
+        """`names` are the objects that the analysis uses, and `columns` the other words in it.
+
+        Those that are not `selecting` serve only a weight or a variation, and drop no event.
+        """
+        first, given, self._named = self._first, self._given, selecting
         if first.known.refusal and not (given.met or met.plain_met(first)):
             raise InputError(first.known.refusal)
         for name in names:
@@ -62,7 +67,7 @@ class Recogniser:
         if missing == met.INVISIBLE:
             self._define(missing)
         if not given.met and missing == met.INVISIBLE:
-            defaults.check_invisibles(first, str(self._truth), given)
+            defaults.check_invisibles(first, str(self._truth), given, self.notes)
         weight = given.weight or choose_weight(
             first, self.notes, "weight (--weight) to a column, an expression, or 1", columns
         )
@@ -140,7 +145,12 @@ class Recogniser:
             return
         if wanted not in self._objects and look_up(self._collections, wanted) is None:
             any(map(self._choose, self._definitions(wanted)))  # if none, binding names the mistake
-        elif wanted in self._collections and wanted in self._given.objects:
+        elif wanted in self._given.objects and wanted not in self._collections:
+            if stored := look_up(self._collections, wanted):
+                self.notes.choices.append(
+                    f"{name}: from objects.{wanted}, not the whole of {stored}"
+                )
+        elif wanted in self._given.objects:
             self.notes.warnings.append(
                 f"objects.{name} takes the file's collection {wanted}, and not objects.{wanted}:"
                 " give that another name, if it is meant"
@@ -182,7 +192,7 @@ class Recogniser:
             self.notes.assume(single_met=False)
         elif found != met.INVISIBLE:
             fields = self._collections[found].fields
-            met.check_not_zero(self._first, found, fields)
+            met.check_varies(self._first, found, fields)
             across = [_across(own) for own in stored.values()]
             are_single = all(
                 len(own) == 1 and self._first.column(own[0]).counts is None for own in across

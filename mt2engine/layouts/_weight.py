@@ -1,6 +1,7 @@
 """Guessing the event's weight. No number that is left unused may be it."""
 
 import re
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -11,80 +12,84 @@ from ._assumptions import ENOUGH, event_weights, is_correction, other_weights
 from ._first_events import FirstEvents
 from ._notes import Notes
 
-# Weaker signs than "weight" in a name.
-_LIKE_A_NORMALISATION = re.compile(
-    r"fb(?![a-z])|pb(?![a-z])|xs|cross|lumi(?!nosityblock)|norm|w(e?ig|g)|(?<![a-z])w(?![a-z])|wt|scale",
-    re.I,
+# A name speaks of a normalisation if it has only such words: evt_scale1fb, but not instLumi.
+_FILLER = (
+    r"event|evt|ev|mc|lhe|generator|gen|info|nom(inal)?|tot(al)?|final|sample|per|nosys|[\d_.]"
 )
+_TELLING = r"weights?|wgts?|w[tg]?|norm(ali[sz]ation)?|xs(ec(t(ion)?)?)?|cross_?sec(tion)?|i?[fp]b"
+_VAGUE = r"scale|k?_?fac(tor)?|sf|lumi(nosity)?|sign"
+_OF_SUCH_WORDS = re.compile(f"(?>(?P<vague>{_VAGUE})|(?P<telling>{_TELLING})|{_FILLER})+", re.I)
 _SOMETHING_ELSE = re.compile(
-    r"pt|eta|phi|mass|energy|met|miss|ht|(?<![a-z])(m|d|e|p)[a-z]{0,3}(?![a-z])|delta|cos|angle|rho|vtx|vert|"
-    r"sig|iso|chi|bdt|nn|score|disc|tag|sum|alpha|pdf|coupl|run|event_?n|pile|(?<![a-z])n[a-z]*[._]|"
-    r"scale_?factor|[._][xyzt]$",
+    r"pt|eta|phi|mass|energy|met|miss|delta|^d_?r|cos|angle|rho|vtx|vert|iso|chi|bdt|mva|nn|score|"
+    r"disc|tag|sum|alpha|pdf|coupl|pile|scale_?factor|ratio|[._][xyzt]$",
     re.I,
 )
-_OF_THE_EVENT = re.compile(r"^(event|evt|ev|mc|gen)(?!_?n(um|o|r|b|$))[._]?", re.I)
-_MOST_LOOKED_AT = 200  # columns; each costs a read
+_MOST_LOOKED_AT = 300  # columns; each costs a read
+_TRIGGER = re.compile(r"HLT|L1|Flag|trig|pass", re.I)  # a file may have thousands
 _FEW = 8  # values, below which their signs say nothing
 Evidence = Literal["strong", "weak"] | None
+
+
+def _by_name(name: str) -> Evidence:
+    if other_weights([name]):
+        return "strong"
+    words = _OF_SUCH_WORDS.fullmatch(name)
+    return words and ("strong" if words["telling"] else "weak" if words["vague"] else None)
 
 
 def _has_the_signs_of_a_weight(values: Floats) -> bool:
     """A few are negative, with the sizes of the others, and none lies near zero.
 
-    A charge has as many of each sign, a score passes through zero, and a placeholder stands apart.
+    A charge has as many of each sign, a score runs from −1 to 1, and a placeholder stands apart.
     """
-    positive, negative = values[values > 0.0], -values[values < 0.0]
+    positive, negative, sizes = values[values > 0.0], -values[values < 0.0], np.abs(values)
     if values.size < _FEW or not 0 < negative.size < 0.4 * values.size or not positive.size:
         return False
+    if np.ptp(sizes) == 0:
+        return True
     typical = np.median(positive)
-    is_alike = 0.4 < np.median(negative) / typical < 2.5 and (
-        np.ptp(negative) > 0 or np.ptp(positive) == 0 or negative.size == 1
-    )
-    return bool(is_alike and np.quantile(np.abs(values), 0.03) > 0.12 * typical)
+    is_alike = np.ptp(negative) > 0 and 0.4 < np.median(negative) / typical < 2.5
+    is_a_score = 0.9 < sizes.max() <= 1.0
+    return bool(is_alike and not is_a_score and np.quantile(sizes, 0.03) > 0.12 * typical)
+
+
+def _has_the_size_of_a_weight(values: Floats) -> bool:
+    """Factors scatter about 1, and a normalisation is small. Momenta and shapes are neither."""
+    typical = np.median(values)
+    return bool(values.min() > 0.0 and (typical < 0.05 or (0.5 < typical < 2.0 < 2 * values.max())))
 
 
 def _evidence(first: FirstEvents, name: str) -> Evidence:
     """How likely it is that this column is the event's weight."""
-    column = first.unused(name)
+    column, named = first.unused(name), _by_name(name)
     if column is None:
         return None
-    named, meaning = bool(other_weights([name])), _OF_THE_EVENT.sub("", name)
     if column.counts is not None and not np.all(column.counts == 1):
         # One for each scale, say, may start with the nominal weight. One for each link does not.
-        prefix = name.rpartition(".")[0]
-        siblings = [own for own in first.columns if prefix and own.startswith(f"{prefix}.")]
-        is_of_the_event = np.ptp(column.counts) == 0 and column.counts[0] > 0 and len(siblings) < 2
-        return "strong" if named and is_of_the_event else None
+        is_regular = np.ptp(column.counts) == 0 and column.counts[0] > 0
+        is_of_the_event = is_regular or _OF_SUCH_WORDS.fullmatch(name)
+        return "strong" if other_weights([name]) and is_of_the_event else None
+    if other_weights([name]):
+        return "strong"
     values = column.values[np.isfinite(column.values)].astype(np.float64)
-    if named:
-        return "strong"
-    if not values.size or not values.any():
+    is_whole, is_signed = not np.any(values % 1.0), _has_the_signs_of_a_weight(values)
+    if is_whole and not (is_signed and named):  # a count, a flag or a code
         return None
-    sizes, is_whole = np.abs(values), not np.any(values % 1.0)
-    is_signed = _has_the_signs_of_a_weight(values)
     if is_correction(name):  # so the name says; but a correction lies near 1
-        near_one = values.min() >= 0.0 and 0.3 < np.median(values) < 3.0
-        if re.search("sum", name, re.I) or np.ptp(values) == 0:
+        if "sum" in name.lower() or np.ptp(values) == 0:
             return None
-        return (
-            None
-            if near_one and is_correction(name, surely=True)
-            else "weak"
-            if near_one
-            else "strong"
-        )
-    if _LIKE_A_NORMALISATION.search(name) and not (
-        is_whole and values.min() >= 0.0 and sizes.max() > 1
-    ):
-        is_a_scale = re.search("scale(?!.*[fp]b)", name, re.I) and values.min() > 0.0
-        return (
-            "weak"
-            if np.ptp(values) == 0 or is_a_scale or _SOMETHING_ELSE.search(meaning)
-            else "strong"
-        )
-    if is_signed and not is_whole and (values.size >= ENOUGH or np.ptp(sizes) == 0):
-        return "strong"
-    return "weak" if is_signed or not (is_whole or _SOMETHING_ELSE.search(meaning)) else None
+        if values.min() < 0.0 or not 0.3 < np.median(values) < 3.0:
+            return "strong"
+        return None if is_correction(name, surely=True) else "weak"
+    if named:
+        if np.ptp(values) == 0:
+            return "weak"
+        return "strong" if values.min() < 0.0 or np.median(values) < 0.3 else named
+    if _SOMETHING_ELSE.search(name):
+        return None
+    if is_signed:
+        return "strong" if values.size >= ENOUGH or np.ptp(np.abs(values)) == 0 else "weak"
+    return "weak" if _has_the_size_of_a_weight(values) else None
 
 
 def choose_weight(first: FirstEvents, notes: Notes, setting: str, used: set[str]) -> str:
@@ -92,34 +97,28 @@ def choose_weight(first: FirstEvents, notes: Notes, setting: str, used: set[str]
     found = event_weights(first.columns)
     if len(found) > 1:
         raise InputError(f"cannot tell the event's weight from {listed(found)}: set {setting}")
-    named = [
-        name
-        for name in first.loose
-        if name not in found and (other_weights([name]) or is_correction(name))
-    ]
+    others = [name for name in first.loose if name not in found]
+    named = [name for name in others if other_weights([name]) or is_correction(name)]
     remark = f" (not {listed(named, 4)})" if named else ""
-    if found and np.any(first.values((found[0],))):
-        notes.choices.append(f"weight: {found[0]}{remark}")
-        return found[0]
-    if found:
-        notes.choices.append(
-            f"weight: 1, since {found[0]} is all zero, as it is in real data{remark}"
-        )
-    else:
-        _check_unused(
-            first,
-            notes,
-            setting,
-            other_weights(named)
-            if first.known.name
-            else [
-                name
-                for name in dict.fromkeys([*named, *first.loose])
-                if name in named or name not in used
-            ],
-        )
+    suspects = [name for name in others if name not in used and _by_name(name) == "strong"]
+    if not found:
+        if not first.known.name:
+            rest = (name for name in others if name not in used and not _TRIGGER.match(name))
+            suspects += [*named, *sorted(rest, key=lambda name: not _by_name(name))]
+        _check_unused(first, notes, setting, [*other_weights(named), *suspects])
         notes.choices.append(
             f"weight: 1, having looked for the likes of weight and genWeight{remark}"
+        )
+    else:
+        values = first.values((found[0],))
+        if np.all(values == 0.0) or np.all(values == 1.0):  # a stand-in, if another one varies
+            varying = [name for name in suspects if _varies(first, name)]
+            _check_unused(first, notes, setting, varying, found)
+        if np.any(values):
+            notes.choices.append(f"weight: {found[0]}{remark}")
+            return found[0]
+        notes.choices.append(
+            f"weight: 1, since {found[0]} is all zero, as it is in real data{remark}"
         )
     notes.assume(
         unused_weights=frozenset(other_weights(first.columns)), zero_weight=next(iter(found), None)
@@ -127,11 +126,28 @@ def choose_weight(first: FirstEvents, notes: Notes, setting: str, used: set[str]
     return "1"
 
 
-def _check_unused(first: FirstEvents, notes: Notes, setting: str, names: list[str]) -> None:
-    ranked = sorted(names, key=lambda name: not _LIKE_A_NORMALISATION.search(name))
-    evidence = {name: _evidence(first, name) for name in ranked[:_MOST_LOOKED_AT]}
+def _varies(first: FirstEvents, name: str) -> bool:
+    """Lists and factors near 1 are the variations and corrections of an unweighted sample."""
+    column = first.unused(name)
+    if column is None or column.counts is not None or len(np.unique(column.values)) < 2:
+        return False
+    return not (
+        column.values.min() >= 0.0
+        and 0.3 < np.median(column.values) < 3.0
+        and other_weights([name])
+    )
+
+
+def _check_unused(
+    first: FirstEvents, notes: Notes, setting: str, names: Iterable[str], beside: Iterable[str] = ()
+) -> None:
+    evidence = {
+        name: _evidence(first, name) for name in list(dict.fromkeys(names))[:_MOST_LOOKED_AT]
+    }
     if strong := [name for name, own in evidence.items() if own == "strong"]:
-        raise InputError(f"cannot tell the event's weight from {listed(strong)}: set {setting}")
+        raise InputError(
+            f"cannot tell the event's weight from {listed([*beside, *strong])}: set {setting}"
+        )
     if weak := [name for name, own in evidence.items() if own == "weak"]:
         notes.warnings.append(
             f"the events are taken as unweighted, and {listed(weak, 6)} is left unused: set"

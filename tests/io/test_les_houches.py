@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pylhe
@@ -101,3 +102,14 @@ def test_a_record_out_of_balance_is_refused(tmp_path, refused):
     (tmp_path / "a.lhe").write_bytes(written([event], style))
     line = refused("compute", tmp_path / "a.lhe", "--chain", "lepton", "--out", tmp_path / "o")
     assert "miss balance by 60 GeV" in line
+
+
+@pytest.mark.parametrize(
+    ("name", "weight"), [("rwgt_1", "rwgt_1"), ("1001", "1001"), ("MUR0.5", "1 * MUR0_5")]
+)
+def test_another_weight_by_its_id(name, weight, tmp_path, compute):
+    text = (DATA / "guesses" / "reweighted.lhe").read_text()
+    (tmp_path / "a.lhe").write_text(text.replace("rwgt_1", name))
+    found = compute(tmp_path / "a.lhe", "--chain", "lepton", "--weight", weight)[0]
+    truth = re.findall(r"<wgt id=.rwgt_1.>([^<]*)<", text)
+    assert found["weight"].tolist() == list(map(float, truth)) != []

@@ -209,3 +209,8 @@ def test_a_mistake_gets_one_line_before_any_work(old, new, words, tmp_path, refu
     path = variant("hadronic", tmp_path, (old, new))
     assert words in refused("compute", path, "--out", tmp_path / "o")
     assert not (tmp_path / "o").exists()
+
+
+def test_an_open_region_around_a_blind_one_is_warned_of(tmp_path, compute):
+    path = variant("hadronic", tmp_path, ("[regions.signal]", "[regions.signal]\nblind = true"))
+    assert "yield in balanced includes that of a blind region" in compute(path)[1]["warnings"][0]

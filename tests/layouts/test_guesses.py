@@ -121,7 +121,7 @@ CASES = {
     },
     **{
         f"the mass {name}": (listed("jet", **{name: MASS}) | MISSING, "jet", name)
-        for name in ("masse", "minv", "softdrop", "mJ")
+        for name in ("masse", "minv", "msd", "mJ")
     },
     **{
         f"the energy {name}": (listed("jet", **{name: ENERGY}) | MISSING, "jet", name)
@@ -145,6 +145,56 @@ CASES = {
         listed("Jet", mass=MASS, isBTagged=RNG.uniform(0.6, 8, PT.shape)) | MISSING,
         "bjet",
         "isBTagged",
+    ),
+    **{
+        f"a mass apart, as {name}": (JETS | MISSING | {name: ak.from_regular(MASS)}, "jet", name)
+        for name in ("jetMass", "jets_m")
+    },
+    "a mass of zero beside an energy": (
+        listed("jet", m=0 * MASS, e=ENERGY) | MISSING,
+        "jet",
+        "jet_e",
+    ),
+    "a mass in a known layout": (
+        {f"{k}_NOSYS": own for k, own in (listed("jet", invMass=MASS) | MISSING).items()},
+        "jet",
+        "invMass",
+    ),
+    "the weight among a record's other fields": (
+        LEPTONS
+        | MISSING
+        | {"EventInfo.mcEventWeights": np.outer(WEIGHT, [1, 2]), "EventInfo.run": MET},
+        "lepton",
+        "mcEventWeights",
+    ),
+    "the weight beside a stand-in": (
+        LEPTONS | MISSING | {"weight": np.ones(SIZE), "scale1fb": WEIGHT},
+        "lepton",
+        "scale1fb",
+    ),
+    "pfMuon": (flavours("Electron", "pfMuon") | MISSING, "lepton", "pfMuon"),
+    "an empty Muon beside the tight ones": (
+        flavours("Electron", "MuonTight") | listed("Muon", False, charge=CHARGE) | MISSING,
+        "lepton",
+        "MuonTight",
+    ),
+    "a pair with photons added": (
+        numbered("lep{}_{}") | pair("lep12_{}") | {"lep12_pt": PT.sum(axis=1)} | MISSING,
+        "lep",
+        "",
+    ),
+    "ExMiss beside the missing HT": (
+        LEPTONS | {"ExMiss": MET_X, "EyMiss": MET_Y, "HTmiss": 0.6 * MET, "HTmiss_phi": MET_PHI},
+        "lepton",
+        "",
+    ),
+    "ordinary numbers of an unweighted file": (
+        listed("jet", flavour=MASS.round(), emf=RNG.random(PT.shape))
+        | MISSING
+        | dict.fromkeys(("averageInteractionsPerCrossing", "instLumi", "ST", "mt_w"), MET / 3)
+        | {name: RNG.random(SIZE) for name in ("thrust", "AFB", "w_helicity", "dRlepb")},
+        "jet",
+        "",
     ),
     "harmless columns": (
         listed("lepton", iso=RNG.random(PT.shape), d0=RNG.normal(size=PT.shape), charge=CHARGE)

@@ -73,7 +73,9 @@ def test_a_column_that_stays_in_mev(job):
     assert not job(text)[1]["warnings"]
 
 
-@pytest.mark.parametrize(("clean", "warnings"), [("[]", 1), ('["electron", "muon"]', 0)])
+@pytest.mark.parametrize(
+    ("clean", "warnings"), [("[]", 1), ('["electron"]', 1), ('["electron", "muon"]', 0)]
+)
 def test_scaling_jets_among_which_the_leptons_are(clean, warnings, tmp_path, compute):
     (tmp_path / "a.toml").write_text(f"""
         files = "{SIGNAL}"
@@ -83,3 +85,11 @@ def test_scaling_jets_among_which_the_leptons_are(clean, warnings, tmp_path, com
     """)
     found = compute(tmp_path / "a.toml")[1]["warnings"]
     assert len(found) == warnings and all("not cleaned of leptons" in own for own in found)
+
+
+@pytest.mark.parametrize(
+    "text", ['weight = "prod(l.sf for l in lepton)"', "variations.up.scale.lepton = 1.02"]
+)
+def test_leptons_that_only_a_weight_or_a_variation_names_drop_no_event(text, tmp_path, compute):
+    (tmp_path / "a.toml").write_text(f'files = "{SIGNAL}"\nvariables.x = "met"\n{text}')
+    assert compute(tmp_path / "a.toml")[1]["events"]["used"] == 3000
