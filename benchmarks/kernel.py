@@ -98,8 +98,8 @@ def relatives() -> None:
         (l1, l2, b1, b2, met), plain = objects(path, size), subsystems(path, size)[2, 2, 0]
         for name, function, arguments in (
             ("M_T2^W", mt2w, (l1, b1, b2, met)),
-            ("M2XC", m2, ([l1, b1], [l2, b2], met, "XC")),
-            ("M2CC", m2, ([l1, b1], [l2, b2], met, "CC")),
+            ("M_2XC", m2, ([l1, b1], [l2, b2], met, "XC")),
+            ("M_2CC", m2, ([l1, b1], [l2, b2], met, "CC")),
         ):
             _, own, ratio = in_turn(
                 lambda x=plain: peer.mt2(*x), lambda f=function, x=arguments: f(*x, threads=1), 5

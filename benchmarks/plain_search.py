@@ -1,6 +1,6 @@
 """The peers of benchmarks/search.py: python benchmarks/plain_search.py read|search FILE THREADS
 
-`search` is tests/data/searches/two_lepton_stop.toml as one writes it with awkward, vector and mt2.
+`search` is data/searches/two_lepton_stop.toml as one writes it with awkward, vector and mt2.
 It prints the number of events in each region.
 """
 

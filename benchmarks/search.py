@@ -1,6 +1,6 @@
 """A whole search beside its peers: python benchmarks/search.py [--events N] [--inputs FOLDER]
 
-The search is the nominal tests/data/searches/two_lepton_stop.toml, on one file of events that are
+The search is the nominal data/searches/two_lepton_stop.toml, on one file of events that are
 drawn at random from its samples. That needs 1 GB in the temporary folder.
 """
 
@@ -17,7 +17,7 @@ from pathlib import Path
 from commands import in_turn, measure
 from machine import ROOT, row, table
 
-SEARCHES, PEER = ROOT / "tests" / "data" / "searches", Path(__file__).with_name("plain_search.py")
+SEARCHES, PEER = ROOT / "data" / "searches", Path(__file__).with_name("plain_search.py")
 PROCESS = '[[processes]]\nname = "all"\nfiles = "search.root"\ncross_section = 1\n'
 BASKET = 50_000
 

@@ -3,9 +3,9 @@
 import csv
 
 import pytest
-from support import DATA
+from support import ROOT
 
-FOLDER = DATA / "searches"
+FOLDER = ROOT / "data" / "searches"
 NAMES = ["two_lepton_stop", "two_leptons", "hadronic"]
 
 

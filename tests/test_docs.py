@@ -1,18 +1,25 @@
 """The manual's examples run."""
 
+import inspect
 import re
+import runpy
 import shlex
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from support import ROOT, cli
 
+import mt2engine
 from mt2engine.cli._parser import make_parser
 from mt2engine.job._parsing import parse
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = r"(\d[\d,]*\.?\d*(?:e-\d+)?)"
 
 
 def blocks(language):
@@ -54,8 +61,59 @@ def test_commands(code):
     ):
         if program == "mt2engine":
             make_parser().parse_args(arguments)
-        elif "/" in program:
+        elif program.startswith(("scripts/", ".ci/")):
             assert (ROOT / program).exists()
+
+
+def assert_shows(shown, printed):
+    """… stands for any lines. Counts must be equal; a fit's last digits depend on the CPU."""
+    pattern, numbers = "", []
+    for line in shown.splitlines():
+        parts = re.split(NUMBER, " ".join(line.split()))
+        numbers += parts[1::2]
+        pattern += (
+            r"(?:.*\n)*?" if parts == ["…"] else NUMBER.join(map(re.escape, parts[::2])) + r"\n"
+        )
+    found = re.fullmatch(
+        pattern, "".join(" ".join(line.split()) + "\n" for line in printed.splitlines())
+    )
+    assert found, printed
+    for one, two in zip(numbers, found.groups(), strict=True):
+        value = float(one.replace(",", ""))
+        leeway = min(0.1 * value + 0.01, 0.3) if "." in one else 0
+        assert float(two.replace(",", "")) == pytest.approx(value, abs=leeway), printed
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```console" in p.read_text()], ids=lambda p: p.name
+)
+def test_terminal_output(page, tmp_path):
+    """An analysis file that opens with its name is saved first."""
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    for name, text in re.findall(r"```toml\n# (\w+\.toml)\n(.*?)```", page.read_text(), re.S):
+        (tmp_path / name).write_text(text)
+    sessions = "".join(re.findall(r"```console\n(.*?)```", page.read_text(), re.S))
+    for line, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", sessions, re.M):
+        program, *arguments = shlex.split(line)
+        line = [Path(sys.executable).with_name(program), *arguments]
+        assert_shows(shown, subprocess.check_output(line, cwd=tmp_path, text=True))
+
+
+def test_the_reference_is_current_and_whole():
+    page = runpy.run_path(str(ROOT / "scripts" / "make_reference.py"))["page"]()
+    assert page == (ROOT / "docs" / "reference.md").read_text(), "run scripts/make_reference.py"
+    assert "| None |" not in page
+    for module in (mt2engine, mt2engine.theory):
+        for function in (getattr(module, name) for name in module.__all__):
+            if not inspect.isclass(function):
+                text = inspect.getdoc(function)
+                described = " ".join(re.findall(r"^    ([\w, ]+): ", text, re.M)).replace(",", "")
+                assert set(inspect.signature(function).parameters) == set(described.split())
+                assert "Returns:" in text and (">>> " in text or "Example::" in text)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {mt2engine.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

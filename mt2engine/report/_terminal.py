@@ -70,6 +70,7 @@ def _yields(table: YieldTable) -> Iterator[str]:
 
 
 def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
+    out = out.relative_to(Path.cwd()) if Path.cwd() in out.parents else out
     summary = summary_of(results, str(out))
     yield f"events: {summary.counts.read:,} read, {summary.counts.used:,} used"
     yield from (f"  {count:,} dropped: {why}" for why, count in summary.counts.dropped.items())

@@ -170,15 +170,13 @@ class Selected:
         return flags
 
     def hide_blind_events(self) -> None:
-        """They join those that the last cut drops, so that no difference of counts gives them."""
+        """They join all that the cuts drop, so that no difference of counts gives them."""
         blind = [self.are_in(region.name) for region in self._selection.regions if region.blind]
         if not blind:
             return
         self.scope = self.scope.where(~self.scope.of(np.any(blind, axis=0)))
-        steps, self._hides_events = list(self._left), True
-        last_cut = steps.index(FAILS + self._selection.cuts[-1].text) if self._selection.cuts else 1
-        self._left = {step: self._left[step] for step in steps[:last_cut]}
-        self._left[f"{steps[last_cut]}, or a later step, or is blind"] = self.scope
+        self._left = {"read": self.everything, "fails a cut, or is blind": self.scope}
+        self._hides_events = True
 
     def check_units(self) -> None:
         layout, scope = self._selection.layout, self.scope.part(slice(10 * ENOUGH))

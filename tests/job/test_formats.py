@@ -21,17 +21,17 @@ def filled_bins(folder):
 
 @pytest.fixture
 def stored(tmp_path):
-    for name in ("format1", "format1_shards", "format2"):
+    for name in ("format1", "format1_shards", "format2", "format3"):
         shutil.copytree(DATA / name, tmp_path / name)
     return tmp_path
 
 
-@pytest.mark.parametrize("name", ["format1", "format2"])
+@pytest.mark.parametrize("name", ["format1", "format2", "format3"])
 def test_an_analysis_file_gives_the_same_values_and_bins(name, stored):
     assert cli("compute", stored / name / "analysis.toml", "--out", stored / "new", "--quiet") == 0
     for read in (events, filled_bins):
         old, new = read(stored / name / "output"), read(stored / "new")
-        for key in old.keys() - {"file"}:
+        for key in old.keys() - {"file", "process"}:
             np.testing.assert_allclose(new[key], old[key], rtol=1e-9, atol=1e-9, err_msg=key)
 
 
@@ -63,6 +63,17 @@ def test_a_folder_of_format_2_merges_and_fits(stored):
     assert all(np.array_equal(found[key], own) for key, own in filled_bins(shard).items())
     assert cli("fit", merged, "--quiet") == 0
     assert results(merged)["masses"]["M1"]["value"] == pytest.approx(80, abs=0.1)
+
+
+def test_a_search_of_format_3_merges_and_gets_its_page(stored):
+    folder, merged = stored / "format3", stored / "merged"
+    assert cli("merge", folder / "shard", "--out", merged) == 0
+    for name in ("yields.csv", "workspace.json"):
+        assert (merged / name).read_bytes() == (folder / "output" / name).read_bytes()
+    before = results(folder / "output")
+    assert cli("fit", folder / "output") == 0
+    assert results(folder / "output") == before
+    assert "Region boosted" in (folder / "output" / "report.html").read_text()
 
 
 def test_fitting_one_shard_says_so(stored):

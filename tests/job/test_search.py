@@ -65,7 +65,7 @@ def objects_of(event, variation=""):
     def ranked(vectors):
         return sorted(vectors, key=lambda v: -v.pt)
 
-    suffix = "_jerUp" * (variation == "jer_up")
+    suffix = "_jerUp" if variation == "jer_up" else ""
     met = vector.obj(pt=event["MET_pt" + suffix], phi=event["MET_phi"])
     jets = listed("Jet", "pt" + suffix, 1.1 if variation == "jes_up" else 1.0)
     for jet in listed("Jet") if variation == "jes_up" else ():

@@ -159,7 +159,7 @@ def test_blind_data_leave_no_trace(blinded, tmp_path):
         assert (blinded / name).read_text() == (tmp_path / "o" / name).read_text()
     one, two = results(blinded), results(tmp_path / "o")
     assert one["regions"] == two["regions"] and one["yields"] == two["yields"]
-    assert one["events"]["used"] == two["events"]["used"]
+    assert one["events"] == two["events"]
     assert np.array_equal(events(blinded)["entry"], events(tmp_path / "o")["entry"])
     with (
         uproot.open(blinded / "histograms.root") as a,

@@ -10,7 +10,7 @@ import random
 import awkward as ak
 import numpy as np
 import pytest
-from support import DATA, events
+from support import ROOT, events
 
 from mt2engine.cli._main import main
 
@@ -148,7 +148,7 @@ def test_values_and_cuts(seed, tmp_path):
 
 
 SIGNAL = f"""
-files = "{DATA / "searches" / "signal.root"}"
+files = "{ROOT / "data" / "searches" / "signal.root"}"
 [objects]
 electron = {{ collection = "Electron", cut = "pt > 20" }}
 muon = {{ collection = "Muon", cut = "pt > 20" }}

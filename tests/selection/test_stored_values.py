@@ -4,11 +4,11 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from support import DATA
+from support import ROOT
 
 SIZE, RNG = 600, np.random.default_rng(8)
 COUNTS = RNG.integers(0, 4, SIZE)
-TOTAL, SIGNAL = COUNTS.sum(), DATA / "searches" / "signal.root"
+TOTAL, SIGNAL = COUNTS.sum(), ROOT / "data" / "searches" / "signal.root"
 LEPTONS = {
     "pt": np.full(TOTAL, 50.0),
     "eta": RNG.uniform(-2, 2, TOTAL),
