@@ -32,9 +32,10 @@ def browser():
 @pytest.fixture
 def first_screen(browser):
     """Check what every report must hold to, and return the text that shows at 1200 × 900."""
-    widest = (
-        "Math.max(...[...document.querySelectorAll('*')].map(e => e.scrollWidth - e.clientWidth))"
-    )
+    # On a phone, only a table with a column for each process may scroll, within its own frame.
+    widest = """Math.max(...[...document.querySelectorAll('*')]
+        .filter(e => innerWidth > 1000 || !e.matches('.scrolls:has(.wide)'))
+        .map(e => e.scrollWidth - e.clientWidth))"""
     seen = """[...document.querySelectorAll('td, li, b, p, pre, figcaption')]
         .filter(e => e.checkVisibility() && e.getBoundingClientRect().bottom <= 900)
         .map(e => e.innerText).join(' | ')"""
