@@ -28,7 +28,8 @@ class RegionSettings(Settings):
     """Edges for one to three variables, definitions or `met`. Bins are [low, high), numbered from
     0 with the last axis fastest. With none, there is one bin."""
     blind: bool = False
-    """No output shows the data in it, or in the regions within it."""
+    """No output shows the data in it, or in the regions within it. But an open region that
+    overlaps it counts them, with a warning."""
 
 
 Regions = Mapping[str, RegionSettings]

@@ -55,7 +55,7 @@ class VariableSettings(Settings):
     value: Text
     """An expression. An event in which it is missing is dropped and counted."""
     bins: list[float] | None = Field(default=None, min_length=2, max_length=MAX_BINS)
-    """The edges of its histogram. By default, fine ones that suit any scale."""
+    """The finite edges of its histogram. By default, fine ones that suit any scale."""
 
 
 def _as_table(value: object) -> object:

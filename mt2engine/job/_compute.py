@@ -179,8 +179,11 @@ def warnings_about(tally: Tally, skipped: dict[str, str], settings: JobSettings)
 def _doubts_about(steps: Sequence[Step], which: str, is_nominal: bool) -> Iterator[str]:
     read, last, worst = steps[0].left, steps[-1], max(steps, key=lambda step: step.dropped)
     if not last.left:
+        final = next(step for step in steps if not step.left)
+        most = "" if final is worst else f", and the last {final.dropped} for: {final.step}"
         yield (
-            f"the selection leaves no event{which}; {worst.dropped} of {read} go for: {worst.step}"
+            f"the selection leaves no event{which}; {worst.dropped} of {read} go for:"
+            f" {worst.step}{most}"
         )
     elif last.weight_squared_left == 0.0:
         yield (

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common._chain import as_chain, kinds_of
 from ..common._errors import InputError, listed
-from ..common._regions import channels, is_blind, lineage
+from ..common._regions import is_blind, lineage
 from ..io._source import Source
 from ..language._evaluator import values_of
 from ..language._expression import Expression
@@ -103,7 +103,6 @@ class _Expressions:
                 self._each(own.cuts),
                 own.bins,
                 is_blind(job.regions, name),
-                name in channels(job.regions),
             )
             for name, own in sorted(
                 job.regions.items(), key=lambda item: len(lineage(job.regions, item[0]))
@@ -227,8 +226,14 @@ def prepare(
     of_selection, columns = _dry_run(dataset, first)
     checks.check_mapped_fields(selection.layout, used)
     choices = [*recogniser.notes.choices, *checks.invisible_codes(selection, first, columns)]
+    given_weights = {
+        f"variations.{name}.weight": each[name].weight
+        for name, own in variations.items()
+        if own.weight
+    }
     warnings = [
         *recogniser.notes.warnings,
+        *checks.likely_slips(job, {"weight": weight} | given_weights, generator_weight),
         *checks.columns_in_other_units(selection.layout, first, of_selection),
         *checks.leptons_among_scaled(selection, first, columns, variations if not folder else {}),
     ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common._errors import InputError, listed, nearest
 from ..language._expression import Expression
+from ..layouts._assumptions import other_weights
 from ..layouts._binding import BoundObject, Layout
 from ..layouts._catalog import CHARGE, CODE, STATUS
 from ..layouts._defaults import flavour_of
@@ -157,3 +158,42 @@ def leptons_among_scaled(
 
 def _lineage(layout: Layout, name: str) -> Iterator[BoundObject]:
     return (layout.objects[step] for way in layout.parts(name) for step in way)
+
+
+def likely_slips(
+    job: JobSettings, weights: Mapping[str, Expression], generator: Expression | None
+) -> Iterator[str]:
+    """`weights` are by the setting that gives each. `generator` is summed to normalise them."""
+    if "cuts" in job.variables:
+        yield (
+            "variables.cuts is a variable, and cuts nothing: as a setting, move it above the first"
+            " table"
+        )
+    for name, own in job.variations.items():
+        for kind, factor in own.scale.items():
+            if not 0.5 <= factor <= 2.0:
+                yield (
+                    f"variations.{name} multiplies {kind} by {factor:g}: a shift of 2% is written"
+                    " 1.02"
+                )
+    for setting, weight in weights.items() if generator and generator.text != "1" else ():
+        assert generator is not None
+        if not _has_factor(weight.tree, generator.text, job.define):
+            yield (
+                f"{setting} is no multiple of {generator.text}, whose sum normalises the processes:"
+                " the yields are off by its size, unless sum_of_weights is set to suit"
+            )
+
+
+def _has_factor(node: ast.expr, column: str, define: Mapping[str, str]) -> bool:
+    """Another stored weight, such as that of a scale or a coupling, may stand in for it."""
+    match node:
+        case ast.BinOp(one, ast.Mult(), two) | ast.IfExp(_, one, two):
+            return _has_factor(one, column, define) or _has_factor(two, column, define)
+        case ast.BinOp(one, ast.Div(), _):
+            return _has_factor(one, column, define)
+        case ast.Name(id=name) if name in define:
+            return _has_factor(Expression(define[name]).tree, column, define)
+        case ast.Name() | ast.Attribute() | ast.Subscript():
+            return ast.unparse(node) == column or bool(other_weights([ast.unparse(node)]))
+    return False

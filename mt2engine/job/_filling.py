@@ -1,7 +1,6 @@
 """From one batch of events to its cutflows, yields, histograms and per-event values."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -85,7 +84,7 @@ def _fill_regions(
     prefix: str,
     tally: Tally,
 ) -> None:
-    channels: dict[str, Integers] = {}
+    members: dict[str, Integers] = {}
     for region in (own for own in dataset.selection.regions if not (own.blind and dataset.is_data)):
         scope, bins = selected.in_region(region.name), selected.bins[region.name]
         counted = (bins >= 0) if weights is None else (bins >= 0) & scope.of(weights.sound)
@@ -105,12 +104,19 @@ def _fill_regions(
         histograms = tally.folder(prefix + region_folder(as_key(region.name)))
         for _ in _filled(shown, weights, dataset.variables, histograms):
             pass
-        if region.is_channel and not dataset.is_data:
-            channels[region.name] = events
-    if sum(map(len, channels.values())) > len(np.unique(np.concatenate([[], *channels.values()]))):
-        for (one, first), (two, second) in itertools.combinations(channels.items(), 2):
-            if np.isin(first, second).any():
-                tally.overlaps.add((one, two))
+        members[region.name] = events
+    if not dataset.is_data:
+        tally.overlaps.update(_overlaps(members, selected.batch.size))
+
+
+def _overlaps(members: Mapping[str, Integers], size: int) -> Iterator[tuple[str, str]]:
+    names = list(members)
+    for place, name in enumerate(names[:-1]):
+        is_member = np.zeros(size, bool)
+        is_member[members[name]] = True
+        yield from (
+            (name, other) for other in names[place + 1 :] if is_member[members[other]].any()
+        )
 
 
 def _regions_by_event(dataset: Dataset, selected: Selected) -> Values:

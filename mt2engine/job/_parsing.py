@@ -16,6 +16,7 @@ from pydantic_core import ErrorDetails
 from ..common._errors import InputError, nearest
 from ..common._names import as_key
 from ..common._regions import lineage
+from ..common._settings import FitSettings
 from ..io._files import read_text
 from ..language._expression import Expression
 from ..layouts._settings import ObjectSettings, VariationSettings
@@ -25,6 +26,8 @@ from ._analysis import MAX_BINS, TABLES, Analysis
 OWN_COLUMNS = ("file", "entry", "sample", "used", "weight", "isr_pt")
 MAX_DEPTH = 20  # variables and definitions that are defined through one another
 _LONGEST_NAME = 100
+_SETTINGS = {"cuts", "weight", "luminosity", "files"}  # which TOML gives to any table above them
+_MISPLACED = "move it above the first table"
 
 
 def parse(settings: Mapping[str, object], where: str = "") -> Analysis:
@@ -49,8 +52,16 @@ def _explain(error: ErrorDetails) -> str:
     path = [str(part) for part in error["loc"]]
     if error["type"] != "extra_forbidden":
         cause = error["msg"].replace("Input should", "should").removeprefix("Value error, ")
+        if error["type"] == "list_type" and path[-1] in TABLES:
+            cause = f"write each entry as [[{path[-1]}]]"
+        elif path[0] == "regions" and path[2:3] == ["bins"]:
+            cause += ", as in bins = { mt2_ll = [100, 200, inf] }"
+        elif len(path) > 1 and path[1] in _SETTINGS:
+            cause += f"; if it is meant as a setting, {_MISPLACED}"
         return f"{'.'.join(path)}: {cause}"
     table = ObjectSettings if "objects" in path[:-2] else TABLES.get(path[0], Analysis)
+    if len(path) > 1 and path[-1] in Analysis.model_fields:
+        return f"unknown key {'.'.join(path)!r}; it holds for the whole analysis, so {_MISPLACED}"
     return f"unknown key {'.'.join(path)!r}; {nearest(path[-1], table.model_fields, 30)}"
 
 
@@ -80,6 +91,8 @@ def _check_names(analysis: Analysis) -> None:
         reserved = OWN_COLUMNS if table == "variables" else ("isr_pt", "self")
         if name in (*reserved, "met") or is_of_a_chain(name):
             raise InputError(f"{table}.{name} clashes with a column or histogram of that name")
+    for name in sorted(_SETTINGS.intersection(analysis.define)):
+        raise InputError(f"define.{name} has the name of a setting: rename it, or {_MISPLACED}")
     for name, variable in analysis.variables.items():
         if name in analysis.define:
             raise InputError(f"{name} stands in both variables and define")
@@ -170,6 +183,10 @@ def _check_processes(analysis: Analysis) -> None:
     for key in ("files", "samples", "simulations", "backgrounds") if analysis.processes else ():
         if getattr(analysis, key):
             raise InputError(f"an analysis has either processes or {key}, and not both")
+    if analysis.processes and analysis.fit != FitSettings():
+        raise InputError(
+            "a search with processes fits no masses, so it takes no settings of the fit"
+        )
     if analysis.processes and "process" in analysis.variables:
         raise InputError("variables.process clashes with a column of that name")
     roles: dict[str, str] = {}

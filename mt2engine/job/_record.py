@@ -46,7 +46,7 @@ class Record(BaseModel):
     yields: list[Yield] = []  # those that are not empty
     generated: dict[int, float] = {}  # the sum of the generator's weight, by sample
     normalisation: list[float] = []  # the factor on each sample's weights; a shard has none
-    overlaps: list[tuple[str, str]] = []  # channels that share events
+    overlaps: list[tuple[str, str]] = []  # regions that share simulated events
     unread: dict[int, int] = {}  # how many files were skipped, by sample
     invisible: list[int] = []  # the codes that were summed into the MET
     warnings: list[str]

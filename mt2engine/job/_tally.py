@@ -32,7 +32,7 @@ class Tally:
     entries: dict[int, int] = field(default_factory=dict)  # by file
     stored_sums: dict[int, float] = field(default_factory=dict)  # of weights, likewise
     invisible: set[int] = field(default_factory=set)
-    overlaps: set[tuple[str, str]] = field(default_factory=set)  # channels that share an event
+    overlaps: set[tuple[str, str]] = field(default_factory=set)  # regions that share an event
     schemas: set[str] = field(default_factory=set)  # of the per-event output
 
     def count(self, folder: str, sample: int, flow: Flow) -> None:

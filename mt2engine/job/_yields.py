@@ -9,12 +9,13 @@ import numpy as np
 
 from ..common._errors import listed
 from ..common._json import Json
-from ..common._regions import channels, lineage
+from ..common._regions import channels, is_blind, lineage
 from ..common._yields import NOMINAL, YieldTable
 
 SIGNAL_STRENGTH = "mu"
-# A bin in which nothing is expected has no likelihood at all once an event is seen there.
-_LEAST = 1e-9
+# A bin in which nothing is expected has no likelihood at all once an event is seen there. With a
+# floor below the step of its numerical derivatives, pyhf's fit does not move, and gives CLs = 1.
+_LEAST = 1e-6
 _COLUMNS = ("region", "bin", "process", "variation", "events", "weight", "weight2", "range")
 
 
@@ -47,7 +48,8 @@ def _sample(table: YieldTable, region: str, process: str) -> Json:
     modifiers: list[Json] = [{"name": f"staterror_{region}", "type": "staterror", "data": errors}]
     for stem in table.pairs:
         shapes = {"hi_data": expected(f"{stem}_up"), "lo_data": expected(f"{stem}_down")}
-        modifiers.append({"name": stem, "type": "histosys", "data": shapes})
+        name = f"{stem}_variation" if stem == SIGNAL_STRENGTH else stem
+        modifiers.append({"name": name, "type": "histosys", "data": shapes})
     if table.roles[process] == "signal":
         modifiers.append({"name": SIGNAL_STRENGTH, "type": "normfactor", "data": None})
     return {"name": process, "data": expected(NOMINAL), "modifiers": modifiers}
@@ -74,25 +76,48 @@ def write_workspace(path: Path, table: YieldTable) -> None:
 
 
 def doubts(table: YieldTable, overlaps: set[tuple[str, str]]) -> Iterator[str]:
-    """About the blinding and the workspace."""
-    blind = (name for name, own in table.regions.items() if own.blind)
-    around = dict.fromkeys(outer for name in blind for outer in lineage(table.regions, name))
-    if shown := [name for name in around if table.shows_data(name)]:
-        yield (
-            f"the data's yield in {listed(shown, 4)} includes that of a blind region, which events/"
-            " and the histograms leave out; make it blind too, or the difference gives it away"
-        )
+    """`overlaps` are the regions that share simulated events, which says nothing of the data."""
+    yield from _of_the_blinding(table, overlaps)
+    ends, signals = channels(table.regions), table.processes("signal")
     paired = {f"{stem}_{side}" for stem in table.pairs for side in ("up", "down")}
     if alone := [name for name in table.variations if name not in paired]:
         yield f"the workspace leaves out {listed(alone)}: it takes only pairs named x_up and x_down"
-    if overlaps:
-        shared = listed((f"{one} and {two}" for one, two in sorted(overlaps)), 4)
-        yield f"channels of the workspace share events, which pyhf takes as independent: {shared}"
+    if shared := [f"{one} and {two}" for one, two in sorted(overlaps) if {one, two} <= {*ends}]:
+        yield (
+            "channels of the workspace share events, which pyhf takes as independent:"
+            f" {listed(shared, 4)}"
+        )
+    if len(signals) > 1:
+        yield (
+            f"the workspace adds up the signals {listed(signals, 4)}: if they are alternatives,"
+            " keep one with pyhf prune --sample"
+        )
     negative = [
         f"{process} in {region}"
-        for region in channels(table.regions)
+        for region in ends
         for process in table.processes("background", "signal")
         if (table.sums(region, process)[1] < 0.0).any()
     ]
     if negative:
         yield f"the workspace has zero in the place of a negative yield of {listed(negative, 4)}"
+    if signals and (bare := [region for region in ends if _lacks_a_background(table, region)]):
+        yield (
+            f"some bins of {listed(bare, 4)} have signal or data but no background, which makes a"
+            " limit too strong"
+        )
+
+
+def _lacks_a_background(table: YieldTable, region: str) -> bool:
+    others = table.total(region, "signal")[0] + table.total(region, "data")[0]
+    return bool(np.any((others > 0) & (table.total(region, "background")[1] <= 0.0)))
+
+
+def _of_the_blinding(table: YieldTable, overlaps: set[tuple[str, str]]) -> Iterator[str]:
+    blind = [name for name in table.regions if is_blind(table.regions, name)]
+    touching = {outer for name in blind for outer in lineage(table.regions, name)}
+    touching.update(name for pair in overlaps if not {*pair}.isdisjoint(blind) for name in pair)
+    if shown := [name for name in table.regions if name in touching and table.shows_data(name)]:
+        yield (
+            f"the data's yield in {listed(shown, 4)} counts events of a blind region, whose number"
+            " can be worked out from it: make it blind too, or cut those events out"
+        )

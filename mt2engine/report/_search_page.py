@@ -39,6 +39,7 @@ def _name_bins(figure: Figure, places: Floats, names: Sequence[str]) -> None:
     figure.axes[0].tick_params(axis="x", which="minor", bottom=False, top=False)
     if len(names) > _MOST_TICKS:
         bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+        bottom.set_xlabel("Row of the table, from 0")
     elif len(names) * (2 + max(map(len, names))) > 55:  # characters that fit side by side
         bottom.set_xticks(places, names, rotation=30, ha="right", rotation_mode="anchor", size=8)
         figure.subplots_adjust(bottom=0.2)
@@ -119,7 +120,7 @@ def search_page(results: Json, histograms: Folders) -> str:
             "search.html",
             results,
             summary,
-            [f"{luminosity:g} fb⁻¹"] if luminosity else [],
+            [f"{luminosity:g} fb⁻¹"] if luminosity and results["shard"] is None else [],
             overview=overview,
             yields=yields,
             has_systematics=bool(table.pairs),

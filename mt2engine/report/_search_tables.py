@@ -24,7 +24,8 @@ def yield_table(
     """A row for each bin of the stack. `shown` says in which the data are."""
     columns = [(name, own[0], np.sqrt(own[1])) for name, own in stack.backgrounds.items()]
     if len(stack.backgrounds) > 1 or (stack.backgrounds and stack.pairs):
-        columns.append(("all backgrounds", stack.total[0], stack.error))
+        name = "all backgrounds" if len(stack.backgrounds) > 1 else "with variations"
+        columns.append((name, stack.total[0], stack.error))
     columns += [(name, own[0], np.sqrt(own[1])) for name, own in stack.signals.items()]
     head = [first, *(name for name, _, _ in columns)]
     rows = [
@@ -76,7 +77,7 @@ def cutflow_table(counts: Counts, table: YieldTable, start: str) -> TextTable:
         for step in order
     ]
     rows[:1] = [[start]]
-    head, last = ["cut"], ["efficiency of all"]
+    head, last = ["cut"], ["share of the first row"]
     for process in table.roles:
         flows = [flow.steps for flow in counts.cutflow if table.process_of(flow.sample) == process]
         if not flows:

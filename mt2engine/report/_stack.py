@@ -48,7 +48,7 @@ class Stack:
             return {name: sums(name, NOMINAL) for name in table.processes(role)}
 
         def total(role: str, variation: str) -> Floats:
-            nothing = 0.0 * sums(next(iter(table.roles)), NOMINAL)
+            nothing = np.zeros_like(sums(next(iter(table.roles)), NOMINAL))
             return sum((sums(name, variation) for name in table.processes(role)), nothing)
 
         data = total("data", NOMINAL) if with_data and table.processes("data") else None
@@ -141,7 +141,7 @@ def _set_range(top: Axes, stack: Stack, legend_rows: int) -> None:
     if not (values := values[values > 0.0]).size:
         top.set_ylim(0.0, 1.0)
         return
-    most = max(values.max(), (stack.total[0] + stack.error).max())
+    most = max(values.max(), np.nanmax(stack.total[0] + stack.error, initial=0.0))
     free = 0.92 - 0.09 * legend_rows  # the share of the height below the legend
     least = max(values.min(), most * 10.0**-_DECADES)
     if most > 30.0 * least:

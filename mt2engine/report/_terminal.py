@@ -55,7 +55,7 @@ def _details(results: Json) -> Iterator[str]:
 def _yields(table: YieldTable) -> Iterator[str]:
     """Each region, summed over its bins, with the statistical errors."""
     roles = [role for role in ("background", "signal", "data") if table.processes(role)]
-    rows = [["yields:", *(roles if len(table.roles) > 1 else table.roles)]]
+    rows = [["yields ± stat.:", *(roles if len(table.roles) > 1 else table.roles)]]
     for region in table.regions:
         rows.append([f"  {region}"])
         for role in roles:

@@ -25,7 +25,7 @@ def _coarse(edges: Floats, filled: Floats, entries: int) -> Floats:
     share = np.append(0.0, filled[1:-1].cumsum()) / (filled[1:-1].sum() or 1.0)
     first, last = np.minimum(np.searchsorted(share, [_TAIL, 1.0 - _TAIL]), len(edges) - 1)
     low, high = (edges[max(first - 1, 0)], edges[last]) if share[-1] else (0.0, 1.0)
-    low = 0.0 if 0.0 <= low < 0.3 * high else low
+    low = 0.0 if 0.0 <= low < 0.02 * high else low  # or a bin would reach below a cut
     count = int(np.clip(0.7 * np.sqrt(entries), _FEWEST_BINS, _MOST_BINS))
     wanted = np.linspace(low, high + 0.02 * max(abs(high), high - low), count + 1)
     return edges[np.unique(np.minimum(np.searchsorted(edges, wanted), len(edges) - 1))]

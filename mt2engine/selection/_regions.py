@@ -19,7 +19,6 @@ class Region:
     cuts: Sequence[Expression]
     bins: Mapping[str, Sequence[float]]
     blind: bool  # itself, or by lying within a blind one
-    is_channel: bool  # no region lies within it
 
     @property
     def size(self) -> int:

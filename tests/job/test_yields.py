@@ -34,6 +34,11 @@ def test_whole_and_in_shards(name, tmp_path):
     assert cli("merge", *shards, "--out", tmp_path / "merged") == 0
     for folder in ("whole", "merged"):
         assert_yields(tmp_path / folder, FOLDER / f"{name}.csv")
+    workspace = pyhf.Workspace(json.loads((tmp_path / "merged" / "workspace.json").read_text()))
+    model = workspace.model()
+    assert (
+        1e-3 < pyhf.infer.hypotest(1.0, workspace.data(model), model, return_expected=True)[1] < 0.3
+    )
     np.testing.assert_allclose(*(events(tmp_path / own)["weight"] for own in ("whole", "merged")))
 
 
@@ -203,6 +208,8 @@ def test_names_stay_text(tmp_path, first_screen):
         ("Runs.genEventSumw", "Runs.genEventSum", "did you mean"),
         ("luminosity = 137", "", "needs the luminosity"),
         ('name = "top"', 'name = "=1+1"', "formula"),
+        ("[define]", '[define]\nweight = "genWeight"', "above the first table"),
+        ("{ mt_l = [0, 50, 100] }", "[0, 50, 100]", "as in bins = {"),
     ],
 )
 def test_a_mistake_gets_one_line_before_any_work(old, new, words, tmp_path, refused):
@@ -213,4 +220,41 @@ def test_a_mistake_gets_one_line_before_any_work(old, new, words, tmp_path, refu
 
 def test_an_open_region_around_a_blind_one_is_warned_of(tmp_path, compute):
     path = variant("hadronic", tmp_path, ("[regions.signal]", "[regions.signal]\nblind = true"))
-    assert "yield in balanced includes that of a blind region" in compute(path)[1]["warnings"][0]
+    assert "yield in balanced counts events of a blind region" in compute(path)[1]["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (
+            [
+                ("lepton.count == 1", "ht > 400"),
+                ("mt_l = [0, 50, 100]", "met = [0, inf]"),
+                ("[regions.signal]", "[regions.signal]\nblind = true"),
+            ],
+            "lost_lepton counts events of a blind",
+        ),
+        (
+            [('"genWeight * ', '"sign(genWeight) * '), ("sum_of_weights = 1.5e6", "")],
+            "no multiple of genWeight",
+        ),
+        ([('name = "diboson"', 'name = "diboson"\nrole = "signal"')], "adds up the signals"),
+        ([('reweight = "LHEScaleWeight[7]"', "scale.jet = 0.02")], "is written 1.02"),
+    ],
+)
+def test_a_likely_slip_is_warned_of(changes, words, tmp_path, compute):
+    assert words in str(compute(variant("hadronic", tmp_path, *changes))[1]["warnings"])
+    assert words not in str(compute(FOLDER / "hadronic.toml")[1]["warnings"])
+
+
+def test_a_variation_that_is_named_like_the_signal_strength(tmp_path, compute):
+    compute(variant("hadronic", tmp_path, ("scale_", "mu_")))
+    model = pyhf.Workspace(json.loads((tmp_path / "out" / "workspace.json").read_text())).model()
+    assert {"mu", "mu_variation"} <= set(model.config.parameters)
+
+
+def test_the_page_of_blind_data_alone(tmp_path):
+    regions = {"low": {"cuts": "met < 100"}, "high": {"cuts": "met >= 100", "blind": True}}
+    data = {"name": "data", "role": "data", "files": str(FOLDER / "data.root")}
+    found = run({"regions": regions, "processes": [data], "variables": {"x": "met"}}, out=tmp_path)
+    assert "blind" in repr(found) and "Region high" in (tmp_path / "report.html").read_text()

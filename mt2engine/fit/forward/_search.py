@@ -26,6 +26,9 @@ _QUICK = ToySize(3, 1, 1)
 # The toy has a few times the data's events, but no more than this many, nor than the kernel can
 # evaluate in about a second.
 _MOST_EVENTS, _MOST_EVALUATIONS, _FEWEST_EVENTS = 300_000, 25e6, 60_000
+# Of that toy, for the slopes by the nuisances. Their noise is what a small change to the data can
+# draw anew, so the answer takes enough to keep that near a tenth of its error.
+_FOR_NUISANCES, _FOR_THE_ANSWERS_NUISANCES = 0.12, 0.36
 
 
 def quick_effort(likelihood: Likelihood, start: FitPoint) -> ToySize:
@@ -43,7 +46,8 @@ def careful_effort(likelihood: Likelihood, start: FitPoint, share: float = 1.0) 
         max(5.0 * data.events, _FEWEST_EVENTS), _MOST_EVENTS, _MOST_EVALUATIONS / evaluations
     )
     efficiency = _efficiency(likelihood, start)
-    return ToySize(*(pieces_for(share * events * part, efficiency) for part in (1.0, 0.25, 0.12)))
+    parts = 1.0, 0.25, _FOR_NUISANCES if share < 1.0 else _FOR_THE_ANSWERS_NUISANCES
+    return ToySize(*(pieces_for(share * events * part, efficiency) for part in parts))
 
 
 def _efficiency(likelihood: Likelihood, point: FitPoint) -> float:
