@@ -26,7 +26,7 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 from machine import DATA, PYTHIA, of_the_tests, row, table
-from samples import FIXED, SAMPLES, jets_times
+from samples import FIXED, SAMPLES, jets_times, read
 
 import mt2engine
 from mt2engine.cli._main import main as command
@@ -87,7 +87,7 @@ def recover(case: Case) -> None:
 
 
 def rewritten(source: Path, target: Path, change) -> Path:
-    ak.to_parquet(change(ak.from_parquet(source)), target, extensionarray=False)
+    ak.to_parquet(change(read(source)), target, extensionarray=False)
     return target
 
 
@@ -107,9 +107,10 @@ def detector(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
         if truth[0]:
             mixed = both
             if own:
-                parts = [ak.from_parquet(file)[:7000], ak.from_parquet(top)]
+                parts = [read(file)[:7000], read(top)]
                 ak.to_parquet(
-                    ak.concatenate(parts), mixed := folder / f"{file.stem}_over_top.parquet"
+                    ak.concatenate([own[parts[1].fields] for own in parts]),
+                    mixed := folder / f"{file.stem}_over_top.parquet",
                 )
             settings = {"simulations": [SCALAR], "backgrounds": [{"files": TOP["files"]}]}
             cases.append(

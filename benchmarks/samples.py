@@ -39,10 +39,10 @@ SAMPLES = {
 _OF_DELPHES = "/.*\\.(PT|Eta|Phi|Mass|MET|Charge|BTag)$/"
 
 
-def events_of(sample: Sample) -> ak.Array:
-    if sample.file.suffix == ".parquet":
-        return ak.from_parquet(sample.file)
-    file = uproot.open(sample.file)
+def read(path: Path) -> ak.Array:
+    if path.suffix == ".parquet":
+        return ak.from_parquet(path)
+    file = uproot.open(path)
     if "Delphes" not in file:
         return file["Events"].arrays(filter_name=lambda name: name[0] != "n")
     stored = file["Delphes"].arrays(filter_name=_OF_DELPHES, how=dict)

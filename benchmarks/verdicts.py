@@ -15,7 +15,7 @@ from typing import NamedTuple
 import awkward as ak
 import numpy as np
 from machine import DATA, of_the_tests, row, table
-from samples import FIXED, SAMPLES, Sample, events_of, jets_times
+from samples import FIXED, SAMPLES, Sample, jets_times, read
 
 fits = of_the_tests("fits")
 
@@ -47,11 +47,11 @@ def _pull(mass, true: float) -> float:
 
 def run(trial: Trial) -> Outcome:
     own, (first, step) = SAMPLES[trial.data], trial.piece
-    events, settings = events_of(own)[first::step], {"chain": trial.chain or own.chain}
+    events, settings = read(own.file)[first::step], {"chain": trial.chain or own.chain}
     if trial.jets != 1.0:
         events = jets_times(events, trial.jets)
     if trial.mixed_with:
-        other = events_of(SAMPLES[trial.mixed_with])[: len(events)]
+        other = read(SAMPLES[trial.mixed_with].file)[: len(events)]
         events = ak.concatenate([events[other.fields][: len(other)], other])
     with tempfile.TemporaryDirectory() as folder:
 
@@ -62,7 +62,7 @@ def run(trial: Trial) -> Outcome:
         change = trial.change or (lambda events: events)
         if trial.simulation:
             known: Sample = SAMPLES[trial.simulation]
-            files = written("simulation", change(events_of(known)))
+            files = written("simulation", change(read(known.file)))
             settings["simulations"] = [{"files": files, "masses": known.masses}]
         data = Path(written("data", events if trial.simulation else change(events)))
         histograms = fits.samples(data, fit=trial.fit, **settings)

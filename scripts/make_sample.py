@@ -126,6 +126,8 @@ def main() -> None:
     options = parser.parse_args()
     masses = [float(mass) for mass in options.masses.split(",")]
     process = {"top": top, "scalar": scalar}[options.model](masses, options.width)
+    if options.detector and options.model == "scalar" and len(masses) == 3:  # both flavours
+        process.append(f"37:addChannel = 1 1.0 100 -13 {SNEUTRINO}")
     pythia = start(
         process + ([] if options.detector else PARTONS_ONLY), options.beams, options.seed
     )

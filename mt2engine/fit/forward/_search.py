@@ -46,7 +46,8 @@ def careful_effort(likelihood: Likelihood, start: FitPoint, share: float = 1.0) 
         max(5.0 * data.events, _FEWEST_EVENTS), _MOST_EVENTS, _MOST_EVALUATIONS / evaluations
     )
     efficiency = _efficiency(likelihood, start)
-    parts = 1.0, 0.25, _FOR_NUISANCES if share < 1.0 else _FOR_THE_ANSWERS_NUISANCES
+    is_answer = share == 1.0 and likelihood.tuned is None  # a calibrated one fits no nuisances
+    parts = 1.0, 0.25, _FOR_THE_ANSWERS_NUISANCES if is_answer else _FOR_NUISANCES
     return ToySize(*(pieces_for(share * events * part, efficiency) for part in parts))
 
 
