@@ -46,12 +46,15 @@ def contradicted(options: FitSettings, refit: Callable[[FitSettings], Refit]) ->
     if size < tuned.CONTRADICTED:
         return
     given = " and ".join(_as_given(options, name) for name in released)
-    found = free.masses()
-    instead = ", ".join(f"{n.upper()} = {found[n.upper()]}" for n in released if n.upper() in found)
+    found = {name: mass for name, mass in free.masses().items() if name in map(str.upper, released)}
+    instead = ", ".join(
+        f"{name} = {mass} GeV" if mass.value else f"a negative {name}², as a wrong energy scale may"
+        for name, mass in found.items()
+    )
     yield Finding(
         "fixed_mass_contradicted" if set(released) & set(options.fix) else "prior_contradicted",
         f"the data contradict {given} GeV by {size:.1f} errors"
-        + (f"; left free, they give {instead} GeV" if instead else "")
+        + (f"; left free, they give {instead}" if instead else "")
         + ": check what is fixed or constrained, or release it",
         size,
     )
