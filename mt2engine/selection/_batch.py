@@ -111,10 +111,12 @@ class EventBatch:
         if self._met_shift is None:
             return Calculated(plane, exact)
         moved = Calculated(self._met_factor * (plane + self._met_shift))
-        if exact:  # where nothing has moved it, it stays exact
-            exact["pt"], still = self._met_factor * exact["pt"], ~self._met_shift.any(axis=0)
-            exact = {k: np.where(still, own, moved.field(k)) for k, own in exact.items()}
-        return Calculated(moved.momenta, exact)
+        still = ~self._met_shift.any(axis=0)
+        if not exact or not still.any():
+            return moved
+        exact["pt"] = self._met_factor * exact["pt"]  # where nothing has moved it, it stays exact
+        kept = {k: np.where(still, own, moved.field(k)) for k, own in exact.items()}
+        return Calculated(moved.momenta, kept)
 
     @functools.cached_property
     def met_faults(self) -> Floats:
