@@ -27,6 +27,7 @@ def output(*line):
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{PROGRAM.parent}:{os.environ['PATH']}")
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)  # a dask cluster of another test sets it
     (tmp_path / "analysis.toml").write_text(ANALYSIS)
     (tmp_path / "scripts").symlink_to(ROOT / "scripts")
     return tmp_path
