@@ -16,13 +16,13 @@ if TYPE_CHECKING:
     from .edges._fit import fit_endpoint
     from .edges._result import EndpointFit
     from .kernel._embedded import get_include, mt2_array_cfunc, mt2_cfunc
-    from .kernel._invisibles import InvisibleMomenta, invisible_momenta, maos_pz
-    from .kernel._mt2 import mt2
     from .masses._results import Interval, MassFit, Method, Solution
     from .masses._solve import solve_masses
     from .report._result import RunResult
     from .theory import endpoint, kink_angle
     from .vectors._hemispheres import Hemisphere, hemispheres
+    from .vectors._invisibles import InvisibleMomenta, invisible_momenta, maos_pz
+    from .vectors._mt2 import mt2
     from .vectors._relatives import M2Momenta, m2, m2_momenta, mct, mt2w
     from .vectors._subsystem import subsystem_mt2, subsystem_mt2_perp
 
@@ -70,8 +70,8 @@ _HOMES = {
     ".edges._fit": ["fit_endpoint"],
     ".edges._result": ["EndpointFit"],
     ".kernel._embedded": ["get_include", "mt2_array_cfunc", "mt2_cfunc"],
-    ".kernel._invisibles": ["InvisibleMomenta", "invisible_momenta", "maos_pz"],
-    ".kernel._mt2": ["mt2"],
+    ".vectors._invisibles": ["InvisibleMomenta", "invisible_momenta", "maos_pz"],
+    ".vectors._mt2": ["mt2"],
     ".masses._results": ["Interval", "MassFit", "Method", "Solution"],
     ".masses._solve": ["solve_masses"],
     ".report._result": ["RunResult"],

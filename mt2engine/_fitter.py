@@ -8,16 +8,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from .analysis._analysis import JobSettings, SimulationSettings
+from .analysis._settings import FitSettings
 from .common._chain import kinds_of
 from .common._errors import InputError, nearest
 from .common._json import strict
 from .common._names import Observable
-from .common._settings import FitSettings
 from .common._threads import thread_count
 from .common._verdict import Finding
-from .job._analysis import JobSettings, SimulationSettings
 from .job._jobs import Folders
-from .job._record import Record, versions
+from .output._record import Record, versions
 from .variables._histograms import scaled_folder
 
 if TYPE_CHECKING:

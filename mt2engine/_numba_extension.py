@@ -12,10 +12,9 @@ def register() -> None:
     from numba.extending import overload
 
     from .codegen._numba import register_helpers
-    from .kernel import _mt2, _overload
-    from .vectors import _overloads, _relatives
+    from .vectors import _mt2, _mt2_overload, _overloads, _relatives
 
-    overload(_mt2.mt2)(_overload.mt2)
+    overload(_mt2.mt2)(_mt2_overload.mt2)
     overload(_relatives.mt2w)(_overloads.mt2w)
     overload(_relatives.m2)(_overloads.m2)
     register_helpers()

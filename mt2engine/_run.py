@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ._fitter import MassFitter
+from .analysis import _parsing
+from .analysis._sample import SampleSettings
+from .analysis._settings import FitSettings
 from .common._errors import InputError
-from .common._settings import FitSettings
 from .io._files import native
-from .job import _jobs, _parsing
+from .job import _jobs
 from .job._progress import Progress
-from .layouts._settings import SampleSettings
 from .report._result import RunResult
 
 if TYPE_CHECKING:

@@ -15,9 +15,9 @@ from pathlib import Path
 from pydantic import BaseModel
 
 import mt2engine
+from mt2engine.analysis._analysis import TABLES, Analysis
 from mt2engine.cli._parser import make_parser
 from mt2engine.common import _error_model
-from mt2engine.job._analysis import TABLES, Analysis
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference.md"
 HEAD = """# Reference

@@ -4,10 +4,11 @@ import tempfile
 from pathlib import Path
 
 from mt2engine._fitter import MassFitter, samples_of
-from mt2engine.common._settings import FitSettings
+from mt2engine.analysis import _parsing
+from mt2engine.analysis._settings import FitSettings
 from mt2engine.fit._fit import fit_masses
 from mt2engine.fit.forward._likelihood import Workers
-from mt2engine.job import _jobs, _parsing
+from mt2engine.job import _jobs
 from mt2engine.job._merge import load
 
 

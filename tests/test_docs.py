@@ -15,8 +15,8 @@ import pytest
 from support import ROOT, cli
 
 import mt2engine
+from mt2engine.analysis._parsing import parse
 from mt2engine.cli._parser import make_parser
-from mt2engine.job._parsing import parse
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = r"(\d[\d,]*\.?\d*(?:e-\d+)?)"

@@ -20,7 +20,7 @@ from ._program import Routine
 from ._target import cpu, target_machine
 
 _PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-_SOURCES = ("codegen", "kernel")  # everything that is compiled stands in these
+_SOURCES = ("codegen", "kernel", "vectors", "variables", "selection")  # all that is compiled
 _CHECKSUM = 4  # bytes
 _lock = threading.RLock()
 _loaded: dict[str, tuple[int, binding.ExecutionEngine]] = {}

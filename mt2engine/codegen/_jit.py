@@ -1,42 +1,13 @@
-"""Loops with branches, which Numba compiles. It is imported only when one is not in the cache.
-
-Until then the decorators only make a note of a function, and `_numba` acts on the notes.
-"""
+"""Loops with branches, which Numba compiles. It is imported only when one is not in the cache."""
 
 import ctypes
 import functools
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._cache import machine_code
-
-_F = TypeVar("_F", bound=Callable[..., object])
-Role = Literal["traced", "inline", "internal"]
-noted: list[tuple[Role, Callable[..., Any]]] = []
-
-
-def traced(function: _F) -> _F:
-    """Let Numba code call a formula, with numbers, tuples of them, and `Rows`.
-
-    Numba would infer types for each helper, compile it, and compile it again inside each caller.
-    Tracing writes the instructions straight into the caller, in a fraction of that time.
-    """
-    noted.append(("traced", function))
-    return function
-
-
-def inline(function: _F) -> _F:
-    """Compile a helper into its callers, so that their loops can be vectorised."""
-    noted.append(("inline", function))
-    return function
-
-
-def internal(function: _F) -> _F:
-    """Compile a function that only compiled code calls."""
-    noted.append(("internal", function))
-    return function
 
 
 class ArrayOf(NamedTuple):

@@ -15,9 +15,10 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import lower_builtin, register_jitable, type_callable
 
 from ..common._errors import InputError
-from ._jit import ArrayOf, Parameter, noted
+from ._jit import ArrayOf, Parameter
 from ._lanes import Rows
 from ._llvm import TYPES, Lowering, keep_only
+from ._marks import noted
 from ._program import ADDRESS, DOUBLE, FLAG, INDEX, SINGLE, Body, Kind, Routine, pruned, recording
 from ._values import Value, as_value
 
@@ -111,7 +112,7 @@ def _register_traced(function: Callable[..., object]) -> None:
 
 
 def register_helpers() -> None:
-    """Tell Numba of each function that `_jit` has noted since the last call."""
+    """Tell Numba of each function that `_marks` has noted since the last call."""
     while noted:
         role, function = noted.pop()
         if role == "traced":

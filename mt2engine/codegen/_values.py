@@ -9,7 +9,7 @@ with `float`, `int` and `bool`, which a `Value` stands in for.
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from ._jit import traced
+from ._marks import traced
 from ._program import ADDRESS, DOUBLE, FLAG, INDEX, SINGLE, WORD, Instruction, Kind
 
 Numbers = tuple[float, ...]

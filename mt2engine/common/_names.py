@@ -9,6 +9,7 @@ import numpy as np
 
 from ._errors import InputError
 
+BY_ISR, MINIMUM, MAXIMUM = "_by_isr", "_min", "_max"  # endings of a histogram's name
 _PATTERN = re.compile(r"(?:(mt2)_(\d{3})_m(\d+(?:p\d+)?)|(mt2perp)_(\d{3})|(minv)_(\d+))")
 
 
@@ -34,6 +35,12 @@ class Observable(NamedTuple):
             return None
         kind, digits, *mass = (part for part in match.groups() if part is not None)
         return cls(kind, tuple(map(int, digits)), float(mass[0].replace("p", ".")) if mass else 0.0)
+
+
+def is_of_a_chain(name: str) -> bool:
+    """Whether a histogram of this name may be one of a chain's."""
+    bare = re.sub(f"({BY_ISR}|{MINIMUM}|{MAXIMUM})$", "", name)
+    return bool(Observable.parse(bare) or re.fullmatch(r"(isr_pt|met|\w+_x\d)_n\d", name))
 
 
 def check_subsystem(subsystem: Iterable[int]) -> tuple[int, int, int]:

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common._chain import Chain, kinds_of
-from ..common._names import Observable
+from ..common._names import BY_ISR, MAXIMUM, MINIMUM, Observable
 from ..common._types import Floats
 from ..edges._spectrum import Spectrum
-from ..kernel._binning import EDGES, ISR_EDGES
-from ..variables._histograms import BY_ISR, MAXIMUM, MINIMUM
+from ..variables._binning import EDGES, ISR_EDGES
 
 IsrRange = tuple[float, float] | None
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
+from ..analysis._settings import FitSettings
 from ..common._names import Observable
-from ..common._settings import FitSettings
 from ..common._verdict import Finding
 from ..masses._results import Method
 from . import _routes as routes

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from ..analysis._settings import FitSettings
 from ..common import _error_model as tuned
-from ..common._settings import FitSettings
 from ..common._verdict import Finding
 from ..masses._results import Interval
 from ..masses._significance import significance

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..analysis._settings import FitSettings
 from ..common._chain import kinds_of
-from ..common._settings import FitSettings
 from ..common._types import Floats
 from ..common._verdict import Finding
 from ..masses._results import Method

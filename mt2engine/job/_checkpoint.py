@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ..io._writing import atomic
+from ..output._tally import Tally, unpacked
 from ._chunk import ChunkResult
 from ._plan import Chunk
-from ._tally import Tally, unpacked
 
 _SECONDS = 1.0  # between saves, unless saving is slow
 

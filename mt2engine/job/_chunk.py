@@ -7,13 +7,13 @@ from pathlib import Path
 
 from ..io._open import opened
 from ..io._source import BadFile, Column, blaming
+from ..output._events import PartWriter
+from ..output._tally import Tally
 from ..variables._quantities import Quantity
 from ._dataset import Dataset
-from ._events import PartWriter
 from ._file_index import FileIndex
 from ._filling import fill
 from ._plan import Chunk
-from ._tally import Tally
 
 
 @dataclass(frozen=True)

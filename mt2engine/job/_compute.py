@@ -5,21 +5,21 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from ..analysis._analysis import JobSettings
 from ..common._counts import HAS_PLACEHOLDER, Step
 from ..common._errors import InputError
 from ..common._names import Observable
+from ..output._events import part_name
+from ..output._folder import Folder
+from ..output._tally import Tally
 from ..variables._observables import observables_of
 from ..variables._quantities import ChainObservable, IsrMomentum, Quantity
-from ._analysis import JobSettings
 from ._checkpoint import Checkpoint
 from ._chunk import Task, process
-from ._events import part_name
 from ._executor import Executor
 from ._file_index import CHUNK
-from ._folder import Folder
 from ._plan import Plan
 from ._progress import Progress
-from ._tally import Tally
 
 _BUNDLE = 8  # small files in one unit of work, at most
 

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis._analysis import JobSettings, ProcessSettings
+from ..analysis._regions import is_blind, lineage
+from ..analysis._sample import SampleSettings, VariationSettings
 from ..common._chain import as_chain, kinds_of
 from ..common._errors import InputError, listed
-from ..common._regions import is_blind, lineage
 from ..io._source import Source
 from ..language._evaluator import values_of
 from ..language._expression import Expression
@@ -18,14 +20,12 @@ from ..language._syntax import collections_in, required_objects
 from ..layouts._binding import bind
 from ..layouts._first_events import FirstEvents
 from ..layouts._recognise import Recogniser
-from ..layouts._settings import SampleSettings, VariationSettings
 from ..selection._cutflow import Selected, Selection, Weights
 from ..selection._dry_run import EmptyColumns
 from ..selection._regions import Region
 from ..variables._assignments import check_chain
 from ..variables._quantities import ChainObjects, UserVariable
 from . import _dataset_checks as checks
-from ._analysis import JobSettings, ProcessSettings
 
 
 class Variation(NamedTuple):

@@ -7,7 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ..analysis._analysis import JobSettings
+from ..analysis._parsing import OWN_COLUMNS
+from ..analysis._sample import ObjectSettings, SampleSettings, VariationSettings
 from ..common._errors import InputError, listed, nearest
+from ..common._names import is_of_a_chain
 from ..language._expression import Expression
 from ..layouts._assumptions import other_weights
 from ..layouts._binding import BoundObject, Layout
@@ -15,14 +19,10 @@ from ..layouts._catalog import CHARGE, CODE, STATUS
 from ..layouts._defaults import flavour_of
 from ..layouts._first_events import FirstEvents
 from ..layouts._met import is_generated
-from ..layouts._settings import ObjectSettings, SampleSettings, VariationSettings
 from ..selection._cutflow import Selection
 from ..selection._stored import StoredObjects
-from ..variables._histograms import is_of_a_chain
 from ..vectors._coordinates import COORDINATE_NAMES, bare, find_coordinates
 from ..vectors._objects import KINEMATICS
-from ._analysis import JobSettings
-from ._parsing import OWN_COLUMNS
 
 _LIKE_A_MOMENTUM = re.compile(
     r"cone|energy|mass|(?<![a-z])(p|e|h|m|me)t|(sum|pt$|et$)", re.IGNORECASE

@@ -7,15 +7,15 @@ import numpy as np
 from ..common._errors import InputError
 from ..common._names import as_key
 from ..common._types import Integers
-from ..common._yields import NOMINAL
 from ..language._evaluator import values_of
 from ..language._scope import Scope
+from ..output._tally import Tally, region_folder
+from ..output._yield_table import NOMINAL
 from ..selection._batch import EventBatch
 from ..selection._cutflow import Selected, Weights, with_a_weight
 from ..variables._histograms import Histograms
 from ..variables._quantities import Quantity
 from ._dataset import Dataset
-from ._tally import Tally, region_folder
 
 Values = dict[str, np.ndarray]
 _PIECE = 16384  # events at a time, so that their sums stay in the cache;

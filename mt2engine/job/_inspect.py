@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from ..analysis._parsing import parse
 from ..common._errors import InputError, listed
 from ..io._files import expand
 from ..io._open import opened
@@ -11,7 +12,6 @@ from ..io._source import Source, blaming
 from ..layouts._catalog import look_up
 from ..layouts._first_events import FirstEvents
 from ._dataset import Dataset, prepare
-from ._parsing import parse
 
 
 def describe(name: str, given: Mapping[str, object]) -> str:

@@ -8,26 +8,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from .. import __version__
+from ..analysis._analysis import Analysis, JobSettings
+from ..analysis._settings import FitSettings
 from ..common._errors import InputError
 from ..common._names import Observable
-from ..common._settings import FitSettings
 from ..common._threads import thread_count
 from ..io._copies import COPIES
 from ..io._retry import GIVEN_UP
 from ..io._writing import atomic
+from ..output._finishing import completed, publish
+from ..output._folder import REPORT, Folder, link_or_copy
+from ..output._record import Record, fingerprint, read_record, stored, versions
+from ..output._tally import Tally
 from ..variables._histograms import Histograms
-from ._analysis import Analysis, JobSettings
 from ._compute import EventPasses, LostWork, warnings_about
 from ._dask import cluster
 from ._executor import Executor
-from ._finishing import completed, publish
-from ._folder import REPORT, Folder, link_or_copy
 from ._local import ThisMachine
 from ._merge import check_shards, joined_inputs, joined_warnings, load, only_a_shard
 from ._plan import Plan, make_plan
 from ._progress import Progress
-from ._record import Record, fingerprint, read_record, stored, versions
-from ._tally import Tally
 
 if TYPE_CHECKING:
     from distributed import Client

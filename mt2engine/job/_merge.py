@@ -6,11 +6,11 @@ from pathlib import Path
 
 from ..common._errors import InputError, listed
 from ..io._source import blaming
+from ..output._folder import HISTOGRAMS
+from ..output._histogram_file import read_histograms
+from ..output._record import Input, Record, read_record, stored
+from ..output._tally import Tally, region_folder
 from ._compute import skipped_warning, warnings_about
-from ._folder import HISTOGRAMS
-from ._histogram_file import read_histograms
-from ._record import Input, Record, read_record, stored
-from ._tally import Tally, region_folder
 
 
 def counted(record: Record) -> Tally:

@@ -11,21 +11,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from ..analysis._analysis import Analysis, SimulationSettings
+from ..analysis._sample import SampleSettings, VariationSettings
 from ..common._chain import kinds_of, on_shell
 from ..common._errors import InputError
 from ..io._address import Address
 from ..io._files import expand, repeats
 from ..io._open import opened
 from ..io._source import BadFile, Source, blaming
-from ..layouts._settings import SampleSettings, VariationSettings
+from ..output._normalisation import stored_sum
+from ..output._record import Input, fingerprint
 from ..variables._assignments import check_chain
 from ..variables._histograms import PROBED_SCALE, scaled_folder
-from ._analysis import Analysis, SimulationSettings
 from ._dataset import Dataset, prepare
 from ._executor import Executor
 from ._file_index import CHUNK, FileIndex, index_file
-from ._normalisation import stored_sum
-from ._record import Input, fingerprint
 from ._shards import MANY, RULE, shares
 
 

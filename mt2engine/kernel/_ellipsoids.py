@@ -19,7 +19,7 @@ Cauchy–Binet formula each coefficient is a sum of squared determinants of the 
 and d. So they keep their digits when an ellipsoid is flat, as it is when x1 and x2 have equal pz/E.
 """
 
-from ..codegen._jit import traced
+from ..codegen._marks import traced
 from ..codegen._values import Numbers, mad, pick, sqrt
 from ._envelope import rest_frame
 

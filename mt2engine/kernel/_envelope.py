@@ -11,7 +11,7 @@ No step can pass a solution, however narrow or broken up the allowed range is, s
 the least one. Near it, Ψ is stationary in τ, and the error is squared at each step.
 """
 
-from ..codegen._jit import traced
+from ..codegen._marks import traced
 from ..codegen._values import Numbers, mad, pick, sqrt
 
 TOLERANCE = 1e-13  # on the parent's mass squared, relative

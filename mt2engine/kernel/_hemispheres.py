@@ -11,7 +11,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..codegen._jit import INTEGERS, ROWS, ArrayOf, compiled_loop, inline, traced
+from ..codegen._jit import INTEGERS, ROWS, ArrayOf, compiled_loop
+from ..codegen._marks import inline, traced
 from ..codegen._values import Numbers, mad
 from ..common._types import Floats, Integers
 

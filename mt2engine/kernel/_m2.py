@@ -21,8 +21,9 @@ from typing import Any
 import numpy as np
 
 from ..codegen._flow import counting
-from ..codegen._jit import ArrayOf, compiled_loop, internal, traced
+from ..codegen._jit import ArrayOf, compiled_loop
 from ..codegen._lanes import BLOCK, Rows, lanes, layout, padded
+from ..codegen._marks import internal, traced
 from ..codegen._values import Numbers, either, mad, pick, sqrt, unless
 from ..common._types import Floats
 from . import _ellipsoids as shapes

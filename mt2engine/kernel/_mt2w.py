@@ -21,9 +21,9 @@ is divided by a mass of b2 or by det L, which vanishes when ℓ and b1 have equa
 import math
 
 from ..codegen._flow import counting
-from ..codegen._jit import internal, traced
 from ..codegen._lanes import Columns, Rows, lanes, layout, while_any
 from ..codegen._loop import OPEN, BlockKernel
+from ..codegen._marks import internal, traced
 from ..codegen._values import Numbers, either, mad, pick, sqrt
 from . import _envelope as envelope
 from ._envelope import FAR, advance, has_settled, rest_frame, shrunk, within_a_leap

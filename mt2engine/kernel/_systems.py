@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..codegen._jit import ROW, ROWS, ArrayOf, compiled_loop, traced
+from ..codegen._jit import ROW, ROWS, ArrayOf, compiled_loop
+from ..codegen._marks import traced
 from ..codegen._values import pick, sqrt, unless
 from ..common._types import Floats
 

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+from ..analysis._sample import ObjectSettings, SampleSettings
 from ..common._errors import InputError, listed, nearest
 from ..common._types import Floats
 from ..language._expression import Expression
@@ -12,7 +13,6 @@ from ..vectors._objects import KINEMATICS
 from ._assumptions import Assumptions
 from ._catalog import CHARGE, CODE, STATUS, Collection, Fields, field_of, look_up
 from ._particles import Visibility
-from ._settings import ObjectSettings, SampleSettings
 
 MAX_NESTING = 20
 _MEV_IN_GEV = _GEV_IN_TEV = 1000.0

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis._sample import ObjectSettings, SampleSettings
 from ..common._errors import InputError, listed
 from ._assumptions import Tagger, is_a_flag
 from ._catalog import CHARGE, CODE, STATUS, Collection, look_up
 from ._first_events import FirstEvents
 from ._notes import Notes
 from ._particles import Visibility
-from ._settings import ObjectSettings, SampleSettings
 
 _CODES = {
     "lepton": (11, 13), "electron": (11,), "muon": (13,), "tau": (15,), "photon": (22,),

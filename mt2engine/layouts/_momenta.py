@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..analysis._sample import ObjectSettings
 from ..common._errors import InputError, listed
 from ..common._types import Floats
 from ..vectors._coordinates import COORDINATE_NAMES, bare, doubtful_sizes, find_coordinates
@@ -13,7 +14,6 @@ from ._catalog import Collection, Fields
 from ._defaults import flavour_of
 from ._first_events import FirstEvents, is_a_sum
 from ._notes import Notes
-from ._settings import ObjectSettings
 
 _SIZES = ("m", "mass", "e", "energy")
 _LIKE_A_SIZE = re.compile(r"mass|energy|^(inv|jet|reco?|p4)?_?[me]$|^[me]_?(inv|jet|reco?|tot|\d)$")

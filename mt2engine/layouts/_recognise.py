@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ..analysis._sample import ObjectSettings, SampleSettings
 from ..common._errors import InputError, closest, listed
 from ..vectors._coordinates import find_coordinates
 from . import _defaults as defaults
@@ -18,7 +19,6 @@ from ._binding import MAX_NESTING, fields_of, parent_of
 from ._catalog import STATUS, Fields, collection_of, look_up
 from ._first_events import FirstEvents
 from ._notes import Notes
-from ._settings import ObjectSettings, SampleSettings
 from ._weight import choose_weight
 
 _COUNTERS = (

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..analysis._regions import is_blind
 from ..common._counts import Counts
 from ..common._json import Json
-from ..common._regions import is_blind
 from ..common._types import Floats
-from ..common._yields import YieldTable
+from ..output._yield_table import YieldTable
 from ._figure import Picture, as_text, picture, styled
 from ._page import page
 from ._search_tables import cutflow_table, yield_table

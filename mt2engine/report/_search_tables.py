@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..common._counts import FAILS, Counts, Step
-from ..common._yields import YieldTable
+from ..output._yield_table import YieldTable
 from ._stack import Stack
 from ._tables import TextTable, worded
 from ._words import with_error

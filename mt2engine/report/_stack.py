@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..common._types import Floats
-from ..common._yields import NOMINAL, YieldTable
+from ..output._yield_table import NOMINAL, YieldTable
 from ._figure import PALE, as_text, blank, with_residuals
 
 # Petroff's colours (arXiv:2107.02270), which the LHC experiments use, without the signal's red.

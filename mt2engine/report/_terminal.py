@@ -7,7 +7,7 @@ from pathlib import Path
 from ..common._errors import listed
 from ..common._json import Json
 from ..common._names import Observable
-from ..common._yields import YieldTable
+from ..output._yield_table import YieldTable
 from ._summary import Masses, intervals, summary_of
 from ._words import as_measured, symbol_of, with_error
 

@@ -7,8 +7,8 @@ import numpy as np
 from ..common._json import Json
 from ..common._names import as_key
 from ..common._types import Floats
-from ..common._yields import NOMINAL, YieldTable
-from ..kernel._binning import SIGNED_EDGES
+from ..output._yield_table import NOMINAL, YieldTable
+from ..variables._binning import SIGNED_EDGES
 from ..variables._histograms import Histograms
 from ._figure import Picture, as_text, picture
 from ._stack import Stack, stack_figure

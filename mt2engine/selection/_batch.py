@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
+from ..analysis._sample import VariationSettings
 from ..common._types import Flags, Floats, Stored
 from ..io._source import Column
 from ..language._evaluator import SELF, on_each_member
 from ..language._operands import Calculated, VectorValue
 from ..language._scope import Known, Scope, Symbols
 from ..layouts._binding import BoundObject, Layout, check_nesting
-from ..layouts._settings import VariationSettings
 from ..vectors._objects import (
     KINEMATICS,
     NOT_FINITE,

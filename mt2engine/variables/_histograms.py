@@ -7,12 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common._chain import Chain, kinds_of
-from ..common._names import Observable
+from ..common._names import BY_ISR, MAXIMUM, MINIMUM, Observable
 from ..common._types import Floats
-from ..kernel._binning import BINS, ISR_BINS, SIGNED_EDGES, fill, fill_with_flow
+from ._binning import BINS, ISR_BINS, SIGNED_EDGES, fill, fill_with_flow
 from ._observables import ChainEvents
 
-BY_ISR, MINIMUM, MAXIMUM = "_by_isr", "_min", "_max"  # endings of a histogram's name
 # A simulation is also selected with each kind of object at this scale. It is below 1, because
 # the events that a higher one would bring in may have been skimmed away.
 PROBED_SCALE = 0.98
@@ -42,12 +41,6 @@ class Histograms(dict[str, Floats]):
 
 def scaled_folder(simulation: str, kind: str) -> str:
     return f"{simulation}/scale_" + re.sub(r"\W", "_", kind)
-
-
-def is_of_a_chain(name: str) -> bool:
-    """Whether a histogram of this name may be one of a chain's."""
-    bare = re.sub(f"({BY_ISR}|{MINIMUM}|{MAXIMUM})$", "", name)
-    return bool(Observable.parse(bare) or re.fullmatch(r"(isr_pt|met|\w+_x\d)_n\d", name))
 
 
 def label_of(name: str) -> str:

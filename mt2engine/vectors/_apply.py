@@ -10,8 +10,8 @@ import numpy as np
 
 from ..common._threads import PIECE, spread, thread_count
 from ..common._types import Argument, Floats, Result
-from ..kernel._columns import ColumnView, Reader
-from ..kernel._containers import elementwise, is_a
+from ._columns import ColumnView, Reader
+from ._containers import elementwise, is_a
 from ._fields import Need, Path, coordinates, field, is_pair
 
 # Events whose rows stay in a core's cache. At a power of two, they would share a few cache sets.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common._types import Floats
-from ..kernel._columns import ColumnView, Reader
+from ._columns import ColumnView, Reader
 
 # In order of preference, in lower case. ROOT's own classes store fX, fPt and so on; LHCb has PE.
 _ALIASES = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common._errors import InputError, listed
 from ..common._types import Argument
-from ..kernel._containers import is_a
+from ._containers import is_a
 from ._coordinates import COORDINATE_NAMES, LEVELS, doubtful_sizes, find_coordinates
 
 

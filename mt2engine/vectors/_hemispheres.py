@@ -11,7 +11,7 @@ import numpy as np
 from ..common._errors import InputError
 from ..common._threads import PIECE, spread
 from ..common._types import Argument, Floats, Integers, Result
-from ..kernel._containers import as_floats, check_plain, is_a
+from ._containers import as_floats, check_plain, is_a
 from ._coordinates import cartesian
 from ._fields import Vector, coordinates, field
 from ._objects import ComputedObjects, hemispheres_of

@@ -13,7 +13,7 @@ import numba
 from numba import types
 from numba.core.registry import cpu_target
 
-from ..codegen._jit import traced
+from ..codegen._marks import traced
 from ..codegen._numba import helper
 from ..codegen._values import Numbers
 from ..common._errors import InputError

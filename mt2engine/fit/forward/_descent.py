@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from ...common._settings import FitSettings
+from ...analysis._settings import FitSettings
 from ...common._types import Floats
 from ._backgrounds import within_reason
 from ._calibration import calibrate

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...analysis._settings import FitSettings
 from ...common import _error_model as tuned
 from ...common._names import Observable
-from ...common._settings import FitSettings
 from ...common._types import Floats
 from ...common._verdict import Finding
-from ...kernel._binning import ISR_EDGES
 from ...masses._measurement import Measurement
 from ...masses._results import Method
+from ...variables._binning import ISR_EDGES
 from ...variables._observables import observables_of
 from .._data import Distribution, Sample, Simulation, spread_out
 from . import _backgrounds as backgrounds

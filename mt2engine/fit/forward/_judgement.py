@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis._settings import FitSettings
 from ...common import _error_model as tuned
 from ...common._chain import kinds_of
-from ...common._settings import FitSettings
 from ...common._verdict import Finding
 from ...masses._measurement import Measurement
 from ...masses._results import Method

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...common._settings import FitSettings
+from ...analysis._settings import FitSettings
 from ...common._types import Floats
 from ...masses._measurement import Measurement
 from .._data import ChainHistograms, Sample

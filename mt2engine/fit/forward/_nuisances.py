@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from ...analysis._settings import FitSettings
 from ...common import _error_model as tuned
 from ...common._chain import kinds_of
-from ...common._settings import FitSettings
 from ._conditions import Conditions
 
 Values = Mapping[str, float]

@@ -18,11 +18,11 @@ from ...common._chain import Chain, kinds_of
 from ...common._names import Observable
 from ...common._types import Flags, Floats
 from ...edges._spectrum import Spectrum
-from ...kernel._binning import EDGES
 from ...simulate._cascade import Cascade, Events, Production, generate
 from ...simulate._detector import Detector, measure
 from ...simulate._radiation import Radiation, take_leading_jets
 from ...simulate._weights import decay_weights, line_shape_weights, pair_weights
+from ...variables._binning import EDGES
 from ...variables._histograms import Histograms, add
 from ...variables._observables import ChainEvents
 from .._data import Distribution

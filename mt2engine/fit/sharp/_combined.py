@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...analysis._settings import FitSettings
 from ...common import _error_model as tuned
-from ...common._settings import FitSettings
 from ...common._types import Floats
 from ...common._verdict import Finding
 from ...masses import _methods as closed_form

@@ -12,15 +12,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...analysis._settings import FitSettings
 from ...common import _error_model as tuned
 from ...common._chain import Chain, kinds_of, on_shell
 from ...common._names import Observable
-from ...common._settings import FitSettings
 from ...common._types import Floats
-from ...kernel._binning import ISR_EDGES
 from ...masses._problem import Problem
 from ...masses._solve import with_constraints
 from ...theory._endpoints import invariant_mass_edge, left_branch
+from ...variables._binning import ISR_EDGES
 from .._data import ChainHistograms, Distribution
 from ._edge import Edge, fit_edge
 

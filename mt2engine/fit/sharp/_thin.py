@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from ...common import _error_model as tuned
 from ...common._names import Observable
 from ...edges._spectrum import Spectrum
-from ...kernel._binning import ISR_EDGES
 from ...theory._endpoints import endpoint, invariant_mass_edge
+from ...variables._binning import ISR_EDGES
 from .._data import ChainHistograms, Distribution, spread_out
 from ._edge import Edge, fit_edge
 from ._edges import above_inner_edge

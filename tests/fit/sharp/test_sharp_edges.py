@@ -7,7 +7,7 @@ import pytest
 from fits import fitted, samples
 from support import SAMPLE, assert_masses, external, simulated, top_pairs, write_tree
 
-from mt2engine.common._settings import FitSettings
+from mt2engine.analysis._settings import FitSettings
 from mt2engine.fit._fit import second_pass
 from mt2engine.fit._methods import METHODS
 from mt2engine.fit.forward._fit import FitContext, hypotheses_for

@@ -6,16 +6,10 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, BeforeValidator, Field
 
 from ..common._counts import Yield
-from ..common._regions import RegionSettings
-from ..common._settings import FitSettings, Mass, Positive, Settings
-from ..common._yields import YieldTable
-from ..layouts._settings import (
-    FileSettings,
-    ObjectSettings,
-    SampleSettings,
-    Text,
-    VariationSettings,
-)
+from ..output._yield_table import YieldTable
+from ._regions import RegionSettings
+from ._sample import FileSettings, ObjectSettings, SampleSettings, Text, VariationSettings
+from ._settings import FitSettings, Mass, Positive, Settings
 
 MAX_TEST_MASSES = 200
 MAX_BINS = 100_000

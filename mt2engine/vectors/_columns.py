@@ -13,7 +13,7 @@ from ..codegen._loop import AT_THE_END, INDICES, SINGLES, block_loop
 from ..codegen._program import ADDRESS, BYTES, INDEX
 from ..codegen._values import pick
 from ..common._types import Floats, Integers, Stored
-from ._cylinder import Form, conversion, rows_of
+from ..kernel._cylinder import Form, conversion, rows_of
 
 _NATIVE = (np.dtype(np.float32), np.dtype(np.float64))
 _MOST_INPUTS, _MOST_OUTPUTS = 4, 5

@@ -6,7 +6,8 @@ A value's bin is then just the top bits of its floating-point form.
 
 import numpy as np
 
-from ..codegen._jit import ROW, ArrayOf, compiled_loop, inline
+from ..codegen._jit import ROW, ArrayOf, compiled_loop
+from ..codegen._marks import inline
 from ..common._types import Floats
 
 PER_OCTAVE = 256

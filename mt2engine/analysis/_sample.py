@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from ..common._chain import as_chain
-from ..common._settings import Names, Positive, Settings
+from ._settings import Names, Positive, Settings
 
 
 def _as_chain(value: object) -> object:

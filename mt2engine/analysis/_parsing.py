@@ -14,14 +14,13 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ..common._errors import InputError, nearest
-from ..common._names import as_key
-from ..common._regions import lineage
-from ..common._settings import FitSettings
+from ..common._names import as_key, is_of_a_chain
 from ..io._files import read_text
 from ..language._expression import Expression
-from ..layouts._settings import ObjectSettings, VariationSettings
-from ..variables._histograms import is_of_a_chain
 from ._analysis import MAX_BINS, TABLES, Analysis
+from ._regions import lineage
+from ._sample import ObjectSettings, VariationSettings
+from ._settings import FitSettings
 
 OWN_COLUMNS = ("file", "entry", "sample", "used", "weight", "isr_pt")
 MAX_DEPTH = 20  # variables and definitions that are defined through one another

@@ -8,9 +8,9 @@ import numpy as np
 from ..codegen._pointers import builtin
 from ..common._threads import PIECE
 from ..common._types import Argument, Floats, Result
-from . import _ufuncs as ufuncs
+from ..kernel import _ufuncs as ufuncs
+from ..kernel._tiers import ONE_EVENT
 from ._containers import check_plain, elementwise, in_pieces
-from ._tiers import ONE_EVENT
 
 _SCALARS = frozenset({float, int, np.float64, np.float32, np.int64, np.int32})
 

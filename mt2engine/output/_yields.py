@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis._regions import channels, is_blind, lineage
 from ..common._errors import listed
 from ..common._json import Json
-from ..common._regions import channels, is_blind, lineage
-from ..common._yields import NOMINAL, YieldTable
+from ._yield_table import NOMINAL, YieldTable
 
 SIGNAL_STRENGTH = "mu"
 # A bin in which nothing is expected has no likelihood at all once an event is seen there. With a

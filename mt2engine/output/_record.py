@@ -9,11 +9,11 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer
 
 from .. import __version__
+from ..analysis._analysis import JobSettings
+from ..analysis._settings import FitSettings
 from ..common._counts import Counts, Yield
 from ..common._errors import InputError
 from ..common._json import Json, strict
-from ..common._settings import FitSettings
-from ._analysis import JobSettings
 
 FORMAT = 3
 RESULTS = "results.json"

@@ -1,6 +1,5 @@
 """From a whole tally to the record and the files of a finished job."""
 
-from ..common._yields import YieldTable
 from ._events import rescale, unify
 from ._folder import HISTOGRAMS, WORKSPACE, YIELDS, Folder
 from ._friends import write_friends
@@ -9,6 +8,7 @@ from ._normalisation import doubts as normalisation_doubts
 from ._normalisation import factors_of, normalise
 from ._record import Record
 from ._tally import Tally, region_folder
+from ._yield_table import YieldTable
 from ._yields import doubts as workspace_doubts
 from ._yields import write_csv, write_workspace
 

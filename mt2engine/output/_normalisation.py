@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from ..analysis._analysis import JobSettings
 from ..common._errors import InputError
 from ..common._names import as_key
-from ._analysis import JobSettings
-from ._filling import unscaled_folder
+from ..job._filling import unscaled_folder
 from ._record import Input
 from ._tally import Tally
 

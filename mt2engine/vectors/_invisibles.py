@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common._types import Argument, Floats, Result
-from . import _ufuncs as ufuncs
+from ..kernel import _ufuncs as ufuncs
 from ._containers import as_floats, elementwise, in_pieces
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis._analysis import JobSettings
 from ..io._files import native
 from ..io._writing import write_tree
-from ._analysis import JobSettings
 from ._events import file_of
 from ._folder import Folder
 from ._record import Input

@@ -16,12 +16,12 @@ from numba import types
 from numba.extending import intrinsic, overload
 
 from ..codegen._flow import call
-from ..codegen._jit import traced
 from ..codegen._loop import Strided, run_blocks
+from ..codegen._marks import traced
 from ..codegen._numba import helper
 from ..codegen._program import DOUBLE
 from ..codegen._values import Numbers
-from ._tiers import MT2, ONE_EVENT
+from ..kernel._tiers import MT2, ONE_EVENT
 
 _NUMBERS, _NATIVE = (types.Integer, types.Float), (types.float32, types.float64)
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._counts import Yield
-from ._json import Json
-from ._regions import Regions, RegionSettings, is_blind
-from ._types import Floats
+from ..analysis._regions import Regions, RegionSettings, is_blind
+from ..common._counts import Yield
+from ..common._json import Json
+from ..common._types import Floats
 
 NOMINAL = "nominal"
 ONLY_PROCESS = "events"  # plain files count as one simulated process

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field, PlainSerializer
 
-from ._errors import InputError, nearest
+from ..common._errors import InputError, nearest
 from ._settings import Names, Settings
 
 # JSON has no infinity, so a stored edge is then the text "inf".

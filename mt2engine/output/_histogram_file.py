@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis._analysis import JobSettings
 from ..common._types import Floats
-from ..kernel._binning import BINS, EDGES, ISR_EDGES, SIGNED_EDGES
+from ..variables._binning import BINS, EDGES, ISR_EDGES, SIGNED_EDGES
 from ..variables._histograms import Histograms, label_of, origin_of
-from ._analysis import JobSettings
 
 
 def edges_of(name: str, settings: JobSettings) -> Floats:

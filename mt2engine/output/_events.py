@@ -12,7 +12,7 @@ from ..common._errors import InputError, listed
 from ..common._types import Integers
 from ..io._source import Column
 from ..io._writing import atomic
-from ._plan import Chunk
+from ..job._plan import Chunk
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -1,0 +1,1 @@
+"""The analysis file: its models, its parsing and its checks."""

@@ -1,0 +1,1 @@
+"""The output folder: its record, histograms, events, friend trees, yields and workspace."""
