@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from .analysis._analysis import JobSettings, SimulationSettings
+from .analysis._sample import SampleSettings
 from .analysis._settings import FitSettings
 from .common._chain import kinds_of
 from .common._errors import InputError, nearest
+from .common._histograms import EventSet, Folders
 from .common._json import strict
 from .common._names import Observable
 from .common._threads import thread_count
 from .common._verdict import Finding
-from .job._jobs import Folders
 from .output._record import Record, versions
-from .variables._histograms import scaled_folder
+from .variables._histograms import probe_name
 
 if TYPE_CHECKING:
     from .fit._data import Sample
@@ -34,21 +35,22 @@ def samples_of(settings: JobSettings, histograms: Folders) -> list["Sample"]:
     samples = []
     for steps, own in sorted(by_length.items()):
         kinds = kinds_of(own.chain)
-        folders = ["", *settings.simulated]
-        folders += [scaled_folder(folder, kind) for folder in settings.simulated for kind in kinds]
-        data = {
-            f: ChainHistograms(tuple(own.chain), own.pairing == "given", histograms.get(f, {}))
-            for f in folders
-        }
+
+        def of(events: EventSet, own: SampleSettings = own) -> ChainHistograms:
+            return ChainHistograms(
+                tuple(own.chain), own.pairing == "given", dict(histograms.get(events, {}))
+            )
+
         simulations, backgrounds = [], []
-        for folder, given in settings.simulated.items() if steps == max(by_length) else ():
+        for name, given in settings.simulated.items() if steps == max(by_length) else ():
+            nominal = of(EventSet(simulated=name))
             if isinstance(given, SimulationSettings):
-                scaled = {kind: data[scaled_folder(folder, kind)] for kind in kinds}
-                simulations.append(Simulation(tuple(given.masses), data[folder], scaled))
-            elif data[folder].total > 0.0:
-                backgrounds.append(Background(data[folder], given.events))
-        if data[""].total > 0.0:
-            samples.append(Sample(data[""], simulations, backgrounds))
+                scaled = {kind: of(EventSet(name, variation=probe_name(kind))) for kind in kinds}
+                simulations.append(Simulation(tuple(given.masses), nominal, scaled))
+            elif nominal.total > 0.0:
+                backgrounds.append(Background(nominal, given.events))
+        if (data := of(EventSet())).total > 0.0:
+            samples.append(Sample(data, simulations, backgrounds))
     return samples
 
 

@@ -1,12 +1,10 @@
 """The analysis file: its tables and keys. The manual's reference is made from these models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, Field
 
-from ..common._counts import Yield
-from ..output._yield_table import YieldTable
 from ._regions import RegionSettings
 from ._sample import FileSettings, ObjectSettings, SampleSettings, Text, VariationSettings
 from ._settings import FitSettings, Mass, Positive, Settings
@@ -97,10 +95,6 @@ class JobSettings(Settings):
     @property
     def measures_masses(self) -> bool:
         return not self.processes and any(sample.chain for sample in self.samples)
-
-    def yield_table(self, yields: Sequence[Yield]) -> YieldTable:
-        processes = [(own.name, own.role) for own in self.processes]
-        return YieldTable(self.regions, processes, list(self.variations), yields)
 
 
 class Analysis(SampleSettings, JobSettings):

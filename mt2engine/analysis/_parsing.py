@@ -13,7 +13,7 @@ from pathlib import Path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ..common._errors import InputError, nearest
+from ..common._errors import InputError, nearest, prefixed
 from ..common._names import as_key, is_of_a_chain
 from ..io._files import read_text
 from ..language._expression import Expression
@@ -43,7 +43,7 @@ def parse(settings: Mapping[str, object], where: str = "") -> Analysis:
     except ValidationError as error:
         raise InputError(where + "; ".join(map(_explain, error.errors()[:3]))) from None
     except InputError as error:
-        raise InputError(f"{where}{error}") from None
+        raise prefixed(where, error) from None
     return analysis
 
 

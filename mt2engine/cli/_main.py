@@ -41,7 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = make_parser().parse_args(arguments)
         print(_COMMANDS[options.command](options), flush=True)
     except InputError as error:
-        print(f"mt2engine: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        message, *caret = error.args
+        print(*caret, f"mt2engine: {' '.join(message.splitlines())}", sep="\n", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("mt2engine: interrupted; the same command goes on from here", file=sys.stderr)

@@ -1,7 +1,8 @@
 """Machine code: kept on disk, and loaded with no compiler and no Numba.
 
 A file's name holds all that its code depends on, so jobs on different CPUs can share a folder. It
-is written under another name and then renamed, and is used only if its checksum holds.
+is written under another name and then renamed, and is used only if its checksum holds. Every
+analysis adds its event loop, so the files that were used longest ago are removed.
 """
 
 import contextlib
@@ -10,6 +11,7 @@ import functools
 import os
 import sys
 import threading
+import time
 import zlib
 from collections.abc import Callable, Iterator
 
@@ -21,6 +23,7 @@ from ._target import cpu, target_machine
 
 _PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _SOURCES = ("codegen", "kernel", "vectors", "variables", "selection")  # all that is compiled
+MOST_BYTES = 16 << 20  # room for the kernels, and for several hundred event loops
 _CHECKSUM = 4  # bytes
 _lock = threading.RLock()
 _loaded: dict[str, tuple[int, binding.ExecutionEngine]] = {}
@@ -65,6 +68,9 @@ def _read(name: str) -> bytes | None:
         with contextlib.suppress(OSError), open(os.path.join(folder, name), "rb") as file:
             checksum, code = file.read(_CHECKSUM), file.read()
             if code and checksum == _checksum(code):
+                with contextlib.suppress(OSError):  # many file systems do not note a read
+                    written = os.fstat(file.fileno()).st_mtime_ns
+                    os.utime(file.fileno(), ns=(time.time_ns(), written))
                 return code
     return None
 
@@ -78,6 +84,7 @@ def _write(name: str, code: bytes) -> None:
             with open(draft, "xb") as file:
                 file.write(_checksum(code) + code)
             os.replace(draft, os.path.join(folder, name))
+            _evict(folder)
             return
         except OSError:
             with contextlib.suppress(OSError):
@@ -89,6 +96,17 @@ def _stands_alone(module: binding.ModuleRef) -> bool:
     items, process = (*module.functions, *module.global_variables), ctypes.pythonapi
     needed = [item.name for item in items if item.is_declaration]
     return all(name.startswith("llvm.") or hasattr(process, name) for name in needed)
+
+
+def _evict(folder: str) -> None:
+    """Remove the files that were used longest ago, until the folder is within its bound."""
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:  # another job may do so too
+        files = [(entry.stat(), entry.path) for entry in entries if ".code" in entry.name]
+        total = 0
+        for status, path in sorted(files, key=lambda file: -file[0].st_atime_ns):
+            total += status.st_size
+            if total > MOST_BYTES:
+                os.remove(path)
 
 
 def machine_code(name: str, build: Callable[[str], binding.ModuleRef]) -> int:
@@ -109,10 +127,12 @@ def machine_code(name: str, build: Callable[[str], binding.ModuleRef]) -> int:
         return _loaded[name][0]
 
 
-def address_of(routine: Routine) -> int:
+def address_of(routine: Routine, name: str | None = None) -> int:
+    """A routine that depends on more than the package's source needs a `name` that says on what."""
+
     def build(symbol: str) -> binding.ModuleRef:
         from ._llvm import compiled
 
         return compiled(routine, symbol)
 
-    return machine_code(routine.name, build)
+    return machine_code(name or routine.name, build)

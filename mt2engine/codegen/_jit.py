@@ -2,8 +2,8 @@
 
 import ctypes
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -22,32 +22,40 @@ INTEGERS = ArrayOf(np.intp, 1)
 _C_TYPES: dict[object, Any] = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_int64}
 
 
-def compiled_loop(*parameters: Parameter) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Compile a function that fills arrays and allocates none. It runs without the GIL."""
-    arrays = [(place, own) for place, own in enumerate(parameters) if isinstance(own, ArrayOf)]
+class CompiledLoop:
+    """A function that fills arrays and allocates none. It runs without the GIL."""
 
-    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+    def __init__(self, function: Callable[..., None], parameters: Sequence[Parameter]) -> None:
+        self._function, self._parameters = function, parameters
+        self._arrays = [pair for pair in enumerate(parameters) if isinstance(pair[1], ArrayOf)]
+
+    @functools.cached_property
+    def address(self) -> int:
+        """Of a C function that takes NumPy's array objects, and returns 0 on success."""
+
         def build(symbol: str) -> Any:
             from ._numba import compile_loop
 
-            return compile_loop(function, parameters, symbol)
+            return compile_loop(self._function, self._parameters, symbol)
 
-        @functools.cache
-        def load() -> Callable[..., int]:
-            name = f"{function.__module__.rpartition('._')[2]}_{function.__name__}"
-            kinds = (_C_TYPES.get(own, ctypes.py_object) for own in parameters)
-            return ctypes.CFUNCTYPE(ctypes.c_int, *kinds)(machine_code(name, build))
+        module = self._function.__module__.rpartition("._")[2]
+        return machine_code(f"{module}_{self._function.__name__}", build)
 
-        @functools.wraps(function)
-        def run(*arguments: Any) -> None:
-            for place, (dtype, ndim, contiguous) in arrays:  # the machine code checks nothing
-                x = arguments[place]
-                fits = isinstance(x, np.ndarray) and x.dtype == dtype and x.ndim == ndim
-                if not fits or (contiguous and not x.flags.c_contiguous):
-                    raise TypeError(f"{function.__name__} takes {parameters[place]} at {place}")
-            if load()(*arguments):
-                raise RuntimeError(f"{function.__name__} failed")
+    @functools.cached_property
+    def _call(self) -> Callable[..., int]:
+        kinds = (_C_TYPES.get(parameter, ctypes.py_object) for parameter in self._parameters)
+        return ctypes.CFUNCTYPE(ctypes.c_int, *kinds)(self.address)
 
-        return run
+    def __call__(self, *arguments: Any) -> None:
+        name = self._function.__name__
+        for place, wanted in self._arrays:  # the machine code checks nothing
+            x, (dtype, ndim, contiguous) = arguments[place], cast(ArrayOf, wanted)
+            fits = isinstance(x, np.ndarray) and x.dtype == dtype and x.ndim == ndim
+            if not fits or (contiguous and not x.flags.c_contiguous):
+                raise TypeError(f"{name} takes {wanted} at {place}")
+        if self._call(*arguments):
+            raise RuntimeError(f"{name} failed")
 
-    return decorate
+
+def compiled_loop(*parameters: Parameter) -> Callable[[Callable[..., None]], CompiledLoop]:
+    return lambda function: CompiledLoop(function, parameters)

@@ -43,6 +43,7 @@ _CONVERSIONS = {
     (WORD, SINGLE): "sitofp",
     (INDEX, DOUBLE): "sitofp",
     (SINGLE, WORD): "fptosi",
+    (DOUBLE, INDEX): "fptosi",
     (INDEX, ADDRESS): "inttoptr",
     (ADDRESS, INDEX): "ptrtoint",
 }
@@ -220,7 +221,8 @@ def compiled(routine: Routine, symbol: str) -> binding.ModuleRef:
     machine = target_machine()
     text = ir.Module()
     text.triple, text.data_layout = machine.triple, str(machine.target_data)
-    name = define(text, routine).name
+    for callee in routine.with_callees():  # in this order, no definition waits for another
+        name = define(text, callee).name
     module = binding.parse_assembly(str(text), binding.create_context())
     entry = module.get_function(name)
     entry.linkage, entry.name = "external", symbol

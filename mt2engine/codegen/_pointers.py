@@ -20,6 +20,18 @@ _FAST_CALL = 0x80  # METH_FASTCALL, from Python's methodobject.h
 _KEPT: list[object] = []  # Python borrows these for as long as the function lives
 
 
+@functools.cache
+def callable_of(routine: Routine, name: str | None = None) -> Callable[..., None]:
+    """Return a routine on integers and addresses as a function that runs without the GIL."""
+    kinds = [ctypes.c_ssize_t] * len(routine.parameters)
+    return ctypes.CFUNCTYPE(None, *kinds)(address_of(routine, name))
+
+
+def address_in(array: Any) -> int:
+    """Return where a NumPy array's first element lies."""
+    return int(array.__array_interface__["data"][0])
+
+
 class CFunction:
     """A C function, which needs no GIL and lasts as long as the process.
 

@@ -70,6 +70,12 @@ def recording(body: Body) -> Iterator[Body]:
         bodies.pop()
 
 
+def open_bodies() -> list[Body]:
+    """Return the bodies that are being recorded, the innermost last."""
+    bodies: list[Body] = _open.bodies
+    return bodies
+
+
 def walk(body: Body) -> Iterator[Instruction]:
     for instruction in body:
         yield instruction
@@ -112,5 +118,31 @@ class Routine:
 
     def with_callees(self) -> list["Routine"]:
         """List every routine that this one needs, each before its callers."""
-        called = (own.detail for own in walk(self.traced[0]) if isinstance(own.detail, Routine))
-        return list(dict.fromkeys([*(r for own in called for r in own.with_callees()), self]))
+        listed: dict[Routine, None] = {}
+
+        def add(routine: Routine) -> None:
+            for instruction in walk(routine.traced[0]):
+                if isinstance(instruction.detail, Routine) and instruction.detail not in listed:
+                    add(instruction.detail)
+            listed[routine] = None
+
+        add(self)
+        return list(listed)
+
+    def digest(self) -> str:
+        """Return a hash that two routines share only if they compile to the same code."""
+        import hashlib
+
+        numbers: dict[int, int] = {}
+        lines: list[object] = []
+        for routine in self.with_callees():
+            body, result = routine.traced
+            for step in walk(body):
+                numbers[id(step)] = len(numbers)
+                detail = numbers.get(id(step.detail), step.detail)
+                operands = [numbers[id(operand)] for operand in step.operands]
+                kind = step.kind and step.kind.value
+                lines.append((step.op, kind, step.width, detail, operands, len(step.body)))
+            numbers[id(routine)] = len(numbers)
+            lines.append((routine.parameters, routine.result, numbers.get(id(result))))
+        return hashlib.sha256(repr(lines).encode()).hexdigest()[:32]

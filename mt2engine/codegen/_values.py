@@ -115,6 +115,10 @@ def either(condition: bool, yes: Numbers, no: Numbers) -> Numbers:
     return tuple(pick(condition, a, b) for a, b in zip(yes, no, strict=True))
 
 
+def flag(value: bool) -> bool:
+    return cast(bool, as_value(value, FLAG))
+
+
 def unless(condition: bool) -> bool:
     return condition ^ True
 

@@ -4,6 +4,7 @@ from pydantic import BaseModel
 
 FAILS = "fails "  # before the text of a cut, in the name of its step
 HAS_PLACEHOLDER = "placeholder value"  # likewise before an object's name
+NO_WEIGHT = "NaN, infinite or missing weight"
 Flow = dict[str, tuple[float, float, float]]  # after each step: events, Σw, Σw²
 
 

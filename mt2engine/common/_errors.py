@@ -26,6 +26,18 @@ class InputError(ValueError):
         super().__init__(*(without_credentials(a) if isinstance(a, str) else a for a in arguments))
 
 
+class ExpressionSyntaxError(InputError):
+    """It takes the message, and two lines that point a caret at the mistake."""
+
+    def __str__(self) -> str:
+        return "\n".join(self.args)
+
+
+def prefixed(prefix: str, error: InputError) -> InputError:
+    """Return the same error, with the name of a file or a setting before its message."""
+    return type(error)(f"{prefix}{error.args[0]}", *error.args[1:])
+
+
 def closest(name: str, known: Iterable[str]) -> str | None:
     by_case = {item.lower(): item for item in known}
     return next((by_case[key] for key in difflib.get_close_matches(name.lower(), by_case, 1)), None)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common._errors import InputError
+from ..common._errors import InputError, prefixed
 from ..common._types import Flags, Integers, Stored
 
 BATCH = 50_000  # entries held in memory at a time, by each thread
@@ -113,8 +113,7 @@ def blaming(name: str, reading: bool = True) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        named = str(error) if str(error).startswith(f"{name}: ") else f"{name}: {error}"
-        raise type(error)(named) from None
+        raise prefixed("" if str(error).startswith(f"{name}: ") else f"{name}: ", error) from None
     except Exception as error:
         if not reading or isinstance(error, MemoryError | ImportError):
             raise

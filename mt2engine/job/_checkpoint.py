@@ -65,6 +65,6 @@ class Checkpoint:
                     own = (name for name in file if name.startswith(f"{key}/"))
                     arrays = {name.partition("/")[2]: file[name] for name in own}
                     outcome.tallies[int(key)] = unpacked(state, arrays)
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return  # a damaged ledger only means doing the work again
         self.done, self.outcome, self.chosen = set(done), outcome, chosen

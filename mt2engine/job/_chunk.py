@@ -1,27 +1,29 @@
 """The work on some chunks: read, select, evaluate, fill, write."""
 
 import contextlib
+import itertools
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..common._names import Observable
 from ..io._open import opened
 from ..io._source import BadFile, Column, blaming
-from ..output._events import PartWriter
+from ..output._events import PartWriter, part_name
 from ..output._tally import Tally
-from ..variables._quantities import Quantity
+from ..selection._batch import Batch
 from ._dataset import Dataset
 from ._file_index import FileIndex
-from ._filling import fill
+from ._filling import Filling
 from ._plan import Chunk
 
 
 @dataclass(frozen=True)
 class Task:
-    """One pass over the events. Its mappings are by stream."""
+    """One pass over the events. Its mappings are by dataset."""
 
     datasets: Mapping[int, Dataset]
-    quantities: Mapping[int, Sequence[Quantity]]
+    observables: Mapping[int, Sequence[Observable]]
     unwritten: frozenset[str]  # those that only go into histograms
     first: bool  # a later pass only adds histograms, of the events as they are
     events: Path | None  # where to write the values of each event of the data
@@ -45,14 +47,22 @@ class ChunkResult:
 
 def process(task: Task, chunks: Sequence[Chunk]) -> ChunkResult:
     outcome = ChunkResult()
-    for chunk in chunks:
-        key = chunk.file if task.skip_bad_files else -1
+
+    def group(chunk: Chunk) -> tuple[int, int]:
+        return chunk.dataset, chunk.file if task.skip_bad_files else -1
+
+    for (number, key), together in itertools.groupby(chunks, group):
+        filling = Filling(task.datasets[number], task.observables[number], task.first)
+        tally = outcome.tallies.setdefault(key, Tally())
         try:
-            _process(task, chunk, outcome.tallies.setdefault(key, Tally()))
+            for chunk in together:
+                _process(task, chunk, filling, tally)
         except BadFile as error:
             if not task.skip_bad_files:
                 raise
-            outcome.failed[chunk.file] = str(error)
+            outcome.failed[key] = str(error)
+        else:
+            filling.add_to(tally)
     return outcome
 
 
@@ -79,24 +89,27 @@ def _batches(
                 raise ValueError(f"it ends at entry {position}")
 
 
-def _process(task: Task, chunk: Chunk, tally: Tally) -> None:
+def _process(task: Task, chunk: Chunk, filling: Filling, tally: Tally) -> None:
     dataset, position = task.datasets[chunk.dataset], chunk.start
     with contextlib.ExitStack() as stack:
         writer = None
-        if task.events is not None and not dataset.folder:
+        if task.events is not None and not dataset.simulated:
+            part = task.events / part_name(chunk.file, chunk.start)
             sample = dataset.sample if task.several_samples else None
             process = dataset.process.name if dataset.process else None
             writer = stack.enter_context(
-                PartWriter(task.events, chunk, sample, process, tally.schemas)
+                PartWriter(part, chunk.name, sample, process, tally.schemas)
             )
         for columns in stack.enter_context(contextlib.closing(_batches(dataset, chunk, tally))):
-            batch = dataset.selection.batch(columns, next(iter(columns.values())).entries)
-            quantities = task.quantities[chunk.dataset]
+            batch = Batch(dataset.selection.layout, columns, next(iter(columns.values())).entries)
             with blaming(chunk.address.shown, reading=False):
-                dataset.selection.layout.assumptions.check_values(columns)
-                for entries, values in fill(dataset, batch, quantities, tally, task.first):
+                for entries, values in filling.add(batch):
                     if writer is not None:
-                        written = {k: own for k, own in values.items() if k not in task.unwritten}
-                        carried = {name: batch.exact(name) for name in dataset.settings.carry}
+                        written = {
+                            name: x for name, x in values.items() if name not in task.unwritten
+                        }
+                        carried = {
+                            name: columns[name].single(name) for name in dataset.settings.carry
+                        }
                         writer.add(position, entries, written, carried)
             position += batch.size

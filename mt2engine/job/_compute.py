@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from ..analysis._analysis import JobSettings
 from ..common._counts import HAS_PLACEHOLDER, Step
 from ..common._errors import InputError
+from ..common._histograms import EventSet
 from ..common._names import Observable
 from ..output._events import part_name
 from ..output._folder import Folder
 from ..output._tally import Tally
 from ..variables._observables import observables_of
-from ..variables._quantities import ChainObservable, IsrMomentum, Quantity
 from ._checkpoint import Checkpoint
 from ._chunk import Task, process
 from ._executor import Executor
@@ -40,16 +40,13 @@ class EventPasses:
         """Evaluate everything, and write the per-event values. `extra` go into histograms only."""
         settings, plan = self.settings, self.plan
         masses = sorted({abs(mass) for mass in settings.test_masses or [0.0]})
-        quantities: dict[int, list[Quantity]] = {}
+        observables: dict[int, list[Observable]] = {}
         unwritten: set[str] = set()
         for number, dataset in enumerate(plan.datasets):
-            chain = tuple(dataset.settings.chain)
-            own = observables_of(chain, [masses] * len(chain))
-            more = [o for o in extra if o.indices[0] == len(chain) and o not in own]
-            quantities[number] = [ChainObservable(dataset.chain, o) for o in own + more]
-            if chain:
-                quantities[number].append(IsrMomentum(dataset.chain))
-            quantities[number] += dataset.variables
+            chain = dataset.selection.chain
+            asked = observables_of(chain, [masses] * len(chain))
+            more = [o for o in extra if o.indices[0] == len(chain) and o not in asked]
+            observables[number] = asked + more
             unwritten.update(observable.name for observable in more)
         events = (self.folder.work / "events").resolve()
         writes = settings.events or settings.friend_trees
@@ -57,7 +54,7 @@ class EventPasses:
             self.executor.share(self.folder.work)
         task = Task(
             dict(enumerate(plan.datasets)),
-            quantities,
+            observables,
             frozenset(unwritten),
             True,
             events if writes else None,
@@ -73,12 +70,12 @@ class EventPasses:
         for file, entries in tally.entries.items():
             plan.inputs[file].entries = entries
         for chunk in plan.chunks if writes else ():
-            part = events / part_name(chunk)
+            part = events / part_name(chunk.file, chunk.start)
             if chunk.file in failed:
                 part.unlink(missing_ok=True)
             elif (
                 plan.inputs[chunk.file].entries
-                and not plan.datasets[chunk.dataset].folder
+                and not plan.datasets[chunk.dataset].simulated
                 and not part.exists()
             ):
                 self.folder.give_up()
@@ -97,17 +94,13 @@ class EventPasses:
         if checkpoint.chosen is None:
             checkpoint.chosen = [observable.name for observable in choose()]
         wanted = list(filter(None, map(Observable.parse, checkpoint.chosen)))
-        quantities = {
-            number: [
-                ChainObservable(dataset.chain, o)
-                for o in wanted
-                if o.indices[0] == len(dataset.settings.chain)
-            ]
+        observables = {
+            number: [o for o in wanted if o.indices[0] == len(dataset.settings.chain)]
             for number, dataset in enumerate(self.plan.datasets)
         }
-        datasets = {k: dataset for k, dataset in enumerate(self.plan.datasets) if quantities[k]}
+        datasets = {k: dataset for k, dataset in enumerate(self.plan.datasets) if observables[k]}
         if datasets:
-            task = Task(datasets, quantities, frozenset(), False, None, False, False)
+            task = Task(datasets, observables, frozenset(), False, None, False, False)
             self._run("refining", task, checkpoint)
         return checkpoint.tally
 
@@ -161,18 +154,20 @@ def skipped_warning(cause: str) -> str:
 
 def warnings_about(tally: Tally, skipped: dict[str, str], settings: JobSettings) -> list[str]:
     warnings = list(map(skipped_warning, skipped.values()))
-    nominal = tally.counts("").cutflow
+    nominal = tally.counts(EventSet()).cutflow
     left_empty = {flow.sample for flow in nominal if not flow.steps[-1].left}
-    for folder in sorted({folder for folder, _ in tally.flows if "/" not in folder}):
-        for flow in (flow for flow in tally.counts(folder).cutflow if flow.steps[0].left):
-            if folder in settings.variations and flow.sample in left_empty:
+    sets = [EventSet(variation=name) for name in ("", *settings.variations)]
+    sets += [EventSet(simulated=name) for name in settings.simulated]
+    for events in sorted(sets, key=lambda events: events.path):
+        for flow in (flow for flow in tally.counts(events).cutflow if flow.steps[0].left):
+            if events.variation and flow.sample in left_empty:
                 continue
-            which = f" in {folder}" if folder else ""
+            which = f" in {events.path}" if events.path else ""
             if settings.processes:
                 which = f" of {settings.processes[flow.sample].name}{which}"
-            elif not folder and len(nominal) > 1:
+            elif not events.path and len(nominal) > 1:
                 which = f" in sample {flow.sample}"
-            warnings += _doubts_about(flow.steps, which, not folder)
+            warnings += _doubts_about(flow.steps, which, not events.path)
     return warnings
 
 

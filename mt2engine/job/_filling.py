@@ -1,130 +1,148 @@
-"""From one batch of events to its cutflows, yields, histograms and per-event values."""
+"""From one dataset's batches to its cutflows, yields, histograms and per-event values."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..common._errors import InputError
-from ..common._names import as_key
-from ..common._types import Integers
-from ..language._evaluator import values_of
-from ..language._scope import Scope
-from ..output._tally import Tally, region_folder
-from ..output._yield_table import NOMINAL
-from ..selection._batch import EventBatch
-from ..selection._cutflow import Selected, Weights, with_a_weight
-from ..variables._histograms import Histograms
-from ..variables._quantities import Quantity
+from ..common._histograms import EventSet, FilledBins
+from ..common._names import Observable
+from ..common._types import Floats, Integers
+from ..layouts._assumptions import ENOUGH
+from ..output._tally import Tally
+from ..selection._batch import Batch
+from ..selection._event_loop import Passed, loop_of
+from ..selection._outputs import CHAIN
+from ..variables._histograms import ChainFills, fill_conditions, fill_observable
+from ..variables._observables import ChainEvents
+from ..variables._variable_fills import VariableFills
 from ._dataset import Dataset
+from ._region_counts import RegionCounts
 
 Values = dict[str, np.ndarray]
-_PIECE = 16384  # events at a time, so that their sums stay in the cache;
+_PIECE = 16384  # a chain's events at a time, so that their sums stay in the cache;
 _MOST_VALUES = 1 << 21  # or fewer, if each has very many values
 
 
-def unscaled_folder(sample: int) -> str:
-    """Where a process's histograms stand until its sum of weights is known."""
-    return f"unnormalised{sample}"
+class Filling:
+    """A later pass only adds the histograms of a chain's `observables`, for the nominal events."""
 
+    def __init__(
+        self, dataset: Dataset, observables: Sequence[Observable], is_first_pass: bool
+    ) -> None:
+        self._dataset, self._selection, self._observables = dataset, dataset.selection, observables
+        self._is_first_pass, self._loop = is_first_pass, loop_of(dataset.selection)
+        self._variations = self._selection.variations[: None if is_first_pass else 1]
+        self._counts, self._regions = self._loop.new_counts(), RegionCounts(dataset)
+        sets = len(self._variations) + len(self._regions.shown)
+        self._variables = VariableFills(dataset.bins if is_first_pass else {}, sets)
+        self._chains = [ChainFills() for _ in self._variations if self._selection.chain]
+        self._generated, self._invisible = 0.0, set[int]()
 
-def fill(
-    dataset: Dataset,
-    batch: EventBatch,
-    quantities: Sequence[Quantity],
-    tally: Tally,
-    is_first_pass: bool,
-) -> Iterator[tuple[Integers, Values]]:
-    """Yield the entries and values of the nominal events. A later pass only adds histograms."""
-    nominal = Selected(dataset.selection, batch)
-    nominal.check_units()
-    if dataset.is_data:
-        nominal.hide_blind_events()
-    tally.invisible |= batch.invisible
-    if dataset.generator_weight is not None and is_first_pass:
-        weights = values_of(dataset.generator_weight, nominal.everything)
-        if not np.isfinite(weights).all():
-            name = dataset.generator_weight.text
+    def add(self, batch: Batch) -> Iterator[tuple[Integers, Values]]:
+        """Yield the entries and the values of the nominal events, at least once."""
+        batch.check_assumptions()
+        if self._is_first_pass:
+            self._generated += self._generator_sum(batch)
+        chain_values = self._chain_values(batch)
+        for number, passed in enumerate(
+            self._loop.run(batch, self._counts, chain_values, not self._is_first_pass)
+        ):
+            if number == 0:
+                self._check_units(passed)
+            in_regions = self._regions.add(passed) if self._is_first_pass else []
+            passed = self._regions.without_blind_events(passed)
+            self._variables.add(passed.outputs, passed.rows, passed.variations, passed.weights)
+            for place, (rows, weights) in enumerate(in_regions, len(self._variations)):
+                self._variables.add(passed.outputs, rows, np.full(len(rows), place), weights)
+            for variation in range(1, len(self._chains)):
+                for _ in self._pieces(passed, variation):
+                    pass
+            for rows, values in self._pieces(passed, 0):
+                values |= {
+                    name: passed.outputs["variable", name][0][rows] for name in self._dataset.bins
+                }
+                yield passed.events[rows], values | self._regions.columns(passed, rows)
+        self._invisible |= batch.invisible_codes()
+
+    def _generator_sum(self, batch: Batch) -> float:
+        if (name := self._dataset.generator_weight) is None:
+            return 0.0
+        total = float(batch.size if name == "1" else batch.per_event(name).sum())
+        if not np.isfinite(total):
             raise InputError(
                 f"{name} is not finite in some event, so it has no sum: set sum_of_weights"
             )
-        tally.generated[dataset.sample] += float(weights.sum())  # type: ignore[assignment]
-    prefix = f"{unscaled_folder(dataset.sample)}/" if dataset.process else ""
-    for folder, variation in dataset.variations.items():
-        is_nominal = folder == dataset.folder
-        if not is_nominal and not is_first_pass:
-            break
-        varied = batch.varied(variation.settings)
-        selected = nominal if varied is batch else Selected(dataset.selection, varied)
-        sums = variation.weights(selected.everything)
-        if is_first_pass:
-            tally.count(folder, dataset.sample, selected.cutflow(sums))
-            _fill_regions(dataset, selected, sums, folder or NOMINAL, prefix, tally)
-        histograms = tally.folder((prefix + folder).rstrip("/"))
-        regions = _regions_by_event(dataset, selected) if is_nominal else {}
-        for piece, values in _filled(selected.scope, sums, quantities, histograms):
-            if is_nominal:
-                yield piece.events, values | {name: piece.of(own) for name, own in regions.items()}
+        return total
 
+    def _check_units(self, passed: Passed) -> None:
+        rows = np.flatnonzero(passed.tables == 0)[: 10 * ENOUGH]
+        for (kind, name), values in passed.outputs.items():
+            if kind == "leading pt":
+                self._selection.layout.assumptions.check_units(name, values[0][rows])
 
-def _filled(
-    scope: Scope, weights: Weights | None, quantities: Sequence[Quantity], histograms: Histograms
-) -> Iterator[tuple[Scope, Values]]:
-    size = min(_PIECE, _MOST_VALUES // max(len(quantities), 1))
-    for piece in with_a_weight(scope, weights).pieces(size):
-        own = None if weights is None else piece.of(weights.values)
-        values = {"weight": np.broadcast_to(1.0, len(piece)) if own is None else own}
-        yield piece, values | {each.name: each.fill(histograms, piece, own) for each in quantities}
-
-
-def _fill_regions(
-    dataset: Dataset,
-    selected: Selected,
-    weights: Weights | None,
-    variation: str,
-    prefix: str,
-    tally: Tally,
-) -> None:
-    members: dict[str, Integers] = {}
-    for region in (own for own in dataset.selection.regions if not (own.blind and dataset.is_data)):
-        scope, bins = selected.in_region(region.name), selected.bins[region.name]
-        counted = (bins >= 0) if weights is None else (bins >= 0) & scope.of(weights.sound)
-        events, bins = scope.events[counted], bins[counted]
-        own = np.ones(len(events)) if weights is None else weights.values[events]
-        sums = np.array([np.bincount(bins, x, region.size) for x in (None, own, own * own)], float)
-        for place in np.flatnonzero(sums[0]).tolist():
-            tally.add_yield((region.name, place, dataset.sample, variation), sums[:, place])
-        if variation != NOMINAL:
-            continue
-        tally.count(
-            region_folder(region.name), dataset.sample, selected.cutflow(weights, region.name)
-        )
-        shown = (
-            scope.where(np.isin(scope.events, selected.scope.events)) if dataset.is_data else scope
-        )
-        histograms = tally.folder(prefix + region_folder(as_key(region.name)))
-        for _ in _filled(shown, weights, dataset.variables, histograms):
-            pass
-        members[region.name] = events
-    if not dataset.is_data:
-        tally.overlaps.update(_overlaps(members, selected.batch.size))
-
-
-def _overlaps(members: Mapping[str, Integers], size: int) -> Iterator[tuple[str, str]]:
-    names = list(members)
-    for place, name in enumerate(names[:-1]):
-        is_member = np.zeros(size, bool)
-        is_member[members[name]] = True
-        yield from (
-            (name, other) for other in names[place + 1 :] if is_member[members[other]].any()
+    def _chain_events(self, passed: Passed, rows: Integers) -> ChainEvents:
+        is_a_range = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+        words = passed.outputs[CHAIN]
+        words = words[:, rows[0] : rows[-1] + 1].copy() if is_a_range else words.take(rows, axis=1)
+        objects = words[:-2].reshape((len(words) - 2) // 5, 5, len(rows))
+        return ChainEvents(
+            self._selection.chain, self._selection.pairing == "given", objects, words[-2:]
         )
 
+    def _chain_values(self, batch: Batch) -> dict[str, Floats]:
+        """Return [table, event] of each of the chain's observables that an expression uses."""
+        loop = self._loop
+        values = {
+            name: np.full((loop.table_count, batch.size), np.nan) for name in loop.chain_names
+        }
+        for passed in (
+            loop.before_the_chain.run(batch, is_nominal_only=not self._is_first_pass)
+            if values
+            else ()
+        ):
+            events = self._chain_events(passed, np.arange(len(passed.events)))
+            for name, table in values.items():
+                table[passed.tables, passed.events] = events.value_of(name)
+        return values
 
-def _regions_by_event(dataset: Dataset, selected: Selected) -> Values:
-    """For each event of the batch: whether it passes a region's cuts, and its bin there."""
-    found: Values = {}
-    for region in dataset.selection.regions:
-        found[f"region_{as_key(region.name)}"] = selected.are_in(region.name)
-        if region.bins:
-            bins = found[f"bin_{as_key(region.name)}"] = np.full(selected.batch.size, -1, np.int32)
-            bins[selected.in_region(region.name).events] = selected.bins[region.name]
-    return found
+    def _pieces(self, passed: Passed, variation: int) -> Iterator[tuple[Integers, Values]]:
+        """Yield one variation's rows, with their weights and the chain's values, which it fills."""
+        fills = np.flatnonzero(passed.variations == variation)
+        if not self._chains:
+            yield passed.rows[fills], {"weight": passed.weights[fills]}
+            return
+        histograms, size = (
+            self._chains[variation],
+            min(_PIECE, _MOST_VALUES // len(self._observables)),
+        )
+        for start in range(0, max(len(fills), 1), size):
+            piece = fills[start : start + size]
+            rows, weights = passed.rows[piece], passed.weights[piece]
+            events, values = self._chain_events(passed, rows), {"weight": weights}
+            for observable in self._observables:
+                values[observable.name] = fill_observable(
+                    histograms, events, observable, self._selection.pairing, weights
+                )
+            if self._is_first_pass:
+                fill_conditions(histograms, events, weights)
+            yield rows, values | {"isr_pt": events.isr_pt}
+
+    def add_to(self, tally: Tally) -> None:
+        dataset = self._dataset
+        nominal = EventSet(dataset.simulated, dataset.sample if dataset.process else None)
+        sets = [nominal._replace(variation=variation.name) for variation in self._variations]
+        for events, histograms in zip(sets, self._chains, strict=False):
+            for name, sums in histograms.items():
+                tally.add_histogram(events, name, FilledBins.of(sums, histograms.entries[name]))
+        if not self._is_first_pass:
+            return
+        for events, flow in zip(sets, self._loop.cutflows(self._counts), strict=True):
+            tally.count(events._replace(entry=None), dataset.sample, self._regions.blinded(flow))
+        sets += [nominal._replace(region=region.name) for region in self._regions.shown]
+        for place, name, bins in self._variables.histograms():
+            tally.add_histogram(sets[place], name, bins)
+        self._regions.add_to(tally)
+        tally.invisible |= self._invisible
+        if dataset.generator_weight is not None:
+            tally.generated[dataset.sample] += self._generated  # type: ignore[assignment]

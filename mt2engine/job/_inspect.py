@@ -67,7 +67,7 @@ def _dataset(source: Source, given: Mapping[str, object]) -> Dataset:
 
 def _example(dataset: Dataset, source: Source) -> Iterator[str]:
     """Yield a search on this file's own objects."""
-    kinds = [kind for kind in dataset.selection.layout.needed if kind.isidentifier()]
+    kinds = [kind for kind in dataset.selection.needed if kind.isidentifier()]
     if not kinds:
         return
     first, last = kinds[0], kinds[-1]

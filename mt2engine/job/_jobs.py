@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
@@ -11,6 +11,7 @@ from .. import __version__
 from ..analysis._analysis import Analysis, JobSettings
 from ..analysis._settings import FitSettings
 from ..common._errors import InputError
+from ..common._histograms import EventSet, Folders
 from ..common._names import Observable
 from ..common._threads import thread_count
 from ..io._copies import COPIES
@@ -20,7 +21,6 @@ from ..output._finishing import completed, publish
 from ..output._folder import REPORT, Folder, link_or_copy
 from ..output._record import Record, fingerprint, read_record, stored, versions
 from ..output._tally import Tally
-from ..variables._histograms import Histograms
 from ._compute import EventPasses, LostWork, warnings_about
 from ._dask import cluster
 from ._executor import Executor
@@ -31,8 +31,6 @@ from ._progress import Progress
 
 if TYPE_CHECKING:
     from distributed import Client
-
-Folders = Mapping[str, Histograms]
 
 
 class Fitter(Protocol):
@@ -118,7 +116,7 @@ def compute(
         working.close()
 
         record = Record(
-            events=tally.counts(""),
+            events=tally.counts(EventSet()),
             warnings=plan.warnings + warnings_about(tally, plan.skipped, settings),
             choices=plan.choices,
             settings=settings,
@@ -161,7 +159,7 @@ def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Record:
                 (folder.work / "events" / part.name).unlink(missing_ok=True)
                 link_or_copy(part, folder.work / "events" / part.name)
         record = Record(
-            events=tally.counts(""),
+            events=tally.counts(EventSet()),
             warnings=joined_warnings(shards, tally),
             choices=shards[0].choices,
             settings=shards[0].settings,

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..common._errors import InputError, listed
+from ..common._histograms import EventSet
 from ..io._source import blaming
 from ..output._folder import HISTOGRAMS
 from ..output._histogram_file import read_histograms
 from ..output._record import Input, Record, read_record, stored
-from ..output._tally import Tally, region_folder
+from ..output._tally import Tally
 from ._compute import skipped_warning, warnings_about
 
 
@@ -20,16 +21,20 @@ def counted(record: Record) -> Tally:
         key = own.region, own.bin, own.sample, own.variation
         tally.add_yield(key, (own.events, own.weight, own.weight2))
     for name, counts in record.regions.items():
-        tally.recount(region_folder(name), counts)
-    for folder, counts in {"": record.events, **record.variations, **record.simulated}.items():
-        tally.recount(folder, counts)
+        tally.recount(EventSet(region=name), counts)
+    for name, counts in {"": record.events, **record.variations}.items():
+        tally.recount(EventSet(variation=name), counts)
+    for name, counts in record.simulated.items():
+        tally.recount(EventSet(simulated=name), counts)
     return tally
 
 
 def load(folder: Path, record: Record) -> Tally:
     tally = counted(record)
     with blaming(str(folder / HISTOGRAMS)):
-        tally.histograms = read_histograms(folder / HISTOGRAMS, record.settings)
+        tally.histograms = read_histograms(
+            folder / HISTOGRAMS, record.settings, record.shard is None
+        )
     return tally
 
 

@@ -22,7 +22,7 @@ from ..io._source import BadFile, Source, blaming
 from ..output._normalisation import stored_sum
 from ..output._record import Input, fingerprint
 from ..variables._assignments import check_chain
-from ..variables._histograms import PROBED_SCALE, scaled_folder
+from ..variables._histograms import PROBED_SCALE, probe_name
 from ._dataset import Dataset, prepare
 from ._executor import Executor
 from ._file_index import CHUNK, FileIndex, index_file
@@ -56,7 +56,7 @@ class Plan:
 
     @property
     def samples(self) -> list[SampleSettings]:
-        return [dataset.settings for dataset in self.datasets if not dataset.folder]
+        return [dataset.settings for dataset in self.datasets if not dataset.simulated]
 
 
 class _Planner:
@@ -108,7 +108,9 @@ class _Planner:
     ) -> None:
         plan, (dataset, indexes) = self.plan, self._settle(addresses, settle)
         plan.datasets.append(dataset := replace(dataset, sample=sample))
-        label = f"{dataset.folder or f'sample {sample}'}, " if dataset.folder or sample else ""
+        label = (
+            f"{dataset.simulated or f'sample {sample}'}, " if dataset.simulated or sample else ""
+        )
         if dataset.process is not None:
             label = f"{dataset.process.name}, "
         plan.choices += [label + choice for choice in dataset.choices]
@@ -144,7 +146,7 @@ class _Planner:
             name = f"{address}#{number}" if alike[str(address)] > 1 else str(address)
             plan.inputs[number] = Input(
                 number=number,
-                role=dataset.folder or "data",
+                role=dataset.simulated or "data",
                 sample=sample,
                 file=name,
                 entries=known.entries if known else None,
@@ -212,7 +214,7 @@ def make_plan(
             update = {key: getattr(own, key) or getattr(asked, key) for key in ("units", "weight")}
             given = like.settings.model_copy(update=update | {"carry": []})
             probes = {
-                scaled_folder(folder, kind): VariationSettings(scale={kind: PROBED_SCALE})
+                probe_name(kind): VariationSettings(scale={kind: PROBED_SCALE})
                 for kind in kinds_of(chain)
                 if isinstance(own, SimulationSettings)
             }
@@ -222,7 +224,7 @@ def make_plan(
                 given=given,
                 job=analysis,
                 variations=probes,
-                folder=folder,
+                simulated=folder,
                 like=like,
             )
             planner.add(addresses, settle, like.sample)

@@ -8,24 +8,50 @@ other axis moves, until none does.
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ..codegen._jit import INTEGERS, ROWS, ArrayOf, compiled_loop
-from ..codegen._marks import inline, traced
-from ..codegen._values import Numbers, mad
-from ..common._types import Floats, Integers
+from ..codegen._flow import (
+    Address,
+    Array,
+    Variable,
+    call,
+    counting,
+    leave_unless,
+    repeat,
+    routine,
+    when,
+)
+from ..codegen._program import ADDRESS, BYTES, DOUBLE, INDEX
+from ..codegen._values import Numbers, either, mad, pick, sqrt, unless
+from ._four_vectors import invariant_mass, make_room_by_pt, momentum_squared, pt_of
 
 _MOST_PASSES = 100
+_SIZE, _SIDE, JET_WORDS = range(4, 7)  # a jet's row has (px, py, pz, E), |p| and its side
 
 
-@inline
-def _jet(jets: Floats, k: int) -> Numbers:
-    row = np.uintp(k)
-    return jets[row, 0], jets[row, 1], jets[row, 2], jets[row, 3], jets[row, 4]
+def jet_row(jets: Address, k: int) -> Array:
+    return Array(jets + k * (JET_WORDS * BYTES[DOUBLE]), DOUBLE)
 
 
-@traced
+def _jet(jets: Address, k: int) -> Numbers:
+    row = jet_row(jets, k)
+    return tuple(row[word] for word in range(_SIDE))
+
+
+class _Axis:
+    """The sum of one hemisphere's jets."""
+
+    def __init__(self) -> None:
+        self._components = [Variable(0.0, DOUBLE) for _ in range(4)]
+
+    @property
+    def value(self) -> Numbers:
+        return tuple(component.value for component in self._components)
+
+    @value.setter
+    def value(self, vector: Numbers) -> None:
+        for component, x in zip(self._components, vector, strict=True):
+            component.value = x
+
+
 def _plus(axis: Numbers, jet: Numbers, share: float) -> Numbers:
     return tuple(mad(share, jet[k], axis[k]) for k in range(4))
 
@@ -34,78 +60,82 @@ def _product(energy: float, a: Numbers, b: Numbers) -> float:
     return mad(a[3], energy, -mad(a[0], b[0], mad(a[1], b[1], a[2] * b[2])))
 
 
-@traced
 def _lead(first: Numbers, second: Numbers, jet: Numbers) -> float:
     """Return the distance from the first axis less that from the second, up to a factor."""
-    one, two = (_product(jet[4], axis, jet) * axis[3] for axis in (first, second))
+    one, two = (_product(jet[_SIZE], axis, jet) * axis[3] for axis in (first, second))
     return one * (second[3] + jet[3]) ** 2 - two * (first[3] + jet[3]) ** 2
 
 
-@traced
-def _mass_squared(a: Numbers, b: Numbers) -> float:
-    both = tuple(a[k] + b[k] for k in range(4))
-    return _product(both[3], both, both)
+def _seeds(jets: Address, count: int) -> tuple[int, int]:
+    heaviest, first, second = Variable(-math.inf, DOUBLE), Variable(0), Variable(1)
+    for a in counting(0, count):
+        one = _jet(jets, a)
+        for b in counting(a + 1, count):
+            both = tuple(x + y for x, y in zip(one, _jet(jets, b), strict=True))
+            square = _product(both[3], both, both)
+            is_heavier = square > heaviest.value
+            for best, candidate in ((heaviest, square), (first, a), (second, b)):
+                best.value = pick(is_heavier, candidate, best.value)
+    return first.value, second.value
 
 
-@inline
-def _seeds(jets: Floats, count: int) -> tuple[int, int]:
-    heaviest, first, second = -math.inf, 0, 1
-    for a in range(count):
-        own = _jet(jets, a)
-        for b in range(a + 1, count):
-            square = _mass_squared(own, _jet(jets, b))
-            if square > heaviest:
-                heaviest, first, second = square, a, b
-    return first, second
+@routine(ADDRESS, INDEX, ADDRESS, name="hemispheres_of_one_event")
+def group(jets: Address, count: int, sums: Address) -> None:
+    """Write (px, py, pz, E, m) of the harder side to `sums`, and then those of the other.
 
-
-@compiled_loop(INTEGERS, INTEGERS, ROWS, ROWS, ROWS, ArrayOf(np.int8, 1))
-def group(
-    offsets: Integers,
-    order: Integers,
-    momenta: Floats,
-    jets: Floats,
-    sums: Floats,
-    groups: NDArray[np.int8],
-) -> None:
-    """Set sums[(px py pz E m), 2·event + side], the harder side first, and each object's side.
-
-    `order` lists the objects by falling pT, and jets[most in an event, 6] is room to work in. An
-    event with fewer than two objects, or with NaN, gets NaN and the side −1.
+    The rows of `jets` have their four-vectors, by falling pT. Fewer than two, or NaN, give NaN.
     """
-    nothing: Numbers = (0.0, 0.0, 0.0, 0.0)
-    for event in range(len(offsets) - 1):
-        start, count = offsets[event], offsets[event + 1] - offsets[event]
-        for k in range(count):
-            place = order[start + k]
-            x, y, z = momenta[0, place], momenta[1, place], momenta[2, place]
-            jets[k, 0], jets[k, 1], jets[k, 2], jets[k, 3] = x, y, z, momenta[3, place]
-            jets[k, 4] = math.sqrt(x * x + y * y + z * z)
-        first = second = nothing
-        if count > 1:
-            a, b = _seeds(jets, count)
-            seeds = _jet(jets, a), _jet(jets, b)
-            for k in range(count):
-                jet = _jet(jets, k)
-                jets[k, 5] = side = 1.0 * (
-                    (k == b) | ((k != a) & (_lead(seeds[0], seeds[1], jet) >= 0.0))
-                )
-                first, second = _plus(first, jet, 1.0 - side), _plus(second, jet, side)
-            k = passes = 0
-            while k < count and passes < _MOST_PASSES:
-                jet, side = _jet(jets, k), jets[k, 5]
-                one, two = _plus(first, jet, side - 1.0), _plus(second, jet, -side)
-                if ((1.0 - 2.0 * side) * _lead(one, two, jet) > 0.0) & (k != a) & (k != b):
-                    first, second = _plus(one, jet, side), _plus(two, jet, 1.0 - side)
-                    jets[k, 5], k, passes = 1.0 - side, -1, passes + 1
-                k += 1
-        sound = count > 1 and math.isfinite(first[3] + second[3])
-        swap = second[0] ** 2 + second[1] ** 2 > first[0] ** 2 + first[1] ** 2
-        for k in range(count):
-            groups[order[start + k]] = (jets[k, 5] != swap) if sound else -1
-        for side, (x, y, z, energy) in ((0, first), (1, second)):
-            column, factor = 2 * event + (side != swap), 1.0 if sound else math.nan
-            sums[0, column], sums[1, column], sums[2, column] = factor * x, factor * y, factor * z
-            sums[3, column] = factor * energy
-            square = energy * energy - x * x - y * y - z * z
-            sums[4, column] = factor * math.sqrt(max(square, 0.0))
+    first, second = _Axis(), _Axis()
+    with when(count > 1):
+        for k in counting(0, count):
+            jet_row(jets, k)[_SIZE] = sqrt(momentum_squared(_jet(jets, k)))
+        a, b = _seeds(jets, count)
+        seeds = _jet(jets, a), _jet(jets, b)
+        for k in counting(0, count):
+            jet = _jet(jets, k)
+            side = pick((k == b) | ((k != a) & (_lead(*seeds, jet) >= 0.0)), 1.0, 0.0)
+            jet_row(jets, k)[_SIDE] = side
+            first.value = _plus(first.value, jet, 1.0 - side)
+            second.value = _plus(second.value, jet, side)
+        following, passes = Variable(0), Variable(0)
+        with repeat():
+            k = following.value
+            leave_unless((k < count) & (passes.value < _MOST_PASSES))
+            following.value = k + 1
+            jet, side = _jet(jets, k), jet_row(jets, k)[_SIDE]
+            one, two = _plus(first.value, jet, side - 1.0), _plus(second.value, jet, -side)
+            with when(((1.0 - 2.0 * side) * _lead(one, two, jet) > 0.0) & (k != a) & (k != b)):
+                first.value, second.value = _plus(one, jet, side), _plus(two, jet, 1.0 - side)
+                jet_row(jets, k)[_SIDE] = 1.0 - side
+                following.value, passes.value = 0, passes.value + 1
+    one, two = first.value, second.value
+    is_sound = (count > 1) & (abs(one[3] + two[3]) < math.inf)
+    in_order = unless(two[0] ** 2 + two[1] ** 2 > one[0] ** 2 + one[1] ** 2)
+    harder, softer = either(in_order, one, two), either(in_order, two, one)
+    for word, x in enumerate((*harder, invariant_mass(harder), *softer, invariant_mass(softer))):
+        Array(sums, DOUBLE)[word] = pick(is_sound, x, math.nan)
+
+
+@routine(INDEX, ADDRESS, ADDRESS, ADDRESS, ADDRESS, name="hemispheres_of_events")
+def group_events(
+    size: int, offsets: Address, momenta: Address, jets: Address, out: Address
+) -> None:
+    """Take momenta[(px py pz E), jet] in any order within an event, and fill out[event, 10].
+
+    `jets` is room to work in, with a row for each jet of the largest event.
+    """
+    starts, components = Array(offsets, INDEX), Array(momenta, DOUBLE)
+
+    def move_down(k: int) -> None:
+        for word in range(_SIDE):
+            jet_row(jets, k + 1)[word] = jet_row(jets, k)[word]
+
+    for event in counting(0, size):
+        count = starts[event + 1] - starts[event]
+        for k in counting(0, count):
+            jet = tuple(components[word * starts[size] + starts[event] + k] for word in range(4))
+            pt = pt_of(jet)  # it is kept where `group` will put |p|
+            place = make_room_by_pt(pt, k, lambda j: jet_row(jets, j)[_SIZE], move_down)
+            for word, x in enumerate((*jet, pt)):
+                jet_row(jets, place)[word] = x
+        call(group, None, jets, count, out + event * (10 * BYTES[DOUBLE]))

@@ -285,12 +285,12 @@ def _lane(s: Rows, i: int) -> tuple[Numbers, Numbers, Numbers]:
     return s[i, _EVENT], s[i, _TERMS], s[i, _STATE]
 
 
-@compiled_loop(_STRIDED, bool, _STRIDED)
-def m2_of_rows(events: Floats, equal: bool, out: Floats) -> None:
+@compiled_loop(_STRIDED, int, bool, _STRIDED)
+def m2_of_rows(events: Floats, size: int, equal: bool, out: Floats) -> None:
     """Set out[0] to M2; and if there are more rows, those to what `_meeting` returns."""
     s = _block()
-    for start in range(0, out.shape[1], BLOCK):
-        n = min(BLOCK, out.shape[1] - start)
+    for start in range(0, size, BLOCK):
+        n = min(BLOCK, size - start)
         for row in range(len(events)):
             for i in range(_padded(n)):
                 s[row * BLOCK + i] = events[row, np.uintp(start + min(i, n - 1))]

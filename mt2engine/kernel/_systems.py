@@ -1,4 +1,4 @@
-"""Compiled sums of objects, and the closed forms of M_T, M_CT and M_T2⊥."""
+"""Compiled sums of objects, and the closed forms of M_CT and M_T2⊥."""
 
 import math
 
@@ -8,6 +8,7 @@ from ..codegen._jit import ROW, ROWS, ArrayOf, compiled_loop
 from ..codegen._marks import traced
 from ..codegen._values import pick, sqrt, unless
 from ..common._types import Floats
+from ._four_vectors import transverse_mass
 
 _OBJECTS = ArrayOf(np.float64, 3)
 
@@ -71,21 +72,14 @@ def _one_dimensional(m1: float, p1: float, m2: float, p2: float, chi: float) -> 
     return pick(unbalanced | unless(room > 0.0) | (product == 0.0), floor, balanced)
 
 
-@compiled_loop(ROWS, ROWS, float, ROW)
-def transverse_mass(a: Floats, b: Floats, sign: float, out: Floats) -> None:
-    """Set `out` to √(m₁² + m₂² + 2(E_T1 E_T2 + sign · p_T1·p_T2)), with no cancellation in it.
-
-    A vector with only two rows is massless.
-    """
+@compiled_loop(ROWS, ROWS, ROW)
+def contransverse_mass(a: Floats, b: Floats, out: Floats) -> None:
+    """A vector with only two rows is massless."""
     x1, y1, m1, x2, y2, m2 = a[0], a[1], a[-1], b[0], b[1], b[-1]
     massive1, massive2 = 1.0 * (len(a) > 2), 1.0 * (len(b) > 2)
     for i in range(len(out)):
-        one, two = massive1 * m1[i] * m1[i], massive2 * m2[i] * m2[i]
-        first, second = x1[i] * x1[i] + y1[i] * y1[i], x2[i] * x2[i] + y2[i] * y2[i]
-        energies = math.sqrt((one + first) * (two + second))
-        along, area = sign * (x1[i] * x2[i] + y1[i] * y2[i]), x1[i] * y2[i] - y1[i] * x2[i]
-        excess = (area * area + one * (two + second) + two * first) / (energies - along)
-        out[i] = math.sqrt(one + two + 2.0 * pick(along < 0.0, excess, energies + along))
+        first, second = (massive1 * m1[i], x1[i], y1[i]), (massive2 * m2[i], x2[i], y2[i])
+        out[i] = transverse_mass(first, second, 1.0)
 
 
 @compiled_loop(ROWS, ROWS, ROWS, ROW, ROW)

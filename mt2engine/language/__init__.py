@@ -1,1 +1,1 @@
-"""Text → a checked expression → values. It knows no files."""
+"""Text → a typed tree, with its dependencies and units. Nothing is evaluated here."""

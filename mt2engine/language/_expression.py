@@ -1,14 +1,15 @@
-"""Text → a syntax tree within fixed limits. It is walked, and never executed."""
+"""Text → Python's syntax tree, within fixed limits. It is checked, and never executed."""
 
 import ast
 import functools
 import re
 import warnings
 
-from ..common._errors import InputError
+from ..common._errors import ExpressionSyntaxError, InputError
 
 MAX_LENGTH = 2000
 MAX_NODES = 250
+_CONTEXT = 48  # characters on each side of a caret, so that the line fits a terminal
 
 _DOTTED = re.compile(r"[^\W\d]\w*(\[\d+\])?(\.\w+)*")
 
@@ -16,36 +17,57 @@ _DOTTED = re.compile(r"[^\W\d]\w*(\[\d+\])?(\.\w+)*")
 class Expression:
     def __init__(self, text: str, is_column: bool = False) -> None:
         self.text = text if is_column else " ".join(text.split())
-        self.tree: ast.expr = ast.Name(text, ast.Load()) if is_column else self._parse()
+        self.syntax: ast.expr = ast.Name(text, ast.Load()) if is_column else self._parse()
 
     def _parse(self) -> ast.expr:
         if len(self.text) > MAX_LENGTH:
             raise InputError(
                 f"an expression has at most {MAX_LENGTH} characters, not {len(self.text)}"
             )
-        if re.search(r"[&|~]|!(?!=)", self.text):
-            raise self.error("write and, or, not; and bit(value, n) for a bit mask")
+        if sign := re.search(r"[&|~]|!(?!=)", self.text):
+            cause = "write and, or, not; and bit(value, n) for a bit mask"
+            raise self._syntax_error(cause, sign.start())
         try:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(self.text, mode="eval").body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
+        except SyntaxError as error:
+            # Python gives no offset where the text ends too early.
+            position = error.offset - 1 if error.offset else len(self.text)
+            cause = f"it is not a well-formed expression, at character {position + 1}"
+            raise self._syntax_error(cause, position) from None
+        except (ValueError, RecursionError, MemoryError):
             raise self.error("it is not a well-formed expression") from None
         if sum(isinstance(node, ast.expr) for node in ast.walk(tree)) > MAX_NODES:
             raise self.error(f"it has over {MAX_NODES} parts")
         return tree
 
     def __reduce__(self) -> tuple[type, tuple[str, bool]]:
-        is_column = isinstance(self.tree, ast.Name) and self.tree.id == self.text
+        is_column = isinstance(self.syntax, ast.Name) and self.syntax.id == self.text
         return Expression, (self.text, is_column)
 
-    def error(self, cause: str) -> InputError:
+    def message(self, cause: str) -> str:
         shown = self.text if len(self.text) < 80 else self.text[:77] + "..."
-        return InputError(f"cannot use {shown!r}: {cause}")
+        return f"cannot use {shown!r}: {cause}"
+
+    def error(self, cause: str) -> InputError:
+        return InputError(self.message(cause))
+
+    def place_of(self, node: ast.expr) -> str:
+        """Return the start of a message about a part, for an error that only an event can show."""
+        return self.message((ast.get_source_segment(self.text, node) or self.text)[:40])
+
+    def _syntax_error(self, cause: str, position: int) -> InputError:
+        start = max(position - _CONTEXT, 0)
+        shown = self.text[start : position + _CONTEXT]
+        line = "".join(c if c.isprintable() else "?" for c in shown)
+        return ExpressionSyntaxError(
+            self.message(cause), f"  {line}\n  {' ' * (position - start)}^"
+        )
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
         """The bare names in it, other than those of functions and of its own loops."""
-        nodes = list(ast.walk(self.tree))
+        nodes = list(ast.walk(self.syntax))
         called = {node.func for node in nodes if isinstance(node, ast.Call)}
         words = [node for node in nodes if isinstance(node, ast.Name) and node not in called]
         looped = {word.id for word in words if isinstance(word.ctx, ast.Store)}

@@ -11,7 +11,6 @@ from ..common._errors import InputError
 from ..common._types import Floats, Integers, Stored
 from ..io._source import Column
 from ..vectors._coordinates import NOMINAL
-from ..vectors._objects import Objects
 
 _EVENT_WEIGHT = re.compile(
     r"(mc|gen|evt|(mc_?|gen_?)?event|genevtinfo|event(header|info))?[._]?(weight|wgt)"
@@ -121,12 +120,13 @@ class Assumptions:
                 f" for this file's sample or in objects.{name}"
             )
 
-    def check_balance(self, name: str, particles: Objects, status: Floats) -> None:
+    def check_balance(self, name: str, plane: Floats, status: Stored, counts: Integers) -> None:
         """A record is complete if it has the incoming partons, as a Les Houches event does."""
-        if not self.balance or not np.any(status == -1):
-            return
-        x, y = np.where(status == 1, particles.momenta[:2], 0.0)
-        x, y, size, incoming = particles.total(np.array([x, y, np.hypot(x, y), status == -1]))
+        x, y = np.where(status == 1, plane, 0.0)
+        event = np.repeat(np.arange(len(counts)), counts)
+        x, y, size, incoming = (
+            np.bincount(event, row, len(counts)) for row in (x, y, np.hypot(x, y), status == -1)
+        )
         off = np.where(
             (incoming == 2) & (np.hypot(x, y) > _IMBALANCE * size + 0.1), np.hypot(x, y), 0
         )

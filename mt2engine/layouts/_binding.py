@@ -6,16 +6,22 @@ from dataclasses import dataclass, field
 
 from ..analysis._sample import ObjectSettings, SampleSettings
 from ..common._errors import InputError, listed, nearest
-from ..common._types import Floats
 from ..language._expression import Expression
+from ..language._tree import KINEMATICS
 from ..vectors._coordinates import bare, find_coordinates
-from ..vectors._objects import KINEMATICS
 from ._assumptions import Assumptions
 from ._catalog import CHARGE, CODE, STATUS, Collection, Fields, field_of, look_up
 from ._particles import Visibility
 
 MAX_NESTING = 20
 _MEV_IN_GEV = _GEV_IN_TEV = 1000.0
+
+
+def in_gev(stored: float, units: str) -> float:
+    """Dividing keeps a round number round, as a product with 0.001 would not."""
+    if units == "MeV":
+        return stored / _MEV_IN_GEV
+    return stored * _GEV_IN_TEV if units == "TeV" else stored
 
 
 @dataclass(frozen=True)
@@ -65,11 +71,9 @@ class BoundObject:
             )
         return Expression(own, is_column=True)
 
-    def in_gev(self, stored: Floats) -> Floats:
-        """Dividing keeps a round number round, as a product with 0.001 would not."""
-        if self.units == "MeV":
-            return stored / _MEV_IN_GEV
-        return stored * _GEV_IN_TEV if self.units == "TeV" else stored
+    @property
+    def is_transverse(self) -> bool:
+        return len(self.coordinates) == 2
 
     def field_named(self, name: str) -> str | None:
         return name if name in self.fields else field_of(self.fields, bare(name))
@@ -88,7 +92,6 @@ class Layout:
     """How to make a sample's objects from its columns."""
 
     objects: dict[str, BoundObject]  # each after those that it is made from
-    needed: Mapping[str, int]  # how many of each an event must have
     met: str
     visibility: Visibility
     assumptions: Assumptions
@@ -175,7 +178,6 @@ def bind(
     settings: SampleSettings,
     collections: Mapping[str, Collection],
     names: Iterable[str],
-    needed: Mapping[str, int],
     assumptions: Assumptions,
 ) -> Layout:
     """`names` are the objects that the analysis uses."""
@@ -197,7 +199,7 @@ def bind(
     )
     if both := invisible & visible:
         raise InputError(f"the particle {min(both)} is given as both invisible and visible")
-    layout = Layout(objects, needed, met, Visibility(invisible, visible), assumptions)
+    layout = Layout(objects, met, Visibility(invisible, visible), assumptions)
     for name, own in objects.items():
         for one, two in itertools.combinations(own.settings.merge, 2):
             _check_merge(name, one, two, layout)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common._errors import InputError
-from ..common._types import Flags, Stored
+from ..common._types import Floats, Integers, Stored
 
 # `particle` gives the codes for dark matter the charges of an older scheme.
 _INVISIBLE = frozenset({12, 14, 16, 18, 39, *range(51, 61)})
@@ -47,18 +46,23 @@ class Visibility:
     invisible: frozenset[int] = frozenset()
     visible: frozenset[int] = frozenset()
 
-    def _of(self, code: int) -> bool:
+    def _of(self, code: int) -> bool | None:
         stated = code in self.invisible or code in self.visible
-        found = code in self.invisible if stated else is_invisible(code)
-        if found is None:
-            raise InputError(
-                f"cannot tell whether the final-state particle {code} is seen:"
-                f" set invisible or visible (--invisible {code} or --visible {code})"
-            )
-        return found
+        return code in self.invisible if stated else is_invisible(code)
 
-    def unseen(self, codes: Stored) -> tuple[Flags, list[int]]:
-        """Return which of these particles are invisible, and their codes."""
-        sizes = np.abs(np.nan_to_num(codes).astype(np.int64))
-        found = [code for code in np.unique(sizes).tolist() if self._of(code)]
-        return np.isin(sizes, found), found
+    def unseen(self, codes: Stored) -> Floats:
+        """Return 1 for each invisible particle, 0 for a visible one, and NaN if that is unknown."""
+        distinct, places = np.unique(unsigned(codes), return_inverse=True)
+        return np.array([self._of(code) for code in distinct.tolist()], np.float64)[places]
+
+
+def unsigned(codes: Stored) -> Integers:
+    return np.abs(np.nan_to_num(codes).astype(np.intp))
+
+
+def unknown_visibility(code: float) -> str:
+    code = abs(int(code))
+    return (
+        f"cannot tell whether the final-state particle {code} is seen:"
+        f" set invisible or visible (--invisible {code} or --visible {code})"
+    )

@@ -12,7 +12,6 @@ from ..common._errors import InputError, listed
 from ..common._types import Integers
 from ..io._source import Column
 from ..io._writing import atomic
-from ..job._plan import Chunk
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -26,8 +25,8 @@ def file_of(part: Path) -> int:
     return int(part.name.split("-")[1])
 
 
-def part_name(chunk: Chunk) -> str:
-    return f"part-{chunk.file:06d}-{chunk.start:012d}.parquet"
+def part_name(file: int, first_entry: int) -> str:
+    return f"part-{file:06d}-{first_entry:012d}.parquet"
 
 
 def _writer(stack: contextlib.ExitStack, part: Path, schema: "pa.Schema") -> "pq.ParquetWriter":
@@ -68,10 +67,10 @@ class PartWriter:
     """The part appears when all has gone well. Its schema is then added to `schemas`."""
 
     def __init__(
-        self, folder: Path, chunk: Chunk, sample: int | None, process: str | None, schemas: set[str]
+        self, part: Path, file: str, sample: int | None, process: str | None, schemas: set[str]
     ) -> None:
-        self._part, self._sample = folder / part_name(chunk), sample
-        self._texts = {"file": chunk.name} | ({} if process is None else {"process": process})
+        self._part, self._sample = part, sample
+        self._texts = {"file": file} | ({} if process is None else {"process": process})
         self._schemas, self._stack = schemas, contextlib.ExitStack()
         self._held: list[pa.RecordBatch] = []
         self._writer: pq.ParquetWriter | None = None

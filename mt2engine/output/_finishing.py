@@ -1,5 +1,6 @@
 """From a whole tally to the record and the files of a finished job."""
 
+from ..common._histograms import EventSet
 from ._events import rescale, unify
 from ._folder import HISTOGRAMS, WORKSPACE, YIELDS, Folder
 from ._friends import write_friends
@@ -7,7 +8,7 @@ from ._histogram_file import write_histograms
 from ._normalisation import doubts as normalisation_doubts
 from ._normalisation import factors_of, normalise
 from ._record import Record
-from ._tally import Tally, region_folder
+from ._tally import Tally
 from ._yield_table import YieldTable
 from ._yields import doubts as workspace_doubts
 from ._yields import write_csv, write_workspace
@@ -25,14 +26,18 @@ def completed(record: Record, tally: Tally) -> Record:
         normalise(tally, settings, factors)
         warnings += normalisation_doubts(settings, record.unread)
     yields = list(tally.listed_yields())
-    if record.shard is None and _has_workspace(table := settings.yield_table(yields)):
+    if record.shard is None and _has_workspace(table := YieldTable.of_a_job(settings, yields)):
         warnings += workspace_doubts(table, tally.overlaps)
     return record.model_copy(
         update={
-            "events": tally.counts(""),
-            "variations": {name: tally.counts(name) for name in settings.variations},
-            "simulated": {name: tally.counts(name) for name in settings.simulated},
-            "regions": {name: tally.counts(region_folder(name)) for name in settings.regions},
+            "events": tally.counts(EventSet()),
+            "variations": {
+                name: tally.counts(EventSet(variation=name)) for name in settings.variations
+            },
+            "simulated": {
+                name: tally.counts(EventSet(simulated=name)) for name in settings.simulated
+            },
+            "regions": {name: tally.counts(EventSet(region=name)) for name in settings.regions},
             "yields": yields,
             "generated": dict(tally.generated),
             "normalisation": factors,
@@ -51,7 +56,7 @@ def publish(folder: Folder, record: Record, tally: Tally, needs_unifying: bool) 
         rescale(events, {own.number: record.normalisation[own.sample] for own in record.inputs})
     folder.write(HISTOGRAMS, lambda path: write_histograms(path, tally.histograms, settings))
     if settings.regions and record.shard is None:
-        table = settings.yield_table(record.yields)
+        table = YieldTable.of_a_job(settings, record.yields)
         folder.write(YIELDS, lambda path: write_csv(path, table))
         if _has_workspace(table):
             folder.write(WORKSPACE, lambda path: write_workspace(path, table))

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from ..analysis._analysis import JobSettings
 from ..common._errors import InputError
-from ..common._names import as_key
-from ..job._filling import unscaled_folder
 from ._record import Input
 from ._tally import Tally
 
@@ -50,17 +48,15 @@ def factors_of(settings: JobSettings, inputs: Sequence[Input], tally: Tally) -> 
 def normalise(tally: Tally, settings: JobSettings, factors: Sequence[float]) -> None:
     """Scale all that is weighted, and add up the histograms of the entries that share a name."""
     for (_, sample), flow in tally.flows.items():
-        for step, (events, weights, squares) in flow.items():
-            flow[step] = events, factors[sample] * weights, factors[sample] ** 2 * squares
+        for step, (left, weights, squares) in flow.items():
+            flow[step] = left, factors[sample] * weights, factors[sample] ** 2 * squares
     for (_, _, sample, _), sums in tally.yields.items():
         sums *= [1.0, factors[sample], factors[sample] ** 2]
-    unscaled, tally.histograms = tally.histograms, {}
-    samples = {unscaled_folder(sample): sample for sample in range(len(factors))}
-    for folder, histograms in unscaled.items():
-        first, slash, rest = folder.partition("/")
-        sample = samples[first]
-        histograms.scale(factors[sample])
-        tally.folder(as_key(settings.processes[sample].name) + slash + rest).absorb(histograms)
+    for events in sorted(tally.histograms, key=lambda events: events.entry or 0):
+        entry = events.entry or 0
+        normalised = events._replace(entry=None, process=settings.processes[entry].name)
+        for name, bins in tally.histograms.pop(events).filled.items():
+            tally.add_histogram(normalised, name, bins.times(factors[entry]))
 
 
 def doubts(settings: JobSettings, skipped: Mapping[int, int]) -> Iterator[str]:

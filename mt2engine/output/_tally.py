@@ -8,51 +8,47 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..common._counts import Counts, Cutflow, Flow, Step, Yield
+from ..common._histograms import EventSet, FilledBins, Histograms
 from ..common._json import Json
-from ..variables._histograms import Histograms
 
 Packed = tuple[Json, dict[str, np.ndarray]]
 
 
-def region_folder(name: str) -> str:
-    return f"regions/{name}"
-
-
 @dataclass
 class Tally:
-    """A folder is "" for the nominal events, or names a variation, a region or a simulation."""
-
-    flows: dict[tuple[str, int], Flow] = field(default_factory=dict)  # by folder and sample
-    histograms: dict[str, Histograms] = field(default_factory=dict)  # by folder
+    flows: dict[tuple[EventSet, int], Flow] = field(default_factory=dict)  # also by sample
+    histograms: dict[EventSet, Histograms] = field(default_factory=dict)
     # Events, Σw and Σw², by region, bin, sample and variation.
     yields: dict[tuple[str, int, int, str], np.ndarray] = field(default_factory=dict)
-    generated: Counter[int] = field(
-        default_factory=Counter
-    )  # Σ of the generator's weight, by sample
+    # The sum of the generator's weight, by sample.
+    generated: Counter[int] = field(default_factory=Counter)
     entries: dict[int, int] = field(default_factory=dict)  # by file
     stored_sums: dict[int, float] = field(default_factory=dict)  # of weights, likewise
     invisible: set[int] = field(default_factory=set)
     overlaps: set[tuple[str, str]] = field(default_factory=set)  # regions that share an event
     schemas: set[str] = field(default_factory=set)  # of the per-event output
 
-    def count(self, folder: str, sample: int, flow: Flow) -> None:
-        own = self.flows.setdefault((folder, sample), {})
-        for step, (events, weights, squares) in flow.items():
-            before = own.get(step, (0, 0.0, 0.0))
-            own[step] = before[0] + events, before[1] + weights, before[2] + squares
+    def count(self, events: EventSet, sample: int, flow: Flow) -> None:
+        total = self.flows.setdefault((events, sample), {})
+        for step, (left, weights, squares) in flow.items():
+            before = total.get(step, (0, 0.0, 0.0))
+            total[step] = before[0] + left, before[1] + weights, before[2] + squares
 
-    def folder(self, name: str) -> Histograms:
-        return self.histograms.setdefault(name, Histograms())
+    def add_histogram(self, events: EventSet, name: str, bins: FilledBins) -> None:
+        self.histograms.setdefault(events, Histograms()).add(name, bins)
+
+    def each_histogram(self) -> Iterator[tuple[EventSet, str, FilledBins]]:
+        for events, histograms in self.histograms.items():
+            yield from ((events, name, bins) for name, bins in histograms.filled.items())
 
     def add_yield(self, key: tuple[str, int, int, str], sums: Iterable[float]) -> None:
         self.yields[key] = self.yields.get(key, 0.0) + np.array(list(sums))
 
     def absorb(self, other: "Tally") -> "Tally":
-        """`other` gives up its arrays."""
-        for (folder, sample), flow in other.flows.items():
-            self.count(folder, sample, flow)
-        for folder, histograms in other.histograms.items():
-            self.folder(folder).absorb(histograms)
+        for (events, sample), flow in other.flows.items():
+            self.count(events, sample, flow)
+        for histogram in other.each_histogram():
+            self.add_histogram(*histogram)
         for key, sums in other.yields.items():
             self.add_yield(key, sums)
         self.generated.update(other.generated)
@@ -63,11 +59,11 @@ class Tally:
         self.schemas |= other.schemas
         return self
 
-    def counts(self, folder: str) -> Counts:
+    def counts(self, events: EventSet) -> Counts:
         cutflow, reasons = [], Counter[str]()
-        for sample in sorted(sample for own, sample in self.flows if own == folder):
+        for sample in sorted(sample for counted, sample in self.flows if counted == events):
             steps: list[Step] = []
-            for step, (left, weights, squares) in self.flows[folder, sample].items():
+            for step, (left, weights, squares) in self.flows[events, sample].items():
                 reasons[step] += (dropped := steps[-1].left - int(left) if steps else 0)
                 steps.append(
                     Step(
@@ -82,7 +78,7 @@ class Tally:
         read = sum(flow.steps[0].left for flow in cutflow)
         return Counts(read=read, used=read - reasons.total(), dropped=+reasons, cutflow=cutflow)
 
-    def recount(self, folder: str, counts: Counts) -> None:
+    def recount(self, events: EventSet, counts: Counts) -> None:
         """Undo `counts`."""
 
         def known(x: float | None) -> float:
@@ -93,7 +89,7 @@ class Tally:
                 s.step: (s.left, known(s.weight_left), known(s.weight_squared_left))
                 for s in flow.steps
             }
-            self.count(folder, flow.sample, sums)
+            self.count(events, flow.sample, sums)
 
     def listed_yields(self) -> Iterator[Yield]:
         for (region, place, sample, variation), (events, weight, square) in sorted(
@@ -110,17 +106,19 @@ class Tally:
             )
 
     def packed(self) -> Packed:
-        """Most bins are empty, so only the others are saved or sent."""
-        arrays: dict[str, np.ndarray] = {}
-        shapes: list[tuple[str, str, tuple[int, ...], int]] = []
-        for folder, histograms in self.histograms.items():
-            for name, sums in histograms.items():
-                arrays[f"{len(shapes)} places"] = places = np.flatnonzero(sums != 0.0).astype("i4")
-                arrays[str(len(shapes))] = sums.ravel()[places]
-                shapes.append((folder, name, sums.shape, histograms.entries[name]))
+        histograms = list(self.each_histogram())
+        arrays = {
+            "places": np.concatenate(
+                [np.empty(0, np.int32), *(x.places for _, _, x in histograms)]
+            ),
+            "sums": np.concatenate([np.empty(0, complex), *(x.sums for _, _, x in histograms)]),
+        }
         state = {
             "flows": [(*key, flow) for key, flow in self.flows.items()],
-            "shapes": shapes,
+            "histograms": [
+                (events, name, bins.shape, len(bins.places), bins.entries)
+                for events, name, bins in histograms
+            ],
             "yields": [(key, sums.tolist()) for key, sums in self.yields.items()],
             "generated": list(self.generated.items()),
             "entries": list(self.entries.items()),
@@ -145,10 +143,13 @@ def unpacked(state: Json, arrays: dict[str, np.ndarray]) -> Tally:
         overlaps=set(map(tuple, state["overlaps"])),
         schemas=set(state["schemas"]),
     )
-    for folder, sample, flow in state["flows"]:
-        tally.count(folder, sample, flow)
-    for k, (folder, name, shape, entries) in enumerate(state["shapes"]):
-        tally.folder(folder)[name] = sums = np.zeros(shape)
-        tally.folder(folder).entries[name] = entries
-        sums.ravel()[arrays[f"{k} places"]] = arrays[str(k)]
+    for events, sample, flow in state["flows"]:
+        tally.count(EventSet(*events), sample, flow)
+    start = 0
+    for events, name, shape, size, entries in state["histograms"]:
+        places, sums = (arrays[part][start : start + size].copy() for part in ("places", "sums"))
+        tally.add_histogram(
+            EventSet(*events), name, FilledBins(tuple(shape), places, sums, entries)
+        )
+        start += size
     return tally

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..analysis._analysis import JobSettings
 from ..analysis._regions import Regions, RegionSettings, is_blind
 from ..common._counts import Yield
 from ..common._json import Json
@@ -32,6 +33,11 @@ class YieldTable:
             key = own.region, self.process_of(own.sample), own.variation
             sums = self._sums.setdefault(key, self.sums(*key))
             sums[:, own.bin] += own.events, own.weight, own.weight2
+
+    @classmethod
+    def of_a_job(cls, settings: JobSettings, yields: Sequence[Yield]) -> "YieldTable":
+        entries = [(process.name, process.role) for process in settings.processes]
+        return cls(settings.regions, entries, list(settings.variations), yields)
 
     @classmethod
     def of(cls, results: Json) -> "YieldTable":

@@ -1,5 +1,6 @@
 """The page of a mass measurement: the answer, the evidence, and then the rest."""
 
+from ..common._histograms import Folders
 from ..common._json import Json
 from ..fit._results import FitResult
 from . import _evidence as evidence
@@ -7,7 +8,7 @@ from ._figure import styled
 from ._page import page
 from ._summary import summary_of
 from ._tables import cutflows
-from ._variables import Folders, VariablePlots
+from ._variables import VariablePlots
 
 
 def masses_page(results: Json, fitted: FitResult, histograms: Folders) -> str:

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..analysis._regions import is_blind
 from ..common._counts import Counts
+from ..common._histograms import Folders
 from ..common._json import Json
 from ..common._types import Floats
 from ..output._yield_table import YieldTable
@@ -18,7 +19,7 @@ from ._search_tables import cutflow_table, yield_table
 from ._stack import Stack, stack_figure
 from ._summary import summary_of
 from ._tables import TextTable
-from ._variables import Folders, VariablePlots
+from ._variables import VariablePlots
 
 # A plot takes a quarter of a second and 60 kB, and yields.csv has every row.
 _MOST_PLOTS, _MOST_ROWS, _MOST_TICKS = 60, 300, 24

@@ -1,21 +1,17 @@
 """The distribution of each of the user's variables, over all events or in one region."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
+from ..common._histograms import EventSet, Folders, Histograms
 from ..common._json import Json
 from ..common._names import as_key
 from ..common._types import Floats
 from ..output._yield_table import NOMINAL, YieldTable
 from ..variables._binning import SIGNED_EDGES
-from ..variables._histograms import Histograms
 from ._figure import Picture, as_text, picture
 from ._stack import Stack, stack_figure
-from ._units import unit_of
-from ._words import symbol_for
+from ._symbols import VariableSymbols
 
-Folders = Mapping[str, Histograms]
 _FEWEST_BINS, _MOST_BINS = 6, 40
 _TAIL = 0.001  # the share of the events that may lie beyond either end of an automatic range
 
@@ -35,19 +31,23 @@ class VariablePlots:
     def __init__(self, results: Json, histograms: Folders) -> None:
         self._settings, self._histograms = results["settings"], histograms
         self.table, self.variables = YieldTable.of(results), self._settings["variables"]
-        self._named = {name: own["value"] for name, own in self.variables.items()}
-        self._named |= self._settings.get("define", {})
+        texts = {name: variable["value"] for name, variable in self.variables.items()}
+        self._symbols = VariableSymbols(texts | self._settings.get("define", {}))
 
     def axis_label(self, name: str) -> str:
-        symbol = symbol_for(self._named[name]) if name in self._named else None
+        symbol = self._symbols.symbol(name)
         label = f"{symbol.math} ({as_text(name, 30)})" if symbol else as_text(name, 40)
         if name == "met":
             label = r"$p_\mathrm{T}^\mathrm{miss}$"
-        return f"{label} [{unit}]" if (unit := unit_of(name, self._named)) else label
+        return f"{label} [{unit}]" if (unit := self._symbols.unit(name)) else label
 
-    def _folder(self, process: str, inner: str) -> Histograms:
-        outer = as_key(process) if self._settings.get("processes") else ""
-        return self._histograms.get(f"{outer}/{inner}".strip("/"), Histograms())
+    def _folder(self, process: str, region: str, variation: str = NOMINAL) -> Histograms:
+        events = EventSet(
+            process=process if self._settings.get("processes") else "",
+            variation="" if variation == NOMINAL else variation,
+            region=region,
+        )
+        return self._histograms.get(events, Histograms())
 
     def of_all_events(self) -> list[Picture]:
         with_data = not any(region.blind for region in self.table.regions.values())
@@ -55,32 +55,32 @@ class VariablePlots:
 
     def in_region(self, region: str, observed: int) -> list[Picture]:
         """The data are left out unless all that were `observed` are there: some may be blind."""
-        inner, data = f"regions/{as_key(region)}", self.table.processes("data")
+        data = self.table.processes("data")
         found = []
         for name in self.variables:
-            is_whole = observed == sum(self._folder(own, inner).entries[name] for own in data)
-            found.append(self._picture(name, inner, is_whole and self.table.shows_data(region)))
+            is_whole = observed == sum(self._folder(own, region).entries(name) for own in data)
+            found.append(self._picture(name, region, is_whole and self.table.shows_data(region)))
         return found
 
-    def _picture(self, name: str, inner: str, with_data: bool) -> Picture:
+    def _picture(self, name: str, region: str, with_data: bool) -> Picture:
         own, table = self.variables[name], self.table
         edges = np.array(own["bins"] or SIGNED_EDGES, float)
 
         def fine(process: str, variation: str = NOMINAL) -> Floats:
-            folder = self._folder(process, inner if variation == NOMINAL else variation)
+            folder = self._folder(process, region, variation)
             return folder[name][:, 0] if name in folder else np.zeros((2, len(edges) + 1))
 
         drawn = [process for process, role in table.roles.items() if with_data or role != "data"]
         sizes = [np.abs(fine(process)[0]) for process in drawn]
         filled = sum((own / (own.sum() or 1.0) for own in sizes), np.zeros(len(edges) + 1))
-        entries = max((self._folder(process, inner).entries[name] for process in drawn), default=0)
+        entries = max((self._folder(process, region).entries(name) for process in drawn), default=0)
         shown = edges if own["bins"] else _coarse(edges, filled, entries)
         starts = np.append(0, 1 + np.searchsorted(edges, shown))
 
         def coarse(process: str, variation: str) -> Floats:
             return np.add.reduceat(fine(process, variation), starts, axis=1)[:, 1:-1]
 
-        stack = Stack.of(table, coarse, with_data, [] if inner else table.variations)
+        stack = Stack.of(table, coarse, with_data, [] if region else table.variations)
         below, *_, above = np.add.reduceat(filled, starts) / (filled.sum() or 1.0)
         beyond = [
             f"{share:.1%} {side} the range"
@@ -89,9 +89,9 @@ class VariablePlots:
         ]
         return picture(
             stack_figure(stack, shown, self.axis_label(name)),
-            f"{name} {inner.removeprefix('regions/')}".strip(),
+            f"{name} {as_key(region)}".strip(),
             f" Not drawn: {' and '.join(beyond)}." if beyond else "",
-            symbol_for(own["value"]),
+            self._symbols.symbol(name),
             f"{name} =",
             own["value"],
         )

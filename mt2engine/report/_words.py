@@ -1,11 +1,9 @@
 """How a physicist writes an observable, a mass and an error."""
 
-import ast
 import math
 from typing import NamedTuple
 
 from ..common._names import Observable
-from ..language._expression import Expression
 from ..masses._results import Interval
 
 
@@ -43,38 +41,6 @@ def symbol_of(observable: Observable) -> Symbol:
     return (
         Symbol("M", "T2", subsystem, test_mass) if kind == "mt2" else Symbol("M", "T2⊥", subsystem)
     )
-
-
-_FUNCTIONS = {
-    "mt2": Symbol("M", "T2"),
-    "mct": Symbol("M", "CT"),
-    "mt": Symbol("M", "T"),
-    "mt2w": Symbol("M", "T2", "W"),
-    "mt2w_min": Symbol("M", "T2", "W"),
-    "m2cc": Symbol("M", "2CC"),
-    "m2xc": Symbol("M", "2XC"),
-}
-
-
-def symbol_for(expression: str) -> Symbol | None:
-    """Name a user's variable, if it is one known function or the extreme of several calls of it.
-
-    >>> symbol_for("min(mt2(a, b, met), mt2(b + c, a, met))").text, symbol_for("mt2(a, b, met) / 2")
-    ('M_T2', None)
-    """
-
-    def called(node: ast.expr) -> set[str]:
-        match node:
-            case ast.Call(ast.Name(id="min" | "max"), arguments):
-                return {name for argument in arguments for name in called(argument)}
-            case ast.Call(ast.Name(id=name)):
-                return {name}
-            case ast.GeneratorExp(element):
-                return called(element)
-        return {""}
-
-    first, *others = called(Expression(expression).tree)
-    return None if others else _FUNCTIONS.get(first)
 
 
 def _digits(error: float) -> int:

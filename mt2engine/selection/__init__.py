@@ -1,1 +1,1 @@
-"""Columns → objects under a variation → cuts → regions."""
+"""Typed trees → one compiled event loop, which is run on a batch of events."""

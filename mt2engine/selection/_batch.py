@@ -1,213 +1,200 @@
-"""The objects and the missing momentum of a batch of entries, as they are or under a variation."""
+"""A batch of columns as the event loop reads them: arrays of doubles, and the lists' offsets."""
 
 import functools
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..analysis._sample import VariationSettings
-from ..common._types import Flags, Floats, Stored
+from ..common._errors import InputError
+from ..common._types import Floats, Integers, Stored
 from ..io._source import Column
-from ..language._evaluator import SELF, on_each_member
-from ..language._operands import Calculated, VectorValue
-from ..language._scope import Known, Scope, Symbols
-from ..layouts._binding import BoundObject, Layout, check_nesting
-from ..vectors._objects import (
-    KINEMATICS,
-    NOT_FINITE,
-    PLACEHOLDER,
-    ComputedObjects,
-    Massless,
-    Merged,
-    Objects,
-    gathered,
-    hemispheres_of,
-)
-from ._stored import ANGLES, StoredObjects
+from ..layouts._binding import BoundObject, Layout, in_gev
+from ..layouts._particles import unsigned
+from ..vectors._coordinates import cartesian
+from ._inputs import TOO_LONG, Aspect, EventColumn, Input, MemberColumn, OfMembers
 
-_ALL = 1 << 30  # of the MET's members are needed
+Replacements = Mapping[str, str]  # the column that a variation reads in the place of each
+_EXACT_INTEGERS = 2**53  # up to here, a double holds every one
+_HALF = 32  # bits
 
 
-class EventBatch:
-    """Each object is worked out once, when it is first asked for."""
+def columns_behind(layout: Layout, wanted: Input) -> Iterator[str]:
+    """Yield the columns that an input is made from."""
+    match wanted:
+        case EventColumn(name):
+            yield name
+        case MemberColumn(name, field):
+            yield from layout.objects[name].fields[field]
+        case OfMembers(name, Aspect.OFFSETS):
+            bound = layout.objects[name]
+            yield from (c for field in bound.coordinates.values() for c in bound.fields[field])
+        case OfMembers(name, Aspect.LISTED):
+            settings = layout.objects[name].settings
+            yield from filter(None, (settings.count, settings.index))
+        case OfMembers(name, Aspect.UNSEEN):
+            bound = layout.objects[name]
+            yield from (
+                c for field in (bound.code, bound.status) for c in bound.fields.get(field or "", ())
+            )
 
-    def __init__(
-        self, layout: Layout, symbols: Symbols, columns: Mapping[str, Column], size: int
-    ) -> None:
-        self.layout, self.symbols, self._columns, self.size = layout, symbols, columns, size
-        self.known: Known = {}
-        self.invisible: set[int] = set()  # the codes that were summed
-        self._stored: dict[str, StoredObjects] = {}
-        self._objects: dict[str, Objects] = {}
-        self._making: tuple[str, ...] = ()
-        self._met_shift: Floats | None = None
-        self._met_factor = 1.0
 
-    @property
-    def columns(self) -> Collection[str]:
-        return self._columns
+def _as_doubles(values: Stored, half: int | None) -> Floats:
+    """`half` picks the lower or the upper 32 bits of an integer."""
+    if values.dtype.kind == "f":
+        doubles = np.ascontiguousarray(values, np.float64)
+        return np.floor(doubles * 2.0**-_HALF) if half else doubles
+    if half is not None:
+        words = values.astype(np.int64)
+        return ((words >> (half * _HALF)) & (2**_HALF - 1)).astype(np.float64)
+    doubles = values.astype(np.float64)
+    if values.dtype.itemsize == 8:
+        doubles[(values > _EXACT_INTEGERS) | (values < -_EXACT_INTEGERS)] = TOO_LONG
+    return doubles
 
-    @property
-    def object_names(self) -> Collection[str]:
-        return self.layout.objects
 
-    def stored(self, name: str) -> StoredObjects:
-        if name not in self._stored:
-            self._stored[name] = StoredObjects(self.layout.objects[name], self._columns)
-        return self._stored[name]
+class StoredLists:
+    """The members of one stored object, in a batch and under one variation."""
 
-    def objects(self, name: str) -> Objects:
-        if name not in self._objects:
-            check_nesting(name, self._making)
-            self._making += (name,)
-            bound = self.layout.objects[name]
-            objects = self._from_file(bound) if bound.fields else self._from_others(bound)
-            if others := [self.objects(other) for other in bound.settings.clean]:
-                objects = objects.where(objects.apart_from(others, bound.settings.clean_dr))
-            self._objects[name], self._making = objects, self._making[:-1]
-        return self._objects[name]
+    def __init__(self, batch: "Batch", bound: BoundObject, replaced: Replacements) -> None:
+        self._batch, self._bound, self._replaced = batch, bound, replaced
+        each = (self._lists(bound.fields[field])[1] for field in bound.coordinates.values())
+        self.counts: Integers = functools.reduce(np.maximum, each)
+        self.offsets = np.zeros(batch.size + 1, np.int64)
+        np.cumsum(self.counts, out=self.offsets[1:])
 
-    def _passing(self, bound: BoundObject, objects: Objects) -> Flags:
-        if bound.cut is None:
-            return np.ones(len(objects), bool)
-        keep = on_each_member(bound.cut, objects, Scope(self)).passes()
-        if objects.faults is not None and not {*KINEMATICS, SELF}.isdisjoint(bound.cut.names):
-            # A cut cannot vouch for a broken object, so it stays, and drops its event if chosen.
-            return keep | (objects.faults > 0)
-        return keep
+    def _lists(self, names: tuple[str, ...], half: int | None = None) -> tuple[Floats, Integers]:
+        """Several columns hold one member each."""
+        batch, names = self._batch, tuple(self._replaced.get(name, name) for name in names)
+        if len(names) == 1 and (counts := batch.columns[names[0]].counts) is not None:
+            return batch.doubles(names[0], half).stored, counts  # type: ignore[return-value]
+        members = [batch.per_event(name, None, half) for name in names]
+        values = members[0] if len(names) == 1 else np.stack(members, axis=1).ravel()
+        return values, np.full(batch.size, len(names))
 
-    def _from_file(self, bound: BoundObject) -> Objects:
-        stored, is_met = self.stored(bound.name), bound.name == self.layout.met
-        keep = stored.are_there(_ALL if is_met else self.layout.needed.get(bound.name, 0))
-        keep &= self._passing(bound, stored)
-        if bound.settings.invisible:
-            keep[keep], codes = self.layout.visibility.unseen(stored.field(str(bound.code))[keep])
-            self.invisible.update(codes)
-            if bound.status is not None and stored.factor is None:
-                status = stored.doubles(bound.status)
-                self.layout.assumptions.check_balance(bound.name, stored, status)
-        objects = stored.where(keep)
-        return Massless(objects) if bound.settings.massless else objects
-
-    def _from_others(self, bound: BoundObject) -> Objects:
-        parts = [self.objects(name) for name in bound.sources]
-        objects = parts[0] if len(parts) == 1 else Merged(parts)
-        if bound.settings.hemispheres:
-            jets, sums = objects, hemispheres_of(objects)[0]
-            faults = None if jets.faults is None else np.repeat(_worst(jets), 2)
-            objects = ComputedObjects(np.full(self.size, 2), sums, faults)
-            objects = objects.where(np.repeat(jets.counts > 1, 2))
-        objects = Massless(objects) if bound.settings.massless else objects
-        return objects.where(self._passing(bound, objects))
+    def field(self, name: str, half: int | None = None) -> Floats:
+        """A list that only this field lacks becomes NaN."""
+        bound = self._bound
+        values, counts = self._lists(bound.fields[name], half)
+        if np.array_equal(counts, self.counts):
+            return values
+        if counts[counts != self.counts].any():
+            column = bound.fields[name][0]
+            coordinates = (bound.fields[field][0] for field in bound.coordinates.values())
+            other = next(coordinate for coordinate in coordinates if coordinate != column)
+            raise InputError(f"{column} and {other} differ in length")
+        padded = np.full(self.offsets[-1], np.nan)
+        padded[np.repeat(counts == self.counts, self.counts)] = values
+        return padded
 
     @functools.cached_property
-    def met(self) -> VectorValue:
-        vectors, exact = self.objects(self.layout.met), {}
-        self.layout.assumptions.check_met(self.layout.met, vectors.counts)
-        if np.all(vectors.counts == 1):
-            plane, exact = vectors.momenta[:2], {k: vectors.doubles(k) for k in ("pt", "phi")}
-        else:
-            plane = vectors.total(vectors.momenta[:2])
-        if self._met_shift is None:
-            return Calculated(plane, exact)
-        moved = Calculated(self._met_factor * (plane + self._met_shift))
-        still = ~self._met_shift.any(axis=0)
-        if not exact or not still.any():
-            return moved
-        exact["pt"] = self._met_factor * exact["pt"]  # where nothing has moved it, it stays exact
-        kept = {k: np.where(still, own, moved.field(k)) for k, own in exact.items()}
-        return Calculated(moved.momenta, kept)
+    def listed(self) -> Integers | None:
+        """1 for each member that the counter, the index and `member` take; None if all are."""
+        settings = self._bound.settings
+        if settings.member is None and settings.count is None and settings.index is None:
+            return None
+        events = np.repeat(np.arange(len(self.counts)), self.counts)
+        places, listed = np.arange(len(events)) - self.offsets[events], np.ones(len(events), bool)
+        if settings.member is not None:
+            listed &= places == settings.member
+        if settings.count is not None:
+            counter = self._replaced.get(settings.count, settings.count)
+            listed &= places < self._batch.per_event(counter)[events]
+        if settings.index is not None:
+            indices, counts = self._lists((settings.index,))
+            events = np.repeat(np.arange(len(counts)), counts)
+            if not np.all(indices < self.counts[events]):
+                source = self._bound.source[0]
+                raise InputError(f"{settings.index} points beyond the end of {source}")
+            named = np.zeros(len(listed), bool)
+            named[(self.offsets[events] + indices.astype(np.intp))[indices >= 0]] = True
+            listed &= named
+        return listed.astype(np.int64)
 
     @functools.cached_property
-    def met_faults(self) -> Floats:
-        vectors = self.objects(self.layout.met)
-        faults = _worst(vectors)
-        if len(vectors.momenta) == 2:  # a sum over particles may be empty; a stored MET may not
-            faults[vectors.counts == 0] = NOT_FINITE
-        return faults
+    def summed(self) -> Integers:
+        return np.zeros(self.offsets[-1], np.int64)
 
-    def exact(self, name: str) -> Column:
-        return self._columns[name].single(name)
+    def invisible_codes(self) -> list[int]:
+        """Return the codes of the particles that the loop has taken as invisible."""
+        codes = self.field(str(self._bound.code))[self.summed != 0]
+        return list(np.unique(unsigned(codes)).tolist())
 
-    def column(self, name: str, place: int | None = None) -> Stored:
-        """A cut on a stored coordinate, such as MET_pt, follows the variation too."""
-        stored = self._columns[name]
-        values = stored.per_event(name) if place is None else stored.at(place, name)
-        for bound in self.layout.objects.values() if self._met_shift is not None else ():
-            for coordinate, field in bound.coordinates.items():
-                if name not in (names := bound.fields[field]):
-                    continue
-                if bound.name == self.layout.met and len(bound.coordinates) == 2:
-                    unit = 1.0 if coordinate in ANGLES else bound.in_gev(np.ones(1))
-                    return np.asarray(self.met.field(coordinate), np.float64) / unit
-                own = self.stored(bound.name)
-                if own.factor is not None and coordinate not in ANGLES:
-                    rank = names.index(name) if place is None else place
-                    places = own.ranked(rank, np.arange(self.size), by_pt=False)
-                    return values * gathered(own.factor[None], places)[0]
-        return values
-
-    def varied(self, variation: VariationSettings) -> "EventBatch":
-        """Whatever the variation leaves alone is shared with this batch."""
-        batch = self
-        if variation.columns:
-            others = {old: self._columns[new] for old, new in variation.columns.items()}
-            bound = self.layout.objects.items()
-            changed = {name for name, own in bound if not others.keys().isdisjoint(own.columns)}
-            batch = self._without(changed, {**self._columns, **others})
-        return batch._scaled(variation.scale) if variation.scale else batch
-
-    def _without(self, changed: set[str], columns: Mapping[str, Column]) -> "EventBatch":
-        batch, stale = EventBatch(self.layout, self.symbols, columns, self.size), set(changed)
-        batch._stored = {k: own for k, own in self._stored.items() if k not in changed}
-        for name, own in self._objects.items():  # each was finished after those that it needs
-            bound = self.layout.objects[name]
-            words = bound.cut.names if bound.cut else ()
-            looks_around = any(word not in KINEMATICS and not own.has(word) for word in words)
-            if looks_around or not stale.isdisjoint((*bound.sources, *bound.settings.clean)):
-                stale.add(name)
-        batch._objects = {k: own for k, own in self._objects.items() if k not in stale}
-        return batch
-
-    def to_scale(self, name: str, factor: float) -> Iterator[tuple[StoredObjects, Flags]]:
-        """Yield each collection that the object comes from, and which of its members to scale."""
-        for way in self.layout.parts(name):
-            stored = self.stored(way[-1])
-            scaled = np.isfinite(stored.momenta[0]) & stored.are_listed()
-            for settings in (self.layout.objects[step].settings for step in way):
-                others = [self.objects(other) for other in settings.clean]
-                scaled &= stored.apart_from(others, settings.clean_dr)
-            if stored.bound.status is not None:  # the rest of a generator's list is not its kind
-                everything = StoredObjects(
-                    stored.bound, self._columns, np.full(len(stored), factor)
-                )
-                passing = (self._passing(stored.bound, own) for own in (stored, everything))
-                scaled &= np.logical_or(*passing) & stored.are_there(0)
-            yield stored, scaled
-
-    def _scaled(self, scale: Mapping[str, float]) -> "EventBatch":
-        """Scale whole collections, before their cuts, and move the MET by what changed."""
-        factors: dict[tuple[str, ...], Floats] = {}
-        shift = np.zeros((2, self.size))
-        for name in (name for name in scale if name != "met"):
-            for stored, chosen in self.to_scale(name, scale[name]):
-                own = factors.setdefault(stored.bound.source, np.ones(len(stored)))
-                stored.rescale(np.where(chosen, scale[name], 1.0), own, shift)
-        changed = [
-            own for own in self.layout.objects.values() if own.fields and own.source in factors
-        ]
-        batch = self._without({bound.name for bound in changed}, self._columns)
-        for bound in changed:
-            batch._stored[bound.name] = StoredObjects(bound, self._columns, factors[bound.source])
-        batch._objects[self.layout.met] = self.objects(self.layout.met)
-        batch._met_shift, batch._met_factor = shift, scale.get("met", 1.0)
-        return batch
+    def transverse_momenta(self) -> Floats:
+        bound = self._bound
+        stored = {name: self.field(field) for name, field in bound.coordinates.items()}
+        return in_gev(cartesian(stored, np.empty((2, self.offsets[-1]))), bound.units)  # type: ignore[arg-type,return-value]
 
 
-def _worst(objects: Objects) -> Floats:
-    """Return each event's worst fault."""
-    if objects.faults is None:
-        return np.zeros(len(objects.counts))
-    kinds = np.array([objects.faults == fault for fault in (NOT_FINITE, PLACEHOLDER)])
-    broken, filled_in = objects.total(kinds)
-    return np.where(filled_in > 0, float(PLACEHOLDER), np.where(broken > 0, NOT_FINITE, 0.0))
+class Batch:
+    """Each array is made once, however many variations read it."""
+
+    def __init__(self, layout: Layout, columns: Mapping[str, Column], size: int) -> None:
+        self.layout, self.columns, self.size = layout, columns, size
+        self._doubles: dict[tuple[str, int | None], Column] = {}
+        self._lists: dict[tuple[object, ...], StoredLists] = {}
+
+    def doubles(self, name: str, half: int | None = None) -> Column:
+        if (name, half) not in self._doubles:
+            column = self.columns[name]
+            values = _as_doubles(column.stored, half)
+            if column.missing is not None:
+                values = np.where(column.missing, np.nan, values)
+            self._doubles[name, half] = Column(values, column.counts)
+        return self._doubles[name, half]
+
+    def per_event(self, name: str, index: int | None = None, half: int | None = None) -> Floats:
+        column = self.doubles(name, half)
+        return np.asarray(
+            column.per_event(name) if index is None else column.at(index, name), np.float64
+        )
+
+    def lists(self, name: str, replaced: Replacements) -> StoredLists:
+        bound = self.layout.objects[name]
+        its_own = {old: new for old, new in replaced.items() if old in bound.columns}
+        if (key := (name, *its_own.items())) not in self._lists:
+            self._lists[key] = StoredLists(self, bound, its_own)
+        return self._lists[key]
+
+    def array(self, wanted: Input, replaced: Replacements) -> np.ndarray | None:
+        match wanted:
+            case EventColumn(name, index, half):
+                return self.per_event(replaced.get(name, name), index, half)
+            case MemberColumn(name, field, half):
+                return self.lists(name, replaced).field(field, half)
+            case OfMembers(name, Aspect.OFFSETS):
+                return self.lists(name, replaced).offsets
+            case OfMembers(name, Aspect.LISTED):
+                return self.lists(name, replaced).listed
+            case OfMembers(name, Aspect.SUMMED):
+                return self.lists(name, replaced).summed
+            case OfMembers(name, Aspect.UNSEEN):
+                codes = self.lists(name, replaced).field(str(self.layout.objects[name].code))
+                return self.layout.visibility.unseen(codes)
+        raise TypeError(f"{wanted} is made from no column")
+
+    def most_members(self, name: str) -> int:
+        """Return the most that an object has in an event, in any list that has been asked for."""
+        bound = self.layout.objects[name]
+        if bound.fields:
+            each = (lists.counts for key, lists in self._lists.items() if key[0] == name)
+            return max((int(counts.max(initial=0)) for counts in each), default=0)
+        return 2 if bound.settings.hemispheres else sum(map(self.most_members, bound.sources))
+
+    def check_assumptions(self) -> None:
+        """Stop where these events contradict a choice that was made on the sample's first ones."""
+        assumptions = self.layout.assumptions
+        assumptions.check_values(self.columns)
+        if self.layout.objects[self.layout.met].fields:
+            assumptions.check_met(self.layout.met, self.lists(self.layout.met, {}).counts)
+        for name, bound in self.layout.objects.items() if assumptions.balance else ():
+            if bound.settings.invisible and bound.status is not None:
+                lists = self.lists(name, {})
+                if np.any((status := lists.field(bound.status)) == -1):
+                    assumptions.check_balance(
+                        name, lists.transverse_momenta(), status, lists.counts
+                    )
+
+    def invisible_codes(self) -> set[int]:
+        """Return the codes that the loop has summed into the nominal MET."""
+        names = (name for name, bound in self.layout.objects.items() if bound.settings.invisible)
+        return {code for name in names for code in self.lists(name, {}).invisible_codes()}

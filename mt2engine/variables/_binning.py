@@ -6,9 +6,12 @@ A value's bin is then just the top bits of its floating-point form.
 
 import numpy as np
 
-from ..codegen._jit import ROW, ArrayOf, compiled_loop
-from ..codegen._marks import inline
-from ..common._types import Floats
+from ..codegen._flow import Address, Array, Variable, counting, load, routine, when
+from ..codegen._pointers import address_in, callable_of
+from ..codegen._program import ADDRESS, DOUBLE, INDEX
+from ..codegen._values import as_value, pick
+from ..common._types import Floats, Integers
+from ..kernel._bins import edges_up_to, logarithmic_bin
 
 PER_OCTAVE = 256
 _OCTAVES = np.arange(-8, 18)
@@ -26,41 +29,109 @@ BINS, ISR_BINS = len(EDGES) - 1, len(ISR_EDGES) - 1
 SIGNED_EDGES = np.concatenate([-EDGES[-2:0:-1], EDGES[:-1]])
 
 
-@inline
-def _bin(value: float, fraction_bits: int, lowest_octave: int, bins: int) -> int:
-    top_bits = int(np.float64(value).view(np.int64)) >> (52 - fraction_bits)
-    return min(max(top_bits - ((1023 + lowest_octave) << fraction_bits) + 1, 0), bins - 1)
+_FRACTION_BITS = PER_OCTAVE.bit_length() - 1
 
 
-_SUMS = ArrayOf(np.float64, 3)
+def _fine_bin(value: float) -> int:
+    return logarithmic_bin(value, _FRACTION_BITS, int(_OCTAVES[0]), BINS)
 
 
-@compiled_loop(_SUMS, ROW, float, ROW, ROW)
-def fill(sums: Floats, values: Floats, origin: float, weights: Floats, isr_pt: Floats) -> None:
-    """Add to sums[(weights, their squares), ISR bin, bin]. Empty arrays mean no weights or ISR."""
-    for i in range(len(values)):
-        place = _bin(values[i] - origin, 8, -8, BINS)
-        row = _bin(isr_pt[i], 0, -2, ISR_BINS) if len(isr_pt) else 0
-        weight = weights[i] if len(weights) else 1.0
-        sums[0, row, place] += weight
-        sums[1, row, place] += weight * weight
+def _add(sums: Array, place: int, weight: float, to_square: int) -> None:
+    sums[place] += weight
+    sums[place + to_square] += weight * weight
 
 
-@compiled_loop(_SUMS, ROW, ROW, ROW)
-def fill_with_flow(sums: Floats, values: Floats, edges: Floats, weights: Floats) -> None:
-    """A bin holds its lower edge. No edges mean SIGNED_EDGES."""
-    for i in range(len(values)):
-        value, weight = values[i], weights[i] if len(weights) else 1.0
-        if len(edges):
-            place, rest = 0, len(edges)
-            while rest > 1:
-                half = rest // 2
-                place += half if edges[place + half - 1] <= value else 0
-                rest -= half
-            place += edges[place] <= value
-        elif value < 0.0:
-            place = BINS - 1 - _bin(-value * (1.0 - 2.0**-53), 8, -8, BINS)
-        else:
-            place = BINS + _bin(value, 8, -8, BINS)
-        sums[0, 0, place] += weight
-        sums[1, 0, place] += weight * weight
+@routine(ADDRESS, INDEX, ADDRESS, ADDRESS, ADDRESS, ADDRESS, INDEX, name="fill_chain_histogram")
+def _fill(
+    sums: Address,
+    to_square: int,
+    values: Address,
+    origin: Address,
+    weights: Address,
+    isr_pt: Address,
+    count: int,
+) -> None:
+    for k in counting(0, count):
+        place, weight = (
+            Variable(_fine_bin(Array(values, DOUBLE)[k] - load(origin, DOUBLE))),
+            Variable(1.0, DOUBLE),
+        )
+        with when(isr_pt != 0):
+            place.value += BINS * logarithmic_bin(Array(isr_pt, DOUBLE)[k], 0, -2, ISR_BINS)
+        with when(weights != 0):
+            weight.value = Array(weights, DOUBLE)[k]
+        _add(Array(sums, DOUBLE), place.value, weight.value, to_square)
+
+
+def fill(
+    sums: Floats, values: Floats, origin: float, weights: Floats | None, isr_pt: Floats | None
+) -> None:
+    """Add to sums[(weights, their squares), ISR bin, bin]."""
+    arrays = [
+        x if x is None else np.ascontiguousarray(x, np.float64)
+        for x in (values, [origin], weights, isr_pt)
+    ]
+    addresses = (0 if array is None else address_in(array) for array in arrays)
+    callable_of(_fill)(address_in(sums), sums[0].size, *addresses, len(values))
+
+
+@routine(ADDRESS, INDEX, *[ADDRESS] * 5, INDEX, name="fill_variable_histograms")
+def _fill_sets(
+    sums: Address,
+    bins: int,
+    edges: Address,
+    values: Address,
+    rows: Address,
+    sets: Address,
+    weights: Address,
+    count: int,
+) -> None:
+    for k in counting(0, count):
+        value, place = Array(values, DOUBLE)[Array(rows, INDEX)[k]], Variable(0)
+        with when(edges != 0):
+            place.value = edges_up_to(value, Array(edges, DOUBLE), bins - 1)
+        with when(edges == 0):  # a negative bin holds its lower edge too
+            fine = _fine_bin(abs(value) * pick(value < 0.0, 1.0 - 2.0**-53, 1.0))
+            place.value = pick(value < 0.0, BINS - 1 - fine, BINS + fine)
+        first = 2 * (Array(sets, INDEX)[k] * bins + place.value)
+        _add(Array(sums, DOUBLE), first, Array(weights, DOUBLE)[k], 1)
+
+
+def fill_sets(
+    sums: Floats,
+    edges: Floats | None,
+    values: Floats,
+    rows: Integers,
+    sets: Integers,
+    weights: Floats,
+) -> None:
+    """Add values[rows] to sums[set, bin with the flows, (w, w²)]. No edges mean SIGNED_EDGES."""
+    arrays = map(address_in, (values, rows, sets, weights))
+    start = 0 if edges is None else address_in(edges)
+    callable_of(_fill_sets)(address_in(sums), sums.shape[1], start, *arrays, len(rows))
+
+
+@routine(ADDRESS, INDEX, *[ADDRESS] * 4, INDEX, name="fill_region_yields")
+def _fill_yields(
+    sums: Address,
+    bins: int,
+    places: Address,
+    rows: Address,
+    sets: Address,
+    weights: Address,
+    count: int,
+) -> None:
+    for k in counting(0, count):
+        place = Array(places, DOUBLE)[Array(rows, INDEX)[k]]
+        with when(place >= 0.0):
+            first = 3 * (Array(sets, INDEX)[k] * bins + as_value(place, INDEX))
+            Array(sums, DOUBLE)[first] += 1.0
+            _add(Array(sums, DOUBLE), first + 1, Array(weights, DOUBLE)[k], 1)
+
+
+def fill_yields(
+    sums: Floats, places: Floats, rows: Integers, sets: Integers, weights: Floats
+) -> None:
+    """Add to sums[set, places[rows], (events, w, w²)]. A negative place is in no bin."""
+    arrays = map(address_in, (places, rows, sets, weights))
+    callable_of(_fill_yields)(address_in(sums), sums.shape[1], *arrays, len(rows))

@@ -9,38 +9,25 @@ import numpy as np
 from ..common._chain import Chain, kinds_of
 from ..common._names import BY_ISR, MAXIMUM, MINIMUM, Observable
 from ..common._types import Floats
-from ._binning import BINS, ISR_BINS, SIGNED_EDGES, fill, fill_with_flow
+from ._binning import BINS, ISR_BINS, fill
 from ._observables import ChainEvents
 
 # A simulation is also selected with each kind of object at this scale. It is below 1, because
 # the events that a higher one would bring in may have been skimmed away.
 PROBED_SCALE = 0.98
-_NOTHING = np.empty(0)
 
 
-class Histograms(dict[str, Floats]):
-    """Each is [(w, w²), ISR bin, bin]. `entries` counts how often each was filled, as ROOT does."""
+class ChainFills(dict[str, Floats]):
+    """Histograms while they are filled. Each is [(w, w²), ISR bin, bin]."""
 
     def __init__(self) -> None:
         super().__init__()
         self.entries: Counter[str] = Counter()
 
-    def absorb(self, other: "Histograms") -> None:
-        """`other` gives up its arrays."""
-        self.entries.update(other.entries)
-        for name in list(other):
-            sums = other.pop(name)
-            if self.setdefault(name, sums) is not sums:
-                places = np.flatnonzero(sums != 0.0)  # empty bins then never take up memory
-                self[name].ravel()[places] += sums.ravel()[places]
 
-    def scale(self, factor: float) -> None:
-        for sums in self.values():
-            sums *= np.array([factor, factor**2])[:, None, None]
-
-
-def scaled_folder(simulation: str, kind: str) -> str:
-    return f"{simulation}/scale_" + re.sub(r"\W", "_", kind)
+def probe_name(kind: str) -> str:
+    """Name the variation of a simulation that scales one kind of object."""
+    return "scale_" + re.sub(r"\W", "_", kind)
 
 
 def label_of(name: str) -> str:
@@ -55,7 +42,7 @@ def origin_of(name: str) -> float:
 
 
 def add(
-    histograms: Histograms,
+    histograms: ChainFills,
     name: str,
     values: Floats,
     origin: float,
@@ -64,22 +51,7 @@ def add(
 ) -> None:
     if name not in histograms:
         histograms[name] = np.zeros((2, 1 if isr_pt is None else ISR_BINS, BINS))
-    weights, isr_pt = (_NOTHING if x is None else x for x in (weights, isr_pt))
     fill(histograms[name], values, origin, weights, isr_pt)
-    histograms.entries[name] += len(values)
-
-
-def add_with_flow(
-    histograms: Histograms,
-    name: str,
-    values: Floats,
-    bins: Sequence[float] | None,
-    weights: Floats | None,
-) -> None:
-    if name not in histograms:
-        histograms[name] = np.zeros((2, 1, len(bins or SIGNED_EDGES) + 1))
-    edges = _NOTHING if bins is None else np.array(bins, float)
-    fill_with_flow(histograms[name], values, edges, _NOTHING if weights is None else weights)
     histograms.entries[name] += len(values)
 
 
@@ -91,7 +63,7 @@ def _has_maximum(chain: Chain, observable: Observable) -> bool:
 
 
 def fill_observable(
-    histograms: Histograms,
+    histograms: ChainFills,
     batch: ChainEvents,
     observable: Observable,
     pairing: str,
@@ -116,7 +88,7 @@ def fill_observable(
     return values
 
 
-def fill_conditions(histograms: Histograms, batch: ChainEvents, weights: Floats | None) -> None:
+def fill_conditions(histograms: ChainFills, batch: ChainEvents, weights: Floats | None) -> None:
     """Fill what simulated cascades need in order to resemble these events."""
     found: dict[str, Floats] = {"isr_pt": batch.isr_pt, "met": batch.met_pt}
     for k in range(len(kinds_of(batch.chain))):

@@ -31,7 +31,10 @@ def observables_of(chain: Chain, test_masses: Sequence[Sequence[float]]) -> list
     ]
 
 
-def is_observable_of(chain: Chain, observable: Observable) -> bool:
+def is_value_of(chain: Chain, name: str) -> bool:
+    """Whether an expression can use this name for something of the chain."""
+    if (observable := Observable.parse(name)) is None:
+        return name == "isr_pt" and bool(chain)
     return observable in observables_of(chain, [[observable.test_mass]] * len(chain))
 
 
@@ -93,6 +96,10 @@ class ChainEvents:
                 out = np.empty(miss.shape[1])
                 perpendicular(first, second, miss, np.full_like(out, chi), out)
                 yield out
+
+    def value_of(self, name: str) -> Floats:
+        observable = Observable.parse(name)
+        return self.isr_pt if observable is None else self.bounded(observable)
 
     def extremes(self, observable: Observable) -> tuple[Floats, Floats]:
         """Return the minimum and the maximum of M_T2 over assignments."""

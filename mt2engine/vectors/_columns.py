@@ -1,8 +1,7 @@
 """Reading four-vectors where they lie, a piece at a time, with no copy of a whole array."""
 
-import ctypes
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from ..codegen._cache import address_of
 from ..codegen._flow import Address, Array, Variable, call, counting, routine
 from ..codegen._loop import AT_THE_END, INDICES, SINGLES, block_loop
+from ..codegen._pointers import address_in, callable_of
 from ..codegen._program import ADDRESS, BYTES, INDEX
 from ..codegen._values import pick
 from ..common._types import Floats, Integers, Stored
@@ -50,18 +50,8 @@ def _read_vectors(
 
 
 @functools.cache
-def _reader() -> Callable[..., None]:
-    kinds = [ctypes.c_ssize_t] * len(_read_vectors.parameters)
-    return ctypes.CFUNCTYPE(None, *kinds)(address_of(_read_vectors))
-
-
-@functools.cache
 def _loop_of(form: Form) -> int:
     return address_of(block_loop(conversion(form)))
-
-
-def _address(array: Stored) -> int:
-    return int(array.__array_interface__["data"][0])
 
 
 class Reader:
@@ -79,16 +69,18 @@ class Reader:
             if data.dtype not in _NATIVE or not data.flags.aligned:
                 data = data.astype(np.float64, casting="same_kind")
             line[_SINGLES] |= (data.itemsize == 4) << row
-            line += [_address(data), data.strides[0] if data.ndim else 0, 0]
+            line += [address_in(data), data.strides[0] if data.ndim else 0, 0]
             self._kept.append(data)
             if indices is not None:
                 self._kept.append(np.ascontiguousarray(indices, np.intp))
-                line[-1] = _address(self._kept[-1])
+                line[-1] = address_in(self._kept[-1])
         return line + [0] * (_WIDTH - len(line))
 
     def read(self, first: int, out: Floats) -> Floats:
         if out.dtype != np.float64 or len(out) < sum(self.sizes):
             raise TypeError(f"these vectors need {sum(self.sizes)} rows of doubles")
         table = self._table
-        _reader()(_address(table), len(table), first, out.shape[1], _address(out), *out.strides)
+        callable_of(_read_vectors)(
+            address_in(table), len(table), first, out.shape[1], address_in(out), *out.strides
+        )
         return out

@@ -8,13 +8,14 @@ from typing import Protocol
 import awkward as ak
 import numpy as np
 
+from ..codegen._pointers import address_in, callable_of
 from ..common._errors import InputError
 from ..common._threads import PIECE, spread
 from ..common._types import Argument, Floats, Integers, Result
+from ..kernel._hemispheres import JET_WORDS, group_events
 from ._containers import as_floats, check_plain, is_a
 from ._coordinates import cartesian
 from ._fields import Vector, coordinates, field
-from ._objects import ComputedObjects, hemispheres_of
 
 _FIELDS = ("px", "py", "pz", "E")
 
@@ -106,9 +107,11 @@ def _sums(
     def work(part: slice) -> None:
         low, high = offsets[part.start], offsets[min(part.stop, len(counts))]
         own = {key: column[low:high] for key, column in arrays.items()}
-        jets = ComputedObjects(counts[part], cartesian(own, np.empty((5, high - low))))
-        sums = hemispheres_of(jets)[0]
-        out[0, :, part], out[1, :, part] = sums[:4, ::2], sums[:4, 1::2]
+        momenta, size = cartesian(own, np.empty((5, high - low))), len(counts[part])
+        starts = (offsets[part.start :][: size + 1] - low).astype(np.int64)
+        room, sums = np.empty((counts[part].max(initial=0), JET_WORDS)), np.empty((size, 2, 5))
+        callable_of(group_events)(size, *map(address_in, (starts, momenta, room, sums)))
+        out[:, :, part] = sums[:, :, :4].transpose(1, 2, 0)
 
     spread(work, len(counts), PIECE // 8, threads)
     if massless:

@@ -10,7 +10,7 @@ from ..common._errors import InputError
 from ..common._types import Argument, Floats, Result
 from ..kernel import _ufuncs as ufuncs
 from ..kernel._m2 import m2_of_rows
-from ..kernel._systems import transverse_mass
+from ..kernel._systems import contransverse_mass
 from ._apply import Given, apply, number_of, vector_of
 from ._fields import Transverse, Vector
 
@@ -49,7 +49,7 @@ def mct(a: Vector, b: Vector, *, threads: int | None = None) -> Result:
 
 
 def _mct(rows: Floats, each: Sequence[Floats], out: Floats) -> None:
-    transverse_mass(*each, 1.0, out[0])
+    contransverse_mass(*each, out[0])
 
 
 def mt2w(
@@ -164,11 +164,11 @@ def _event(
 
 
 def _m2(equal: bool, rows: Floats, each: Sequence[Floats], out: Floats) -> None:
-    m2_of_rows(rows, equal, out)
+    m2_of_rows(rows, out.shape[1], equal, out)
 
 
 def _m2_momenta(equal: bool, rows: Floats, each: Sequence[Floats], out: Floats) -> None:
-    m2_of_rows(rows, equal, out[:4])
+    m2_of_rows(rows, out.shape[1], equal, out[:4])
     low1, high1, low2, high2, met, (chi,) = each
     value, product, chi = out[0], out[3].copy(), np.maximum(chi, 0.0)
     out[4:6] = met - out[1:3]

@@ -23,7 +23,7 @@ from ...simulate._detector import Detector, measure
 from ...simulate._radiation import Radiation, take_leading_jets
 from ...simulate._weights import decay_weights, line_shape_weights, pair_weights
 from ...variables._binning import EDGES
-from ...variables._histograms import Histograms, add
+from ...variables._histograms import ChainFills, add
 from ...variables._observables import ChainEvents
 from .._data import Distribution
 from ._conditions import Conditions
@@ -80,7 +80,7 @@ class ToyEvents:
         return np.where((isr >= view.isr[0]) & (isr < view.isr[1]), self.weights, 0.0)
 
     def spectrum(self, view: Distribution) -> Spectrum:
-        filled = Histograms()
+        filled = ChainFills()
         add(filled, "", self.values(view), 0.0, self.weights_in(view))
         return Spectrum(EDGES, *filled[""][:, 0])
 

@@ -1,0 +1,135 @@
+"""From a sample's settings and its file's layout to its selection."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+from ..analysis._analysis import JobSettings
+from ..analysis._regions import is_blind, lineage
+from ..analysis._sample import SampleSettings, VariationSettings
+from ..common._chain import kinds_of
+from ..language._expression import Expression
+from ..language._properties import required_objects
+from ..language._syntax import collections_in
+from ..language._tree import NumberNode
+from ..layouts._binding import Layout
+from ._selection import Axis, Cut, Region, Selection, Variation, vocabulary_of
+
+
+class SampleExpressions:
+    """All that one sample has to evaluate."""
+
+    def __init__(self, columns: Collection[str], given: SampleSettings, job: JobSettings) -> None:
+        self._columns, self._given, self._job = columns, given, job
+        texts = {name: variable.value for name, variable in job.variables.items()} | job.define
+        self.named = {name: self.parsed(text) for name, text in texts.items()}
+        self._cuts = self._each(given.cuts)
+        outer_first = sorted(job.regions, key=lambda name: len(lineage(job.regions, name)))
+        self._region_cuts = {name: self._each(job.regions[name].cuts) for name in outer_first}
+
+    def parsed(self, text: str) -> Expression:
+        if len(text) > 2 and text.isdecimal() and f"wgt_{text}" in self._columns:
+            text = f"wgt_{text}"  # a Les Houches id such as 1001, which nobody means as a number
+        return Expression(text, is_column=text in self._columns and text != "1")
+
+    def _each(self, texts: Iterable[str]) -> list[Expression]:
+        return list({cut.text: cut for cut in map(self.parsed, texts)}.values())
+
+    def reached(
+        self, more: Iterable[Expression], objects: Iterable[str]
+    ) -> tuple[list[Expression], list[str]]:
+        """Return every expression that is used, and the objects that those name."""
+        axes = (axis for name in self._region_cuts for axis in self._job.regions[name].bins)
+        used = [Expression(name, is_column=True) for name in (*self._job.variables, *axes)]
+        used += [*self._cuts, *(cut for cuts in self._region_cuts.values() for cut in cuts), *more]
+        names, seen = dict.fromkeys(objects), set[str]()
+
+        def follow(name: str) -> None:
+            settings = self._given.objects.get(name)
+            if settings is not None and name not in seen:
+                seen.add(name)
+                used.extend(Expression(text) for text in (settings.cut, settings.charge) if text)
+                waiting.extend(
+                    [*settings.sources, *settings.clean, *filter(None, [settings.collection])]
+                )
+
+        waiting, place = [*names, *filter(None, [self._given.met])], 0
+        while waiting or place < len(used):
+            if waiting:
+                follow(waiting.pop())
+                continue
+            expression, place = used[place], place + 1
+            for name in expression.names:
+                if name in self.named and self.named[name] not in used:
+                    used.append(self.named[name])
+            for name in collections_in(expression, self._columns):
+                if name not in (*self.named, "met", "self"):
+                    names[name] = None
+                    waiting.append(name)
+        return used, list(names)
+
+    def selection(
+        self,
+        layout: Layout,
+        objects: list[str],
+        chain_values: Collection[str],
+        weight: str,
+        variations: Mapping[str, VariationSettings],
+        with_regions: bool,
+    ) -> Selection:
+        """Check every expression. `objects` are those that the analysis names, in its order."""
+        job, given = self._job, self._given
+        vocabulary = vocabulary_of(layout, self.named, self._columns, chain_values)
+
+        def cuts_of(expressions: Iterable[Expression]) -> list[Cut]:
+            return [Cut(cut.text, vocabulary.number(cut)) for cut in expressions]
+
+        def region(name: str) -> Region:
+            settings, cuts = job.regions[name], cuts_of(self._region_cuts[name])
+            axes = [
+                Axis(vocabulary.number(Expression(axis, is_column=True)), tuple(edges))
+                for axis, edges in settings.bins.items()
+            ]
+            return Region(name, settings.within, cuts, axes, is_blind(job.regions, name))
+
+        def variation(name: str, settings: VariationSettings) -> Variation:
+            factors = [
+                self.parsed(text) for text in (settings.weight or weight, settings.reweight or "1")
+            ]
+            trees = (
+                None if factor.text == "1" else vocabulary.number(factor) for factor in factors
+            )
+            words = {word for factor in factors for word in factor.names}
+            return Variation(
+                name,
+                settings,
+                next(trees),
+                next(trees),
+                bool(words & {*layout.objects, *self.named}),
+            )
+
+        object_cuts: dict[str, NumberNode] = {
+            name: vocabulary.number(bound.cut, name)
+            for name, bound in layout.objects.items()
+            if bound.cut
+        }
+        cuts = cuts_of(self._cuts)
+        variables = {name: vocabulary.named_number(name) for name in job.variables}
+        kinds = kinds_of(given.chain)
+        needed = {kind: 2 * kinds.count(kind) for kind in kinds}
+        for variable in variables.values():
+            for name, count in required_objects(variable, vocabulary.definitions, objects):
+                needed[name] = max(count, needed.get(name, 0))
+        return Selection(
+            layout=layout,
+            needed=needed,
+            definitions=vocabulary.definitions,
+            object_cuts=object_cuts,
+            cuts=cuts,
+            cuts_first=bool(job.processes or job.regions),
+            variables=variables,
+            regions=[region(name) for name in self._region_cuts if with_regions],
+            variations=[
+                variation(*item) for item in {"": VariationSettings(), **variations}.items()
+            ],
+            chain=tuple(given.chain),
+            pairing=given.pairing,
+        )

@@ -1,0 +1,179 @@
+"""Calls of M_T2, M_T2^W and M_2 in expressions, which go through the queues of `_queues`.
+
+A call is requested for many rows before any of them reads its value, if the loop knows of it in
+advance. So is the extreme over a loop of calls. Reading a value too early is slow, but never wrong.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import cast
+
+from ..codegen._flow import Address, Array, Variable, call, counting, when
+from ..codegen._program import DOUBLE
+from ..codegen._values import Numbers, as_value, double, pick, smaller, unless
+from ..language import _tree as tree
+from ..language._tree import Node, NumberNode, VectorNode
+from . import _objects as objects
+from . import _queues as queues
+from ._arithmetic import minimum
+from ._frames import Cells
+from ._inputs import Code
+from ._iteration import iterate
+from ._records import are_different
+from ._scope import Scope
+
+_SIGNS = {"min": 1.0, "max": -1.0}
+_MOST_TAGS = 30  # in `mt2w_min`, which tries each pair of them
+_LEADING_JETS = 3  # that `mt2w_min` tries where an event has fewer than two tags
+_W_MASS = 80.4
+_VALUE, _FLUSHES = range(2)
+
+
+def _feeds(node: Node, sign: float) -> bool:
+    """Whether kernel calls go straight into the minimum of sign × this node."""
+    match node:
+        case tree.Operation("min" | "max" as name, operands):
+            return _SIGNS[name] == sign and any(_feeds(operand, sign) for operand in operands)
+        case tree.Reduction("min" | "max" as name, element):
+            return _SIGNS[name] == sign and _feeds(element, sign)
+        case tree.Operation(name):
+            return name in queues.ARGUMENTS or (name == "mt2w_min" and sign > 0.0)
+    return False
+
+
+def _sign_of(node: Node) -> float:
+    return _SIGNS.get(node.name, 1.0) if isinstance(node, tree.Reduction | tree.Operation) else 1.0
+
+
+def is_queued(node: Node) -> bool:
+    return _feeds(node, _sign_of(node))
+
+
+def queued_in(node: Node, definitions: tree.Definitions) -> Iterator[Node]:
+    """Yield the calls that a tree needs, and that can be requested beforehand."""
+    waiting, followed = [node], set()
+    while waiting:
+        node = waiting.pop()
+        if is_queued(node):
+            yield node
+        elif isinstance(node, tree.NamedNumber | tree.NamedVector) and node not in followed:
+            followed.add(node)
+            waiting.append(definitions[node])
+        elif not isinstance(node, tree.Reduction | tree.VectorTotal):
+            waiting += reversed(list(node.children()))
+
+
+def _vectors_and_numbers(scope: Scope, operands: Sequence[Node]) -> tuple[list[Numbers], Numbers]:
+    vectors = [scope.expressions.vector(scope, x) for x in operands if isinstance(x, VectorNode)]
+    numbers = (scope.expressions.number(scope, x) for x in operands if isinstance(x, NumberNode))
+    return vectors, tuple(numbers)
+
+
+def _arguments(scope: Scope, node: tree.Operation) -> Numbers:
+    (*visible, missing), masses = _vectors_and_numbers(scope, node.operands)
+    if node.name == "mt2":
+        legs = (leg[component] for leg in visible for component in (4, 0, 1))
+        return *legs, *missing[:2], *((masses[0], masses[-1]) if masses else (0.0, 0.0))
+    default = _W_MASS if node.name == "mt2w" else 0.0
+    return *(x for vector in visible for x in vector), *missing[:2], *(masses or [default])
+
+
+def _push_mt2w_pairs(scope: Scope, node: tree.Operation, cell: Address) -> None:
+    """Take the ordered pairs of jets that the searches try.
+
+    With two tags or more, those are the pairs of tagged jets; with one, it and each of the three
+    leading untagged jets; with none, the pairs of the three leading jets.
+    """
+    (lepton, missing), masses = _vectors_and_numbers(scope, node.operands)
+    of_tags, of_jets = cast(Sequence[tree.Members], node.operands[1:3])
+    tagged = objects.sliced(scope, of_tags)
+    jets = objects.slice_of(objects.ranked(scope, of_jets.name), of_jets)
+    scope.row.refuse(
+        tagged.size > _MOST_TAGS,
+        lambda count: f"mt2w_min takes at most {_MOST_TAGS} tagged jets, not {count:.0f}",
+        double(tagged.size),
+    )
+    candidates, count = Array.on_the_stack(5 * _MOST_TAGS, DOUBLE), Variable(0)
+
+    def add(vector: Numbers) -> None:
+        for component, x in enumerate(vector):
+            candidates[5 * count.value + component] = x
+        count.value += 1
+
+    def candidate(place: int) -> Numbers:
+        return tuple(candidates[5 * place + component] for component in range(5))
+
+    tags = smaller(tagged.size, _MOST_TAGS)
+    for place in counting(0, tags):
+        add(objects.momentum(scope, of_tags.name, tagged.at(place)))
+    to_skip = Variable(tags)
+    for place in counting(0, pick(tags < 2, smaller(jets.size, _LEADING_JETS + 1), 0)):
+        jet = objects.momentum(scope, of_jets.name, jets.at(place))
+        is_the_tag = (to_skip.value > 0) & unless(are_different(jet, candidate(0)))
+        to_skip.value = pick(is_the_tag, 0, to_skip.value)
+        with when(unless(is_the_tag) & (count.value < tags + _LEADING_JETS)):
+            add(jet)
+    with when(count.value < 2):
+        Array(cell, DOUBLE)[0] = math.nan
+    for first in counting(0, count.value):
+        for second in counting(0, count.value):
+            with when((first != second) & ((tags != 1) | (first == 0) | (second == 0))):
+                pair = *candidate(first), *candidate(second)
+                arguments = *lepton, *pair, *missing[:2], *(masses or [_W_MASS])
+                queues.push(scope.row, "mt2w", arguments, cell, 1.0)
+
+
+def _lower(scope: Scope, node: Node, cell: Address, sign: float) -> None:
+    """Have a cell take the least of what it holds and sign × a node, by the next flush."""
+    held = Array(cell, DOUBLE)
+
+    def spoil() -> None:
+        held[0] = math.nan
+
+    match node:
+        case _ if not _feeds(node, sign):
+            held[0] = minimum(
+                held[0], sign * scope.expressions.number(scope, cast(NumberNode, node))
+            )
+        case tree.Reduction(_, element, loop):
+            is_empty = Variable(1)
+            for inner in iterate(scope, loop, spoil):
+                is_empty.value = 0
+                _lower(inner, element, cell, sign)
+            with when(is_empty.value != 0):
+                spoil()
+        case tree.Operation("min" | "max", operands):
+            for operand in operands:
+                _lower(scope, operand, cell, sign)
+        case tree.Operation("mt2w_min"):
+            _push_mt2w_pairs(scope, node, cell)
+        case tree.Operation(name):
+            queues.push(scope.row, name, _arguments(scope, node), cell, sign)
+
+
+def request(scope: Scope, node: Node) -> Cells:
+    def push(scope: Scope, cells: Cells) -> None:
+        cells.doubles[_VALUE] = math.inf
+        _lower(scope, node, cells.doubles.start, _sign_of(node))
+        cells.integers[_FLUSHES] = queues.flushes(scope.row)
+
+    return scope.recall(node, 2, push)
+
+
+def value_of(scope: Scope, node: Node) -> float:
+    if not scope.members:
+        cells = request(scope, node)
+        with when(cells.integers[_FLUSHES] == queues.flushes(scope.row)):
+            queues.flush_all(scope.row)
+        return cast(float, _sign_of(node) * cells.doubles[_VALUE])
+    # Inside a loop or an object's cut, the value is needed at once.
+    if isinstance(node, tree.Operation) and node.name == "mt2":
+        from ..kernel._tiers import ONE_EVENT
+
+        arguments = map(as_value, _arguments(scope, node))
+        return cast(float, call(scope.row.input(Code(ONE_EVENT)), DOUBLE, *arguments))
+    cell = Array.on_the_stack(1, DOUBLE)
+    cell[0] = math.inf
+    _lower(scope, node, cell.start, _sign_of(node))
+    queues.flush_all(scope.row)
+    return cast(float, _sign_of(node) * cell[0])

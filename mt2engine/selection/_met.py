@@ -1,0 +1,142 @@
+"""The missing momentum, and everything else that must follow it under a `scale` variation."""
+
+from ..codegen._flow import Address, Array, Variable, when
+from ..codegen._program import ADDRESS, DOUBLE, INDEX
+from ..codegen._values import Numbers, larger, pick
+from ..kernel._four_vectors import phi_of, pt_of
+from ..layouts._binding import BoundObject, Layout, in_gev
+from ..vectors._coordinates import bare
+from . import _objects as objects
+from . import _records as records
+from ._frames import Cells
+from ._inputs import IsScaled, ScaleFactor
+from ._records import Member
+from ._scope import Scope
+from ._selection import ObjectFields
+
+_PX, _PY, _PT, _PHI, _FAULT, _WORDS = range(6)
+_WORD_OF = {"px": _PX, "py": _PY, "pt": _PT, "phi": _PHI}
+_NOT_YET = 1e3  # in the place of the angle, which few cuts need: no sound φ is so large
+# Further columns of a collection that are part of its momentum, by their plain names.
+_ALSO_COORDINATES = {name: name for name in ("pt", "phi", "px", "py", "pz", "mass", "energy")}
+_ALSO_COORDINATES |= {"e": "energy", "m": "mass"}
+
+
+def _add_up(scope: Scope, cells: Cells) -> None:
+    layout = scope.selection.layout
+    members = objects.members_of(scope, layout.met)
+    px, py, fault = (Variable(0.0, DOUBLE) for _ in range(3))
+    for member in members.each():
+        x, y = objects.momentum(scope, layout.met, member)[:2]
+        px.value, py.value = px.value + x, py.value + y
+        fault.value = larger(fault.value, member.double("fault"))
+    if ObjectFields(layout, layout.met).is_transverse:  # a sum over particles may be empty
+        fault.value = pick(members.size == 0, records.NOT_FINITE, fault.value)
+    words = cells.doubles
+    words[_PX], words[_PY], words[_FAULT] = px.value, py.value, fault.value
+    with when(members.size == 1):
+        for name in ("pt", "phi"):
+            words[_WORD_OF[name]] = objects.coordinate(scope, layout.met, members.at(0), name)
+    with when(members.size != 1):
+        words[_PT], words[_PHI] = pt_of((px.value, py.value)), phi_of((px.value, py.value))
+
+
+def _as_stored(scope: Scope) -> Array:
+    return scope.unscaled.recall("met", _WORDS, _add_up).doubles
+
+
+def _move(scope: Scope, cells: Cells) -> None:
+    """Take the change in the scaled objects out of it. Where there is none, it stays exact."""
+    before, factor = _as_stored(scope), scope.row.input(ScaleFactor("met"), DOUBLE)
+    changes = [objects.scaling(scope, source)[1] for source in objects.scaled_collections(scope)]
+    dx, dy = (sum(change[axis] for change in changes) + 0.0 * factor for axis in range(2))
+    plane, is_still = (
+        (factor * (before[_PX] - dx), factor * (before[_PY] - dy)),
+        (dx == 0.0) & (dy == 0.0),
+    )
+    words = cells.doubles
+    words[_PX], words[_PY] = plane
+    words[_PT] = pick(is_still, factor * before[_PT], pt_of(plane))
+    words[_PHI] = pick(is_still, before[_PHI], _NOT_YET)
+
+
+def _is_moved(scope: Scope) -> bool:
+    return scope.is_scaled and bool(scope.selection.scaled)
+
+
+def coordinate(scope: Scope, name: str) -> float:
+    if not _is_moved(scope):
+        words = _as_stored(scope)
+    else:
+        words = scope.recall("moved met", _PHI + 1, _move).doubles
+        if name == "phi":
+            with when(words[_PHI] == _NOT_YET):
+                words[_PHI] = phi_of((words[_PX], words[_PY]))
+    value: float = words[_WORD_OF[name]]
+    return value
+
+
+def plane(scope: Scope) -> Numbers:
+    return coordinate(scope, "px"), coordinate(scope, "py")
+
+
+def fault(scope: Scope) -> float:
+    value: float = _as_stored(scope)[_FAULT]
+    return value
+
+
+def _is_the_stored_met(layout: Layout, bound: BoundObject) -> bool:
+    met = layout.objects[layout.met]
+    return bool(bound.fields) and met.is_transverse and bound.source == met.source
+
+
+def following(scope: Scope, name: str, members: records.MemberList) -> records.MemberList:
+    """Return an object's list as expressions see it: `MET[0]` is the MET, and moves with it."""
+    layout = scope.selection.layout
+    if not (_is_moved(scope) and _is_the_stored_met(layout, layout.objects[name])):
+        return members
+
+    def move(scope: Scope, cells: Cells) -> None:
+        moved = records.MemberList(cells.room(name, records.ENTRY_WORDS), 1)
+        record: Address = cells.room(name, records.RECORD_WORDS)
+        original = objects.members_of(scope, name).at(0)
+        original.complete()
+        records.copy(original.record, record)
+        records.write(record, {wanted: coordinate(scope, wanted) for wanted in _WORD_OF})
+        moved.put(0, Member(record))
+        cells.addresses[0] = moved.start
+
+    start = Variable(members.start, ADDRESS)
+    with when((members.size == 1) & (objects.members_of(scope, layout.met).size == 1)):
+        start.value = scope.recall(("moved", name), 1, move).addresses[0]
+    return records.MemberList(start.value, members.size)
+
+
+def _coordinate_in(bound: BoundObject, column: str) -> tuple[str, int] | None:
+    """Say which coordinate of an object a column holds, and of which member if it has one each."""
+    chosen = {field: name for name, field in bound.coordinates.items()}
+    for field, columns in bound.fields.items():
+        if column in columns and (name := chosen.get(field) or _ALSO_COORDINATES.get(bare(field))):
+            return name, columns.index(column)
+    return None
+
+
+def column_under_scale(scope: Scope, column: str, index: int | None, value: float) -> float:
+    """A cut on a stored coordinate, such as `MET_pt` or `Jet_pt[0]`, follows the variation too."""
+    layout = scope.selection.layout
+    for bound in layout.objects.values() if _is_moved(scope) else ():
+        if (found := _coordinate_in(bound, column)) is None:
+            continue
+        name, place = found[0], found[1] if index is None else index
+        if _is_the_stored_met(layout, bound) and name in _WORD_OF:
+            moved = coordinate(scope, name) / (1.0 if name == "phi" else in_gev(1.0, bound.units))
+            is_whole = objects.members_of(scope, layout.met).size == 1
+            is_taken = place == (layout.objects[layout.met].settings.member or 0)
+            is_scaled = scope.row.input(IsScaled(), INDEX) != 0
+            return (
+                pick(is_scaled & is_whole & (value == value), moved, value) if is_taken else value
+            )
+        if bound.source in objects.scaled_collections(scope) and name not in records.ANGLES:
+            is_there = objects.stored(scope, bound)[1] > place
+            return value * objects.scaling(scope, bound.source)[0][pick(is_there, place, 0)]
+    return value

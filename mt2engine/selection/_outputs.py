@@ -1,0 +1,125 @@
+"""What the event loop gives for each row that passes all steps."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from ..codegen._flow import Array, when
+from ..codegen._program import DOUBLE
+from ..codegen._values import Numbers, double
+from ..common._chain import kinds_of
+from ..kernel._bins import edges_up_to
+from ..language._tree import Node
+from . import _expressions as expressions
+from . import _inputs as inputs
+from . import _met as met
+from . import _objects as objects
+from ._frames import Cells
+from ._scope import Scope
+from ._selection import Axis, Region, Selection
+from ._steps import as_the_chain_takes
+
+# A row's placement in a region is its bin, from 0; or this, if it passes the cuts but is in no bin;
+# or one less than this for each of the region's cuts that it has not passed, and one less again if
+# it is not even in the region that this one lies within.
+IN_NO_BIN = -1
+
+
+class Output(NamedTuple):
+    """Some numbers for each row. `key` says what they are, as in ("variable", "mt2_ll")."""
+
+    key: tuple[str, str]
+    size: int
+    trace: Callable[[Scope], Numbers]
+    # The trees that it evaluates, and those of them that must all be true for the next to matter.
+    trees: Sequence[Node] = ()
+    conditions: Sequence[Node] = ()
+    is_nominal_only: bool = False
+
+
+def _bin_along(scope: Scope, axis: Axis) -> tuple[int, bool]:
+    """Return the bin, and whether there is one. A bin holds its lower edge."""
+    edges = Array(scope.row.input(inputs.Numbers(axis.edges)), DOUBLE)
+    place = edges_up_to(expressions.number(scope, axis.value), edges, len(axis.edges))
+    return place - 1, (place > 0) & (place < len(axis.edges))
+
+
+def _place(region: Region, scope: Scope, cells: Cells) -> None:
+    regions, placement = {other.name: other for other in scope.selection.regions}, cells.integers
+    with contextlib.ExitStack() as passed:
+        if region.within is not None:
+            placement[0] = IN_NO_BIN - len(region.cuts) - 1
+            passed.enter_context(when(_placement(regions[region.within], scope) >= IN_NO_BIN))
+        for place, cut in enumerate(region.cuts):
+            placement[0] = IN_NO_BIN - len(region.cuts) + place
+            passed.enter_context(when(expressions.is_true(scope, cut.condition)))
+        placement[0], number = IN_NO_BIN, 0
+        for axis in region.axes:
+            along, is_inside = _bin_along(scope, axis)
+            passed.enter_context(when(is_inside))
+            number = along + number * (len(axis.edges) - 1)
+        placement[0] = number
+
+
+def _placement(region: Region, scope: Scope) -> int:
+    cells = scope.recall(("region", region.name), 1, functools.partial(_place, region))
+    placement: int = cells.integers[0]
+    return placement
+
+
+def _regions(selection: Selection) -> Iterator[Output]:
+    conditions: dict[str | None, list[Node]] = {None: []}
+    for region in selection.regions:
+        conditions[region.name] = [
+            *conditions[region.within],
+            *(cut.condition for cut in region.cuts),
+        ]
+        yield Output(
+            ("region", region.name),
+            1,
+            lambda scope, region=region: (double(_placement(region, scope)),),  # type: ignore[misc]
+            [*conditions[region.name], *(axis.value for axis in region.axes)],
+            conditions[region.name],
+        )
+
+
+def _chain_objects(scope: Scope) -> Numbers:
+    """Return the two legs' four-vectors, a pair at a time from the bottom, and then the MET."""
+    kinds, values = kinds_of(scope.selection.chain), list[float]()
+    for place, kind in enumerate(kinds):
+        for leg in range(2):
+            member = objects.nth(
+                scope, as_the_chain_takes(scope, kind), 2 * kinds[:place].count(kind) + leg
+            )
+            values += objects.momentum(scope, kind, member)
+    return *values, *met.plane(scope)
+
+
+CHAIN = ("chain", "")
+
+
+def chain_output(selection: Selection) -> Output:
+    return Output(CHAIN, 10 * len(kinds_of(selection.chain)) + 2, _chain_objects)
+
+
+def _leading_pt(name: str, scope: Scope) -> Numbers:
+    if name == scope.selection.layout.met:
+        return (met.coordinate(scope, "pt"),)
+    return (objects.ranked(scope, name).at(0).coordinate("pt"),)
+
+
+def outputs_of(selection: Selection) -> list[Output]:
+    layout = selection.layout
+    outputs = [
+        Output(("variable", name), 1, lambda scope, node=node: (expressions.number(scope, node),))  # type: ignore[misc]
+        for name, node in selection.variables.items()
+    ]
+    outputs += _regions(selection)
+    if selection.chain:
+        outputs.append(chain_output(selection))
+    for name in dict.fromkeys([layout.met, *selection.needed]) if layout.assumptions.units else ():
+        if not any(bound.settings.units for bound in layout.stored(name)):  # so they were guessed
+            trace = functools.partial(_leading_pt, name)
+            outputs.append(Output(("leading pt", name), 1, trace, is_nominal_only=True))
+    return outputs

@@ -1,0 +1,127 @@
+"""Queues of kernel calls. A kernel is many times faster on a block of events than on one.
+
+The loop puts a call's arguments into the kernel's queue, with the address of a cell for the result.
+When the queue is flushed, each cell takes the least of what it held and its results. So one cell
+serves a single call, the minimum over a loop of calls, and with a sign the maximum.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..codegen._cache import address_of
+from ..codegen._flow import Address, Array, call, counting, routine, when
+from ..codegen._loop import INDICES, block_loop
+from ..codegen._pointers import address_in
+from ..codegen._program import ADDRESS, DOUBLE, INDEX
+from ..codegen._program import WORD as INT32
+from ..codegen._values import Numbers, unless
+from ._arithmetic import minimum
+from ._frames import WORD, Row
+from ._inputs import Code, KernelQueue, Setting
+
+ARGUMENTS = {"mt2": 10, "mt2w": 18, "m2cc": 23, "m2xc": 23}
+_CAPACITY = 256  # calls: four blocks, whose arguments stay in the first-level cache
+_ROW = _CAPACITY + 8  # words; a power of two would put all rows into the same sets of that cache
+# A queue is rows of words. The first is its header, and the results follow the arguments.
+_HEADER, _CELLS, _SIGNS, _FIRST_ARGUMENT = range(4)
+_SIZE, _KERNEL, _STARTS, _STRIDES, _OPTIONS, _RESULTS = range(6)
+# The list of queues has the number of times that all were flushed, its length, and their addresses.
+_FLUSHES, _LENGTH, _FIRST_QUEUE = range(3)
+
+
+def _row(queue: Address, row: int) -> Address:
+    return queue + row * (_ROW * WORD)
+
+
+@routine(ADDRESS, name="flush_queue")
+def _flush(queue: Address) -> None:
+    header, size = Array(queue, ADDRESS), Array(queue, INDEX)[_SIZE]
+    with when(size > 0):
+        call(header[_KERNEL], None, header[_STARTS], queue, header[_STRIDES], header[_OPTIONS])
+        results, signs = Array(header[_RESULTS], DOUBLE), Array(_row(queue, _SIGNS), DOUBLE)
+        for k in counting(0, size):
+            cell = Array(Array(_row(queue, _CELLS), ADDRESS)[k], DOUBLE)
+            cell[0] = minimum(cell[0], signs[k] * results[k])
+        Array(queue, INDEX)[_SIZE] = 0
+
+
+@routine(ADDRESS, name="flush_queues")
+def _flush_all(queues: Address) -> None:
+    words = Array(queues, INDEX)
+    for k in counting(0, words[_LENGTH]):
+        call(_flush, None, Array(queues, ADDRESS)[_FIRST_QUEUE + k])
+    words[_FLUSHES] += 1
+
+
+@routine(ADDRESS, ADDRESS, ADDRESS, ADDRESS, name="m2_of_a_queue")
+def _m2_loop(starts: Address, size: Address, strides: Address, options: Address) -> None:
+    """Give Numba's M_2 the signature of the other kernels' loops."""
+    code, events, is_constrained, out = (Array(options, ADDRESS)[k] for k in range(4))
+    call(code, INT32, events, Array(size, INDEX)[0], is_constrained, out)
+
+
+def push(row: Row, kernel: str, arguments: Numbers, cell: Address, sign: float) -> None:
+    total = sum(arguments[1:], arguments[0])
+    with when(total != total):  # an object is missing, and the kernel would be slow to say so
+        Array(cell, DOUBLE)[0] = math.nan
+    with when(unless(total != total)):
+        queue = row.input(KernelQueue(kernel))
+        size = Array(queue, INDEX)[_SIZE]
+        Array(_row(queue, _CELLS), ADDRESS)[size] = cell
+        for place, value in enumerate((sign, *arguments), _SIGNS):
+            Array(_row(queue, place), DOUBLE)[size] = value
+        Array(queue, INDEX)[_SIZE] = size + 1
+        with when(size + 1 == _CAPACITY):
+            call(row.input(Code(_flush)), None, queue)
+
+
+def flush_all(row: Row) -> None:
+    call(row.input(Code(_flush_all)), None, row.input(Setting.QUEUES))
+
+
+def flushes(row: Row) -> int:
+    """A call is answered once this count has moved on from what it was at the push."""
+    count: int = Array(row.input(Setting.QUEUES), INDEX)[_FLUSHES]
+    return count
+
+
+class Queues:
+    """The memory of the queues of one run of the loop."""
+
+    def __init__(self, kernels: Iterable[str]) -> None:
+        self._kept: list[np.ndarray] = []
+        self.addresses = {kernel: self._queue(kernel) for kernel in kernels}
+        self.address = self._keep([0, len(self.addresses), *self.addresses.values()])
+
+    def _keep(self, words: list[int]) -> int:
+        self._kept.append(np.array(words, np.int64))
+        return address_in(self._kept[-1])
+
+    def _queue(self, kernel: str) -> int:
+        count = ARGUMENTS[kernel]
+        rows = np.zeros((_FIRST_ARGUMENT + count + 1, _ROW))
+        arguments, results = rows[_FIRST_ARGUMENT:-1], rows[-1:]
+        self._kept += [rows, arguments, results]
+        options = [0] * (INDICES + count)
+        if kernel == "mt2":
+            from ..kernel._tiers import MT2
+
+            loop = block_loop(MT2)
+        elif kernel == "mt2w":
+            from ..kernel._mt2w import MT2W
+
+            loop = block_loop(MT2W)
+        else:
+            from ..kernel._m2 import m2_of_rows
+
+            loop, options = (
+                _m2_loop,
+                [m2_of_rows.address, id(arguments), kernel == "m2cc", id(results)],
+            )
+        header = rows[_HEADER].view(np.int64)
+        header[_KERNEL], header[_RESULTS] = address_of(loop), address_in(results)
+        header[_STARTS] = self._keep([address_in(row) for row in rows[_FIRST_ARGUMENT:]])
+        header[_STRIDES], header[_OPTIONS] = self._keep([WORD] * (count + 1)), self._keep(options)
+        return address_in(rows)

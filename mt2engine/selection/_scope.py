@@ -1,0 +1,62 @@
+"""Where a piece of the event loop is being traced: the row, and the loops around it."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+from ..codegen._values import Numbers
+from ..language._tree import SELF, NumberNode, VectorNode
+from ._frames import Cells, Result, Row
+from ._inputs import ScaleFactor
+from ._records import Member
+from ._selection import Selection
+
+
+class Expressions(Protocol):
+    """The part of `_expressions` that objects need, since each is defined through the other."""
+
+    def number(self, scope: "Scope", node: NumberNode, /) -> float: ...
+
+    def vector(self, scope: "Scope", node: VectorNode, /) -> Numbers: ...
+
+    def is_true(self, scope: "Scope", node: NumberNode, /) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Scope:
+    selection: Selection
+    expressions: Expressions
+    row: Row
+    is_scaled: bool = True  # or else it sees the objects as they are before `scale`
+    members: Mapping[str, Member] = field(default_factory=dict)  # of the loops around, and `self`
+    iterations: Any = 1.0  # that the loops around make in this event
+    making: tuple[str, ...] = ()  # the objects that wait for this piece
+
+    def with_member(self, name: str, member: Member) -> "Scope":
+        return replace(self, members={**self.members, name: member})
+
+    def passes(self, condition: NumberNode, member: Member) -> bool:
+        return self.expressions.is_true(self.with_member(SELF, member), condition)
+
+    @property
+    def unscaled(self) -> "Scope":
+        return replace(self, is_scaled=False, making=() if self.is_scaled else self.making)
+
+    def define(
+        self, key: Hashable, words: int, compute: Callable[["Scope", Cells], None]
+    ) -> Result:
+        """Trace a result, unless that has been done. One that `scale` leaves alone exists once."""
+        results = self.row.registry.results
+        if (key, self.is_scaled) not in results:
+
+            def trace(row: Row, cells: Cells) -> None:
+                compute(replace(self, row=row, members={}, iterations=1.0), cells)
+
+            result = self.row.registry.result(words, trace)
+            if not any(isinstance(used, ScaleFactor) for used in result.is_varied.inputs):
+                result = results.setdefault((key, False), result)
+            results[key, self.is_scaled] = result
+        return results[key, self.is_scaled]
+
+    def recall(self, key: Hashable, words: int, compute: Callable[["Scope", Cells], None]) -> Cells:
+        return self.row.recall(self.define(key, words, compute))

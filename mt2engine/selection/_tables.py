@@ -1,0 +1,154 @@
+"""The tables of the event loop's inputs: one for each variation of the objects.
+
+Variations that only change the weight share the nominal table, and so its rows.
+"""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..codegen._cache import address_of
+from ..codegen._pointers import address_in
+from ..common._types import Floats, Integers
+from ..language._tree import NumberNode
+from . import _inputs as inputs
+from ._batch import Batch, Replacements, columns_behind
+from ._frames import WORD
+from ._inputs import Input, Setting
+from ._loop import TracedLoop
+from ._selection import Selection
+
+_FROM_COLUMNS = (inputs.EventColumn, inputs.MemberColumn, inputs.OfMembers)
+_CACHE_LINE = 64  # bytes
+
+
+@dataclass
+class ObjectVariation:
+    scale: Mapping[str, float]
+    replaced: Replacements
+    # Each variation that has these objects: its number, and those of its weight's two factors.
+    weightings: list[tuple[int, int, int]] = field(default_factory=list)
+
+
+def weights_of(selection: Selection) -> list[NumberNode]:
+    factors = (
+        x for variation in selection.variations for x in (variation.weight, variation.reweight)
+    )
+    return list(dict.fromkeys(filter(None, factors)))
+
+
+def _object_variations(
+    selection: Selection, weights: Sequence[NumberNode]
+) -> list[ObjectVariation]:
+    numbers: dict[NumberNode | None, int] = {weight: k for k, weight in enumerate(weights, 1)}
+    distinct: dict[object, ObjectVariation] = {}
+    for number, variation in enumerate(selection.variations):
+        scale = {selection.scale_name(name): x for name, x in variation.settings.scale.items()}
+        replaced = variation.settings.columns
+        key = frozenset(scale.items()), frozenset(replaced.items())
+        weighting = number, numbers.get(variation.weight, 0), numbers.get(variation.reweight, 0)
+        distinct.setdefault(key, ObjectVariation(scale, replaced)).weightings.append(weighting)
+    return list(distinct.values())
+
+
+class InputTables:
+    def __init__(
+        self, selection: Selection, loop: TracedLoop, weights: Sequence[NumberNode]
+    ) -> None:
+        self._layout, self._loop = selection.layout, loop
+        self.variations = _object_variations(selection, weights)
+        self._slots = {
+            wanted: slot for wanted, slot in loop.registry.slots.items() if wanted in loop.inputs
+        }
+        self._changed = [frozenset(self._changed_by(variation)) for variation in self.variations]
+        self.first_varied_steps = list(map(self._first_varied_step, self.variations, self._changed))
+        self.kernels = [x.kernel for x in self._slots if isinstance(x, inputs.KernelQueue)]
+        self._constants: list[np.ndarray] = []  # that the tables point to
+
+    def _changed_by(self, variation: ObjectVariation) -> Iterator[Input]:
+        for wanted in self._slots:
+            match wanted:
+                case inputs.ScaleFactor(name):
+                    is_changed = name in variation.scale
+                case inputs.IsScaled():
+                    is_changed = bool(variation.scale)
+                case inputs.ChainColumn():
+                    is_changed = bool(variation.scale or variation.replaced)
+                case _:
+                    columns = columns_behind(self._layout, wanted)
+                    is_changed = not variation.replaced.keys().isdisjoint(columns)
+            if is_changed:
+                yield wanted
+
+    def _first_varied_step(self, variation: ObjectVariation, changed: frozenset[Input]) -> int:
+        """The loop skips a row whose nominal one ends before this step, with the same weight."""
+        loop, nominal = self._loop, self.variations[0]
+        has_its_own_weight = not changed.isdisjoint(loop.inputs_of_the_weights) or any(
+            weighting[1:] != nominal.weightings[0][1:] for weighting in variation.weightings
+        )
+        if variation is nominal or has_its_own_weight:
+            return 0
+        untouched = sum(changed.isdisjoint(used) for used in loop.inputs_until)
+        return min(untouched, loop.steps_of_the_first_stage)
+
+    def _constant(self, array: np.ndarray) -> int:
+        self._constants.append(array)
+        return address_in(array)
+
+    @functools.cached_property
+    def _without_a_batch(self) -> Integers:
+        words = np.zeros((len(self.variations), len(self._loop.registry.slots)), np.int64)
+        doubles = words.view(np.float64)
+        for wanted, slot in self._slots.items():
+            match wanted:
+                case inputs.Literal(value):
+                    doubles[:, slot] = value
+                case inputs.Numbers(values):
+                    words[:, slot] = self._constant(np.array(values, np.float64))
+                case inputs.Code(routine):
+                    words[:, slot] = address_of(routine)
+                case inputs.ScaleFactor(name):
+                    doubles[:, slot] = [
+                        variation.scale.get(name, 1.0) for variation in self.variations
+                    ]
+                case inputs.IsScaled():
+                    words[:, slot] = [bool(variation.scale) for variation in self.variations]
+                case inputs.IsVaried(used):
+                    words[:, slot] = [not changed.isdisjoint(used) for changed in self._changed]
+                case Setting.FIRST_VARIED_STEP:
+                    words[:, slot] = self.first_varied_steps
+                case Setting.WEIGHTINGS:
+                    lists = (np.append(len(x.weightings), x.weightings) for x in self.variations)
+                    words[:, slot] = list(map(self._constant, lists))
+        return words
+
+    def filled(
+        self, batch: Batch, chain_values: Mapping[str, Floats], addresses: Mapping[Input, int]
+    ) -> tuple[Integers, int, list[np.ndarray]]:
+        """Return the tables, the bytes of a frame, and the arrays that must outlive the run.
+
+        `chain_values` are [table, event].
+        """
+        words, arrays = self._without_a_batch.copy(), []
+        for wanted, slot in self._slots.items():
+            if isinstance(wanted, _FROM_COLUMNS):
+                for place, variation in enumerate(self.variations):
+                    if place and not variation.replaced:
+                        words[place, slot] = words[0, slot]
+                    elif (array := batch.array(wanted, variation.replaced)) is not None:
+                        words[place, slot] = address_in(array)
+                        arrays.append(array)
+            elif isinstance(wanted, inputs.ChainColumn):
+                words[:, slot] = list(map(address_in, chain_values[wanted.name]))
+            elif wanted in addresses:
+                words[:, slot] = addresses[wanted]
+        frame_bytes = self._loop.registry.frame_words * WORD
+        members = functools.cache(batch.most_members)
+        for wanted, slot in self._slots.items():
+            if isinstance(wanted, inputs.Room):
+                words[:, slot] = frame_bytes
+                frame_bytes += wanted.words * WORD * max(members(wanted.object), 1)
+        # An odd number of lines spreads the frames over all the sets of the CPU's cache.
+        return words, ((frame_bytes // _CACHE_LINE + 1) | 1) * _CACHE_LINE, arrays
