@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 from . import _tree as tree
 from ._signatures import COMPARISONS, FUNCTIONS
@@ -34,6 +35,25 @@ def required_objects(
             case tree.FieldValue() | tree.VectorSum() | tree.VectorMultiple():
                 strict = list(node.children())
         waiting += reversed(strict)
+
+
+def conjuncts(condition: tree.NumberNode) -> list[tree.NumberNode]:
+    """Return the tests that must all be true for a condition to be."""
+    if isinstance(condition, tree.Operation) and condition.name == "and":
+        return [
+            test for part in condition.operands for test in conjuncts(cast(tree.NumberNode, part))
+        ]
+    return [condition]
+
+
+def ignores_the_scale(node: Node) -> bool:
+    """Whether it uses only a member's direction and stored fields, which no `scale` changes."""
+    match node:
+        case tree.FieldValue(tree.LoopMember(), name):
+            return name in ("eta", "phi") or name not in KINEMATICS
+        case tree.Operation() | tree.NumberChoice() | tree.Constant():
+            return all(map(ignores_the_scale, node.children()))
+    return False
 
 
 def column_factors(weight: Node, definitions: Definitions) -> Iterator[tree.ColumnValue]:

@@ -1,5 +1,6 @@
 """Tying complete settings to a file's columns, before any event is read."""
 
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -45,11 +46,11 @@ class BoundObject:
         """What is the same for two objects that come from one collection."""
         return self.fields[self.coordinates.get("pt") or self.coordinates["px"]]
 
-    @property
-    def columns(self) -> list[str]:
+    @functools.cached_property
+    def columns(self) -> frozenset[str]:
         """All that it may read."""
         own = (column for names in self.fields.values() for column in names)
-        return [*own, *filter(None, (self.settings.count, self.settings.index))]
+        return frozenset([*own, *filter(None, (self.settings.count, self.settings.index))])
 
     @property
     def code(self) -> str | None:

@@ -12,7 +12,7 @@ from ._assumptions import Tagger, is_a_flag
 from ._catalog import CHARGE, CODE, STATUS, Collection, look_up
 from ._first_events import FirstEvents
 from ._notes import Notes
-from ._particles import Visibility
+from ._particles import Visibility, unknown_visibility
 
 _CODES = {
     "lepton": (11, 13), "electron": (11,), "muon": (13,), "tau": (15,), "photon": (22,),
@@ -241,7 +241,10 @@ def check_invisibles(first: FirstEvents, source: str, given: SampleSettings, not
         np.count_nonzero(statuses == -1) >= 2 * first.size
     ):  # a whole record, whose balance is checked
         return
-    if 0 < (unseen := visibility.unseen(codes[final])[0].sum()) < _RARE * first.size:
+    are_unseen = visibility.unseen(codes[final])
+    for code in np.sort(np.abs(codes[final][np.isnan(are_unseen)])):
+        raise InputError(unknown_visibility(code))
+    if 0 < (unseen := int(are_unseen.sum())) < _RARE * first.size:
         notes.warnings.append(
             f"{source} has only {unseen} invisible particles in {first.size} events, so it may be"
             " pruned: set met (--met)"

@@ -192,5 +192,7 @@ def rescale(folder: Path, factors: Mapping[int, float]) -> None:
             writer, place = _writer(stack, part, schema), schema.get_field_index("weight")
             for group in range(source.num_row_groups):
                 columns = source.read_row_group(group, use_threads=False).columns
-                columns[place] = _arrow(change * columns[place].to_numpy())
+                weights = columns[place].combine_chunks()
+                stored = np.frombuffer(weights.buffers()[1] or b"", np.float64, len(weights))
+                columns[place] = _arrow(change * stored)
                 writer.write_table(pa.Table.from_arrays(columns, schema=schema))

@@ -11,14 +11,15 @@ from ..io._source import Column
 from ..layouts._binding import BoundObject, Layout, in_gev
 from ..layouts._particles import unsigned
 from ..vectors._coordinates import cartesian
-from ._inputs import TOO_LONG, Aspect, EventColumn, Input, MemberColumn, OfMembers
+from ._inputs import TOO_LONG, Aspect, EventColumn, LoopInput, MemberColumn, OfMembers
 
 Replacements = Mapping[str, str]  # the column that a variation reads in the place of each
 _EXACT_INTEGERS = 2**53  # up to here, a double holds every one
 _HALF = 32  # bits
+_GLANCE = 64  # events, which are enough to tell most lists of counts apart
 
 
-def columns_behind(layout: Layout, wanted: Input) -> Iterator[str]:
+def columns_behind(layout: Layout, wanted: LoopInput) -> Iterator[str]:
     """Yield the columns that an input is made from."""
     match wanted:
         case EventColumn(name):
@@ -52,31 +53,82 @@ def _as_doubles(values: Stored, half: int | None) -> Floats:
     return doubles
 
 
+class _Doubles:
+    """A batch's columns as doubles. Each array is made once, however many variations read it."""
+
+    def __init__(self, columns: Mapping[str, Column], size: int) -> None:
+        self._columns, self._size = columns, size
+        self._converted: dict[tuple[str, int | None], Column] = {}
+        self._offsets: dict[tuple[str, ...], Integers] = {}
+        self._distinct: list[tuple[Integers, Integers]] = []  # counts, with their offsets
+
+    def _column(self, name: str, half: int | None) -> Column:
+        if (name, half) not in self._converted:
+            column = self._columns[name]
+            values = _as_doubles(column.stored, half)
+            if column.missing is not None:
+                values = np.where(column.missing, np.nan, values)
+            self._converted[name, half] = Column(values, column.counts)
+        return self._converted[name, half]
+
+    def per_event(self, name: str, index: int | None = None, half: int | None = None) -> Floats:
+        column = self._column(name, half)
+        values = column.per_event(name) if index is None else column.at(index, name)
+        return np.asarray(values, np.float64)
+
+    def members(self, names: tuple[str, ...], half: int | None = None) -> Floats:
+        """One column holds lists, or several hold one member each."""
+        if len(names) == 1:
+            return np.asarray(self._column(names[0], half).stored, np.float64)
+        return np.stack([self.per_event(name, None, half) for name in names], axis=1).ravel()
+
+    def offsets(self, names: tuple[str, ...]) -> Integers:
+        """Return where each event's `members` start. Equal offsets are one and the same array."""
+        counts = self._columns[names[0]].counts if len(names) == 1 else None
+        if (key := ("",) * len(names) if counts is None else names) not in self._offsets:
+            self._offsets[key] = self._interned(
+                np.full(self._size, len(names)) if counts is None else counts
+            )
+        return self._offsets[key]
+
+    def _interned(self, counts: Integers) -> Integers:
+        for known, offsets in self._distinct:
+            if known is counts or (
+                np.array_equal(known[:_GLANCE], counts[:_GLANCE]) and np.array_equal(known, counts)
+            ):
+                return offsets
+        offsets = np.zeros(self._size + 1, np.int64)
+        np.cumsum(counts, out=offsets[1:])
+        self._distinct.append((counts, offsets))
+        return offsets
+
+
 class StoredLists:
     """The members of one stored object, in a batch and under one variation."""
 
-    def __init__(self, batch: "Batch", bound: BoundObject, replaced: Replacements) -> None:
-        self._batch, self._bound, self._replaced = batch, bound, replaced
-        each = (self._lists(bound.fields[field])[1] for field in bound.coordinates.values())
-        self.counts: Integers = functools.reduce(np.maximum, each)
-        self.offsets = np.zeros(batch.size + 1, np.int64)
-        np.cumsum(self.counts, out=self.offsets[1:])
+    def __init__(self, doubles: _Doubles, bound: BoundObject, replaced: Replacements) -> None:
+        self._doubles, self._bound, self._replaced = doubles, bound, replaced
+        first, *others = (
+            doubles.offsets(self._names(bound.fields[x])) for x in bound.coordinates.values()
+        )
+        self.offsets = first
+        if any(other is not first for other in others):
+            self.offsets = np.append(0, np.diff([first, *others]).max(axis=0).cumsum())
 
-    def _lists(self, names: tuple[str, ...], half: int | None = None) -> tuple[Floats, Integers]:
-        """Several columns hold one member each."""
-        batch, names = self._batch, tuple(self._replaced.get(name, name) for name in names)
-        if len(names) == 1 and (counts := batch.columns[names[0]].counts) is not None:
-            return batch.doubles(names[0], half).stored, counts  # type: ignore[return-value]
-        members = [batch.per_event(name, None, half) for name in names]
-        values = members[0] if len(names) == 1 else np.stack(members, axis=1).ravel()
-        return values, np.full(batch.size, len(names))
+    def _names(self, columns: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(self._replaced.get(name, name) for name in columns)
+
+    @functools.cached_property
+    def counts(self) -> Integers:
+        return np.diff(self.offsets)
 
     def field(self, name: str, half: int | None = None) -> Floats:
         """A list that only this field lacks becomes NaN."""
-        bound = self._bound
-        values, counts = self._lists(bound.fields[name], half)
-        if np.array_equal(counts, self.counts):
+        bound, names = self._bound, self._names(self._bound.fields[name])
+        values, offsets = self._doubles.members(names, half), self._doubles.offsets(names)
+        if offsets is self.offsets:
             return values
+        counts = np.diff(offsets)
         if counts[counts != self.counts].any():
             column = bound.fields[name][0]
             coordinates = (bound.fields[field][0] for field in bound.coordinates.values())
@@ -98,9 +150,10 @@ class StoredLists:
             listed &= places == settings.member
         if settings.count is not None:
             counter = self._replaced.get(settings.count, settings.count)
-            listed &= places < self._batch.per_event(counter)[events]
+            listed &= places < self._doubles.per_event(counter)[events]
         if settings.index is not None:
-            indices, counts = self._lists((settings.index,))
+            names = self._names((settings.index,))
+            indices, counts = self._doubles.members(names), np.diff(self._doubles.offsets(names))
             events = np.repeat(np.arange(len(counts)), counts)
             if not np.all(indices < self.counts[events]):
                 source = self._bound.source[0]
@@ -126,36 +179,20 @@ class StoredLists:
 
 
 class Batch:
-    """Each array is made once, however many variations read it."""
-
     def __init__(self, layout: Layout, columns: Mapping[str, Column], size: int) -> None:
         self.layout, self.columns, self.size = layout, columns, size
-        self._doubles: dict[tuple[str, int | None], Column] = {}
+        self._doubles = _Doubles(columns, size)
         self._lists: dict[tuple[object, ...], StoredLists] = {}
-
-    def doubles(self, name: str, half: int | None = None) -> Column:
-        if (name, half) not in self._doubles:
-            column = self.columns[name]
-            values = _as_doubles(column.stored, half)
-            if column.missing is not None:
-                values = np.where(column.missing, np.nan, values)
-            self._doubles[name, half] = Column(values, column.counts)
-        return self._doubles[name, half]
-
-    def per_event(self, name: str, index: int | None = None, half: int | None = None) -> Floats:
-        column = self.doubles(name, half)
-        return np.asarray(
-            column.per_event(name) if index is None else column.at(index, name), np.float64
-        )
+        self.per_event = self._doubles.per_event
 
     def lists(self, name: str, replaced: Replacements) -> StoredLists:
         bound = self.layout.objects[name]
         its_own = {old: new for old, new in replaced.items() if old in bound.columns}
         if (key := (name, *its_own.items())) not in self._lists:
-            self._lists[key] = StoredLists(self, bound, its_own)
+            self._lists[key] = StoredLists(self._doubles, bound, its_own)
         return self._lists[key]
 
-    def array(self, wanted: Input, replaced: Replacements) -> np.ndarray | None:
+    def array(self, wanted: LoopInput, replaced: Replacements) -> np.ndarray | None:
         match wanted:
             case EventColumn(name, index, half):
                 return self.per_event(replaced.get(name, name), index, half)
@@ -176,8 +213,8 @@ class Batch:
         """Return the most that an object has in an event, in any list that has been asked for."""
         bound = self.layout.objects[name]
         if bound.fields:
-            each = (lists.counts for key, lists in self._lists.items() if key[0] == name)
-            return max((int(counts.max(initial=0)) for counts in each), default=0)
+            distinct = {id(x.offsets): x for key, x in self._lists.items() if key[0] == name}
+            return max((int(x.counts.max(initial=0)) for x in distinct.values()), default=0)
         return 2 if bound.settings.hemispheres else sum(map(self.most_members, bound.sources))
 
     def check_assumptions(self) -> None:

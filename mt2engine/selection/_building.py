@@ -11,7 +11,7 @@ from ..language._properties import required_objects
 from ..language._syntax import collections_in
 from ..language._tree import NumberNode
 from ..layouts._binding import Layout
-from ._selection import Axis, Cut, Region, Selection, Variation, vocabulary_of
+from ._selection import Cut, Region, RegionAxis, Selection, Variation, vocabulary_of
 
 
 class SampleExpressions:
@@ -85,7 +85,7 @@ class SampleExpressions:
         def region(name: str) -> Region:
             settings, cuts = job.regions[name], cuts_of(self._region_cuts[name])
             axes = [
-                Axis(vocabulary.number(Expression(axis, is_column=True)), tuple(edges))
+                RegionAxis(vocabulary.number(Expression(axis, is_column=True)), tuple(edges))
                 for axis, edges in settings.bins.items()
             ]
             return Region(name, settings.within, cuts, axes, is_blind(job.regions, name))

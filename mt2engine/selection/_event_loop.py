@@ -14,8 +14,8 @@ from ..common._types import Floats, Integers
 from . import _frames as frames
 from ._batch import Batch, columns_behind
 from ._frames import WORD
-from ._inputs import ChainColumn, Input, KernelQueue, Setting
-from ._loop import FIRST_OUTPUT, FLOW_WORDS, FURTHER_STEPS, State, trace_loop
+from ._inputs import ChainColumn, KernelQueue, LoopInput, Setting
+from ._loop import FIRST_OUTPUT, FLOW_WORDS, FURTHER_STEPS, LoopState, trace_loop
 from ._outputs import Output, chain_output, outputs_of
 from ._queues import Queues
 from ._selection import Selection
@@ -95,9 +95,11 @@ class EventLoop:
         """Yield at least once. The events are added to `counts`."""
         code = callable_of(self._traced.routine, self._name)
         counts = self.new_counts() if counts is None else counts
-        state, refusal = np.zeros(len(State), np.int64), np.zeros(2, np.int64)
+        state, refusal = np.zeros(len(LoopState), np.int64), np.zeros(2, np.int64)
         queues = Queues(self._tables.kernels)
-        addresses: dict[Input, int] = {KernelQueue(name): x for name, x in queues.addresses.items()}
+        addresses: dict[LoopInput, int] = {
+            KernelQueue(name): x for name, x in queues.addresses.items()
+        }
         addresses[Setting.STATE], addresses[Setting.REFUSAL] = (
             address_in(state),
             address_in(refusal),
@@ -113,27 +115,33 @@ class EventLoop:
         )
         first_frame = np.zeros(frames.HEADER_WORDS, np.int64)
         first_frame[frames.TABLE] = address_in(tables)
-        state[State.EVENTS], state[State.TABLES] = batch.size, 1 if is_nominal_only else len(tables)
-        state[State.TABLE_BYTES], state[State.WEIGHTINGS] = tables.shape[1] * WORD, len(counts)
-        state[State.FRAMES], state[State.WAITING] = address_in(memory), address_in(waiting)
-        state[State.FRAME_BYTES], state[State.BLOCK_BYTES] = frame_bytes, block_bytes
-        state[State.CUTFLOWS] = address_in(counts)
+        state[LoopState.EVENTS], state[LoopState.TABLES] = (
+            batch.size,
+            1 if is_nominal_only else len(tables),
+        )
+        state[LoopState.TABLE_BYTES], state[LoopState.WEIGHTINGS] = (
+            tables.shape[1] * WORD,
+            len(counts),
+        )
+        state[LoopState.FRAMES], state[LoopState.WAITING] = address_in(memory), address_in(waiting)
+        state[LoopState.FRAME_BYTES], state[LoopState.BLOCK_BYTES] = frame_bytes, block_bytes
+        state[LoopState.CUTFLOWS] = address_in(counts)
 
         row_words = FIRST_OUTPUT + sum(output.size for output in self._outputs)
-        rows = _room(row_words, int(state[State.TABLES]), batch.size)
+        rows = _room(row_words, int(state[LoopState.TABLES]), batch.size)
         fills = _room(3, len(counts), batch.size)
-        state[State.ROWS], state[State.ROW_CAPACITY] = address_in(rows), rows.shape[1]
-        state[State.FILLS], state[State.FILL_CAPACITY] = address_in(fills), fills.shape[1]
+        state[LoopState.ROWS], state[LoopState.ROW_CAPACITY] = address_in(rows), rows.shape[1]
+        state[LoopState.FILLS], state[LoopState.FILL_CAPACITY] = address_in(fills), fills.shape[1]
         while True:
-            state[State.ROW_COUNT] = state[State.FILL_COUNT] = 0
+            state[LoopState.ROW_COUNT] = state[LoopState.FILL_COUNT] = 0
             code(address_in(first_frame))
             if refusal[0]:
                 message = self._traced.registry.refusals[refusal[0] - 1]
                 raise InputError(message(float(refusal.view(np.float64)[1])))
             yield self._passed(
-                rows[:, : state[State.ROW_COUNT]], fills[:, : state[State.FILL_COUNT]]
+                rows[:, : state[LoopState.ROW_COUNT]], fills[:, : state[LoopState.FILL_COUNT]]
             )
-            if state[State.NEXT_EVENT] == batch.size:
+            if state[LoopState.NEXT_EVENT] == batch.size:
                 return
 
     def _passed(self, rows: Integers, fills: Integers) -> Passed:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 from ..codegen._flow import Address, Array, call, load, when
 from ..codegen._program import ADDRESS, BYTES, DOUBLE, INDEX, Body, Kind, Routine, open_bodies
 from ..codegen._values import Value, pick
-from ._inputs import Input, IsVaried, Literal, Room, Setting
+from ._inputs import IsVaried, Literal, LoopInput, Room, ScaleFactor, Setting
 
 WORD = BYTES[INDEX]
 # The first words of a frame. The serial number tells a row from those that had the frame before.
@@ -27,12 +27,16 @@ class Result(NamedTuple):
     stamp: int  # the word of a frame that says for which row the words after it hold
     is_varied: IsVaried
 
+    @property
+    def follows_the_scale(self) -> bool:
+        return any(isinstance(used, ScaleFactor) for used in self.is_varied.inputs)
+
 
 class Registry:
     """What the routines of one event loop have asked for while they were traced."""
 
     def __init__(self) -> None:
-        self.slots: dict[Input, int] = {}
+        self.slots: dict[LoopInput, int] = {}
         self.results: dict[Hashable, Result] = {}
         self.refusals: list[Refusal] = []
         self.frame_words = HEADER_WORDS
@@ -40,7 +44,7 @@ class Registry:
 
     def routine(
         self, trace: Callable[..., object], *parameters: Kind, result: Kind | None = None
-    ) -> tuple[Routine, frozenset[Input]]:
+    ) -> tuple[Routine, frozenset[LoopInput]]:
         """Trace `trace(row, *parameters)` now. Return it with the inputs that it depends on."""
         kinds, rows = (ADDRESS, *parameters), []
 
@@ -84,7 +88,7 @@ class Row:
 
     def __init__(self, registry: Registry, frame: Address) -> None:
         self.registry, self.frame = registry, frame
-        self.touched: set[Input] = set()
+        self.touched: set[LoopInput] = set()
         self.nominal_frame: Address = Array(frame, ADDRESS)[NOMINAL_FRAME]
         self.event: int = Array(frame, INDEX)[EVENT]
         self._table: Address = Array(frame, ADDRESS)[TABLE]
@@ -98,11 +102,11 @@ class Row:
             self._known[key] = open_bodies()[-1], value
         return cast(_T, value)
 
-    def slot_of(self, key: Input) -> int:
+    def slot_of(self, key: LoopInput) -> int:
         self.touched.add(key)
         return self.registry.slots.setdefault(key, len(self.registry.slots))
 
-    def input(self, key: Input, kind: Kind = ADDRESS) -> Any:
+    def input(self, key: LoopInput, kind: Kind = ADDRESS) -> Any:
         return load(self._table + self.slot_of(key) * WORD, kind)
 
     def literal(self, value: float) -> float:

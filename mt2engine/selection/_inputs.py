@@ -13,12 +13,12 @@ from ..codegen._program import Routine
 TOO_LONG = 1.234567e308
 
 
-class Input:
+class LoopInput:
     pass
 
 
 @dataclass(frozen=True)
-class EventColumn(Input):
+class EventColumn(LoopInput):
     """The address of a double for each event. `half` picks 32 bits of an integer: 0 the lower."""
 
     name: str
@@ -27,7 +27,7 @@ class EventColumn(Input):
 
 
 @dataclass(frozen=True)
-class MemberColumn(Input):
+class MemberColumn(LoopInput):
     """The address of a double for each stored member of an object."""
 
     object: str
@@ -43,7 +43,7 @@ class Aspect(enum.Enum):
 
 
 @dataclass(frozen=True)
-class OfMembers(Input):
+class OfMembers(LoopInput):
     """The address of an array that says something else of an object's stored members."""
 
     object: str
@@ -51,54 +51,54 @@ class OfMembers(Input):
 
 
 @dataclass(frozen=True)
-class ChainColumn(Input):
+class ChainColumn(LoopInput):
     """The address of a chain's observable for each event, which is computed before the loop."""
 
     name: str
 
 
 @dataclass(frozen=True)
-class ScaleFactor(Input):
+class ScaleFactor(LoopInput):
     """The variation's factor on an object or on `met`, or else 1."""
 
     name: str
 
 
 @dataclass(frozen=True)
-class IsScaled(Input):
+class IsScaled(LoopInput):
     """Whether the variation scales anything."""
 
 
 @dataclass(frozen=True, eq=False)
-class Literal(Input):
+class Literal(LoopInput):
     """A number of the analysis. Equal ones stay apart, so the code does not depend on values."""
 
     value: float
 
 
 @dataclass(frozen=True, eq=False)
-class Numbers(Input):
+class Numbers(LoopInput):
     """The address of constant doubles, such as the edges of bins."""
 
     values: tuple[float, ...]
 
 
 @dataclass(frozen=True)
-class Code(Input):
+class Code(LoopInput):
     """The address of a routine that is the same in every analysis, and so is compiled only once."""
 
     routine: Routine
 
 
 @dataclass(frozen=True)
-class KernelQueue(Input):
+class KernelQueue(LoopInput):
     """The address of the queue of one kernel."""
 
     kernel: str
 
 
 @dataclass(frozen=True, eq=False)
-class Room(Input):
+class Room(LoopInput):
     """Where in a frame there is room for some words for each member of an object."""
 
     object: str
@@ -106,17 +106,17 @@ class Room(Input):
 
 
 @dataclass(frozen=True, eq=False)
-class IsVaried(Input):
+class IsVaried(LoopInput):
     """Whether the variation changes any of these inputs."""
 
-    inputs: frozenset[Input]
+    inputs: frozenset[LoopInput]
 
 
-class Setting(Input, enum.Enum):
+class Setting(LoopInput, enum.Enum):
     """What the loop needs to know of the variations, and of its own memory."""
 
     FIRST_VARIED_STEP = enum.auto()  # before it, the variation passes and fails as the nominal does
     WEIGHTINGS = enum.auto()  # the address of the variations that have these objects: see `_loop`
-    STATE = enum.auto()  # the address of `_loop.State`
+    STATE = enum.auto()  # the address of `_loop.LoopState`
     QUEUES = enum.auto()  # the address of the list of queues: see `_queues`
     REFUSAL = enum.auto()  # the address of the first refusal's number, and of its value

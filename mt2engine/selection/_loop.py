@@ -21,14 +21,14 @@ from . import _kernels as kernels
 from . import _objects as objects
 from . import _queues as queues
 from ._frames import EVENT, NEXT_STEP, NOMINAL_FRAME, SERIAL, TABLE, VARIATION, WORD, Registry, Row
-from ._inputs import Input, Setting
+from ._inputs import LoopInput, Setting
 from ._outputs import Output
 from ._scope import Scope
 from ._selection import Selection
 from ._steps import Check
 
 
-class State(enum.IntEnum):
+class LoopState(enum.IntEnum):
     """The words that the loop shares with its caller."""
 
     NEXT_EVENT = 0
@@ -63,10 +63,10 @@ WEIGHTING_WORDS = 3
 class TracedLoop:
     routine: Routine
     registry: Registry
-    inputs: frozenset[Input]  # those that it really reads
-    inputs_until: Sequence[frozenset[Input]]  # those of each step, and of the steps before it
-    inputs_of_the_selection: Sequence[Input]  # in the order of their first use
-    inputs_of_the_weights: frozenset[Input]
+    inputs: frozenset[LoopInput]  # those that it really reads
+    inputs_until: Sequence[frozenset[LoopInput]]  # those of each step, and of the steps before it
+    inputs_of_the_selection: Sequence[LoopInput]  # in the order of their first use
+    inputs_of_the_weights: frozenset[LoopInput]
     steps_of_the_first_stage: int
 
 
@@ -117,8 +117,8 @@ class _Tracer:
     ) -> None:
         self._selection, self._steps, self._outputs = selection, steps, outputs
         self._weights, self._registry = weights, Registry()
-        self._inputs = set[Input]()
-        self._inputs_until: list[frozenset[Input]] = []
+        self._inputs = set[LoopInput]()
+        self._inputs_until: list[frozenset[LoopInput]] = []
 
     def _scope(self, row: Row) -> Scope:
         return Scope(self._selection, expressions, row)
@@ -156,9 +156,9 @@ class _Tracer:
 
     def _write_outputs(self, row: Row, place: int) -> None:
         scope, state = self._scope(row), Array(row.input(Setting.STATE), INDEX)
-        start: Address = Array(state.start, ADDRESS)[State.ROWS] + place * WORD
+        start: Address = Array(state.start, ADDRESS)[LoopState.ROWS] + place * WORD
         capacity, table, word = (
-            state[State.ROW_CAPACITY],
+            state[LoopState.ROW_CAPACITY],
             Array(row.frame, INDEX)[VARIATION],
             FIRST_OUTPUT,
         )
@@ -193,12 +193,12 @@ class _Tracer:
         state, end = Array(row.input(Setting.STATE), INDEX), Array(row.frame, INDEX)[NEXT_STEP]
         addresses, place, passes = (
             Array(state.start, ADDRESS),
-            state[State.ROW_COUNT],
+            state[LoopState.ROW_COUNT],
             end == len(self._steps),
         )
         with when(passes):
             call(write_outputs, None, row.frame, place)
-            state[State.ROW_COUNT] = place + 1
+            state[LoopState.ROW_COUNT] = place + 1
         weightings = Array(row.input(Setting.WEIGHTINGS), INDEX)
         for at in counting(1, 1 + WEIGHTING_WORDS * weightings[0], WEIGHTING_WORDS):
             weighting, product = weightings[at], Variable(1.0, DOUBLE)
@@ -208,14 +208,14 @@ class _Tracer:
             is_sound = abs(product.value) < math.inf
             value, counts = pick(is_sound, product.value, 0.0), passes & is_sound
             step = weighting * (len(self._steps) + FURTHER_STEPS) + end + pick(counts, 1, 0)
-            sums = Array(addresses[State.CUTFLOWS] + step * (FLOW_WORDS * WORD), DOUBLE)
+            sums = Array(addresses[LoopState.CUTFLOWS] + step * (FLOW_WORDS * WORD), DOUBLE)
             for word, term in enumerate((1.0, value, value * value, pick(is_sound, 0.0, 1.0))):
                 sums[word] += term
             with when(counts):
-                fill, capacity = state[State.FILL_COUNT], state[State.FILL_CAPACITY]
-                start = addresses[State.FILLS] + fill * WORD
+                fill, capacity = state[LoopState.FILL_COUNT], state[LoopState.FILL_CAPACITY]
+                start = addresses[LoopState.FILLS] + fill * WORD
                 Array(start, INDEX)[0], Array(start, INDEX)[capacity] = place, weighting
-                Array(start, DOUBLE)[2 * capacity], state[State.FILL_COUNT] = value, fill + 1
+                Array(start, DOUBLE)[2 * capacity], state[LoopState.FILL_COUNT] = value, fill + 1
 
     def _for_every_event(self, row: Row) -> None:
         """Which particles are invisible is recorded of all events, whatever the cuts."""
@@ -261,14 +261,14 @@ class _Driver:
             Array(row.frame, ADDRESS)[TABLE],
         )
         self._waiting, self._waiting_count = (
-            Array(self._addresses[State.WAITING], ADDRESS),
+            Array(self._addresses[LoopState.WAITING], ADDRESS),
             Variable(0),
         )
         self._free = Variable(0, ADDRESS)
         with repeat():
-            leave_unless(state[State.NEXT_EVENT] < state[State.EVENTS])
-            leave_unless(8 * state[State.ROW_COUNT] <= 7 * state[State.ROW_CAPACITY])
-            leave_unless(8 * state[State.FILL_COUNT] <= 7 * state[State.FILL_CAPACITY])
+            leave_unless(state[LoopState.NEXT_EVENT] < state[LoopState.EVENTS])
+            leave_unless(8 * state[LoopState.ROW_COUNT] <= 7 * state[LoopState.ROW_CAPACITY])
+            leave_unless(8 * state[LoopState.FILL_COUNT] <= 7 * state[LoopState.FILL_CAPACITY])
             for event in self._block():
                 self._begin(row, event)
             for routine, end in self.stages[1:]:
@@ -281,22 +281,22 @@ class _Driver:
 
     def _block(self) -> Iterator[int]:
         """Yield events for as long as the frames last, and the caller has room for every row."""
-        state, frames = self._state, self._addresses[State.FRAMES]
-        rows, fills = Variable(state[State.ROW_COUNT]), Variable(state[State.FILL_COUNT])
+        state, frames = self._state, self._addresses[LoopState.FRAMES]
+        rows, fills = Variable(state[LoopState.ROW_COUNT]), Variable(state[LoopState.FILL_COUNT])
         self._free.value, self._waiting_count.value = frames, 0
         with repeat():
-            rows.value += state[State.TABLES]
-            fills.value += state[State.WEIGHTINGS]
-            event = state[State.NEXT_EVENT]
+            rows.value += state[LoopState.TABLES]
+            fills.value += state[LoopState.WEIGHTINGS]
+            event = state[LoopState.NEXT_EVENT]
             leave_unless(
-                (event < state[State.EVENTS])
-                & (self._free.value < frames + state[State.BLOCK_BYTES])
+                (event < state[LoopState.EVENTS])
+                & (self._free.value < frames + state[LoopState.BLOCK_BYTES])
             )
             leave_unless(
-                (rows.value <= state[State.ROW_CAPACITY])
-                & (fills.value <= state[State.FILL_CAPACITY])
+                (rows.value <= state[LoopState.ROW_CAPACITY])
+                & (fills.value <= state[LoopState.FILL_CAPACITY])
             )
-            state[State.NEXT_EVENT] = event + 1
+            state[LoopState.NEXT_EVENT] = event + 1
             yield event
 
     def _begin(self, row: Row, event: int) -> None:
@@ -308,13 +308,13 @@ class _Driver:
             Variable(0),
         )
         first_varied = row.slot_of(Setting.FIRST_VARIED_STEP)
-        for variation in counting(0, state[State.TABLES]):
-            frame, table = self._free.value, self._tables + variation * state[State.TABLE_BYTES]
+        for variation in counting(0, state[LoopState.TABLES]):
+            frame, table = self._free.value, self._tables + variation * state[LoopState.TABLE_BYTES]
             first_step = Array(table, INDEX)[first_varied]
             with when(first_step <= nominal_step.value):  # or else it ends as the nominal row did
                 header, addresses = Array(frame, INDEX), Array(frame, ADDRESS)
-                state[State.SERIAL] += 1
-                header[SERIAL], header[EVENT] = state[State.SERIAL], event
+                state[LoopState.SERIAL] += 1
+                header[SERIAL], header[EVENT] = state[LoopState.SERIAL], event
                 header[VARIATION], header[NEXT_STEP] = variation, first_step
                 addresses[NOMINAL_FRAME], addresses[TABLE] = nominal, table
                 with when(variation == 0):
@@ -324,7 +324,7 @@ class _Driver:
                 waiting = self._waiting_count.value
                 self._wait_or_finish(frame, end, len(self.stages) == 1)
                 is_kept = (variation == 0) | (self._waiting_count.value > waiting)
-                self._free.value = frame + pick(is_kept, state[State.FRAME_BYTES], 0)
+                self._free.value = frame + pick(is_kept, state[LoopState.FRAME_BYTES], 0)
         with when(self._waiting_count.value == waiting_before):
             self._free.value = nominal
 

@@ -48,7 +48,7 @@ def _as_stored(scope: Scope) -> Array:
 def _move(scope: Scope, cells: Cells) -> None:
     """Take the change in the scaled objects out of it. Where there is none, it stays exact."""
     before, factor = _as_stored(scope), scope.row.input(ScaleFactor("met"), DOUBLE)
-    changes = [objects.scaling(scope, source)[1] for source in objects.scaled_collections(scope)]
+    changes = [objects.change_in(scope, source) for source in objects.scaled_collections(scope)]
     dx, dy = (sum(change[axis] for change in changes) + 0.0 * factor for axis in range(2))
     plane, is_still = (
         (factor * (before[_PX] - dx), factor * (before[_PY] - dy)),
@@ -138,5 +138,5 @@ def column_under_scale(scope: Scope, column: str, index: int | None, value: floa
             )
         if bound.source in objects.scaled_collections(scope) and name not in records.ANGLES:
             is_there = objects.stored(scope, bound)[1] > place
-            return value * objects.scaling(scope, bound.source)[0][pick(is_there, place, 0)]
+            return value * objects.factor_on(scope, bound.source)(pick(is_there, place, 0))
     return value

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from ..codegen._flow import Address, Array, Variable, call, counting, when
@@ -10,7 +10,8 @@ from ..codegen._program import ADDRESS, DOUBLE, INDEX
 from ..codegen._values import Numbers, as_value, flag, larger, pick, smaller, sqrt
 from ..kernel._four_vectors import delta_r_squared, momentum_squared, pt_of
 from ..kernel._hemispheres import JET_WORDS, group, jet_row
-from ..language._tree import FARTHEST, KINEMATICS, SELF, Members
+from ..language._properties import conjuncts, ignores_the_scale
+from ..language._tree import FARTHEST, KINEMATICS, SELF, Members, NumberNode, Operation
 from ..layouts._binding import BoundObject, check_nesting
 from ..layouts._particles import unknown_visibility
 from . import _inputs as inputs
@@ -81,13 +82,19 @@ def stored(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
     return _list_in(scope.unscaled.recall(("records", bound.name), 2, read))
 
 
-def _passes_cut(scope: Scope, bound: BoundObject, member: Member) -> bool:
-    if bound.cut is None:
+def _passes(scope: Scope, bound: BoundObject, tests: Sequence[NumberNode], member: Member) -> bool:
+    """`tests` are some of the parts of the object's cut."""
+    if bound.cut is None or not tests:
         return flag(True)
-    passes = scope.passes(scope.selection.object_cuts[bound.name], member)
+    passes = scope.passes(Operation("and", tuple(tests)), member)
     # A cut cannot vouch for a broken member, so that stays, and drops its event if it is chosen.
     uses_the_momentum = not {*KINEMATICS, SELF}.isdisjoint(bound.cut.names)
     return passes | member.is_broken if uses_the_momentum else passes
+
+
+def _tests_of(scope: Scope, bound: BoundObject) -> list[NumberNode]:
+    cut = scope.selection.object_cuts.get(bound.name)
+    return [] if cut is None else conjuncts(cut)
 
 
 def is_apart(
@@ -103,12 +110,14 @@ def is_apart(
     return is_clear
 
 
-def _is_clean(scope: Scope, name: str, member: Member, cleaned: Sequence[BoundObject]) -> bool:
+def _is_clean(
+    scope: Scope, bound: BoundObject, member: Member, others: Iterable[str], name: str = ""
+) -> bool:
+    """`name` is the member's object, if that is a part of the one that is cleaned."""
     is_clean = flag(True)
-    for bound in cleaned:
-        for others in bound.settings.clean:
-            listed = members_of(scope, others)
-            is_clean &= is_apart(scope, name, member, others, listed, bound.settings.clean_dr)
+    for other in others:
+        listed, radius = members_of(scope, other), bound.settings.clean_dr
+        is_clean &= is_apart(scope, name or bound.name, member, other, listed, radius)
     return is_clean
 
 
@@ -126,13 +135,13 @@ def scalable(scope: Scope, way: tuple[str, ...]) -> Array:
             member = Member(record_at(start, place))
             is_chosen = abs(coordinate(scope, bound.name, member, "px")) < math.inf
             is_chosen &= member.integer(records.IS_LISTED) != 0
-            is_chosen &= _is_clean(
-                scope, bound.name, member, [layout.objects[step] for step in way]
-            )
+            for step in map(layout.objects.__getitem__, way):
+                is_chosen &= _is_clean(scope, step, member, step.settings.clean, bound.name)
             if bound.status is not None:  # the rest of a generator's list is not of its kind
                 factor = scope.row.input(ScaleFactor(way[0]), DOUBLE)
                 before, after = (
-                    _passes_cut(scope, bound, Member(member.record, x)) for x in (1.0, factor)
+                    _passes(scope, bound, _tests_of(scope, bound), Member(member.record, x))
+                    for x in (1.0, factor)
                 )
                 is_chosen &= (before | after) & (member.integer(records.IS_THERE) != 0)
             flags[place] = pick(is_chosen, 1, 0)
@@ -150,44 +159,101 @@ def scaled_collections(scope: Scope) -> dict[tuple[str, ...], list[tuple[str, ..
     return ways
 
 
-def scaling(scope: Scope, source: tuple[str, ...]) -> tuple[Array, Numbers]:
-    """Return the factor on each stored member of a collection, and the change in their sum."""
-    ways, layout = scaled_collections(scope)[source], scope.selection.layout
+def factor_on(scope: Scope, source: tuple[str, ...]) -> Callable[[int], float]:
+    """Return what gives the factor on the stored member at a place of a collection."""
+    asked = []
+    for way in scaled_collections(scope).get(source, ()):
+        asked.append((scope.row.input(ScaleFactor(way[0]), DOUBLE), scalable(scope, way)))
 
-    def scale(scope: Scope, cells: Cells) -> None:
-        factors = Array(cells.room(ways[0][-1], 1), DOUBLE)
-        for place in counting(0, stored(scope, layout.objects[ways[0][-1]])[1]):
-            factors[place] = 1.0
-        changes = Variable(0.0, DOUBLE), Variable(0.0, DOUBLE)
-        for way in ways:
-            asked = scope.row.input(ScaleFactor(way[0]), DOUBLE)
-            with when(asked != 1.0):
-                (start, count), is_chosen = (
-                    stored(scope, layout.objects[way[-1]]),
-                    scalable(scope, way),
-                )
-                for place in counting(0, count):
-                    with when(is_chosen[place] != 0):
-                        step, factors[place] = asked - factors[place], asked
-                        for change, name in zip(changes, MOMENTUM, strict=False):
-                            change.value += step * Member(record_at(start, place)).double(name)
-        cells.addresses[0] = factors.start
-        cells.doubles[1], cells.doubles[2] = (change.value for change in changes)
+    def at(place: int) -> float:
+        factor = 1.0
+        for wanted, is_chosen in asked:
+            factor = pick((wanted != 1.0) & (is_chosen[place] != 0), wanted, factor)
+        return factor
 
-    cells = scope.recall(("scaling", source), 3, scale)
-    return Array(cells.addresses[0], DOUBLE), (cells.doubles[1], cells.doubles[2])
+    return at
+
+
+def change_in(scope: Scope, source: tuple[str, ...]) -> Numbers:
+    """Return how the variation changes the sum of a collection's px and py."""
+    stored_as = scope.selection.layout.objects[scaled_collections(scope)[source][0][-1]]
+    (start, count), factor_at = stored(scope, stored_as), factor_on(scope, source)
+    changes = Variable(0.0, DOUBLE), Variable(0.0, DOUBLE)
+    for place in counting(0, count):
+        with when((step := factor_at(place) - 1.0) != 0.0):
+            for change, name in zip(changes, MOMENTUM, strict=False):
+                change.value += step * Member(record_at(start, place)).double(name)
+    return tuple(change.value for change in changes)
 
 
 # The lists.
 
 
-def _from_the_file(scope: Scope, bound: BoundObject) -> Iterator[Member]:
-    start, count = stored(scope, bound)
-    is_scaled = bound.source in scaled_collections(scope)
-    factors = scaling(scope, bound.source)[0] if is_scaled else None
-    for place in counting(0, count):
-        member = Member(record_at(start, place), 1.0 if factors is None else factors[place])
-        with when((member.integer(records.IS_THERE) != 0) & _passes_cut(scope, bound, member)):
+def _filtered(
+    scope: Scope,
+    cells: Cells,
+    bound: BoundObject,
+    candidates: Iterable[Member],
+    tests: Sequence[NumberNode],
+    cleaners: Sequence[str],
+) -> None:
+    chosen, size = MemberList(cells.room(bound.name, records.ENTRY_WORDS), 0), Variable(0)
+    for others in cleaners:  # so that no pass through the loop asks for them again
+        members_of(scope, others)
+    for member in candidates:
+        is_kept = _passes(scope, bound, tests, member) & _is_clean(scope, bound, member, cleaners)
+        chosen.put(size.value, member)  # written either way, which spares the CPU a guess
+        size.value += pick(is_kept, 1, 0)
+    _keep(cells, MemberList(chosen.start, size.value))
+
+
+def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
+    """What no `scale` changes is tested first, once for all the variations of an event."""
+    is_scaled = bound.source in scaled_collections(scope) and not bound.settings.invisible
+    tests, cleaners = _tests_of(scope, bound), bound.settings.clean
+    early_tests = [test for test in tests if is_scaled and ignores_the_scale(test)]
+    early_cleaners = [
+        name for name in cleaners if is_scaled and not define(scope, name).follows_the_scale
+    ]
+
+    def that_are_there(scope: Scope) -> Iterator[Member]:
+        start, count = stored(scope, bound)
+        for member in (Member(record_at(start, place)) for place in counting(0, count)):
+            with when(member.integer(records.IS_THERE) != 0):
+                yield member
+
+    def preselect(scope: Scope, cells: Cells) -> None:
+        _filtered(scope, cells, bound, that_are_there(scope), early_tests, early_cleaners)
+
+    def scaled() -> Iterator[Member]:
+        factor_at = factor_on(scope, bound.source)
+        first = Array(scope.row.input(OfMembers(bound.name, Aspect.OFFSETS)), INDEX)[
+            scope.row.event
+        ]
+        if early_tests or early_cleaners:
+            members = _list_in(
+                scope.unscaled.recall(("preselected", bound.name), 2, preselect)
+            ).each()
+        else:
+            members = that_are_there(scope)
+        for member in members:
+            yield Member(member.record, factor_at(member.integer(records.PLACE) - first))
+
+    tests = [test for test in tests if test not in early_tests]
+    cleaners = [name for name in cleaners if name not in early_cleaners]
+    candidates = scaled()
+    if bound.settings.invisible or bound.settings.massless:  # each is done to those that pass
+        candidates, tests = _passing(scope, bound, tests, candidates), []
+    _filtered(
+        scope, cells, bound, _as_settings_ask(scope, cells, bound, candidates), tests, cleaners
+    )
+
+
+def _passing(
+    scope: Scope, bound: BoundObject, tests: Sequence[NumberNode], members: Iterable[Member]
+) -> Iterator[Member]:
+    for member in members:
+        with when(_passes(scope, bound, tests, member)):
             yield from _if_invisible(scope, bound, member) if bound.settings.invisible else [member]
 
 
@@ -233,36 +299,34 @@ def _merged(scope: Scope, bound: BoundObject, cells: Cells) -> Iterator[Member]:
     return MemberList(joined.start, size.value).each()
 
 
-def _massless(member: Member, record: Address) -> Member:
-    """Copy a member to `record`, with the energy |p|."""
-    member.complete()
-    records.copy(member.record, record)
-    energy = sqrt(momentum_squared(tuple(map(member.double, _CARTESIAN))))
-    records.write(record, {"E": energy, "energy": energy, "mass": 0.0 * energy})
-    return Member(record, member.factor)
+def _as_settings_ask(
+    scope: Scope, cells: Cells, bound: BoundObject, members: Iterable[Member]
+) -> Iterator[Member]:
+    """A massless member is a copy, with the energy |p|."""
+    if (
+        not bound.settings.massless
+        or ObjectFields(scope.selection.layout, bound.name).is_transverse
+    ):
+        yield from members
+        return
+    copies, count = cells.room(bound.name, records.RECORD_WORDS), Variable(0)
+    for member in members:
+        unscaled, record = Member(member.record), record_at(copies, count.value)
+        energy = sqrt(momentum_squared(momentum(scope, bound.name, unscaled)))
+        records.copy(member.record, record)
+        records.write(record, {"E": energy, "energy": energy, "mass": 0.0 * energy})
+        count.value += 1
+        yield Member(record, member.factor)
 
 
 def _make(scope: Scope, cells: Cells, name: str) -> None:
-    layout = scope.selection.layout
-    bound = layout.objects[name]
-    chosen, size = MemberList(cells.room(name, records.ENTRY_WORDS), 0), Variable(0)
-    is_massless = bound.settings.massless and not ObjectFields(layout, name).is_transverse
-    copies = cells.room(name, records.RECORD_WORDS) if is_massless else 0
-    for others in bound.settings.clean:  # so that no pass through the loop asks for them again
-        members_of(scope, others)
+    bound = scope.selection.layout.objects[name]
     if bound.fields:
-        candidates = _from_the_file(scope, bound)
-    else:
-        candidates = (_hemispheres if bound.settings.hemispheres else _merged)(scope, bound, cells)
-    for member in candidates:
-        if is_massless:
-            member = _massless(member, record_at(copies, size.value))
-        is_kept = _is_clean(scope, name, member, [bound])
-        if not bound.fields:
-            is_kept &= _passes_cut(scope, bound, member)
-        chosen.put(size.value, member)  # written either way, which spares the CPU a guess
-        size.value += pick(is_kept, 1, 0)
-    _keep(cells, MemberList(chosen.start, size.value))
+        _from_the_file(scope, cells, bound)
+        return
+    parts = (_hemispheres if bound.settings.hemispheres else _merged)(scope, bound, cells)
+    candidates = _as_settings_ask(scope, cells, bound, parts)
+    _filtered(scope, cells, bound, candidates, _tests_of(scope, bound), bound.settings.clean)
 
 
 def define(scope: Scope, name: str) -> Result:

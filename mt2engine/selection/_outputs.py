@@ -17,7 +17,7 @@ from . import _met as met
 from . import _objects as objects
 from ._frames import Cells
 from ._scope import Scope
-from ._selection import Axis, Region, Selection
+from ._selection import Region, RegionAxis, Selection
 from ._steps import as_the_chain_takes
 
 # A row's placement in a region is its bin, from 0; or this, if it passes the cuts but is in no bin;
@@ -38,7 +38,7 @@ class Output(NamedTuple):
     is_nominal_only: bool = False
 
 
-def _bin_along(scope: Scope, axis: Axis) -> tuple[int, bool]:
+def _bin_along(scope: Scope, axis: RegionAxis) -> tuple[int, bool]:
     """Return the bin, and whether there is one. A bin holds its lower edge."""
     edges = Array(scope.row.input(inputs.Numbers(axis.edges)), DOUBLE)
     place = edges_up_to(expressions.number(scope, axis.value), edges, len(axis.edges))

@@ -7,7 +7,6 @@ from typing import Any, Protocol
 from ..codegen._values import Numbers
 from ..language._tree import SELF, NumberNode, VectorNode
 from ._frames import Cells, Result, Row
-from ._inputs import ScaleFactor
 from ._records import Member
 from ._selection import Selection
 
@@ -53,7 +52,7 @@ class Scope:
                 compute(replace(self, row=row, members={}, iterations=1.0), cells)
 
             result = self.row.registry.result(words, trace)
-            if not any(isinstance(used, ScaleFactor) for used in result.is_varied.inputs):
+            if not result.follows_the_scale:
                 result = results.setdefault((key, False), result)
             results[key, self.is_scaled] = result
         return results[key, self.is_scaled]

@@ -22,7 +22,7 @@ class Cut(NamedTuple):
     condition: NumberNode
 
 
-class Axis(NamedTuple):
+class RegionAxis(NamedTuple):
     value: NumberNode
     edges: tuple[float, ...]
 
@@ -31,7 +31,7 @@ class Region(NamedTuple):
     name: str
     within: str | None
     cuts: Sequence[Cut]
-    axes: Sequence[Axis]
+    axes: Sequence[RegionAxis]
     blind: bool  # itself, or by lying within a blind one
 
     @property

@@ -16,7 +16,7 @@ from ..language._tree import NumberNode
 from . import _inputs as inputs
 from ._batch import Batch, Replacements, columns_behind
 from ._frames import WORD
-from ._inputs import Input, Setting
+from ._inputs import LoopInput, Setting
 from ._loop import TracedLoop
 from ._selection import Selection
 
@@ -67,7 +67,7 @@ class InputTables:
         self.kernels = [x.kernel for x in self._slots if isinstance(x, inputs.KernelQueue)]
         self._constants: list[np.ndarray] = []  # that the tables point to
 
-    def _changed_by(self, variation: ObjectVariation) -> Iterator[Input]:
+    def _changed_by(self, variation: ObjectVariation) -> Iterator[LoopInput]:
         for wanted in self._slots:
             match wanted:
                 case inputs.ScaleFactor(name):
@@ -82,7 +82,7 @@ class InputTables:
             if is_changed:
                 yield wanted
 
-    def _first_varied_step(self, variation: ObjectVariation, changed: frozenset[Input]) -> int:
+    def _first_varied_step(self, variation: ObjectVariation, changed: frozenset[LoopInput]) -> int:
         """The loop skips a row whose nominal one ends before this step, with the same weight."""
         loop, nominal = self._loop, self.variations[0]
         has_its_own_weight = not changed.isdisjoint(loop.inputs_of_the_weights) or any(
@@ -125,7 +125,7 @@ class InputTables:
         return words
 
     def filled(
-        self, batch: Batch, chain_values: Mapping[str, Floats], addresses: Mapping[Input, int]
+        self, batch: Batch, chain_values: Mapping[str, Floats], addresses: Mapping[LoopInput, int]
     ) -> tuple[Integers, int, list[np.ndarray]]:
         """Return the tables, the bytes of a frame, and the arrays that must outlive the run.
 
