@@ -30,7 +30,11 @@ def _resident(pid: int) -> float:
 
 
 def measure(*arguments: object, cwd: Path | None = None) -> Cost:
-    began, line = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    return measure_program(sys.executable, *arguments, cwd=cwd)
+
+
+def measure_program(*arguments: object, cwd: Path | None = None) -> Cost:
+    began, line = time.perf_counter(), list(map(str, arguments))
     process, peak = subprocess.Popen(line, stdout=subprocess.DEVNULL, cwd=cwd), 0.0
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         peak = max(peak, _resident(process.pid))

@@ -12,7 +12,7 @@ import llvmlite.binding
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("MT2ENGINE_DATA", ROOT.parent / "shared" / "data"))
 PYTHIA = DATA / "pythia"
-RELEASE = "41b057f"  # the commit of the last release, which serves as a peer
+RELEASE = "e374506"  # the commit of the last release, which serves as a peer
 
 
 def describe() -> str:

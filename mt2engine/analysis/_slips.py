@@ -8,6 +8,9 @@ from ._analysis import JobSettings
 from ._parsing import OWN_COLUMNS
 from ._sample import SampleSettings
 
+_MB_OF_A_DEFAULT_AXIS = 0.048  # in histograms.root, most of it the edges of 13,314 bins
+_LARGE_MB = 100
+
 
 def check_clashes(columns: Collection[str], settings: SampleSettings, job: JobSettings) -> None:
     for name in (*job.variables, *job.define):
@@ -25,6 +28,15 @@ def likely_slips(job: JobSettings) -> Iterator[str]:
         yield (
             "variables.cuts is a variable, and cuts nothing: as a setting, move it above the first"
             " table"
+        )
+    folders = len({process.name for process in job.processes} or [""]) * (
+        1 + len(job.variations) + len(job.regions)
+    )
+    histograms = folders * sum(variable.bins is None for variable in job.variables.values())
+    if (megabytes := histograms * _MB_OF_A_DEFAULT_AXIS) > _LARGE_MB:
+        yield (
+            f"histograms.root takes about {megabytes:,.0f} MB, for {histograms:,} histograms"
+            " with the fine default axis: giving the variables their own bins shrinks it"
         )
     for name, variation in job.variations.items():
         for kind, factor in variation.scale.items():

@@ -85,7 +85,7 @@ def open_root(address: Address, between: Callable[[int, int], bytes], size: int)
     kinds = file.classnames() | file.classnames(cycle=False)
     name = _choose_tree([key for key, kind in kinds.items() if kind in _TREES], address.tree)
     source = (_RNTuple if "RNTuple" in kinds[name] else _TTree)(file[name], name)
-    source.file = file
+    source.file, source.is_remote = file, address.is_remote
     source.recorded = str(file[RECORD]) if kinds.get(RECORD) == "TObjString" else None
     return source
 
@@ -142,6 +142,7 @@ def _column(array: ak.Array, name: str) -> Column:
 
 class _Root(Source):
     file: uproot.ReadOnlyDirectory
+    is_remote = False
 
     def __init__(self, events: uproot.TTree, name: str) -> None:
         self._events, self.tree = events, name
@@ -156,6 +157,17 @@ class _Root(Source):
         return self._places
 
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
+        """A local file is read a batch at a time, so that each reuses the memory of the last."""
+        is_one_read = self.is_remote or stop - start <= BATCH
+        for boundary in () if is_one_read else self.boundaries(names):
+            if start + BATCH // 2 < boundary < stop:
+                yield from self._read_at_once(names, start, boundary)
+                start = boundary
+        yield from self._read_at_once(names, start, stop)
+
+    def _read_at_once(
+        self, names: Sequence[str], start: int, stop: int
+    ) -> Iterator[dict[str, Column]]:
         keys = {id(key): key for key, _ in map(self._places.__getitem__, names)}
         arrays = {i: self._array(key, start, stop) for i, key in keys.items()}
         if any(len(array) != stop - start for array in arrays.values()):

@@ -49,22 +49,23 @@ class Checkpoint:
     def save(self) -> None:
         began = time.monotonic()
         packed = {key: tally.packed() for key, tally in self.outcome.tallies.items()}
-        arrays = {f"{key}/{name}": x for key, (_, own) in packed.items() for name, x in own.items()}
         tallies = {key: state for key, (state, _) in packed.items()}
         state = json.dumps([sorted(self.done), self.outcome.failed, self.chosen, tallies])
-        with atomic(self._path) as path, open(path, "wb") as file:
-            np.savez(file, state=np.frombuffer(state.encode(), np.uint8), **arrays)  # type: ignore[arg-type]
+        with atomic(self._path) as path, zipfile.ZipFile(path, "w") as archive:
+            archive.writestr("state", state)
+            for key, (_, arrays) in packed.items():
+                with archive.open(str(key), "w", force_zip64=True) as member:
+                    member.writelines(map(np.ndarray.tobytes, arrays))
         self._due = time.monotonic() + max(_SECONDS, 30.0 * (time.monotonic() - began))
 
     def _load(self) -> None:
         try:
-            with np.load(self._path) as file:
-                done, failed, chosen, tallies = json.loads(file["state"].tobytes())
+            with zipfile.ZipFile(self._path) as archive:
+                done, failed, chosen, tallies = json.loads(archive.read("state"))
                 outcome = ChunkResult(failed={int(key): cause for key, cause in failed.items()})
                 for key, state in tallies.items():
-                    own = (name for name in file if name.startswith(f"{key}/"))
-                    arrays = {name.partition("/")[2]: file[name] for name in own}
-                    outcome.tallies[int(key)] = unpacked(state, arrays)
+                    with archive.open(key) as member:
+                        outcome.tallies[int(key)] = unpacked(state, member)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return  # a damaged ledger only means doing the work again
         self.done, self.outcome, self.chosen = set(done), outcome, chosen

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ..analysis._analysis import Analysis, SimulationSettings
 from ..analysis._sample import SampleSettings, VariationSettings
 from ..common._chain import kinds_of, on_shell
-from ..common._errors import InputError
+from ..common._errors import InputError, listed
 from ..io._address import Address
 from ..io._files import expand, repeats
 from ..io._open import opened
@@ -272,11 +272,19 @@ def _check_samples(plan: Plan, files: dict[int, list[Address]]) -> None:
 def _check_processes(plan: Plan, files: dict[int, list[Address]]) -> None:
     names = [str(dataset.process and dataset.process.name) for dataset in plan.datasets]
     owners = [(names[sample], address) for sample, own in files.items() for address in own]
+    sharing: dict[Address, dict[str, None]] = {}
     for first, second in repeats([address for _, address in owners]):
         (one, address), (two, _) = owners[first], owners[second]
         if one == two:
             raise InputError(f"{address} is given twice for {one}, so its events would count twice")
-        plan.warnings.append(f"{address} stands in both {one} and {two}")
+        sharing.setdefault(address, {}).update(dict.fromkeys([one, two]))
+    for address, (*others, last) in sharing.items():
+        where = (
+            f"each of {listed([*others, last], 4)}"
+            if others[1:]
+            else f"both {others[0]} and {last}"
+        )
+        plan.warnings.append(f"{address} stands in {where}")
     for name, own in zip(names, plan.samples, strict=True):
         first_own = plan.samples[0]
         if different := [

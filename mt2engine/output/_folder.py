@@ -160,8 +160,10 @@ class Folder:
         shutil.rmtree(self.work)
 
     def write_results(self, record: Record) -> None:
-        with atomic(self.path / RESULTS, self.work if self.work.is_dir() else None) as path:
-            path.write_text(json.dumps(record.to_dict(), indent=1, allow_nan=False) + "\n")
+        drafts = self.work if self.work.is_dir() else None
+        with atomic(self.path / RESULTS, drafts) as path, open(path, "w") as file:
+            json.dump(record.to_dict(), file, indent=1, allow_nan=False)
+            file.write("\n")
 
 
 def link_or_copy(source: Path, target: Path) -> None:

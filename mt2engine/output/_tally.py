@@ -1,17 +1,17 @@
 """What any part of a job adds up to: event counts, yields and histograms."""
 
+import io
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import IO
 
 import numpy as np
 
 from ..common._counts import Counts, Cutflow, Flow, Step, Yield
 from ..common._histograms import EventSet, FilledBins, Histograms
 from ..common._json import Json
-
-Packed = tuple[Json, dict[str, np.ndarray]]
 
 
 @dataclass
@@ -105,14 +105,10 @@ class Tally:
                 weight2=square,
             )
 
-    def packed(self) -> Packed:
+    def packed(self) -> tuple[Json, list[np.ndarray]]:
+        """The arrays are not copied: they may fill most of a job's memory."""
         histograms = list(self.each_histogram())
-        arrays = {
-            "places": np.concatenate(
-                [np.empty(0, np.int32), *(x.places for _, _, x in histograms)]
-            ),
-            "sums": np.concatenate([np.empty(0, complex), *(x.sums for _, _, x in histograms)]),
-        }
+        arrays = [array for _, _, bins in histograms for array in (bins.places, bins.sums)]
         state = {
             "flows": [(*key, flow) for key, flow in self.flows.items()],
             "histograms": [
@@ -129,11 +125,13 @@ class Tally:
         }
         return state, arrays
 
-    def __reduce__(self) -> tuple[object, Packed]:
-        return unpacked, self.packed()
+    def __reduce__(self) -> tuple[object, tuple[Json, IO[bytes]]]:
+        state, arrays = self.packed()
+        return unpacked, (state, io.BytesIO(b"".join(map(np.ndarray.tobytes, arrays))))
 
 
-def unpacked(state: Json, arrays: dict[str, np.ndarray]) -> Tally:
+def unpacked(state: Json, arrays: IO[bytes]) -> Tally:
+    """`arrays` gives the bytes of those that `packed` returned, one after another."""
     tally = Tally(
         yields={tuple(key): np.array(sums) for key, sums in state["yields"]},
         generated=Counter(dict(state["generated"])),
@@ -145,11 +143,10 @@ def unpacked(state: Json, arrays: dict[str, np.ndarray]) -> Tally:
     )
     for events, sample, flow in state["flows"]:
         tally.count(EventSet(*events), sample, flow)
-    start = 0
     for events, name, shape, size, entries in state["histograms"]:
-        places, sums = (arrays[part][start : start + size].copy() for part in ("places", "sums"))
+        places = np.frombuffer(arrays.read(4 * size), np.int32, size)
+        sums = np.frombuffer(arrays.read(16 * size), np.complex128, size)
         tally.add_histogram(
             EventSet(*events), name, FilledBins(tuple(shape), places, sums, entries)
         )
-        start += size
     return tally

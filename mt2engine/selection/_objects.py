@@ -202,8 +202,9 @@ def _filtered(
         members_of(scope, others)
     for member in candidates:
         is_kept = _passes(scope, bound, tests, member) & _is_clean(scope, bound, member, cleaners)
-        chosen.put(size.value, member)  # written either way, which spares the CPU a guess
-        size.value += pick(is_kept, 1, 0)
+        with when(is_kept):
+            chosen.put(size.value, member)
+            size.value += 1
     _keep(cells, MemberList(chosen.start, size.value))
 
 
