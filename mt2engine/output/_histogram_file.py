@@ -1,7 +1,8 @@
 """`histograms.root`. A name has one axis in every shard, variation and job, so any add up."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ..common._histograms import EventSet, FilledBins, Folders, Histograms
 from ..common._types import Floats
 from ..variables._binning import BINS, EDGES, ISR_EDGES, SIGNED_EDGES
 from ..variables._histograms import label_of, origin_of, probe_name
+
+_KEY_BYTES = 64  # in a ROOT directory, besides the name
 
 
 def edges_of(name: str, settings: JobSettings) -> Floats:
@@ -41,20 +44,36 @@ def _as_root(label: str, edges: Floats, sums: Floats, entries: float) -> object:
     return to_TH2x(None, "", values, *statistics, variances, *axes)
 
 
+def _histogram(name: str, bins: FilledBins, settings: JobSettings) -> object:
+    sums = bins.dense()
+    if name in settings.variables:
+        return _as_root(name, edges_of(name, settings), sums, bins.entries)
+    sums = np.pad(sums, ((0, 0), (1, 1) if sums.shape[1] > 1 else (0, 0), (1, 1)))
+    return _as_root(label_of(name), origin_of(name) + EDGES, sums, bins.entries)
+
+
 def write_histograms(path: Path, folders: Folders, settings: JobSettings) -> None:
+    """A folder has room for its keys from the start: uproot slows with each one that it moves."""
     import uproot
 
+    by_path = {PurePosixPath(events.path): histograms for events, histograms in folders.items()}
+    room = Counter({folder: _room_for(histograms) for folder, histograms in by_path.items()})
+    inner = sorted({x for folder in by_path for x in (folder, *folder.parents) if x.name})
+    for folder in inner:
+        room[folder.parent] += _room_for([folder.name, folder.name])  # it is the title too
     with uproot.recreate(path, compression=uproot.ZLIB(1)) as file:
-        for events in sorted(folders, key=lambda events: events.path):
-            for name, bins in sorted(folders[events].filled.items()):
-                sums = bins.dense()
-                if name in settings.variables:
-                    label, edges = name, edges_of(name, settings)
-                else:
-                    label, edges = label_of(name), origin_of(name) + EDGES
-                    sums = np.pad(sums, ((0, 0), (1, 1) if sums.shape[1] > 1 else (0, 0), (1, 1)))
-                key = f"{events.path}/{name}".lstrip("/")
-                file[key] = _as_root(label, edges, sums, bins.entries)
+        made = {PurePosixPath(): file}
+        for folder in inner:
+            made[folder] = made[folder.parent].mkdir(
+                folder.name, initial_directory_bytes=room[folder] + _KEY_BYTES
+            )
+        for folder, histograms in sorted(by_path.items()):
+            named = sorted(histograms.filled.items())
+            made[folder].update((name, _histogram(name, bins, settings)) for name, bins in named)
+
+
+def _room_for(names: Iterable[str]) -> int:
+    return sum(_KEY_BYTES + len(name.encode()) for name in names)
 
 
 def _event_sets(settings: JobSettings) -> Iterator[EventSet]:
