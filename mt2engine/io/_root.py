@@ -13,8 +13,10 @@ import uproot
 from uproot.source.chunk import Chunk
 
 from ..common._errors import InputError, listed, nearest
+from ..common._types import Integers
 from ._address import Address
-from ._source import BATCH, BadFile, Column, NotNumbers, Source, column_name
+from ._baskets import PlainBranch
+from ._source import BATCH, BadFile, Column, NotNumbers, Source, column_name, in_batches
 
 RECORD = "mt2engine"  # the key under which a simulated file describes itself
 _TREES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
@@ -159,29 +161,22 @@ class _Root(Source):
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
         """A local file is read a batch at a time, so that each reuses the memory of the last."""
         is_one_read = self.is_remote or stop - start <= BATCH
-        for boundary in () if is_one_read else self.boundaries(names):
-            if start + BATCH // 2 < boundary < stop:
-                yield from self._read_at_once(names, start, boundary)
-                start = boundary
-        yield from self._read_at_once(names, start, stop)
+        inside = [] if is_one_read else [x for x in self.boundaries(names) if start < x < stop]
+        for end in (*inside, stop):
+            if end == stop or end - start > BATCH // 2:
+                yield from in_batches(self._columns(names, start, end), end - start)
+                start = end
 
-    def _read_at_once(
-        self, names: Sequence[str], start: int, stop: int
-    ) -> Iterator[dict[str, Column]]:
+    def _columns(self, names: Sequence[str], start: int, stop: int) -> dict[str, Column]:
         keys = {id(key): key for key, _ in map(self._places.__getitem__, names)}
         arrays = {i: self._array(key, start, stop) for i, key in keys.items()}
         if any(len(array) != stop - start for array in arrays.values()):
             raise ValueError("a column has fewer entries than the tree")
-        columns = {
-            name: arrays[id(key)][path] if path else arrays[id(key)]
+        return {
+            name: _column(arrays[id(key)][path] if path else arrays[id(key)], name)
             for name in names
             for key, path in [self._places[name]]
         }
-        for first in range(0, stop - start, BATCH):
-            yield {
-                name: _column(array[first : first + BATCH] if len(array) > BATCH else array, name)
-                for name, array in columns.items()
-            }
 
     def total(self, name: str) -> float:
         kinds = self.file.classnames(cycle=False)
@@ -203,6 +198,21 @@ class _TTree(_Root):
     def __init__(self, events: uproot.TTree, name: str) -> None:
         super().__init__(events, name)
         self._add(events, "")
+        self._plain = dict[str, PlainBranch | None]()
+
+    def _columns(self, names: Sequence[str], start: int, stop: int) -> dict[str, Column]:
+        """uproot joins the requests to a server, so it reads all of a remote file."""
+        counted: dict[object, tuple[Integers, int]] = {}
+        columns: dict[str, Column | None] = {}
+        for name in () if self.is_remote else names:
+            if name not in self._plain:
+                self._plain[name] = PlainBranch.of(self._places[name][0])
+            if branch := self._plain[name]:
+                columns[name] = branch.read(start, stop, counted)
+        others = super()._columns(
+            [name for name in names if columns.get(name) is None], start, stop
+        )
+        return {name: columns.get(name) or others[name] for name in names}
 
     def _add(self, parent: uproot.TTree | uproot.TBranch, prefix: str) -> None:
         for branch in parent.branches:

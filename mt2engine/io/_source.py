@@ -71,6 +71,25 @@ class Column(NamedTuple):
         return self.single(name).values
 
 
+def in_batches(columns: dict[str, Column], entries: int) -> Iterator[dict[str, Column]]:
+    if entries <= BATCH:
+        yield columns
+        return
+    starts = dict.fromkeys(columns, 0)
+    for first in range(0, entries, BATCH):
+        batch = {}
+        for name, (stored, counts, missing, fixed) in columns.items():
+            counts = None if counts is None else counts[first : first + BATCH]
+            part = slice(
+                starts[name], starts[name] + (BATCH if counts is None else int(counts.sum()))
+            )
+            batch[name] = Column(
+                stored[part], counts, None if missing is None else missing[part], fixed
+            )
+            starts[name] = part.stop
+        yield batch
+
+
 def column_name(*path: str) -> str:
     return _WRAPPERS.sub("", ".".join(part for part in path if part))
 
