@@ -13,6 +13,7 @@ from ._program import ADDRESS, BYTES, INDEX, Instruction, Kind, Routine, recordi
 from ._values import Value, as_value
 
 Address = int  # what a `Value` of that kind stands in for; adding to it counts bytes
+_AHEAD = 256  # bytes: four cache lines
 
 
 def load(address: Address, kind: Kind, width: int = 0) -> Any:
@@ -54,6 +55,12 @@ class Array:
 
     def __getitem__(self, index: int) -> Any:
         return load(self.start + index * BYTES[self.kind], self.kind)
+
+    def streamed(self, index: int) -> Any:
+        """Load one, and prefetch a later one: the CPU loses track of so many arrays."""
+        ahead = self.start + (index * BYTES[self.kind] + _AHEAD)
+        Instruction("prefetch", None, 1, (cast(Value, ahead),), _AHEAD)
+        return self[index]
 
     def __setitem__(self, index: int, x: object) -> None:
         store(self.start + index * BYTES[self.kind], x, self.kind)

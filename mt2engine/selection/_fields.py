@@ -64,7 +64,9 @@ def as_stored(scope: Scope, node: tree.Node, half: int | None = None) -> float:
     """Return the value of a node that `is_stored`, which may be `TOO_LONG`."""
     match node:
         case tree.ColumnValue(name, index):
-            value = Array(scope.row.input(EventColumn(name, index, half)), DOUBLE)[scope.row.event]
+            value = Array(scope.row.input(EventColumn(name, index, half)), DOUBLE).streamed(
+                scope.row.event
+            )
             return met.column_under_scale(scope, name, index, value)
         case tree.FieldValue(tree.RankedMember() | tree.LoopMember() as vector, name):
             return _stored_field(scope, vector.collection, member_of(scope, vector), name, half)

@@ -62,7 +62,7 @@ def stored(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
     def read(scope: Scope, cells: Cells) -> None:
         row, selection, form = scope.row, scope.selection, tuple(bound.coordinates)
         offsets = Array(row.input(OfMembers(bound.name, Aspect.OFFSETS)), INDEX)
-        start, first = cells.room(bound.name, records.RECORD_WORDS), offsets[row.event]
+        start, first = cells.room(bound.name, records.RECORD_WORDS), offsets.streamed(row.event)
         count, is_met = offsets[row.event + 1] - first, bound.name == selection.layout.met
         needed = FARTHEST if is_met else selection.needed.get(bound.name, 0)
         call(

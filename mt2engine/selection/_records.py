@@ -204,7 +204,9 @@ def reader(form: Form, units: str) -> Routine:
         filled_until = Variable(0)
         for place in counting(0, count):
             record, at = record_at(records, place), first + place
-            stored = {name: Array(x, DOUBLE)[at] for name, x in zip(form, columns, strict=True)}
+            stored = {
+                name: Array(x, DOUBLE).streamed(at) for name, x in zip(form, columns, strict=True)
+            }
             fault, of_pt = _faults(stored)
             values = _first_values(stored, units)
             write(record, values | {"fault": fault})
