@@ -1,0 +1,232 @@
+"""Random searches, and a plain evaluator of them that takes one event at a time.
+
+Each expression comes with a second spelling, and with a Python function that has its meaning. There
+a missing value is an exception, and M_T2 is that of the `mt2` package.
+"""
+
+import math
+from types import SimpleNamespace
+
+import awkward as ak
+import numpy as np
+from mt2 import mt2
+
+FIELDS = {
+    "Lepton": ("pt", "eta", "phi", "mass", "charge"),
+    "Jet": ("pt", "eta", "phi", "mass", "tag"),
+}
+MISSING = (IndexError, ValueError)  # a member that is not there, and the extreme of nothing
+
+
+def random_events(seed, size=400):
+    rng = np.random.default_rng(seed)
+
+    def member():
+        return {
+            "pt": 10 + rng.exponential(40),
+            "eta": rng.normal(0, 1.3),
+            "phi": rng.uniform(-3.14, 3.14),
+            "mass": rng.uniform(0, 8),
+            "charge": int(rng.choice([-1, 1])),
+            "tag": rng.uniform(),
+        }
+
+    def event():
+        leptons, jets = ([member() for _ in range(rng.integers(*n))] for n in ((1, 4), (0, 6)))
+        if jets and rng.uniform() < 0.3:  # a lepton that is listed as a jet too
+            jets[0] |= {"eta": leptons[0]["eta"] + 0.05, "phi": leptons[0]["phi"]}
+        for jet in jets:
+            jet["pt_smeared"] = jet["pt"] * rng.uniform(0.8, 1.2)
+        met = {"MET_pt": rng.exponential(80), "MET_phi": rng.uniform(-3.14, 3.14)}
+        return {"Lepton": leptons, "Jet": jets, "genWeight": rng.normal(1, 0.6), **met}
+
+    return [event() for _ in range(size)]
+
+
+def write(path, events):
+    columns = {name: [e[name] for e in events] for name in ("MET_pt", "MET_phi", "genWeight")}
+    for kind, fields in {**FIELDS, "Jet": (*FIELDS["Jet"], "pt_smeared")}.items():
+        columns |= {f"{kind}_{f}": [[x[f] for x in e[kind]] for e in events] for f in fields}
+    ak.to_parquet(ak.Array(columns), path)
+    return path
+
+
+def momentum(*members):
+    rows = [
+        (
+            pt * math.cos(x["phi"]),
+            pt * math.sin(x["phi"]),
+            pt * math.sinh(x["eta"]),
+            math.hypot(pt * math.cosh(x["eta"]), x["mass"]),
+        )
+        for x in members
+        for pt in [x["pt"]]
+    ]
+    return np.sum(rows, axis=0)
+
+
+def mass(*members):
+    *p, energy = momentum(*members)
+    return math.sqrt(max(energy**2 - np.dot(p, p), 0))
+
+
+def dphi(a, b):
+    return abs(math.remainder(a["phi"] - b["phi"], math.tau))
+
+
+def dr(a, b):
+    return math.hypot(a["eta"] - b["eta"], dphi(a, b))
+
+
+def stransverse(one, two, met):
+    legs = (x for leg in (one, two) for x in (mass(*leg), *momentum(*leg)[:2]))
+    return float(mt2(*legs, *momentum(met)[:2], 0, 0))
+
+
+VALUES = [
+    ("met", "MET_pt", lambda e: e.met["pt"]),
+    ("MET[0].pt", "hypot(met.px, met.py)", lambda e: e.met["pt"]),
+    ("lepton[0].pt", "max(l.pt for l in lepton)", lambda e: e.lepton[0]["pt"]),
+    ("jet[1].pt", "pt(jet[1])", lambda e: e.jet[1]["pt"]),
+    ("25 * jet.count", "sum(25 for j in jet)", lambda e: 25 * len(e.jet)),
+    ("60 * bjet.count", "sum(60 for j in jet if j.tag > 0.5)", lambda e: 60 * len(e.bjet)),
+    (
+        "sum(j.pt for j in jet)",
+        "sum(j.pt for j in jet[:99])",
+        lambda e: sum(j["pt"] for j in e.jet),
+    ),
+    ("mass(lepton[0], lepton[1])", "lepton.pair_mass", lambda e: mass(e.lepton[0], e.lepton[1])),
+    ("40 * dphi(met, jet[0])", "40 * dphi(jet[0], MET[0])", lambda e: 40 * dphi(e.met, e.jet[0])),
+    (
+        "40 * min(dr(l, j) for l, j in pairs(lepton, jet))",
+        "min(40 * dr(j, l) for j in jet for l in lepton)",
+        lambda e: 40 * min(dr(a, b) for a in e.lepton for b in e.jet),
+    ),
+    (
+        "mt2(lepton[0], lepton[1], met)",
+        "mt2(lepton[1], lepton[0], MET[0], 0)",
+        lambda e: stransverse([e.lepton[0]], [e.lepton[1]], e.met),
+    ),
+    (
+        "min(mt2(lepton[0] + a, b, met) for a, b in pairs(jet))",
+        "-max(-mt2(b, a + lepton[0], met) for a, b in pairs(jet))",
+        lambda e: min(
+            stransverse([e.lepton[0], a], [b], e.met) for a in e.jet for b in e.jet if a is not b
+        ),
+    ),
+]
+
+
+def value_of(function, objects):
+    try:
+        return function(objects)
+    except MISSING:
+        return math.nan
+
+
+class RandomSearch:
+    def __init__(self, rng):
+        self.lepton_pt, self.jet_pt = rng.choice([12, 20]), rng.choice([20, 30, 40])
+        self.cuts = [(x, rng.uniform(5, 45)) for x in rng.sample(VALUES, rng.randrange(3))]
+        self.region_cuts = [(x, rng.uniform(20, 70)) for x in rng.sample(VALUES, 2)]
+        self.variables = {f"x{k}": x for k, x in enumerate(rng.sample(VALUES, 2))}
+        self.weighs_jets = rng.random() < 0.5
+        self.variations = {
+            "jets": {"scale": {"jet": rng.uniform(1.02, 1.3)}},
+            "leptons": {"scale": {"lepton": rng.uniform(0.7, 0.98), "met": 1.1}},
+            "smeared": {"columns": {"Jet_pt": "Jet_pt_smeared"}},
+            "both": {"columns": {"Jet_pt": "Jet_pt_smeared"}, "scale": {"jet": 0.9}},
+        }
+
+    def analysis(self, path, spelling):
+        def texts(cuts):
+            return [
+                f"{x[0]} > {low}" if spelling == 0 else f"not {low} >= {x[1]}" for x, low in cuts
+            ]
+
+        jet_cuts = (
+            f"pt > {self.jet_pt} and abs(eta) < 2",
+            f"-2 < self.eta < 2 and pt(self) > {self.jet_pt}",
+        )
+        return {
+            "files": str(path),
+            "weight": "genWeight" + " * prod(0.5 + j.tag for j in jet)" * self.weighs_jets,
+            "cuts": texts(self.cuts),
+            "objects": {
+                "lepton": {"collection": "Lepton", "cut": f"pt > {self.lepton_pt}"},
+                "jet": {"collection": "Jet", "cut": jet_cuts[spelling], "clean": ["lepton"]},
+                "bjet": {"collection": "jet", "cut": "tag > 0.5"},
+            },
+            "variables": {name: x[spelling] for name, x in self.variables.items()},
+            "regions": {
+                "outer": {"cuts": texts(self.region_cuts[:1])},
+                "inner": {
+                    "within": "outer",
+                    "cuts": texts(self.region_cuts[1:]),
+                    "bins": {"x0": [10.5, 60.5, 300.5]},
+                },
+            },
+            "variations": self.variations,
+        }
+
+    def _leptons(self, event):
+        return [x for x in event["Lepton"] if x["pt"] > self.lepton_pt]
+
+    def changed(self, event, scale=(), columns=()):
+        """Return the event as a file would have it after a variation."""
+        if columns:
+            event = event | {"Jet": [x | {"pt": x["pt_smeared"]} for x in event["Jet"]]}
+        scale, leptons = dict(scale), self._leptons(event)
+
+        def scaled(x, factor):
+            return x | {"pt": factor * x["pt"], "mass": factor * x["mass"]}
+
+        after = {
+            "Lepton": [scaled(x, scale.get("lepton", 1)) for x in event["Lepton"]],
+            "Jet": [
+                scaled(x, scale.get("jet", 1) if _is_clean(x, leptons) else 1) for x in event["Jet"]
+            ],
+        }
+        met = event["MET_pt"] * np.exp(1j * event["MET_phi"])
+        for kind, members in after.items():
+            for old, new in zip(event[kind], members, strict=True):
+                met -= (new["pt"] - old["pt"]) * np.exp(1j * old["phi"])
+        return event | after | {"MET_pt": scale.get("met", 1) * abs(met), "MET_phi": np.angle(met)}
+
+    def objects(self, event):
+        leptons = self._leptons(event)
+        jets = [
+            x
+            for x in event["Jet"]
+            if x["pt"] > self.jet_pt and abs(x["eta"]) < 2 and _is_clean(x, leptons)
+        ]
+        leptons, jets = (sorted(x, key=lambda member: -member["pt"]) for x in (leptons, jets))
+        met = {"pt": event["MET_pt"], "phi": event["MET_phi"], "eta": 0, "mass": 0}
+        return SimpleNamespace(
+            lepton=leptons, jet=jets, bjet=[x for x in jets if x["tag"] > 0.5], met=met
+        )
+
+    def evaluate(self, events):
+        """Return [events, Σw] after each cut and in each bin, and the used events' values."""
+        left, yields, values = np.zeros((len(self.cuts) + 1, 2)), {}, []
+        for event in events:
+            objects = self.objects(event)
+            factors = [0.5 + jet["tag"] for jet in objects.jet] if self.weighs_jets else []
+            sums = np.array([1, event["genWeight"] * math.prod(factors)])
+            passes, (outer, inner) = (
+                [value_of(x[2], objects) > low for x, low in cuts]
+                for cuts in (self.cuts, self.region_cuts)
+            )
+            left[: [*passes, False].index(False) + 1] += sums
+            row = [value_of(x[2], objects) for x in self.variables.values()]
+            if all(passes) and not np.isnan(row).any():
+                values.append(row)
+                bins = [("outer", 0)] * int(outer) + [("inner", int(row[0] >= 60.5))] * int(
+                    outer and inner and 10.5 <= row[0] < 300.5
+                )
+                yields |= {key: yields.get(key, 0) + sums for key in bins}
+        return left, yields, np.reshape(values, (-1, len(self.variables)))
+
+
+def _is_clean(jet, leptons):
+    return all(dr(jet, lepton) > 0.4 for lepton in leptons)
