@@ -20,6 +20,11 @@ def load(address: Address, kind: Kind, width: int = 0) -> Any:
     return Value("load", kind, width, (cast(Value, address),))
 
 
+def load_constant(address: Address, kind: Kind) -> Any:
+    """Load what no routine changes, so that the compiler may keep it in a register."""
+    return Value("load", kind, 0, (cast(Value, address),), True)
+
+
 def store(address: Address, x: object, kind: Kind, width: int = 0) -> None:
     Instruction("store", None, width, (cast(Value, address), as_value(x, kind, width)))
 

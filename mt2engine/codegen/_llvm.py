@@ -148,7 +148,10 @@ class Lowering:
 
     def _load(self, own: Instruction, address: ir.Value) -> ir.Value:
         cell = self.builder.bitcast(address, _type(own.kind, own.width).as_pointer())
-        return self.builder.load(cell, align=1)
+        value = self.builder.load(cell, align=1)
+        if own.detail:
+            value.set_metadata("invariant.load", self.builder.module.add_metadata([]))
+        return value
 
     def _store(self, own: Instruction, address: ir.Value, x: ir.Value) -> None:
         cell = self.builder.bitcast(address, x.type.as_pointer())
@@ -204,7 +207,8 @@ def define(module: ir.Module, routine: Routine) -> ir.Function:
         kind = ir.FunctionType(TYPES[routine.result], [TYPES[own] for own in routine.parameters])
         function = ir.Function(module, kind, name)
         function.linkage = "internal"
-        function.attributes.add("noinline")
+        if not routine.may_be_inlined:
+            function.attributes.add("noinline")
         function.attributes.add("nounwind")
         lowering = Lowering(ir.IRBuilder(function.append_basic_block()), function.args)
         body, result = routine.traced

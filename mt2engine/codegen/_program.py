@@ -12,7 +12,8 @@ doubles; only the back end knows W.
 | `convert`, `bitcast`, `splat` | a number, which takes the result's kind or width |
 | `mask`, `lane_count` | flags, which become an integer's bits. ; a width |
 | `stack`, `table` | ; a size in bytes, or constant singles. Both give an address |
-| `offset`, `load`, `store`, `prefetch` | an address; then a count of bytes, or what to store |
+| `offset`, `load`, `store`, `prefetch` | an address; then a count of bytes, or what to store. |
+| `load` of memory that never changes | an address; True |
 | `call` | arguments; a `Routine`, or the name of a C function. With neither, the address first |
 | `when`, `repeat`, `leave_unless` | a flag, and a `body`; only a `body`; a flag |
 | `stage` | ; a width. A mark for `_stages` |
@@ -36,7 +37,7 @@ class Kind(enum.Enum):
 
 
 FLAG, WORD, INDEX, SINGLE, DOUBLE, ADDRESS = Kind
-BYTES = {WORD: 4, SINGLE: 4, INDEX: 8, DOUBLE: 8, ADDRESS: 8}
+BYTES = {FLAG: 1, WORD: 4, SINGLE: 4, INDEX: 8, DOUBLE: 8, ADDRESS: 8}
 _EFFECTS = frozenset({"store", "prefetch", "call", "when", "repeat", "leave_unless"})
 _open = threading.local()
 
@@ -107,7 +108,9 @@ class Routine:
         parameters: Sequence[Kind],
         result: Kind | None,
         trace: Callable[[], Instruction | None],
+        may_be_inlined: bool = False,
     ) -> None:
+        self.may_be_inlined = may_be_inlined
         self.name, self.parameters, self.result, self._trace = name, parameters, result, trace
 
     @functools.cached_property

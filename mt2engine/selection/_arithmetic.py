@@ -108,6 +108,4 @@ REDUCTIONS: dict[str, tuple[float, Callable[[float, float], float]]] = {
     "max": (-math.inf, maximum),
     "sum": (0.0, operator.add),
     "prod": (1.0, operator.mul),
-    "any": (0.0, lambda a, b: Truth.of(a).either(Truth.of(b)).number),
-    "all": (1.0, lambda a, b: Truth.of(a).both(Truth.of(b)).number),
 }

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 from typing import cast
 
 from ..codegen._flow import Array, Variable, when
-from ..codegen._program import DOUBLE
-from ..codegen._values import Numbers, as_value, double, pick, sqrt, unless
+from ..codegen._program import DOUBLE, FLAG
+from ..codegen._values import Numbers, as_value, double, flag, pick, sqrt, unless
 from ..kernel import _four_vectors as formulas
 from ..language import _tree as tree
 from ..language._tree import SIGN, Node, NumberNode, VectorNode
@@ -91,6 +91,8 @@ def truth(scope: Scope, node: NumberNode) -> Truth:
     match node:
         case tree.Operation("and" | "or" as name, operands):
             return _logic(scope, name == "and", cast(Sequence[NumberNode], operands))
+        case tree.Reduction("any" | "all") if scope.members:
+            return _quantified(scope, node)
         case tree.Operation("not", (NumberNode() as operand,)):
             return truth(scope, operand).negated
         case tree.Operation("defined", (operand,)):
@@ -107,10 +109,10 @@ def _logic(scope: Scope, is_and: bool, operands: Sequence[NumberNode]) -> Truth:
     result = truth(scope, operands[0])
     for operand in operands[1:]:
         if any(isinstance(node, _COSTLY) for node in tree.walk(operand)):
-            value = Variable(math.nan, DOUBLE)
+            is_true, is_false = Variable(False, FLAG), Variable(False, FLAG)
             with when(unless(result.is_false if is_and else result.is_true)):
-                value.value = truth(scope, operand).number
-            other = Truth.of(value.value)
+                is_true.value, is_false.value = truth(scope, operand)
+            other = Truth(is_true.value, is_false.value)
         else:
             other = truth(scope, operand)
         result = result.both(other) if is_and else result.either(other)
@@ -247,7 +249,23 @@ def _over_a_loop(scope: Scope, node: tree.Reduction | tree.VectorTotal) -> Numbe
     return _shared(scope, node, _size_of(node), lambda scope: _reduced(scope, node))
 
 
+def _quantified(scope: Scope, node: tree.Reduction) -> Truth:
+    """`any` and `all` follow `or` and `and`."""
+    is_any = node.name == "any"
+    is_true, is_false = Variable(not is_any, FLAG), Variable(is_any, FLAG)
+
+    def take(one: Truth) -> None:
+        so_far = Truth(is_true.value, is_false.value)
+        is_true.value, is_false.value = so_far.either(one) if is_any else so_far.both(one)
+
+    for inner in iterate(scope, node.loop, lambda: take(Truth(flag(False), flag(False)))):
+        take(truth(inner, node.element))
+    return Truth(is_true.value, is_false.value)
+
+
 def _reduced(scope: Scope, node: tree.Reduction | tree.VectorTotal) -> Numbers:
+    if isinstance(node, tree.Reduction) and node.name not in REDUCTIONS:
+        return (_quantified(scope, node).number,)
     name = node.name if isinstance(node, tree.Reduction) else "sum"
     (start, combine), count = REDUCTIONS[name], Variable(0)
     totals = [Variable(start, DOUBLE) for _ in range(_size_of(node))]

@@ -8,7 +8,7 @@ so it is worked out at most once for an event, and only if some row needs it.
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar, cast
 
-from ..codegen._flow import Address, Array, call, load, when
+from ..codegen._flow import Address, Array, call, load_constant, when
 from ..codegen._program import ADDRESS, BYTES, DOUBLE, INDEX, Body, Kind, Routine, open_bodies
 from ..codegen._values import Value, pick
 from ._inputs import IsVaried, Literal, LoopInput, Room, ScaleFactor, Setting
@@ -54,7 +54,7 @@ class Registry:
             return trace(rows[0], *others)
 
         self._routines += 1
-        routine = Routine(f"part{self._routines}", kinds, result, body)
+        routine = Routine(f"part{self._routines}", kinds, result, body, may_be_inlined=True)
         routine.traced  # noqa: B018
         return routine, frozenset(rows[0].touched)
 
@@ -107,7 +107,7 @@ class Row:
         return self.registry.slots.setdefault(key, len(self.registry.slots))
 
     def input(self, key: LoopInput, kind: Kind = ADDRESS) -> Any:
-        return load(self._table + self.slot_of(key) * WORD, kind)
+        return load_constant(self._table + self.slot_of(key) * WORD, kind)
 
     def literal(self, value: float) -> float:
         return cast(float, self.input(Literal(value), DOUBLE))

@@ -11,7 +11,16 @@ from ..codegen._values import Numbers, as_value, flag, larger, pick, smaller, sq
 from ..kernel._four_vectors import delta_r_squared, momentum_squared, pt_of
 from ..kernel._hemispheres import JET_WORDS, group, jet_row
 from ..language._properties import conjuncts, ignores_the_scale
-from ..language._tree import FARTHEST, KINEMATICS, SELF, Members, NumberNode, Operation
+from ..language._tree import (
+    FARTHEST,
+    KINEMATICS,
+    SELF,
+    Iteration,
+    Members,
+    NumberNode,
+    Operation,
+    walk,
+)
 from ..layouts._binding import BoundObject, check_nesting
 from ..layouts._particles import unknown_visibility
 from . import _inputs as inputs
@@ -198,7 +207,8 @@ def _filtered(
     cleaners: Sequence[str],
 ) -> None:
     chosen, size = MemberList(cells.room(bound.name, records.ENTRY_WORDS), 0), Variable(0)
-    for others in cleaners:  # so that no pass through the loop asks for them again
+    looped = [x.members.name for test in tests for x in walk(test) if isinstance(x, Iteration)]
+    for others in (*cleaners, *looped):  # so that no pass through the loop asks for them again
         members_of(scope, others)
     for member in candidates:
         is_kept = _passes(scope, bound, tests, member) & _is_clean(scope, bound, member, cleaners)
