@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .vectors._relatives import M2Momenta, m2, m2_momenta, mct, mt2w
     from .vectors._subsystem import subsystem_mt2, subsystem_mt2_perp
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "CFunction",

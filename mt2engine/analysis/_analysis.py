@@ -11,6 +11,7 @@ from ._settings import FitSettings, Mass, Positive, Settings
 
 MAX_TEST_MASSES = 200
 MAX_BINS = 100_000
+SUM_OF_THE_EVENTS = "events"  # as a sum_of_weights
 
 
 class SimulationSettings(FileSettings):
@@ -37,17 +38,24 @@ class ProcessSettings(FileSettings):
     cross_section: Positive | None = None
     """In pb. An event weighs `weight` × 1000 × luminosity × cross section / sum of weights."""
     sum_of_weights: float | str | None = None
-    """A number, or `TREE.branch` summed over the files that count. By default, the generator's
-    weight summed over all events read."""
+    """A number; `TREE.branch` or a histogram's bin `NAME[1]`, over the files that count; or
+    `"events"` for the generator's weight over the events read. By default, what the files record,
+    or else that of the events."""
+
+    @property
+    def sums_its_events(self) -> bool:
+        return self.sum_of_weights in (None, SUM_OF_THE_EVENTS)
 
 
 class VariableSettings(Settings):
     """A column, a histogram and a plot. Its expression may stand for the whole table."""
 
     value: Text
-    """An expression. An event in which it is missing is dropped and counted."""
+    """An expression."""
     bins: list[float] | None = Field(default=None, min_length=2, max_length=MAX_BINS)
     """The finite edges of its histogram. By default, fine ones that suit any scale."""
+    required: bool = True
+    """An event that lacks it is dropped and counted. With `false` it stays, with a null."""
 
 
 def _as_table(value: object) -> object:

@@ -1,15 +1,17 @@
 """Names that clash with a file's, and settings that are valid but are probably not meant."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator
 
-from ..common._errors import InputError
+from ..common._errors import InputError, listed
 from ..common._names import is_of_a_chain
-from ._analysis import JobSettings
+from ._analysis import Analysis, JobSettings
 from ._parsing import OWN_COLUMNS
 from ._sample import SampleSettings
 
 _MB_OF_A_DEFAULT_AXIS = 0.048  # in histograms.root, most of it the edges of 13,314 bins
 _LARGE_MB = 100
+_SURELY_INVERSE_PB = 10_000.0  # the HL-LHC will collect 3,000 fb⁻¹
 
 
 def check_clashes(columns: Collection[str], settings: SampleSettings, job: JobSettings) -> None:
@@ -23,7 +25,33 @@ def check_clashes(columns: Collection[str], settings: SampleSettings, job: JobSe
             raise InputError(f"cannot carry {name!r}: the output already has such a column")
 
 
-def likely_slips(job: JobSettings) -> Iterator[str]:
+def _of_the_normalisation(job: Analysis) -> Iterator[str]:
+    if (job.luminosity or 0.0) >= _SURELY_INVERSE_PB:
+        yield f"the luminosity is in fb⁻¹, and {job.luminosity:g} looks like pb⁻¹"
+    entries = Counter((x.name, x.cross_section) for x in job.processes if x.cross_section)
+    for (name, cross_section), count in entries.items():
+        if count > 1:
+            yield (
+                f"{count} entries of {name} have the cross section {cross_section:g} pb, and add"
+                f" up to {count} times that: list the files of one sample, and of its extensions,"
+                " in one entry"
+            )
+    replacing = [name for name, variation in job.variations.items() if variation.weight]
+    reweighted = {
+        x.name: None
+        for x in job.processes
+        if x.role != "data" and x.weight not in (None, job.weight)
+    }
+    if replacing and reweighted:
+        yield (
+            f"the weight of the variations {listed(replacing, 4)} also takes the place of the own"
+            f" weight of {listed(reweighted, 4)}, whose factors are then lost: use reweight to"
+            " keep them"
+        )
+
+
+def likely_slips(job: Analysis) -> Iterator[str]:
+    yield from _of_the_normalisation(job)
     if "cuts" in job.variables:
         yield (
             "variables.cuts is a variable, and cuts nothing: as a setting, move it above the first"

@@ -1,9 +1,8 @@
 """TTrees and RNTuples, through uproot."""
 
-import math
 import queue
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,10 +12,19 @@ import uproot
 from uproot.source.chunk import Chunk
 
 from ..common._errors import InputError, listed, nearest
-from ..common._types import Integers
+from ..common._types import Floats, Integers
 from ._address import Address
 from ._baskets import PlainBranch
-from ._source import BATCH, BadFile, Column, NotNumbers, Source, column_name, in_batches
+from ._source import (
+    BATCH,
+    SPEAKS_OF_SUMS,
+    BadFile,
+    Column,
+    NotNumbers,
+    Source,
+    column_name,
+    in_batches,
+)
 
 RECORD = "mt2engine"  # the key under which a simulated file describes itself
 _TREES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
@@ -24,6 +32,8 @@ _BOOKKEEPING = re.compile(
     r"runs|luminosityblocks|parametersets|parentage|sumweights|.*meta_?data|pool|##", re.IGNORECASE
 )
 _BESIDE_RECO = {"truth", "particleLevel"}  # the other trees of an ATLAS ntuple
+_NEVER_EVENTS = {"Runs", "LuminosityBlocks", "MetaData", "ParameterSets", "Parentage", "sumWeights"}
+_NUMBERS = ("TH1", "TParameter")
 _GAP, _LARGEST, _AT_ONCE = 1 << 15, 1 << 23, 8  # for joining the requests to a server
 
 
@@ -85,11 +95,28 @@ def open_root(address: Address, between: Callable[[int, int], bytes], size: int)
     if size < file.file.fEND:
         raise BadFile(f"the file is truncated, at {size} of {file.file.fEND} bytes")
     kinds = file.classnames() | file.classnames(cycle=False)
-    name = _choose_tree([key for key, kind in kinds.items() if kind in _TREES], address.tree)
-    source = (_RNTuple if "RNTuple" in kinds[name] else _TTree)(file[name], name)
+    trees, source = [key for key, kind in kinds.items() if kind in _TREES], _RootFile()
+    if not _has_only_bookkeeping(kinds, address.tree):
+        name = _choose_tree(trees, address.tree)
+        source = (_RNTuple if "RNTuple" in kinds[name] else _TTree)(file[name], name)
     source.file, source.is_remote = file, address.is_remote
+    source.kinds = {key: kind for key, kind in kinds.items() if ";" not in key}
     source.recorded = str(file[RECORD]) if kinds.get(RECORD) == "TObjString" else None
     return source
+
+
+def _has_only_bookkeeping(kinds: Mapping[str, str], wanted: str | None) -> bool:
+    trees = {key for key, kind in kinds.items() if kind in _TREES and ";" not in key}
+    sums = (
+        key
+        for key, kind in kinds.items()
+        if kind.startswith(_NUMBERS) and SPEAKS_OF_SUMS.search(key)
+    )
+    return (
+        trees <= _NEVER_EVENTS
+        and (wanted or "").strip("/") not in kinds
+        and bool(trees or any(sums))
+    )
 
 
 def _choose_tree(with_cycles: list[str], wanted: str | None) -> str:
@@ -142,10 +169,67 @@ def _column(array: ak.Array, name: str) -> Column:
     return Column(np.ma.getdata(values), counts, missing, fixed)
 
 
-class _Root(Source):
+class _RootFile(Source):
+    """On its own, it stands for a file that has only bookkeeping: no event passed its skim."""
+
     file: uproot.ReadOnlyDirectory
+    kinds: Mapping[str, str]  # the class of each of its objects
     is_remote = False
 
+    @property
+    def entries(self) -> int:
+        return 0
+
+    @property
+    def columns(self) -> Collection[str]:
+        return ()
+
+    def boundaries(self, names: Sequence[str]) -> list[int]:
+        return [0]
+
+    def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
+        return iter(())
+
+    def _tree(self, name: str) -> "_Root":
+        return (_RNTuple if "RNTuple" in self.kinds[name] else _TTree)(self.file[name], name)
+
+    def bookkeeping(self) -> list[str]:
+        names = []
+        for name, kind in self.kinds.items():
+            if kind in _TREES and name != self.tree and SPEAKS_OF_SUMS.search(name):
+                names += [f"{name}.{branch}" for branch in self._tree(name).columns]
+            elif kind.startswith(_NUMBERS):
+                names.append(name)
+        return names
+
+    def beside(self, name: str) -> Floats:
+        if self.kinds.get(name, "").startswith(_NUMBERS):
+            stored = self.file[name]
+            return np.array(stored.values() if hasattr(stored, "values") else [stored.value], float)
+        trees = [key for key, kind in self.kinds.items() if kind in _TREES]
+        if (tree := next((key for key in trees if name.startswith(f"{key}.")), None)) is None:
+            if (
+                not self.entries
+                and "." in name
+                and not SPEAKS_OF_SUMS.search(name.partition(".")[0])
+            ):
+                return np.empty(0)  # the tree of events, which it lacks
+            known = [
+                *trees,
+                *(key for key, kind in self.kinds.items() if kind.startswith(_NUMBERS)),
+            ]
+            raise InputError(
+                f"sum_of_weights names no tree or histogram in {name!r}; known: {listed(known)}"
+            )
+        other, branch = self._tree(tree), name.removeprefix(f"{tree}.")
+        # Some versions of NanoAOD end these names with an underscore.
+        for spelling in (branch, branch.removesuffix("_"), f"{branch}_"):
+            if spelling in other.columns:
+                return np.concatenate([np.empty(0), *other.whole(spelling)])
+        raise InputError(f"{tree} has no branch {branch!r}; {nearest(branch, other.columns)}")
+
+
+class _Root(_RootFile):
     def __init__(self, events: uproot.TTree, name: str) -> None:
         self._events, self.tree = events, name
         self._places: dict[str, tuple[uproot.TBranch, tuple[str, ...]]] = {}
@@ -177,18 +261,6 @@ class _Root(Source):
             for name in names
             for key, path in [self._places[name]]
         }
-
-    def total(self, name: str) -> float:
-        kinds = self.file.classnames(cycle=False)
-        trees = [key for key, kind in kinds.items() if kind in _TREES]
-        tree = next((key for key in trees if name.startswith(f"{key}.")), None)
-        if tree is None:
-            raise InputError(f"sum_of_weights names no tree in {name!r}; known: {listed(trees)}")
-        other = (_RNTuple if "RNTuple" in kinds[tree] else _TTree)(self.file[tree], tree)
-        if (branch := name.removeprefix(f"{tree}.")) not in other.columns:
-            raise InputError(f"{tree} has no branch {branch!r}; {nearest(branch, other.columns)}")
-        batches = other.read([branch], 0, other.entries) if other.entries else ()
-        return math.fsum(x for own in batches for x in own[branch].per_event(name).tolist())
 
     def _array(self, key: uproot.TBranch, start: int, stop: int) -> ak.Array:
         return key.array(entry_start=start, entry_stop=stop)

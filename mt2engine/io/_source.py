@@ -10,11 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common._errors import InputError, prefixed
-from ..common._types import Flags, Integers, Stored
+from ..common._types import Flags, Floats, Integers, Stored
 
 BATCH = 50_000  # entries held in memory at a time, by each thread
 # Levels that ROOT's vector classes add, and that say nothing.
 _WRAPPERS = re.compile(r"\.(fP|fCoordinates)(?=\.)")
+# The name of a tree or a histogram that may count a sample's events before a skim.
+SPEAKS_OF_SUMS = re.compile(
+    r"^runs$|sum.*w(eight|gt|$)|sow|cut_?flow|book_?keep|meta_?data|count|^h?_?n_?(gen|ev)|tot.*(ev|weight)",
+    re.IGNORECASE,
+)
 
 
 class BadFile(InputError):
@@ -118,9 +123,20 @@ class Source(abc.ABC):
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
         """Yield the columns for start…stop, in consecutive batches."""
 
-    def total(self, name: str) -> float:
-        """Return the sum of a branch of another tree, such as Runs.genEventSumw."""
-        raise InputError(f"only a ROOT file has other trees, such as that of {name}")
+    def bookkeeping(self) -> list[str]:
+        """Name what it keeps beside its events: `TREE.branch`, histograms and single numbers."""
+        return []
+
+    def beside(self, name: str) -> Floats:
+        """Return the rows of another tree's branch, a histogram's bins, or a single number."""
+        raise InputError(
+            f"sum_of_weights names no column in {name!r}, and only a ROOT file has other trees"
+        )
+
+    def whole(self, name: str) -> Iterator[Floats]:
+        """Yield a column with one value an entry, in batches."""
+        for columns in self.read([name], 0, self.entries) if self.entries else ():
+            yield np.asarray(columns[name].per_event(name), np.float64)
 
     def close(self) -> None:  # noqa: B027
         """Give up what the format holds besides the stream."""

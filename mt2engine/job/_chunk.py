@@ -76,8 +76,8 @@ def _batches(
             found = FileIndex.of(source, dataset)
             pieces = list(found.pieces(0, found.entries, None))
             tally.entries[chunk.file] = found.entries
-            if found.sum_of_weights is not None:
-                tally.stored_sums[chunk.file] = found.sum_of_weights
+            if found.record is not None:
+                tally.records[chunk.file] = found.record
         for position, stop in pieces:
             for columns in source.read(dataset.columns, position, stop):
                 sizes = {column.entries for column in columns.values()}

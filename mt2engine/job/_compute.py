@@ -83,9 +83,9 @@ class EventPasses:
         plan.chunks = [chunk for chunk in plan.chunks if chunk.file not in failed]
         for file in failed:
             plan.unread[plan.inputs[file].sample] += 1
-            plan.inputs[file].sum_of_weights = None
-        for file, total in tally.stored_sums.items():
-            plan.inputs[file].sum_of_weights = total
+            plan.inputs[file].sum_of_weights, plan.inputs[file].is_counted = None, False
+        for file, record in tally.records.items():
+            plan.inputs[file].note(record)
         return tally
 
     def second(self, choose: Callable[[], Sequence[Observable]]) -> Tally:

@@ -3,17 +3,20 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ..analysis._analysis import JobSettings, ProcessSettings
+from ..analysis._analysis import SUM_OF_THE_EVENTS, JobSettings, ProcessSettings
 from ..analysis._sample import SampleSettings, VariationSettings
-from ..analysis._slips import check_clashes, likely_slips
+from ..analysis._slips import check_clashes
 from ..common._chain import as_chain, kinds_of
+from ..common._counts import RecordedSum
 from ..common._errors import InputError, listed, nearest
 from ..io._source import Source
 from ..layouts._binding import bind
 from ..layouts._first_events import FirstEvents
 from ..layouts._recognise import Recogniser
+from ..layouts._recorded_sums import recorded_sum
 from ..selection import _checks as checks
 from ..selection import _probes as probes
+from ..selection import _weight_checks as weight_checks
 from ..selection._building import SampleExpressions
 from ..selection._event_loop import loop_of
 from ..selection._selection import Selection
@@ -28,15 +31,12 @@ class Dataset:
     bins: Mapping[str, Sequence[float] | None]  # by variable
     process: ProcessSettings | None
     simulated: str  # its name, if it is a simulation or a background of a mass measurement
-    generator_weight: str | None  # a column or "1", if its sum normalises the process
+    generator_weight: str | None  # a column or "1", whose sum normalises the process or checks that
     columns: tuple[str, ...]
     choices: tuple[str, ...]
     warnings: tuple[str, ...]
     sample: int = 0
-
-    @property
-    def is_data(self) -> bool:
-        return self.process is not None and self.process.role == "data"
+    holds_data: bool = False  # whatever its role, so that blind regions hide its events
 
     def check(self, source: Source) -> None:
         """Stop at a file that the first one's choices do not suit."""
@@ -47,9 +47,12 @@ class Dataset:
                 " make it a sample of its own"
             )
 
-    def stored_sum_of_weights(self, source: Source) -> float | None:
-        branch = self.process and self.process.sum_of_weights
-        return source.total(branch) if isinstance(branch, str) else None
+    def recorded_sum(self, source: Source) -> RecordedSum | None:
+        setting = self.process.sum_of_weights if self.process else SUM_OF_THE_EVENTS
+        if setting == SUM_OF_THE_EVENTS or not (self.generator_weight or isinstance(setting, str)):
+            return None
+        name = setting if isinstance(setting, str) else None
+        return recorded_sum(source, name, self.generator_weight != "1")
 
 
 def _with_a_chain(first: FirstEvents, given: SampleSettings, job: JobSettings) -> SampleSettings:
@@ -99,7 +102,7 @@ def prepare(
     settings = recogniser.complete(objects, selecting, words | set(given.carry))
     check_clashes(first.columns, settings, job)
     generator_weight = None
-    if process is not None and process.cross_section and process.sum_of_weights is None:
+    if process is not None and process.cross_section and process.sums_its_events:
         generator_weight = recogniser.generator_weight(str(settings.weight))
     assumptions = recogniser.notes.assumptions
     if like is not None:
@@ -116,6 +119,8 @@ def prepare(
             loop.before_the_chain  # noqa: B018
     except RecursionError:
         raise InputError("the expressions nest too deeply through each other: split them") from None
+    if process is not None and process.cross_section and generator_weight is None:
+        generator_weight = weight_checks.generator_factor(selection)
     beside = [
         *settings.carry,
         assumptions.zero_weight,
@@ -126,8 +131,11 @@ def prepare(
     choices = (*recogniser.notes.choices, *probes.invisible_codes(selection, first))
     warnings = (
         *recogniser.notes.warnings,
-        *likely_slips(job),
-        *checks.weights_without(generator_weight or "1", selection),
+        *(
+            weight_checks.of_the_weights(process, generator_weight, selection, first)
+            if process
+            else ()
+        ),
         *checks.columns_in_other_units(layout, first, loop.columns(with_the_weights=False)),
         *(() if simulated else probes.leptons_among_scaled(selection, first)),
     )

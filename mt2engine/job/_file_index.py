@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..common._counts import RecordedSum
 from ..io._address import Address
 from ..io._open import opened
 from ..io._source import BadFile, Source, blaming
@@ -18,15 +19,15 @@ class FileIndex(NamedTuple):
     boundaries: list[int]  # from 0 to the number of entries
     seekable: bool
     size: int
-    sum_of_weights: float | None  # as the file stores it, which one with no events does too
+    record: RecordedSum | None  # a file with no events has one too
 
     @classmethod
     def of(cls, source: Source, dataset: Dataset) -> "FileIndex":
-        total = dataset.stored_sum_of_weights(source)
+        record = dataset.recorded_sum(source)
         if not source.entries:
-            return cls([0], True, source.size, total)
+            return cls([0], True, source.size, record)
         dataset.check(source)
-        return cls(source.boundaries(dataset.columns), source.seekable, source.size, total)
+        return cls(source.boundaries(dataset.columns), source.seekable, source.size, record)
 
     @property
     def entries(self) -> int:

@@ -37,21 +37,20 @@ class Filling:
         sets = len(self._variations) + len(self._regions.shown)
         self._variables = VariableFills(dataset.bins if is_first_pass else {}, sets)
         self._chains = [ChainFills() for _ in self._variations if self._selection.chain]
-        self._generated, self._invisible = 0.0, set[int]()
+        self._generated, self._invisible = np.zeros(3), set[int]()
 
     def add(self, batch: Batch) -> Iterator[tuple[Integers, Values]]:
         """Yield the entries and the values of the nominal events, at least once."""
         batch.check_assumptions()
         if self._is_first_pass:
-            self._generated += self._generator_sum(batch)
+            self._generated += self._generator_sums(batch)
         chain_values = self._chain_values(batch)
         for number, passed in enumerate(
             self._loop.run(batch, self._counts, chain_values, not self._is_first_pass)
         ):
             if number == 0:
                 self._check_units(passed)
-            in_regions = self._regions.add(passed) if self._is_first_pass else []
-            passed = self._regions.without_blind_events(passed)
+            passed, in_regions = self._regions.add(passed)
             self._variables.add(passed.outputs, passed.rows, passed.variations, passed.weights)
             for place, (rows, weights) in enumerate(in_regions, len(self._variations)):
                 self._variables.add(passed.outputs, rows, np.full(len(rows), place), weights)
@@ -59,21 +58,28 @@ class Filling:
                 for _ in self._pieces(passed, variation):
                     pass
             for rows, values in self._pieces(passed, 0):
-                values |= {
-                    name: passed.outputs["variable", name][0][rows] for name in self._dataset.bins
-                }
+                for name in self._dataset.bins:
+                    column = passed.outputs["variable", name][0][rows]
+                    is_optional = name in self._selection.optional
+                    values[name] = (
+                        np.ma.masked_array(column, np.isnan(column)) if is_optional else column
+                    )
                 yield passed.events[rows], values | self._regions.columns(passed, rows)
         self._invisible |= batch.invisible_codes()
 
-    def _generator_sum(self, batch: Batch) -> float:
-        if (name := self._dataset.generator_weight) is None:
-            return 0.0
-        total = float(batch.size if name == "1" else batch.per_event(name).sum())
-        if not np.isfinite(total):
-            raise InputError(
-                f"{name} is not finite in some event, so it has no sum: set sum_of_weights"
-            )
-        return total
+    def _generator_sums(self, batch: Batch) -> Floats:
+        """Return Σw, Σ|w| and Σw²."""
+        name, process = self._dataset.generator_weight, self._dataset.process
+        if name is None or process is None:
+            return np.zeros(3)
+        weights = np.ones(batch.size) if name == "1" else batch.per_event(name)
+        if not (are_finite := np.isfinite(weights)).all():
+            if process.sums_its_events:
+                raise InputError(
+                    f"{name} is not finite in some event, so it has no sum: set sum_of_weights"
+                )
+            weights = weights[are_finite]
+        return np.array([weights.sum(), np.abs(weights).sum(), np.square(weights).sum()])
 
     def _check_units(self, passed: Passed) -> None:
         rows = np.flatnonzero(passed.tables == 0)[: 10 * ENOUGH]
@@ -137,12 +143,23 @@ class Filling:
                 tally.add_histogram(events, name, FilledBins.of(sums, histograms.entries[name]))
         if not self._is_first_pass:
             return
-        for events, flow in zip(sets, self._loop.cutflows(self._counts), strict=True):
-            tally.count(events._replace(entry=None), dataset.sample, self._regions.blinded(flow))
+        for number, flow in enumerate(self._loop.cutflows(self._counts)):
+            tally.count(
+                sets[number]._replace(entry=None),
+                dataset.sample,
+                self._regions.blinded(flow, number),
+            )
+        if not self._regions.hides_events:  # these counts would depend on them
+            replaced = zip(
+                self._variations, self._counts.with_the_nominal_weight.tolist(), strict=True
+            )
+            tally.without_a_weight.update({x.name: int(count) for x, count in replaced if count})
+            for variable, region, count in self._loop.losses(self._counts):
+                tally.lost[variable, region] += count
         sets += [nominal._replace(region=region.name) for region in self._regions.shown]
         for place, name, bins in self._variables.histograms():
             tally.add_histogram(sets[place], name, bins)
         self._regions.add_to(tally)
         tally.invisible |= self._invisible
         if dataset.generator_weight is not None:
-            tally.generated[dataset.sample] += self._generated  # type: ignore[assignment]
+            tally.add_generated(dataset.sample, self._generated)

@@ -16,7 +16,10 @@ from ._compute import skipped_warning, warnings_about
 
 def counted(record: Record) -> Tally:
     tally = Tally(invisible=set(record.invisible), overlaps=set(record.overlaps))
-    tally.generated.update(record.generated)
+    for sample, total in record.generated.items():
+        tally.add_generated(sample, (total, *record.generated_sizes.get(sample, (abs(total), 0.0))))
+    tally.without_a_weight.update(record.without_a_weight)
+    tally.lost.update({(x, y): n for x, regions in record.lost.items() for y, n in regions.items()})
     for own in record.yields:
         key = own.region, own.bin, own.sample, own.variation
         tally.add_yield(key, (own.events, own.weight, own.weight2))
@@ -85,7 +88,7 @@ def joined_inputs(shards: Sequence[Record]) -> list[Input]:
             raise InputError(f"{entry.file} changed between two shards: run them again")
     skipped = {file for shard in shards for file in shard.skipped}
     for entry in (entry for entry in inputs.values() if entry.file in skipped):
-        entry.sum_of_weights = None
+        entry.sum_of_weights, entry.is_counted = None, False
     return [inputs[number] for number in sorted(inputs)]
 
 

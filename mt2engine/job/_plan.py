@@ -1,8 +1,6 @@
 """From an analysis to chunks of work. Every mistake in the settings shows here, before any work."""
 
-import difflib
 import functools
-import itertools
 import math
 import os
 from collections import Counter
@@ -13,19 +11,27 @@ from typing import NamedTuple
 
 from ..analysis._analysis import Analysis, SimulationSettings
 from ..analysis._sample import SampleSettings, VariationSettings
+from ..analysis._slips import likely_slips
 from ..common._chain import kinds_of, on_shell
-from ..common._errors import InputError, listed
+from ..common._errors import InputError
 from ..io._address import Address
 from ..io._files import expand, repeats
 from ..io._open import opened
 from ..io._source import BadFile, Source, blaming
-from ..output._normalisation import stored_sum
 from ..output._record import Input, fingerprint
+from ..output._sums_of_weights import EntrySum
 from ..variables._assignments import check_chain
 from ..variables._histograms import PROBED_SCALE, probe_name
 from ._dataset import Dataset, prepare
 from ._executor import Executor
 from ._file_index import CHUNK, FileIndex, index_file
+from ._plan_checks import (
+    entries_with_data,
+    of_shared_files,
+    of_the_processes,
+    of_the_samples,
+    of_unused_objects,
+)
 from ._shards import MANY, RULE, shares
 
 
@@ -53,10 +59,9 @@ class Plan:
     chunks: list[Chunk] = field(default_factory=list)
     split: str = RULE
     unread: Counter[int] = field(default_factory=Counter)  # the files that were skipped, by sample
-
-    @property
-    def samples(self) -> list[SampleSettings]:
-        return [dataset.settings for dataset in self.datasets if not dataset.simulated]
+    samples: list[SampleSettings] = field(
+        default_factory=list
+    )  # an entry with no events has no dataset
 
 
 class _Planner:
@@ -74,7 +79,7 @@ class _Planner:
 
     def _settle(
         self, addresses: Sequence[Address], settle: Callable[[Source], Dataset]
-    ) -> tuple[Dataset, dict[int, FileIndex | None]]:
+    ) -> tuple[Dataset | None, dict[int, FileIndex | None]]:
         """Every shard opens the first file with events, and so all make the same choices."""
         indexes: dict[int, FileIndex | None] = {}
         for k, address in enumerate(addresses):
@@ -88,6 +93,8 @@ class _Planner:
             except BadFile as error:
                 self._skip(address, error)
                 indexes[k] = None
+        if self.analysis.processes and not indexes:  # a skim may leave nothing of a process
+            return None, indexes
         cause = self.plan.skipped.get(
             str(addresses[0]), f"{addresses[0]}: the file holds no events"
         )
@@ -104,10 +111,21 @@ class _Planner:
         return {keys[p]: r if isinstance(r, FileIndex) else None for p, r in found.items()}
 
     def add(
-        self, addresses: Sequence[Address], settle: Callable[[Source], Dataset], sample: int
-    ) -> None:
+        self,
+        addresses: Sequence[Address],
+        settle: Callable[[Source], Dataset],
+        sample: int,
+        holds_data: bool = False,
+    ) -> SampleSettings | None:
+        """Return the settings as they were completed, unless no file has an event."""
         plan, (dataset, indexes) = self.plan, self._settle(addresses, settle)
-        plan.datasets.append(dataset := replace(dataset, sample=sample))
+        if dataset is None:
+            name = self.analysis.processes[sample].name
+            plan.warnings.append(
+                f"the files of an entry of {name} hold no events, such as {addresses[0]}"
+            )
+            return None
+        plan.datasets.append(dataset := replace(dataset, sample=sample, holds_data=holds_data))
         label = (
             f"{dataset.simulated or f'sample {sample}'}, " if dataset.simulated or sample else ""
         )
@@ -152,8 +170,8 @@ class _Planner:
                 entries=known.entries if known else None,
                 bytes=known.size if known else found.st_size if found else None,
                 modified_ns=found.st_mtime_ns if found else None,
-                sum_of_weights=known.sum_of_weights if known else None,
             )
+            plan.inputs[number].note(known and known.record)
             chunk = functools.partial(Chunk, len(plan.datasets) - 1, number, address, name)
             if known is None:
                 plan.chunks.append(chunk(0, small[k], None))
@@ -162,11 +180,13 @@ class _Planner:
                 pieces = known.pieces(start, stop, self.chunk_size)
                 plan.chunks += [chunk(*piece, known.size) for piece in pieces]
         self.files += len(addresses)
-        stores_sums = dataset.process is not None and isinstance(
-            dataset.process.sum_of_weights, str
+        process, counted = dataset.process, [x for x in plan.inputs.values() if x.sample == sample]
+        is_named = (
+            process and isinstance(process.sum_of_weights, str) and not process.sums_its_events
         )
-        if stores_sums and len(indexes) == len(addresses):  # so a sum of zero shows before any work
-            stored_sum(self.analysis, sample, list(plan.inputs.values()))
+        if process and is_named and len(indexes) == len(addresses):
+            EntrySum(process, counted, None).total()  # so that a sum of zero shows before any work
+        return dataset.settings
 
 
 def _status(address: Address) -> os.stat_result | None:
@@ -184,19 +204,30 @@ def make_plan(
     executor: Executor,
 ) -> Plan:
     planner, samples = _Planner(analysis, shard, chunk_size, executor), analysis.each_sample()
-    plan, files = planner.plan, {}
+    plan = planner.plan
+    files = {
+        k: _each_once(expand(given.files, base, given.tree)) for k, given in enumerate(samples)
+    }
+    plan.warnings += likely_slips(analysis)
+    with_data = entries_with_data(analysis, files)
     for number, given in enumerate(samples):
         if given.chain:
             check_chain(tuple(given.chain), given.pairing == "given")
-        files[number] = _each_once(expand(given.files, base, given.tree))
         process = analysis.processes[number] if analysis.processes else None
         variations = {} if process and process.role == "data" else analysis.variations
         settle = functools.partial(
             prepare, given=given, job=analysis, variations=variations, process=process
         )
-        planner.add(files[number], settle, number)
-    (_check_processes if analysis.processes else _check_samples)(plan, files)
-    _check_objects(plan, samples)
+        plan.samples.append(
+            planner.add(files[number], settle, number, number in with_data) or given
+        )
+    if not plan.datasets:
+        raise InputError(f"{files[0][0]}: the file holds no events, and nor does any other")
+    if analysis.processes:
+        plan.warnings += [*of_shared_files(analysis, files), *of_the_processes(plan.datasets)]
+    else:
+        plan.warnings += of_the_samples(plan.samples, files)
+    plan.warnings += of_unused_objects(plan.datasets, samples)
 
     longest = max(len(sample.chain) for sample in plan.samples)
     selections = {
@@ -250,62 +281,4 @@ def _check_simulated(folder: str, chain: Sequence[str], masses: Sequence[float] 
         raise InputError(
             f"{folder} needs the rising masses {','.join(f'M{k}' for k in range(len(chain) + 1))}"
             f" of the chain {','.join(chain)}, not {','.join(f'{mass:g}' for mass in masses)}"
-        )
-
-
-def _check_samples(plan: Plan, files: dict[int, list[Address]]) -> None:
-    samples = [sample.model_copy(update={"files": [], "tree": None}) for sample in plan.samples]
-    for (a, one), (b, two) in itertools.combinations(enumerate(samples), 2):
-        if len(one.chain) != len(two.chain):
-            continue
-        if (one.chain, one.pairing) != (two.chain, two.pairing):
-            raise InputError(
-                "samples of one length share their histograms, so chain and pairing must agree"
-            )
-        for first, _ in repeats([*files[a], *files[b]]):
-            twice = f"{files[a][first]} is in two samples"
-            if one == two:
-                raise InputError(f"{twice}, so its events would count twice")
-            plan.warnings.append(f"{twice}: events that pass both selections count twice")
-
-
-def _check_processes(plan: Plan, files: dict[int, list[Address]]) -> None:
-    names = [str(dataset.process and dataset.process.name) for dataset in plan.datasets]
-    owners = [(names[sample], address) for sample, own in files.items() for address in own]
-    sharing: dict[Address, dict[str, None]] = {}
-    for first, second in repeats([address for _, address in owners]):
-        (one, address), (two, _) = owners[first], owners[second]
-        if one == two:
-            raise InputError(f"{address} is given twice for {one}, so its events would count twice")
-        sharing.setdefault(address, {}).update(dict.fromkeys([one, two]))
-    for address, (*others, last) in sharing.items():
-        where = (
-            f"each of {listed([*others, last], 4)}"
-            if others[1:]
-            else f"both {others[0]} and {last}"
-        )
-        plan.warnings.append(f"{address} stands in {where}")
-    for name, own in zip(names, plan.samples, strict=True):
-        first_own = plan.samples[0]
-        if different := [
-            k
-            for k in own.objects
-            if own.objects[k].cut != first_own.objects.get(k, own.objects[k]).cut
-        ]:
-            plan.warnings.append(
-                f"{different[0]} is selected differently in {name} and in {names[0]}, as their"
-                f" files differ: set objects.{different[0]}"
-            )
-
-
-def _check_objects(plan: Plan, samples: Sequence[SampleSettings]) -> None:
-    """A table under a misspelt name would leave its cuts out."""
-    defined = {name for sample in samples for name in sample.objects}
-    used = {name for dataset in plan.datasets for name in dataset.selection.layout.objects}
-    by_case = {name.lower(): name for name in used - defined}
-    for name in sorted(defined - used):
-        for close in difflib.get_close_matches(name.lower(), by_case, 1, 0.87):
-            raise InputError(f"objects.{name} is not used; did you mean {by_case[close]!r}?")
-        plan.warnings.append(
-            f"objects.{name} is not used by the chain, the MET, a variable or a cut"
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common._counts import FAILS, Flow
+from ..common._counts import FAILS, IN_NO_BIN_STEP, Flow
 from ..common._histograms import EventSet
 from ..common._names import as_key
 from ..common._types import Flags, Floats, Integers
@@ -20,71 +20,101 @@ def _placements(passed: Passed, region: Region) -> Floats:
     return placements
 
 
+def _with_fills(passed: Passed, kept: Flags | Integers) -> Passed:
+    return passed._replace(
+        rows=passed.rows[kept], variations=passed.variations[kept], weights=passed.weights[kept]
+    )
+
+
 class RegionCounts:
     def __init__(self, dataset: Dataset) -> None:
-        self._dataset, regions = dataset, dataset.selection.regions
-        self._blind = [region for region in regions if region.blind and dataset.is_data]
-        self.shown = [region for region in regions if region not in self._blind]
+        self._dataset, self._regions = dataset, dataset.selection.regions
+        self._blind = [region for region in self._regions if region.blind and dataset.holds_data]
+        self.shown = [region for region in self._regions if region not in self._blind]
         variations = len(dataset.selection.variations)
         self._yields = [np.zeros((variations, region.size, 3)) for region in self.shown]
-        # The nominal events that end outside the outer region, at each cut, or in the region.
-        self._ends = [np.zeros((1, len(region.cuts) + 2, 3)) for region in self.shown]
-        self._overlaps = np.zeros((len(self.shown), len(self.shown)), bool)
-        self._not_blind = 0
+        # The nominal events that end before the region's cuts, at each of them, in no bin, or in
+        # one.
+        self._ends = [np.zeros((1, len(region.cuts) + 3, 3)) for region in self.shown]
+        self._overlaps = np.zeros((len(self._regions), len(self._regions)), bool)
+        self._not_hidden = np.zeros((variations, 1, 3))
 
-    def _are_open(self, passed: Passed, rows: Integers) -> Flags:
-        are_blind = [_placements(passed, region)[rows] >= IN_NO_BIN for region in self._blind]
-        return ~np.any([np.zeros(len(rows), bool), *are_blind], axis=0)
+    @property
+    def hides_events(self) -> bool:
+        return bool(self._blind)
 
-    def add(self, passed: Passed) -> list[tuple[Integers, Floats]]:
-        """Return the nominal rows that each region's histograms show, with their weights."""
-        if not self.shown:
-            return []
-        nominal = np.flatnonzero(passed.variations == 0)
-        rows, weights, zeros = passed.rows[nominal], passed.weights[nominal], np.zeros_like(nominal)
-        are_open, in_regions, in_bins = self._are_open(passed, rows), [], []
-        for region, yields, ends in zip(self.shown, self._yields, self._ends, strict=True):
-            fill_yields(
-                yields, _placements(passed, region), passed.rows, passed.variations, passed.weights
-            )
-            placements = _placements(passed, region)[rows]
-            steps = np.minimum(placements - IN_NO_BIN, 0.0) + len(region.cuts) + 1
-            fill_yields(ends, steps, np.arange(len(rows)), zeros, weights)
-            chosen = np.flatnonzero((placements >= IN_NO_BIN) & are_open)
-            in_regions.append((rows[chosen], weights[chosen]))
-            in_bins.append(np.packbits(placements >= 0.0))
-        members = np.array(in_bins)
-        self._overlaps |= [(members & one).any(axis=1) for one in members]
-        return in_regions
+    def _are_hidden(self, passed: Passed) -> Flags:
+        """Flag the rows in a blind bin, and a blind region's others that no open one counts."""
 
-    def without_blind_events(self, passed: Passed) -> Passed:
-        if not self._blind:
-            return passed
-        fills = np.flatnonzero(self._are_open(passed, passed.rows))
-        self._not_blind += len(fills)
-        return passed._replace(
-            rows=passed.rows[fills],
-            variations=passed.variations[fills],
-            weights=passed.weights[fills],
+        def reach(regions: list[Region], placement: int) -> Flags:
+            each = (_placements(passed, region) >= placement for region in regions)
+            return np.any([np.zeros(len(passed.events), bool), *each], axis=0)
+
+        hidden = reach(self._blind, 0) | (reach(self._blind, IN_NO_BIN) & ~reach(self.shown, 0))
+        # A variation must not bring a blind event into view.
+        return np.asarray(
+            hidden | np.isin(passed.events, passed.events[hidden & (passed.tables == 0)])
         )
 
-    def blinded(self, flow: Flow) -> Flow:
+    def add(self, passed: Passed) -> tuple[Passed, list[tuple[Integers, Floats]]]:
+        """Return the fills that may be shown, and each region's nominal ones with their weights."""
+        if not self._regions:
+            return passed, []
+        counted = shown = passed
+        if self._blind:
+            is_shown = ~self._are_hidden(passed)[passed.rows]
+            shown, counted = (
+                _with_fills(passed, is_shown),
+                _with_fills(passed, is_shown | (passed.variations == 0)),
+            )
+            fill_yields(
+                self._not_hidden,
+                np.zeros(len(passed.events)),
+                shown.rows,
+                shown.variations,
+                shown.weights,
+            )
+        nominal = _with_fills(passed, np.flatnonzero(passed.variations == 0))
+        plotted = _with_fills(shown, shown.variations == 0) if self._blind else nominal
+        in_regions = []
+        for region, yields, ends in zip(self.shown, self._yields, self._ends, strict=True):
+            placements = _placements(passed, region)
+            fill_yields(yields, placements, counted.rows, counted.variations, counted.weights)
+            steps = np.minimum(placements[nominal.rows], 0.0) + len(region.cuts) + 2
+            fill_yields(ends, steps, np.arange(len(steps)), nominal.variations, nominal.weights)
+            in_a_bin = np.flatnonzero(placements[plotted.rows] >= 0.0)
+            in_regions.append((plotted.rows[in_a_bin], plotted.weights[in_a_bin]))
+        members = np.packbits(
+            [_placements(passed, x)[nominal.rows] >= 0.0 for x in self._regions], axis=1
+        )
+        self._overlaps |= [(members & one).any(axis=1) for one in members]
+        return shown, in_regions
+
+    def blinded(self, flow: Flow, variation: int) -> Flow:
         """Blind events join all that the cuts drop, so that no difference of counts gives them."""
         if not self._blind:
             return flow
-        return {"read": flow["read"], "fails a cut, or is blind": (self._not_blind,) * 3}
+        return {
+            "read": flow["read"],
+            "fails a cut, or is blind": tuple(self._not_hidden[variation, 0].tolist()),
+        }
 
     def columns(self, passed: Passed, rows: Integers) -> dict[str, np.ndarray]:
         """Return whether each row passes each region's cuts, and its bin there."""
         columns: dict[str, np.ndarray] = {}
-        for region in self._dataset.selection.regions:
-            placements = _placements(passed, region)[rows]
-            columns[f"region_{as_key(region.name)}"] = placements >= IN_NO_BIN
+        for region in self._regions:
+            placements, key = _placements(passed, region)[rows], as_key(region.name)
+            columns[f"region_{key}"] = placements >= IN_NO_BIN
             if region.axes:
-                columns[f"bin_{as_key(region.name)}"] = np.maximum(placements, -1.0).astype(
-                    np.int32
-                )
+                columns[f"bin_{key}"] = np.maximum(placements, -1.0).astype(np.int32)
         return columns
+
+    def _cutflow(self, region: Region, ends: Floats) -> Flow:
+        names = ["read", *(FAILS + cut.text for cut in region.cuts)]
+        names += [IN_NO_BIN_STEP] if region.axes else []
+        left = ends[0, :0:-1].cumsum(axis=0)[::-1].tolist()
+        steps = list(zip(names, map(tuple, left), strict=False))
+        return dict(steps[-1:] if self._blind else steps)  # the others may count blind events
 
     def add_to(self, tally: Tally) -> None:
         dataset, variations = self._dataset, self._dataset.selection.variations
@@ -92,21 +122,9 @@ class RegionCounts:
             for number, place in np.argwhere(yields[:, :, 0]).tolist():
                 key = region.name, place, dataset.sample, variations[number].name or NOMINAL
                 tally.add_yield(key, yields[number, place])
-            left = ends[0, :0:-1].cumsum(axis=0)[::-1].tolist()
-            steps = list(
-                zip(
-                    ["read", *(FAILS + cut.text for cut in region.cuts)],
-                    map(tuple, left),
-                    strict=True,
-                )
-            )
-            # The first steps count the blind events too.
-            tally.count(
-                EventSet(region=region.name),
-                dataset.sample,
-                dict(steps[-1:] if self._blind else steps),
-            )
-        for one, two in (
-            np.argwhere(np.triu(self._overlaps, 1)).tolist() if not dataset.is_data else ()
-        ):
-            tally.overlaps.add((self.shown[one].name, self.shown[two].name))
+            tally.count(EventSet(region=region.name), dataset.sample, self._cutflow(region, ends))
+        for first, second in np.argwhere(np.triu(self._overlaps, 1)).tolist():
+            one, two = self._regions[first], self._regions[second]
+            # Of blind data, only what an open yield gives away in any case.
+            if not dataset.holds_data or one.blind != two.blind:
+                tally.overlaps.add((one.name, two.name))

@@ -48,6 +48,8 @@ def _arrow(values: np.ndarray, missing: np.ndarray | None = None) -> "pa.Array":
     def packed(flags: np.ndarray) -> "pa.Buffer":
         return pa.py_buffer(np.packbits(flags, bitorder="little"))
 
+    if isinstance(values, np.ma.MaskedArray):
+        values, missing = values.data, np.ma.getmaskarray(values)
     values = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
     data = packed(values) if values.dtype == bool else pa.py_buffer(values)
     valid = None if missing is None else packed(~missing)

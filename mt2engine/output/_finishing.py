@@ -1,17 +1,16 @@
 """From a whole tally to the record and the files of a finished job."""
 
-from ..common._histograms import EventSet
+from . import _doubts as doubts
 from ._events import rescale, unify
 from ._folder import HISTOGRAMS, WORKSPACE, YIELDS, Folder
 from ._friends import write_friends
 from ._histogram_file import write_histograms
-from ._normalisation import doubts as normalisation_doubts
 from ._normalisation import factors_of, normalise
 from ._record import Record
 from ._tally import Tally
+from ._workspace import Workspace
 from ._yield_table import YieldTable
-from ._yields import doubts as workspace_doubts
-from ._yields import write_csv, write_workspace
+from ._yields import write_csv
 
 
 def _has_workspace(table: YieldTable) -> bool:
@@ -20,32 +19,20 @@ def _has_workspace(table: YieldTable) -> bool:
 
 def completed(record: Record, tally: Tally) -> Record:
     """Add the counts. A whole job is normalised; a shard cannot be."""
-    settings, warnings, factors = record.settings, list(record.warnings), []
+    settings, warnings, factors = record.settings, list(record.warnings), list[float]()
     if settings.processes and record.shard is None:
-        factors = factors_of(settings, record.inputs, tally)
+        factors, of_the_sums = factors_of(settings, record.inputs, tally)
         normalise(tally, settings, factors)
-        warnings += normalisation_doubts(settings, record.unread)
-    yields = list(tally.listed_yields())
-    if record.shard is None and _has_workspace(table := YieldTable.of_a_job(settings, yields)):
-        warnings += workspace_doubts(table, tally.overlaps)
-    return record.model_copy(
-        update={
-            "events": tally.counts(EventSet()),
-            "variations": {
-                name: tally.counts(EventSet(variation=name)) for name in settings.variations
-            },
-            "simulated": {
-                name: tally.counts(EventSet(simulated=name)) for name in settings.simulated
-            },
-            "regions": {name: tally.counts(EventSet(region=name)) for name in settings.regions},
-            "yields": yields,
-            "generated": dict(tally.generated),
-            "normalisation": factors,
-            "overlaps": sorted(tally.overlaps),
-            "invisible": sorted(tally.invisible),
-            "warnings": list(dict.fromkeys(warnings)),
-        }
-    )
+        warnings += of_the_sums
+    record = record.model_copy(update=tally.as_recorded(settings) | {"normalisation": factors})
+    table = YieldTable.of_a_job(settings, record.yields)
+    warnings += doubts.of_the_blinding(table, tally.overlaps)
+    if record.shard is None:
+        warnings += doubts.of_the_processes(record)
+        warnings += doubts.of_copied_files(record) if settings.processes else ()
+        warnings += [*doubts.of_the_variations(record), *doubts.of_missing_values(record)]
+        warnings += Workspace(table).doubts(tally.overlaps) if _has_workspace(table) else ()
+    return record.model_copy(update={"warnings": list(dict.fromkeys(warnings))})
 
 
 def publish(folder: Folder, record: Record, tally: Tally, needs_unifying: bool) -> Record:
@@ -59,7 +46,7 @@ def publish(folder: Folder, record: Record, tally: Tally, needs_unifying: bool) 
         table = YieldTable.of_a_job(settings, record.yields)
         folder.write(YIELDS, lambda path: write_csv(path, table))
         if _has_workspace(table):
-            folder.write(WORKSPACE, lambda path: write_workspace(path, table))
+            folder.write(WORKSPACE, Workspace(table).write)
     if settings.friend_trees and record.shard is None:
         write_friends(folder, record.inputs, settings)
     # A shard keeps its events in any case, since the friend trees are made of them after the merge.

@@ -3,6 +3,7 @@
 import hashlib
 import importlib.metadata
 import json
+import math
 import platform
 from pathlib import Path
 
@@ -11,11 +12,11 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer
 from .. import __version__
 from ..analysis._analysis import JobSettings
 from ..analysis._settings import FitSettings
-from ..common._counts import Counts, Yield
+from ..common._counts import Counts, RecordedSum, Yield
 from ..common._errors import InputError
 from ..common._json import Json, strict
 
-FORMAT = 3
+FORMAT = 4
 RESULTS = "results.json"
 _OF_A_SEARCH = ("define", "regions", "processes", "luminosity")  # stored only where they are set
 _UNFITTED: Json = {"endpoints": [], "methods": {}, "masses": None, "verdict": None}
@@ -30,6 +31,12 @@ class Input(BaseModel):
     bytes: int | None = None
     modified_ns: int | None = None
     sum_of_weights: float | None = None  # as the file stores it, if a process takes that
+    record: RecordedSum | None = None  # what it says of that sum
+    is_counted: bool = True  # or else it was skipped
+
+    def note(self, record: RecordedSum | None) -> None:
+        self.record = record
+        self.sum_of_weights = math.fsum(record.sums) if record and record.kind != "hint" else None
 
 
 class Record(BaseModel):
@@ -45,8 +52,13 @@ class Record(BaseModel):
     regions: dict[str, Counts] = {}  # of the nominal events
     yields: list[Yield] = []  # those that are not empty
     generated: dict[int, float] = {}  # the sum of the generator's weight, by sample
+    generated_sizes: dict[int, tuple[float, float]] = {}  # its Σ|w| and Σw²
+    without_a_weight: dict[str, int] = {}  # events that kept their nominal one, by variation
+    lost: dict[
+        str, dict[str, int]
+    ] = {}  # events dropped for a missing value, by variable and region
     normalisation: list[float] = []  # the factor on each sample's weights; a shard has none
-    overlaps: list[tuple[str, str]] = []  # regions that share simulated events
+    overlaps: list[tuple[str, str]] = []  # regions that share events
     unread: dict[int, int] = {}  # how many files were skipped, by sample
     invisible: list[int] = []  # the codes that were summed into the MET
     warnings: list[str]
@@ -93,6 +105,9 @@ def stored(settings: JobSettings) -> Json:
             own.model_dump(exclude_defaults=True, exclude={"files"})
             for own in getattr(settings, key)
         ]
+    for variable in found["variables"].values():
+        if variable["required"]:
+            del variable["required"]
     for name, own in found["variations"].items():
         found["variations"][name] = {
             k: x for k, x in own.items() if x is not None or k != "reweight"
@@ -122,7 +137,18 @@ def _from_format_2(old: Json) -> Json:
     return old | {"format": 3}
 
 
-_MIGRATIONS = {1: _from_format_1, 2: _from_format_2}
+def _from_format_3(old: Json) -> Json:
+    """It has only each file's total of a named sum of weights, so that is taken unchecked."""
+    processes, inputs = old["settings"].get("processes", ()), []
+    for file in old["inputs"]:
+        inputs.append(file | {"is_counted": file["file"] not in old["skipped"]})
+        if (total := file.get("sum_of_weights")) is not None:
+            source = processes[file["sample"]]["sum_of_weights"]
+            inputs[-1]["record"] = {"source": source, "kind": "summed", "sums": [total]}
+    return old | {"format": 4, "inputs": inputs}
+
+
+_MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}
 
 
 def read_record(folder: Path) -> Record:

@@ -9,7 +9,8 @@ from typing import IO
 
 import numpy as np
 
-from ..common._counts import Counts, Cutflow, Flow, Step, Yield
+from ..analysis._analysis import JobSettings
+from ..common._counts import Counts, Cutflow, Flow, RecordedSum, Step, Yield
 from ..common._histograms import EventSet, FilledBins, Histograms
 from ..common._json import Json
 
@@ -20,10 +21,12 @@ class Tally:
     histograms: dict[EventSet, Histograms] = field(default_factory=dict)
     # Events, Σw and Σw², by region, bin, sample and variation.
     yields: dict[tuple[str, int, int, str], np.ndarray] = field(default_factory=dict)
-    # The sum of the generator's weight, by sample.
-    generated: Counter[int] = field(default_factory=Counter)
+    # Σw, Σ|w| and Σw² of the generator's weight, by sample.
+    generated: dict[int, np.ndarray] = field(default_factory=dict)
+    without_a_weight: Counter[str] = field(default_factory=Counter)  # events, by variation
+    lost: Counter[tuple[str, str]] = field(default_factory=Counter)  # by variable and region
     entries: dict[int, int] = field(default_factory=dict)  # by file
-    stored_sums: dict[int, float] = field(default_factory=dict)  # of weights, likewise
+    records: dict[int, RecordedSum] = field(default_factory=dict)  # likewise
     invisible: set[int] = field(default_factory=set)
     overlaps: set[tuple[str, str]] = field(default_factory=set)  # regions that share an event
     schemas: set[str] = field(default_factory=set)  # of the per-event output
@@ -44,6 +47,9 @@ class Tally:
     def add_yield(self, key: tuple[str, int, int, str], sums: Iterable[float]) -> None:
         self.yields[key] = self.yields.get(key, 0.0) + np.array(list(sums))
 
+    def add_generated(self, sample: int, sums: Iterable[float]) -> None:
+        self.generated[sample] = self.generated.get(sample, 0.0) + np.array(list(sums))
+
     def absorb(self, other: "Tally") -> "Tally":
         for (events, sample), flow in other.flows.items():
             self.count(events, sample, flow)
@@ -51,9 +57,12 @@ class Tally:
             self.add_histogram(*histogram)
         for key, sums in other.yields.items():
             self.add_yield(key, sums)
-        self.generated.update(other.generated)
+        for sample, sums in other.generated.items():
+            self.add_generated(sample, sums)
+        self.without_a_weight.update(other.without_a_weight)
+        self.lost.update(other.lost)
         self.entries |= other.entries
-        self.stored_sums |= other.stored_sums
+        self.records |= other.records
         self.invisible |= other.invisible
         self.overlaps |= other.overlaps
         self.schemas |= other.schemas
@@ -105,6 +114,26 @@ class Tally:
                 weight2=square,
             )
 
+    def as_recorded(self, settings: JobSettings) -> dict[str, object]:
+        """Return its keys of a `Record`."""
+        lost: dict[str, dict[str, int]] = {}
+        for (variable, region), count in sorted(self.lost.items()):
+            lost.setdefault(variable, {})[region] = count
+        generated = {sample: sums.tolist() for sample, sums in sorted(self.generated.items())}
+        return {
+            "events": self.counts(EventSet()),
+            "variations": {x: self.counts(EventSet(variation=x)) for x in settings.variations},
+            "simulated": {x: self.counts(EventSet(simulated=x)) for x in settings.simulated},
+            "regions": {x: self.counts(EventSet(region=x)) for x in settings.regions},
+            "yields": list(self.listed_yields()),
+            "generated": {sample: sums[0] for sample, sums in generated.items()},
+            "generated_sizes": {sample: tuple(sums[1:]) for sample, sums in generated.items()},
+            "without_a_weight": dict(sorted(self.without_a_weight.items())),
+            "lost": lost,
+            "overlaps": sorted(self.overlaps),
+            "invisible": sorted(self.invisible),
+        }
+
     def packed(self) -> tuple[Json, list[np.ndarray]]:
         """The arrays are not copied: they may fill most of a job's memory."""
         histograms = list(self.each_histogram())
@@ -116,9 +145,11 @@ class Tally:
                 for events, name, bins in histograms
             ],
             "yields": [(key, sums.tolist()) for key, sums in self.yields.items()],
-            "generated": list(self.generated.items()),
+            "generated": [(sample, sums.tolist()) for sample, sums in self.generated.items()],
+            "without_a_weight": self.without_a_weight,
+            "lost": list(self.lost.items()),
             "entries": list(self.entries.items()),
-            "stored_sums": list(self.stored_sums.items()),
+            "records": [(file, record.model_dump()) for file, record in self.records.items()],
             "invisible": list(self.invisible),
             "overlaps": list(self.overlaps),
             "schemas": list(self.schemas),
@@ -134,9 +165,11 @@ def unpacked(state: Json, arrays: IO[bytes]) -> Tally:
     """`arrays` gives the bytes of those that `packed` returned, one after another."""
     tally = Tally(
         yields={tuple(key): np.array(sums) for key, sums in state["yields"]},
-        generated=Counter(dict(state["generated"])),
+        generated={sample: np.array(sums) for sample, sums in state["generated"]},
+        without_a_weight=Counter(state["without_a_weight"]),
+        lost=Counter({tuple(key): count for key, count in state["lost"]}),
         entries=dict(state["entries"]),
-        stored_sums=dict(state["stored_sums"]),
+        records={file: RecordedSum(**record) for file, record in state["records"]},
         invisible=set(state["invisible"]),
         overlaps=set(map(tuple, state["overlaps"])),
         schemas=set(state["schemas"]),

@@ -8,14 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..analysis._regions import is_blind
-from ..common._counts import Counts
+from ..common._counts import Counts, Yield
 from ..common._histograms import Folders
 from ..common._json import Json
 from ..common._types import Floats
-from ..output._yield_table import YieldTable
+from ..output._yield_table import NOMINAL, YieldTable
 from ._figure import Picture, as_text, picture, styled
 from ._page import page
-from ._search_tables import cutflow_table, yield_table
+from ._search_tables import cutflow_table, with_its_bins, yield_table
 from ._stack import Stack, stack_figure
 from ._summary import summary_of
 from ._tables import TextTable
@@ -102,7 +102,12 @@ def _section(region: str, counts: Counts, plots: VariablePlots, room: int) -> Re
         pictures,
         yield_table("bin", labels, stack, [shows_data] * len(labels)) if own.bins else None,
         len(ranges) - len(labels),
-        cutflow_table(counts, table, own.within or "after the top-level cuts"),
+        cutflow_table(
+            counts,
+            table,
+            own.within or "after the top-level cuts",
+            own.within or "those after the top-level cuts",
+        ),
     )
 
 
@@ -115,6 +120,13 @@ def search_page(results: Json, histograms: Folders) -> str:
             room = max(_MOST_PLOTS - sum(len(own.pictures) for own in sections), 0)
             share = max(room // (len(table.regions) - len(sections)), min(room, 1))
             counts = Counts.model_validate(results["regions"][region])
+            if table.regions[region].bins:
+                nominal = (
+                    x
+                    for x in results["yields"]
+                    if (x["region"], x["variation"]) == (region, NOMINAL)
+                )
+                counts = with_its_bins(counts, (Yield(**entry) for entry in nominal))
             sections.append(_section(region, counts, plots, share))
         overview, yields = _overview(table) if table.regions else (None, None)
         return page(
@@ -125,7 +137,9 @@ def search_page(results: Json, histograms: Folders) -> str:
             overview=overview,
             yields=yields,
             has_systematics=bool(table.pairs),
-            cutflow=cutflow_table(summary.counts, table, "all events"),
+            cutflow=cutflow_table(
+                summary.counts, table, "events in the files", "the events in the files"
+            ),
             variables=plots.of_all_events(),
             sections=sections,
         )

@@ -1,11 +1,12 @@
 """A search's tables: yields and cutflows, with a column for each process."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..common._counts import FAILS, Counts, Step
+from ..common._counts import FAILS, IN_NO_BIN_STEP, Counts, Step, Yield
 from ..output._yield_table import YieldTable
 from ._stack import Stack
 from ._tables import TextTable, worded
@@ -65,19 +66,45 @@ def _order(counts: Counts, table: YieldTable) -> list[str]:
             place = order.index(step) + 1
     dropping = {step.step for flow in counts.cutflow for step in flow.steps if step.dropped}
     return [
-        step for step in order if step == order[0] or step in dropping or step.startswith(FAILS)
-    ]
-
-
-def cutflow_table(counts: Counts, table: YieldTable, start: str) -> TextTable:
-    """Each cell has what is left, and its share of the row before."""
-    order = _order(counts, table)
-    rows = [
-        [step.removeprefix(FAILS) if step.startswith(FAILS) else f"without: {worded(step)}"]
+        step
         for step in order
+        if step == order[0] or step in dropping or step.startswith((FAILS, IN_NO_BIN_STEP))
     ]
+
+
+def _label(step: str) -> str:
+    if step == IN_NO_BIN_STEP:
+        return "inside its bins"
+    return step.removeprefix(FAILS) if step.startswith(FAILS) else f"without: {worded(step)}"
+
+
+def with_its_bins(counts: Counts, yields: Iterable[Yield]) -> Counts:
+    """Formats before 4 lack the step into a region's bins. `yields` are its nominal ones."""
+    in_bins = Counter[tuple[int, str]]()
+    for entry in yields:
+        in_bins.update(
+            {(entry.sample, "left"): entry.events, (entry.sample, "weight"): entry.weight}
+        )
+    counts = counts.model_copy(deep=True)
+    for flow in (flow for flow in counts.cutflow if flow.steps[-1].step != IN_NO_BIN_STEP):
+        left, weight = in_bins[flow.sample, "left"], in_bins[flow.sample, "weight"]
+        flow.steps.append(
+            Step(
+                step=IN_NO_BIN_STEP,
+                dropped=flow.steps[-1].left - left,
+                left=left,
+                weight_left=weight,
+            )
+        )
+    return counts
+
+
+def cutflow_table(counts: Counts, table: YieldTable, start: str, whole: str) -> TextTable:
+    """Each cell has what is left, and its share of the row before. `whole` names the first."""
+    order = _order(counts, table)
+    rows = [[_label(step)] for step in order]
     rows[:1] = [[start]]
-    head, last = ["cut"], ["share of the first row"]
+    head, last = ["cut"], [f"share of {whole}"]
     for process in table.roles:
         flows = [flow.steps for flow in counts.cutflow if table.process_of(flow.sample) == process]
         if not flows:

@@ -54,15 +54,20 @@ class VariablePlots:
         return [self._picture(name, "", with_data) for name in self.variables]
 
     def in_region(self, region: str, observed: int) -> list[Picture]:
-        """The data are left out unless all that were `observed` are there: some may be blind."""
-        data = self.table.processes("data")
-        found = []
+        """Of the data that were `observed`, some may be blind, or lack a variable."""
+        shows_data, pictures = self.table.shows_data(region), []
         for name in self.variables:
-            is_whole = observed == sum(self._folder(own, region).entries(name) for own in data)
-            found.append(self._picture(name, region, is_whole and self.table.shows_data(region)))
-        return found
+            drawn = sum(self._folder(x, region).entries(name) for x in self.table.processes("data"))
+            is_whole = (
+                not shows_data
+                or drawn == observed
+                or not self.variables[name].get("required", True)
+            )
+            note = "" if is_whole else " Data in the bins of a blind region are left out."
+            pictures.append(self._picture(name, region, shows_data, note))
+        return pictures
 
-    def _picture(self, name: str, region: str, with_data: bool) -> Picture:
+    def _picture(self, name: str, region: str, with_data: bool, note: str = "") -> Picture:
         own, table = self.variables[name], self.table
         edges = np.array(own["bins"] or SIGNED_EDGES, float)
 
@@ -90,7 +95,7 @@ class VariablePlots:
         return picture(
             stack_figure(stack, shown, self.axis_label(name)),
             f"{name} {as_key(region)}".strip(),
-            f" Not drawn: {' and '.join(beyond)}." if beyond else "",
+            (f" Not drawn: {' and '.join(beyond)}." if beyond else "") + note,
             self._symbols.symbol(name),
             f"{name} =",
             own["value"],

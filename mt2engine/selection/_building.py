@@ -115,12 +115,18 @@ class SampleExpressions:
         variables = {name: vocabulary.named_number(name) for name in job.variables}
         kinds = kinds_of(given.chain)
         needed = {kind: 2 * kinds.count(kind) for kind in kinds}
-        for variable in variables.values():
-            for name, count in required_objects(variable, vocabulary.definitions, objects):
-                needed[name] = max(count, needed.get(name, 0))
+        optional, needed_by = [name for name, x in job.variables.items() if not x.required], {}
+        for variable in (name for name in variables if name not in optional):
+            for name, count in required_objects(
+                variables[variable], vocabulary.definitions, objects
+            ):
+                if count > needed.get(name, 0):
+                    needed[name], needed_by[name] = count, variable
         return Selection(
             layout=layout,
             needed=needed,
+            needed_by=needed_by,
+            optional=optional,
             definitions=vocabulary.definitions,
             object_cuts=object_cuts,
             cuts=cuts,

@@ -10,14 +10,11 @@ import numpy as np
 from ..analysis._sample import VariationSettings
 from ..common._errors import InputError, nearest
 from ..language._expression import Expression
-from ..language._properties import column_factors
 from ..language._tree import KINEMATICS
-from ..layouts._assumptions import other_weights
 from ..layouts._binding import Layout
 from ..layouts._catalog import CHARGE, CODE, STATUS
 from ..layouts._first_events import FirstEvents
 from ..vectors._coordinates import COORDINATE_NAMES, bare
-from ._selection import Selection
 
 _LIKE_A_MOMENTUM = re.compile(
     r"cone|energy|mass|(?<![a-z])(p|e|h|m|me)t|(sum|pt$|et$)", re.IGNORECASE
@@ -77,23 +74,4 @@ def columns_in_other_units(
             yield (
                 f"{name} is taken as it is stored, perhaps in {min(units)}, while pt, mass and met"
                 " are in GeV: convert it in the expression, if that is not done"
-            )
-
-
-def weights_without(generator: str, selection: Selection) -> Iterator[str]:
-    """`generator` is the column whose sum normalises the process.
-
-    Another stored weight, such as that of a scale or a coupling, may stand in for it.
-    """
-    for name, settings, weight, _, _ in selection.variations if generator != "1" else ():
-        columns = [x.name for x in column_factors(weight, selection.definitions)] if weight else []
-        if (
-            (settings.weight or not name)
-            and generator not in columns
-            and not other_weights(columns)
-        ):
-            yield (
-                f"{f'variations.{name}.' if name else ''}weight is no multiple of {generator},"
-                " whose sum normalises the processes: the yields are off by its size, unless"
-                " sum_of_weights is set to suit"
             )

@@ -15,10 +15,11 @@ from . import _frames as frames
 from ._batch import Batch, columns_behind
 from ._frames import WORD
 from ._inputs import ChainColumn, KernelQueue, LoopInput, Setting
-from ._loop import FIRST_OUTPUT, FLOW_WORDS, FURTHER_STEPS, LoopState, trace_loop
+from ._loop import trace_loop
 from ._outputs import Output, chain_output, outputs_of
 from ._queues import Queues
 from ._selection import Selection
+from ._state import FIRST_OUTPUT, FLOW_WORDS, FURTHER_STEPS, LoopState
 from ._steps import Check, steps_of
 from ._tables import InputTables, weights_of
 
@@ -37,6 +38,16 @@ class Passed(NamedTuple):
     rows: Integers  # by fill, as are the variations and the weights
     variations: Integers
     weights: Floats
+
+
+class LoopCounts(NamedTuple):
+    ends: Floats  # [variation, step, sum] of the events that end at each step: see `_state`
+    losses: Floats  # [step, region] of those that a variable's missing value takes from a region
+
+    @property
+    def with_the_nominal_weight(self) -> Floats:
+        """For each variation, how many events pass with that in the place of a missing one."""
+        return self.ends[:, -1, 4]
 
 
 class EventLoop:
@@ -79,16 +90,15 @@ class EventLoop:
     def _name(self) -> str:
         return f"loop_{self._traced.routine.digest()}"
 
-    def new_counts(self) -> Floats:
-        """Return room for the sums of the events that end at each step, under each variation."""
-        return np.zeros(
-            (len(self._selection.variations), len(self._steps) + FURTHER_STEPS, FLOW_WORDS)
-        )
+    def new_counts(self) -> LoopCounts:
+        steps, selection = len(self._steps), self._selection
+        ends = np.zeros((len(selection.variations), steps + FURTHER_STEPS, FLOW_WORDS))
+        return LoopCounts(ends, np.zeros((steps, len(selection.regions))))
 
     def run(
         self,
         batch: Batch,
-        counts: Floats | None = None,
+        counts: LoopCounts | None = None,
         chain_values: Mapping[str, Floats] | None = None,
         is_nominal_only: bool = False,
     ) -> Iterator[Passed]:
@@ -121,15 +131,15 @@ class EventLoop:
         )
         state[LoopState.TABLE_BYTES], state[LoopState.WEIGHTINGS] = (
             tables.shape[1] * WORD,
-            len(counts),
+            len(counts.ends),
         )
         state[LoopState.FRAMES], state[LoopState.WAITING] = address_in(memory), address_in(waiting)
         state[LoopState.FRAME_BYTES], state[LoopState.BLOCK_BYTES] = frame_bytes, block_bytes
-        state[LoopState.CUTFLOWS] = address_in(counts)
+        state[LoopState.CUTFLOWS], state[LoopState.LOSSES] = map(address_in, counts)
 
         row_words = FIRST_OUTPUT + sum(output.size for output in self._outputs)
         rows = _room(row_words, int(state[LoopState.TABLES]), batch.size)
-        fills = _room(3, len(counts), batch.size)
+        fills = _room(3, len(counts.ends), batch.size)
         state[LoopState.ROWS], state[LoopState.ROW_CAPACITY] = address_in(rows), rows.shape[1]
         state[LoopState.FILLS], state[LoopState.FILL_CAPACITY] = address_in(fills), fills.shape[1]
         while True:
@@ -152,15 +162,21 @@ class EventLoop:
             word += output.size
         return Passed(rows[0], rows[1], outputs, fills[0], fills[1], fills[2].view(np.float64))
 
-    def cutflows(self, counts: Floats) -> Iterator[Flow]:
+    def losses(self, counts: LoopCounts) -> Iterator[tuple[str, str, int]]:
+        """Yield a variable, a region, and the events that it loses where that is missing."""
+        for step, region in np.argwhere(counts.losses).tolist():
+            name = self._selection.regions[region].name
+            yield self._steps[step].variable, name, int(counts.losses[step, region])
+
+    def cutflows(self, counts: LoopCounts) -> Iterator[Flow]:
         """Yield the cutflow of each variation."""
-        counts, reasons = counts.copy(), ["read", *(step.reason for step in self._steps)]
+        ends, reasons = counts.ends.copy(), ["read", *(step.reason for step in self._steps)]
         for objects, first in zip(
             self._tables.variations, self._tables.first_varied_steps, strict=True
         ):
             for number, _, _ in objects.weightings:
-                counts[number, :first] = counts[0, :first]
-        left = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
+                ends[number, :first] = ends[0, :first]
+        left = ends[:, ::-1].cumsum(axis=1)[:, ::-1]
         for variation, sums in zip(self._selection.variations, left, strict=True):
             if variation.needs_objects:  # a sum over events that lack those does not exist
                 sums[sums[:, 3] > 0, 1:3] = np.nan

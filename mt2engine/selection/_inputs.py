@@ -116,7 +116,7 @@ class Setting(LoopInput, enum.Enum):
     """What the loop needs to know of the variations, and of its own memory."""
 
     FIRST_VARIED_STEP = enum.auto()  # before it, the variation passes and fails as the nominal does
-    WEIGHTINGS = enum.auto()  # the address of the variations that have these objects: see `_loop`
-    STATE = enum.auto()  # the address of `_loop.LoopState`
+    WEIGHTINGS = enum.auto()  # the address of the variations that have these objects: see `_state`
+    STATE = enum.auto()  # the address of `_state.LoopState`
     QUEUES = enum.auto()  # the address of the list of queues: see `_queues`
     REFUSAL = enum.auto()  # the address of the first refusal's number, and of its value

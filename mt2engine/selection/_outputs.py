@@ -10,7 +10,7 @@ from ..codegen._program import DOUBLE
 from ..codegen._values import Numbers, double
 from ..common._chain import kinds_of
 from ..kernel._bins import edges_up_to
-from ..language._tree import Node
+from ..language._tree import Node, NumberNode
 from . import _expressions as expressions
 from . import _inputs as inputs
 from . import _met as met
@@ -109,10 +109,14 @@ def _leading_pt(name: str, scope: Scope) -> Numbers:
     return (objects.ranked(scope, name).at(0).coordinate("pt"),)
 
 
+def _value(node: NumberNode, scope: Scope) -> Numbers:
+    return (expressions.number(scope, node),)
+
+
 def outputs_of(selection: Selection) -> list[Output]:
     layout = selection.layout
     outputs = [
-        Output(("variable", name), 1, lambda scope, node=node: (expressions.number(scope, node),))  # type: ignore[misc]
+        Output(("variable", name), 1, functools.partial(_value, node), [node])
         for name, node in selection.variables.items()
     ]
     outputs += _regions(selection)

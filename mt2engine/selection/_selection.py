@@ -57,11 +57,13 @@ class Variation(NamedTuple):
 class Selection:
     layout: Layout
     needed: Mapping[str, int]  # how many of each object an event must have
+    needed_by: Mapping[str, str]  # the variable that asks for so many, unless the chain does
     definitions: Definitions
     object_cuts: Mapping[str, NumberNode]
     cuts: Sequence[Cut]
     cuts_first: bool  # as a search's author wrote them, before the checks on objects
     variables: Mapping[str, NumberNode]
+    optional: Sequence[str]  # the variables that may be missing
     regions: Sequence[Region]  # each after the one that it lies within
     variations: Sequence[Variation]
     chain: Chain

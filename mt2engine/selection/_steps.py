@@ -29,6 +29,7 @@ class Check(NamedTuple):
     reason: str
     passes: Callable[[Scope], bool]
     tree: Node | None = None  # if it is an expression's, so that its kernel calls can be found
+    variable: str = ""  # for want of which it drops an event
 
 
 def _condition(reason: str, node: NumberNode) -> Check:
@@ -102,7 +103,12 @@ def _checks_on_objects(selection: Selection) -> Iterator[Check]:
     for name in dict.fromkeys([*selection.needed, *layout.objects]):
         if needed := selection.needed.get(name):
             reason = f"fewer than {needed} {name}" if needed > 1 else f"no {name}"
-            yield Check(reason, functools.partial(_has_enough, name))
+            yield Check(
+                reason,
+                functools.partial(_has_enough, name),
+                None,
+                selection.needed_by.get(name, ""),
+            )
             for fault, cause in _FAULTS.items() if name != layout.met else ():
                 yield Check(f"{cause} in {name}", functools.partial(_is_sound, name, fault))
         if layout.objects[name].settings.opposite_charge:
@@ -121,7 +127,9 @@ def steps_of(selection: Selection) -> list[Check]:
     cuts = [_condition(FAILS + cut.text, cut.condition) for cut in selection.cuts]
     steps = cuts + checks if selection.cuts_first else checks + cuts
     for name, variable in selection.variables.items():
-        steps.append(_condition(f"no value for {name}", Operation("defined", (variable,))))
+        if name not in selection.optional:
+            step = _condition(f"no value for {name}", Operation("defined", (variable,)))
+            steps.append(step._replace(variable=name))
     seen = Counter[str]()
     for place, step in enumerate(steps):
         seen[step.reason] += 1

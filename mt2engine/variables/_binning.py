@@ -75,11 +75,23 @@ def fill(
     callable_of(_fill)(address_in(sums), sums[0].size, *addresses, len(values))
 
 
-@routine(ADDRESS, INDEX, *[ADDRESS] * 5, INDEX, name="fill_variable_histograms")
+def _bin_with_flows(value: float, edges: Address, bins: int) -> int:
+    place = Variable(0)
+    with when(edges != 0):
+        place.value = edges_up_to(value, Array(edges, DOUBLE), bins - 1)
+    with when(edges == 0):  # a negative bin holds its lower edge too
+        fine = _fine_bin(abs(value) * pick(value < 0.0, 1.0 - 2.0**-53, 1.0))
+        place.value = pick(value < 0.0, BINS - 1 - fine, BINS + fine)
+    result: int = place.value
+    return result
+
+
+@routine(ADDRESS, INDEX, *[ADDRESS] * 6, INDEX, name="fill_variable_histograms")
 def _fill_sets(
     sums: Address,
     bins: int,
     edges: Address,
+    entries: Address,
     values: Address,
     rows: Address,
     sets: Address,
@@ -87,18 +99,16 @@ def _fill_sets(
     count: int,
 ) -> None:
     for k in counting(0, count):
-        value, place = Array(values, DOUBLE)[Array(rows, INDEX)[k]], Variable(0)
-        with when(edges != 0):
-            place.value = edges_up_to(value, Array(edges, DOUBLE), bins - 1)
-        with when(edges == 0):  # a negative bin holds its lower edge too
-            fine = _fine_bin(abs(value) * pick(value < 0.0, 1.0 - 2.0**-53, 1.0))
-            place.value = pick(value < 0.0, BINS - 1 - fine, BINS + fine)
-        first = 2 * (Array(sets, INDEX)[k] * bins + place.value)
-        _add(Array(sums, DOUBLE), first, Array(weights, DOUBLE)[k], 1)
+        value, histogram = Array(values, DOUBLE)[Array(rows, INDEX)[k]], Array(sets, INDEX)[k]
+        with when(value == value):
+            first = 2 * (histogram * bins + _bin_with_flows(value, edges, bins))
+            _add(Array(sums, DOUBLE), first, Array(weights, DOUBLE)[k], 1)
+            Array(entries, INDEX)[histogram] += 1
 
 
 def fill_sets(
     sums: Floats,
+    entries: Integers,
     edges: Floats | None,
     values: Floats,
     rows: Integers,
@@ -106,7 +116,7 @@ def fill_sets(
     weights: Floats,
 ) -> None:
     """Add values[rows] to sums[set, bin with the flows, (w, w²)]. No edges mean SIGNED_EDGES."""
-    arrays = map(address_in, (values, rows, sets, weights))
+    arrays = map(address_in, (entries, values, rows, sets, weights))
     start = 0 if edges is None else address_in(edges)
     callable_of(_fill_sets)(address_in(sums), sums.shape[1], start, *arrays, len(rows))
 

@@ -17,7 +17,7 @@ class VariableFills:
         self._sums = {
             name: np.zeros((sets, len(x or SIGNED_EDGES) + 1, 2)) for name, x in bins.items()
         }
-        self._entries = np.zeros(sets, np.intp)
+        self._entries = {name: np.zeros(sets, np.int64) for name in bins}
 
     def add(
         self,
@@ -27,11 +27,18 @@ class VariableFills:
         weights: Floats,
     ) -> None:
         """Add each variable's value in `rows[k]` of the event loop's outputs to `sets[k]`."""
-        self._entries += np.bincount(sets, minlength=len(self._entries))
         for name, sums in self._sums.items():
-            fill_sets(sums, self._edges[name], outputs["variable", name], rows, sets, weights)
+            fill_sets(
+                sums,
+                self._entries[name],
+                self._edges[name],
+                outputs["variable", name],
+                rows,
+                sets,
+                weights,
+            )
 
     def histograms(self) -> Iterator[tuple[int, str, FilledBins]]:
         for name, sums in self._sums.items():
-            for place, entries in enumerate(self._entries.tolist()):
+            for place, entries in enumerate(self._entries[name].tolist()):
                 yield place, name, FilledBins.of_pairs(sums[place][None], entries)

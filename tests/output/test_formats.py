@@ -72,7 +72,11 @@ def test_a_search_of_format_3_merges_and_gets_its_page(stored):
         assert (merged / name).read_bytes() == (folder / "output" / name).read_bytes()
     before = results(folder / "output")
     assert cli("fit", folder / "output") == 0
-    assert results(folder / "output") == before
+    after = results(folder / "output")
+    for old, new in zip(before.pop("inputs"), after["inputs"], strict=True):
+        assert old.items() <= new.items()
+    assert before | {"format": 4} == {key: after[key] for key in before}
+    assert "inside its bins" in (folder / "output" / "report.html").read_text()
     assert "Region boosted" in (folder / "output" / "report.html").read_text()
 
 

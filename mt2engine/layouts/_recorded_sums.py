@@ -1,0 +1,123 @@
+"""Finding the sum of weights that a file records, which may be from before a skim."""
+
+import math
+import re
+
+import numpy as np
+
+from ..common._counts import RecordedSum
+from ..common._errors import InputError
+from ..common._types import Floats
+from ..io._source import SPEAKS_OF_SUMS, NotNumbers, Source
+
+SUM_OF_WEIGHTS = re.compile(
+    r"(h_?)?(gen_?event|gen|mc|initial|total|sample)?_?sum_?(of)?_?(mc|gen|event|evt)?_?(weights?|wgts?|w)_?"
+    r"|total_?(events_?weighted|weights?)|sow",
+    re.IGNORECASE,
+)
+COUNT_OF_EVENTS = re.compile(
+    r"gen_?event_?count_?|total_?events|(initial|total)?_?(n|num|number)_?(of)?_?(gen)?_?events|n_?gen",
+    re.IGNORECASE,
+)
+_BIN = re.compile(r"(.+)\[(\d+)\]")
+_ATLAS_BOOKKEEPER = re.compile(r"CutBookkeeper_\d+_\d+_NOSYS")  # events, Σw and Σw²
+_MOST_REPEATED = 100  # values in a column, one for each of the files that were joined
+
+
+def leaf_of(name: str) -> str:
+    return re.split(r"[./]", name)[-1]
+
+
+def _of_each_event(source: Source, column: str, name: str) -> RecordedSum:
+    """A weight is added up, even if it is constant. A sum that every event repeats is not."""
+    distinct, total = np.empty(0), 0.0
+    for values in source.whole(column):
+        distinct, total = (
+            np.union1d(distinct, values)[: _MOST_REPEATED + 1],
+            total + math.fsum(values),
+        )
+    is_named_a_sum = SPEAKS_OF_SUMS.search(leaf := leaf_of(column)) or COUNT_OF_EVENTS.fullmatch(
+        leaf
+    )
+    if is_named_a_sum and len(distinct) <= min(_MOST_REPEATED, max(source.entries // 2, 1)):
+        return RecordedSum(source=name, kind="repeated", sums=distinct.tolist())
+    return RecordedSum(source=name, kind="summed", sums=[total])
+
+
+def _counts_beside(source: Source, name: str) -> Floats | None:
+    tree = name.rpartition(".")[0]
+    for other in source.bookkeeping() if tree else ():
+        if other.rpartition(".")[0] == tree and COUNT_OF_EVENTS.fullmatch(leaf_of(other)):
+            return source.beside(other)
+    return None
+
+
+def _named(source: Source, name: str) -> RecordedSum:
+    for column in (name, name.removeprefix(f"{source.tree or 'Events'}.")):
+        if column in source.columns:
+            return _of_each_event(source, column, name)
+    if (match := _BIN.fullmatch(name)) is None:
+        sums, counts = source.beside(name), _counts_beside(source, name)
+        if "." not in name and len(sums) > 1:
+            raise InputError(
+                f"{name} has {len(sums)} bins: set sum_of_weights to one, such as {name}[0]"
+            )
+    else:
+        bins, place = source.beside(match[1]), int(match[2])
+        if place >= len(bins):
+            raise InputError(
+                f"sum_of_weights asks for {name}, but its {len(bins)} bins count from 0"
+            )
+        sums, counts = (
+            bins[place : place + 1],
+            bins[:1] if _ATLAS_BOOKKEEPER.fullmatch(match[1]) else None,
+        )
+    if not np.isfinite(sums).all():
+        raise InputError(f"{name} is not finite, so it cannot be the sum_of_weights")
+    return RecordedSum(
+        source=name,
+        kind="rows",
+        sums=sums.tolist(),
+        events=None if counts is None else counts.tolist(),
+    )
+
+
+def _found(source: Source) -> RecordedSum | None:
+    names, hint = source.bookkeeping(), None
+    candidates = [f"{name}[1]" for name in names if _ATLAS_BOOKKEEPER.fullmatch(name)]
+    candidates += [
+        name for name in (*names, *source.columns) if SUM_OF_WEIGHTS.fullmatch(leaf_of(name))
+    ]
+    for name in candidates:
+        try:
+            if (record := _named(source, name)).kind != "summed" and math.fsum(record.sums) > 0.0:
+                return record
+        except InputError:  # it has such a name, but holds something else
+            continue
+    for name in names:
+        if (
+            SPEAKS_OF_SUMS.search(name)
+            if "." not in name
+            else COUNT_OF_EVENTS.fullmatch(leaf_of(name))
+        ):
+            try:
+                values = np.nan_to_num(source.beside(name))
+            except NotNumbers:
+                continue
+            largest = values.sum() if "." in name else values.max(initial=0.0)
+            if hint is None or largest > hint.sums[0]:
+                hint = RecordedSum(source=name, kind="hint", sums=[float(largest)])
+    return hint
+
+
+def recorded_sum(source: Source, name: str | None, has_a_weight: bool) -> RecordedSum | None:
+    """Return the sum of this name, or else any that the file has.
+
+    Events that have lost their generator's weight are normalised by their number.
+    """
+    if name is not None:
+        return _named(source, name)
+    record = _found(source)
+    if record is None or has_a_weight or record.events is None:
+        return record
+    return record.model_copy(update={"sums": record.events})

@@ -1,0 +1,228 @@
+"""One entry's sum of weights: what its files record, checked against the events that were read."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..analysis._analysis import SUM_OF_THE_EVENTS, ProcessSettings
+from ..common._counts import RecordedSum
+from ..common._errors import InputError
+from ._record import Input
+
+_ROUNDING = 1e-4  # relative: a weight is often stored in single precision, or with fewer digits
+_TYPED_ROUNDING = 0.1  # a number that the user gives may be that of a database
+_FULL_SINGLE = 2.0**24  # a TH1F stops counting here
+
+
+class WeightsRead(NamedTuple):
+    """The generator's weight over the events that were read: Σw, Σ|w| and Σw²."""
+
+    total: float
+    sizes: float
+    squares: float
+
+    def equals(self, recorded: float) -> bool:
+        return abs(recorded - self.total) <= _ROUNDING * self.sizes
+
+    def exceeds(self, recorded: float) -> bool:
+        """A skim may have left out more negative weights than positive ones."""
+        negative = 0.5 * (self.sizes - self.total)
+        slack = (
+            negative + 3.0 * math.sqrt(self.squares) if negative > _ROUNDING * self.sizes else 0.0
+        )
+        return self.total - slack - _ROUNDING * self.sizes > recorded
+
+
+@dataclass
+class EntrySum:
+    """`files` are those that count. `read` is None if the generator's weight is not known."""
+
+    process: ProcessSettings
+    files: Sequence[Input]
+    read: WeightsRead | None
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._events = sum(file.entries or 0 for file in self.files)
+        self._records = [(x, x.record) for x in self.files if x.record and x.record.kind != "hint"]
+        self._source = self._records[0][1].source if self._records else ""
+
+    def _warn(self, text: str) -> None:
+        self.warnings.append(f"{self.process.name}: {text}")
+
+    def total(self) -> float:
+        setting = self.process.sum_of_weights
+        if isinstance(setting, float):
+            self._compare_with_the_records(setting)
+            return setting
+        if setting is None:
+            total = self._by_default()
+        elif setting == SUM_OF_THE_EVENTS:
+            total = self.read.total if self.read else 0.0
+        else:
+            total = self._as_named()
+        if not 0.0 < total < math.inf and self._events:
+            source = f" in {setting}" if setting else ""
+            raise InputError(
+                f"the sum of weights of the process {self.process.name!r} is {total:g}{source}, and"
+                " must be above zero"
+            )
+        return total
+
+    def _recorded(self) -> tuple[float, float | None]:
+        """Return the files' sum of weights, and the number of events in it if they say that."""
+        rows = Counter(row for _, record in self._records for row in _rows(record))
+        if any(record.kind == "summed" for _, record in self._records):
+            return _added(list(rows.elements()))
+        if (_FULL_SINGLE, None) in rows:
+            self._warn(
+                f"{self._source} is 2**24, where a TH1F stops counting: check sum_of_weights"
+            )
+        every, once = _added(list(rows.elements())), _added(list(rows))
+        is_repeated = any(record.kind == "repeated" for _, record in self._records)
+        if is_repeated and len(rows) > 1:
+            self._warn(
+                f"{self._source} has {len(rows)} values, which are added up as the sum_of_weights:"
+                " if they belong to different samples, give each its own entry and cross section"
+            )
+        if once[0] == every[0] or self._are_too_many_for(*once):
+            return every
+        if is_repeated:
+            return once
+        if self._are_copies(rows, once[1]):
+            self._warn(
+                f"{self._source} repeats the same sum, as when a file is split and each part keeps"
+                " the whole record, so that counts once in the sum_of_weights"
+            )
+            return once
+        self._warn(
+            f"{self._source} repeats the same sum, and each counts: if those files are parts of"
+            f" one, set sum_of_weights = {once[0]:.9g}"
+        )
+        return every
+
+    def _are_too_many_for(self, total: float, events: float | None) -> bool:
+        if events is not None:
+            return sum(file.entries or 0 for file, _ in self._records) > events
+        return self.read is not None and self.read.exceeds(total)
+
+    def _are_copies(self, rows: Counter[tuple[float, float | None]], events: float | None) -> bool:
+        """Jobs of equal size give equal sums only if the weights are all of one size."""
+        twins = Counter((file.entries, file.bytes) for file, _ in self._records if file.entries)
+        if events == self._events or (self.read and self.read.equals(_added(list(rows))[0])):
+            return True
+        vary = (
+            self.read
+            and self.read.squares * self._events > (1.0 + 10.0 * _ROUNDING) * self.read.sizes**2
+        )
+        are_counts = all(total.is_integer() for (total, _), times in rows.items() if times > 1)
+        return bool(vary) and not are_counts and max(twins.values(), default=1) == 1
+
+    def _lacking_events(self) -> Input | None:
+        """Return a file with more events than its record has counted."""
+        counted = (
+            (file, record.events) for file, record in self._records if record.events is not None
+        )
+        return next((file for file, events in counted if (file.entries or 0) > sum(events)), None)
+
+    def _as_named(self) -> float:
+        recorded, read = self._recorded()[0], self.read
+        if file := self._lacking_events():
+            is_replaced = read is not None and read.total > recorded
+            self._warn(
+                f"{file.file} has more events than {self._source} is over, so a part of the record"
+                " is lost, and the sum_of_weights "
+                + (
+                    "is that of the events read: too small, if they are a skim"
+                    if is_replaced
+                    else "is too small"
+                )
+            )
+            return read.total if read and is_replaced else recorded
+        if read and read.exceeds(recorded) and self._records[0][1].kind != "summed":
+            self._warn(
+                f"the generator's weights of the events read add up to {read.total:.6g}, which is"
+                f" more than the sum_of_weights, {recorded:.6g} in {self._source}: the yields are"
+                " too high"
+            )
+        return recorded
+
+    def _by_default(self) -> float:
+        """The events' own sum stands, unless the files record a larger sample."""
+        if (read := self.read) is None:
+            return 0.0
+        if not self._records:
+            self._compare_with_the_hints(read)
+            return read.total
+        recorded, events = self._recorded()
+        silent = [
+            file
+            for file in self.files
+            if file.entries and not (file.record and file.record.kind != "hint")
+        ]
+        silent_events = sum(file.entries or 0 for file in silent)
+        is_whole = events is not None and events + silent_events == self._events
+        if read.equals(recorded) or (is_whole and silent):
+            return read.total
+        if self._lacking_events() or (not silent and (is_whole or read.exceeds(recorded))):
+            is_larger = not is_whole and recorded > read.total
+            self._warn(
+                f"{self._source} has {recorded:.6g}, which does not suit the events read, whose"
+                f" weights add up to {read.total:.6g}; the {'first' if is_larger else 'second'} is"
+                " taken, and sum_of_weights can say otherwise"
+            )
+            return recorded if is_larger else read.total
+        if silent:
+            self._warn(
+                f"{len(silent)} file(s) lack {self._source}, such as {silent[0].file}, and count"
+                " only with their own events: if they are skims, set sum_of_weights"
+            )
+            recorded += read.total * silent_events / self._events
+            if recorded <= read.total:
+                return read.total
+        self._warn(
+            "the events read are a part of their sample, with a sum of weights of"
+            f" {read.total:.6g}, so the {recorded:.6g} in {self._source} is taken; set"
+            f' sum_of_weights to that name if they are a skim, or to "{SUM_OF_THE_EVENTS}" if they'
+            " are a fair part"
+        )
+        return recorded
+
+    def _compare_with_the_hints(self, read: WeightsRead) -> None:
+        hints = [file.record for file in self.files if file.record]
+        largest = math.fsum(hint.sums[0] for hint in hints)
+        if hints and largest > (1.0 + _ROUNDING) * max(read.sizes, self._events):
+            self._warn(
+                f"{hints[0].source} holds {largest:.6g}, which is more than the events read, so"
+                " they may be a skim: set sum_of_weights to the sum before it, such as NAME[1]"
+                f' for a histogram\'s second bin, or to "{SUM_OF_THE_EVENTS}"'
+            )
+
+    def _compare_with_the_records(self, number: float) -> None:
+        if self.read is None:
+            return
+        is_recorded = len(self._records) == len(self.files)
+        recorded = self._recorded()[0] if is_recorded else number
+        self.warnings.clear()  # they are about a sum that is not used
+        if abs(recorded - number) > _TYPED_ROUNDING * number:
+            self._warn(
+                f"the sum_of_weights is {number:.6g}, but its files record {recorded:.6g} in"
+                f" {self._source}: the number must be over the files that are given"
+            )
+        elif self.read.exceeds((1.0 + _TYPED_ROUNDING) * number):
+            self._warn(
+                f"the generator's weights of the events read add up to {self.read.total:.6g},"
+                f" which is more than the sum_of_weights, {number:.6g}: the yields are too high"
+            )
+
+
+def _rows(record: RecordedSum) -> list[tuple[float, float | None]]:
+    return list(itertools.zip_longest(record.sums, record.events or ()))
+
+
+def _added(rows: Sequence[tuple[float, float | None]]) -> tuple[float, float | None]:
+    counts = [events for _, events in rows if events is not None]
+    return math.fsum(total for total, _ in rows), sum(counts) if len(counts) == len(rows) else None

@@ -1,0 +1,102 @@
+"""What becomes of a row that has ended: its weights, its place in the cutflow, and its fills."""
+
+import math
+from collections.abc import Sequence
+
+from ..codegen._flow import Address, Array, Variable, call, counting, when
+from ..codegen._program import ADDRESS, DOUBLE, INDEX, Routine
+from ..codegen._values import flag, pick, unless
+from ..language._tree import NumberNode
+from . import _expressions as expressions
+from ._frames import NEXT_STEP, TABLE, VARIATION, WORD, Row
+from ._inputs import Setting
+from ._outputs import Output
+from ._scope import Scope
+from ._state import FLOW_WORDS, FURTHER_STEPS, WEIGHTING_WORDS, LoopState
+from ._steps import Check
+
+
+def weight_of(scope: Scope, weights: Sequence[NumberNode], number: int) -> float:
+    """Find the weight of this number by bisection: there may be hundreds."""
+    value = Variable(1.0, DOUBLE)
+
+    def choose(low: int, high: int) -> None:
+        if high - low == 1:
+            value.value = expressions.shared_number(scope, weights[low - 1])
+            return
+        middle = (low + high) // 2
+        with when(number < middle):
+            choose(low, middle)
+        with when(number >= middle):
+            choose(middle, high)
+
+    if weights:
+        choose(1, len(weights) + 1)
+    weight: float = value.value
+    return weight
+
+
+def _is_finite(x: float) -> bool:
+    return abs(x) < math.inf
+
+
+def _weigh(row: Row, weight: Routine, number: int, reweight: int) -> tuple[float, bool]:
+    """Return a variation's weight, and whether the nominal row's stands in for a missing factor."""
+
+    def evaluate(frame: Address, number: int) -> float:
+        value = Variable(1.0, DOUBLE)
+        with when(number != 0):
+            value.value = call(weight, DOUBLE, frame, number)
+        result: float = value.value
+        return result
+
+    first, second = evaluate(row.frame, number), evaluate(row.frame, reweight)
+    product, is_replaced = Variable(first * second, DOUBLE), unless(_is_finite(first * second))
+    with when(is_replaced):
+        nominal_table = Array(row.nominal_frame, ADDRESS)[TABLE]
+        weightings = Array(nominal_table, ADDRESS)[row.slot_of(Setting.WEIGHTINGS)]
+        nominal = evaluate(row.nominal_frame, Array(weightings, INDEX)[2])
+        product.value = pick(_is_finite(first), first, nominal) * pick(
+            _is_finite(second), second, 1.0
+        )
+    return product.value, is_replaced
+
+
+def finish(steps: int, write_outputs: Routine, weight: Routine, losses: Routine, row: Row) -> None:
+    """Count the row at the step where it ended. If it passed all, hand it to the caller."""
+    state, header = Array(row.input(Setting.STATE), INDEX), Array(row.frame, INDEX)
+    addresses, place = Array(state.start, ADDRESS), state[LoopState.ROW_COUNT]
+    passes = (end := header[NEXT_STEP]) == steps
+    with when(passes):
+        call(write_outputs, None, row.frame, place)
+        state[LoopState.ROW_COUNT] = place + 1
+    with when(header[VARIATION] == 0):
+        call(losses, None, row.frame)
+    weightings = Array(row.input(Setting.WEIGHTINGS), INDEX)
+    for at in counting(1, 1 + WEIGHTING_WORDS * weightings[0], WEIGHTING_WORDS):
+        weighting = weightings[at]
+        product, is_replaced = _weigh(row, weight, weightings[at + 1], weightings[at + 2])
+        value, counts = pick(_is_finite(product), product, 0.0), passes & _is_finite(product)
+        step = weighting * (steps + FURTHER_STEPS) + end + pick(counts, 1, 0)
+        sums = Array(addresses[LoopState.CUTFLOWS] + step * (FLOW_WORDS * WORD), DOUBLE)
+        for word, term in enumerate((1.0, value, value * value)):
+            sums[word] += term
+        with when(is_replaced):
+            sums[pick(_is_finite(product), 4, 3)] += 1.0
+        with when(counts):
+            fill, capacity = state[LoopState.FILL_COUNT], state[LoopState.FILL_CAPACITY]
+            start = addresses[LoopState.FILLS] + fill * WORD
+            Array(start, INDEX)[0], Array(start, INDEX)[capacity] = place, weighting
+            Array(start, DOUBLE)[2 * capacity], state[LoopState.FILL_COUNT] = value, fill + 1
+
+
+def count_losses(scope: Scope, steps: Sequence[Check], outputs: Sequence[Output]) -> None:
+    """Count a row that ends for want of a variable in each region whose bins it would be in."""
+    end, is_lost = Array(scope.row.frame, INDEX)[NEXT_STEP], flag(False)
+    for place in (place for place, step in enumerate(steps) if step.variable):
+        is_lost |= end == place
+    with when(is_lost):
+        regions = [output for output in outputs if output.key[0] == "region"]
+        losses = Array(Array(scope.row.input(Setting.STATE), ADDRESS)[LoopState.LOSSES], DOUBLE)
+        for place, region in enumerate(regions):
+            losses[end * len(regions) + place] += pick(region.trace(scope)[0] >= 0.0, 1.0, 0.0)
