@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 from ._program import ADDRESS, BYTES, INDEX, Instruction, Kind, Routine, recording
-from ._values import Value, as_value
+from ._values import Value, as_value, flag
 
 Address = int  # what a `Value` of that kind stands in for; adding to it counts bytes
 _AHEAD = 256  # bytes: four cache lines
@@ -82,6 +82,14 @@ def repeat() -> contextlib.AbstractContextManager[object]:
 
 def leave_unless(condition: bool) -> None:
     Instruction("leave_unless", None, 0, (cast(Value, condition),))
+
+
+@contextlib.contextmanager
+def once_through() -> Iterator[None]:
+    """Write a block that `leave_unless` may end early. Any number of those need no nesting."""
+    with repeat():
+        yield
+        leave_unless(flag(False))
 
 
 def counting(start: int, stop: int, step: int | Callable[[], int] = 1) -> Iterator[int]:

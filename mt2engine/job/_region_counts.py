@@ -1,5 +1,7 @@
 """One dataset's events in the regions: their yields, cutflows and overlaps, and the blinding."""
 
+import math
+
 import numpy as np
 
 from ..common._counts import FAILS, IN_NO_BIN_STEP, Flow
@@ -94,8 +96,10 @@ class RegionCounts:
         """Blind events join all that the cuts drop, so that no difference of counts gives them."""
         if not self._blind:
             return flow
+        events = flow["read"][0]  # a sum of weights would tell of the blind ones
+        is_weighted = self._dataset.selection.variations[variation].is_weighted
         return {
-            "read": flow["read"],
+            "read": (events, math.nan, math.nan) if is_weighted else flow["read"],
             "fails a cut, or is blind": tuple(self._not_hidden[variation, 0].tolist()),
         }
 

@@ -36,7 +36,7 @@ def _jet(jets: Address, k: int) -> Numbers:
     return tuple(row[word] for word in range(_SIDE))
 
 
-class _Axis:
+class _HemisphereAxis:
     """The sum of one hemisphere's jets."""
 
     def __init__(self) -> None:
@@ -85,7 +85,7 @@ def group(jets: Address, count: int, sums: Address) -> None:
 
     The rows of `jets` have their four-vectors, by falling pT. Fewer than two, or NaN, give NaN.
     """
-    first, second = _Axis(), _Axis()
+    first, second = _HemisphereAxis(), _HemisphereAxis()
     with when(count > 1):
         for k in counting(0, count):
             jet_row(jets, k)[_SIZE] = sqrt(momentum_squared(_jet(jets, k)))

@@ -6,7 +6,6 @@ number elsewhere.
 
 import ast
 import functools
-import itertools
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -128,9 +127,9 @@ class _Checker:
             case ast.BoolOp(op, parts):
                 return tree.Operation(OPERATORS[type(op)], tuple(map(self.number, parts)))
             case ast.Compare(left, ops, rest) if all(type(op) in COMPARISONS for op in ops):
-                pairs = itertools.pairwise(map(self.number, (left, *rest)))
-                tests = tuple(map(tree.Operation, (COMPARISONS[type(op)] for op in ops), pairs))
-                return tree.Operation("and", tests) if tests[1:] else tests[0]
+                tests = tuple(COMPARISONS[type(op)] for op in ops)
+                chain = tree.ComparisonChain(tests, tuple(map(self.number, (left, *rest))))
+                return chain if tests[1:] else next(chain.links())
             case ast.IfExp(test, yes, no):
                 return tree.NumberChoice(self.number(test), self.number(yes), self.number(no))
             case ast.Call(ast.Name(id=name), [ast.GeneratorExp() as generator], []) if (

@@ -51,7 +51,7 @@ def ignores_the_scale(node: Node) -> bool:
     match node:
         case tree.FieldValue(tree.LoopMember(), name):
             return name in ("eta", "phi") or name not in KINEMATICS
-        case tree.Operation() | tree.NumberChoice() | tree.Constant():
+        case tree.Operation() | tree.ComparisonChain() | tree.NumberChoice() | tree.Constant():
             return all(map(ignores_the_scale, node.children()))
     return False
 
@@ -84,7 +84,12 @@ def powers_of_gev(definitions: Definitions) -> dict[str, float]:
         match node:
             case tree.NamedNumber(name):
                 return powers[name]
-            case tree.FieldValue(_, "eta" | "phi") | tree.Constant() | tree.MemberCount():
+            case (
+                tree.FieldValue(_, "eta" | "phi")
+                | tree.Constant()
+                | tree.MemberCount()
+                | tree.ComparisonChain()
+            ):
                 return 0.0
             case tree.FieldValue(_, name):
                 return 1.0 if name in KINEMATICS else 0.0 if name == SIGN else math.nan

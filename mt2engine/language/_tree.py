@@ -4,6 +4,7 @@ A truth value is a number, and any number may be missing. A node refers to a var
 definition by name, so a tree is never deeper than the text that it came from.
 """
 
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -104,6 +105,17 @@ class Operation(NumberNode):
 
     name: str
     operands: tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class ComparisonChain(NumberNode):
+    """As in `20 < x <= 80`, where an inner operand takes part in two tests."""
+
+    tests: tuple[str, ...]
+    operands: tuple[NumberNode, ...]
+
+    def links(self) -> Iterator[Operation]:
+        return map(Operation, self.tests, itertools.pairwise(self.operands))
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def of_the_processes(record: Record) -> Iterator[str]:
         if record.unread.get(sample) and (
             isinstance(process.sum_of_weights, float) or sample in repeated
         ):
-            yield f"the sum_of_weights of {name!r} is a number, which still counts its skipped files"
+            yield f"the sum_of_weights of {name!r} is one number, which counts its skipped files"
         if record.unread.get(sample) and is_data:
             yield f"files of the data {name!r} were skipped, which the luminosity does not know"
         steps = flows.get(sample, [])

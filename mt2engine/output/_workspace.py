@@ -19,10 +19,12 @@ SIGNAL_STRENGTH = "mu"
 # A bin in which nothing is expected has no likelihood at all once an event is seen there. With a
 # floor below the step of its numerical derivatives, pyhf's fit does not move, and gives CLs = 1.
 _LEAST = 1e-6
-_PYHF_BOUND = 10.0  # on the signal strength, by default
+_PYHF_BOUND = 10.0  # on a factor, by default
+# A fit at a large μ drives the signal's staterror to its bound, and fails if that is pyhf's 1e-10.
+_LEAST_GAMMA = 0.01
 _ROOM_FOR_THE_LIMIT = 5.0  # times a rough one; the band of expected limits needs about 2.5
 # pyhf splits its names at /, and json2xml makes them into names of files and keys in a ROOT file.
-_UNSAFE = re.compile(r"[/;]")
+_UNSAFE = re.compile(r"[/;:]")
 _RESERVED = (SIGNAL_STRENGTH, "lumi", "Lumi", "")  # json2xml takes lumi for HistFactory's own
 
 
@@ -93,7 +95,7 @@ class Workspace:
                 self._bounded[name] = None
         if role == "signal":
             modifiers.append({"name": SIGNAL_STRENGTH, "type": "normfactor", "data": None})
-        return {"name": process.replace(";", "_"), "data": nominal.tolist(), "modifiers": modifiers}
+        return {"name": _safe(process), "data": nominal.tolist(), "modifiers": modifiers}
 
     def _observed(self, region: str) -> Floats:
         if self._table.shows_data(region):
@@ -129,6 +131,9 @@ class Workspace:
         if self._signals:
             bound = max(_PYHF_BOUND, math.ceil(_ROOM_FOR_THE_LIMIT * self._rough_limit()))
             yield {"name": SIGNAL_STRENGTH, "bounds": [[0.0, float(bound)]]}
+            for region in self._regions:
+                bounds = [[_LEAST_GAMMA, _PYHF_BOUND]] * len(self._observed(region))
+                yield {"name": self._staterrors[region, "signal"], "bounds": bounds}
         yield from ({"name": name, "bounds": [[-SAFE_PULL, SAFE_PULL]]} for name in self._bounded)
 
     def write(self, path: Path) -> None:
@@ -151,7 +156,10 @@ class Workspace:
         table, regions = self._table, self._regions
         paired = {f"{stem}_{side}" for stem in table.pairs for side in ("up", "down")}
         if alone := [name for name in table.variations if name not in paired]:
-            yield f"the workspace leaves out {listed(alone)}: it takes only pairs named x_up and x_down"
+            yield (
+                f"the workspace leaves out {listed(alone)}: it takes only pairs named x_up"
+                " and x_down"
+            )
         if shared := [
             f"{one} and {two}" for one, two in sorted(overlaps) if {one, two} <= {*regions}
         ]:
@@ -176,11 +184,12 @@ class Workspace:
             if any((table.sums(region, process, name)[1] < 0.0).any() for name in names)
         ]
         if negative:
-            yield f"the workspace has zero in the place of a negative yield of {listed(negative, 4)}"
-        if places := {place: None for each in self._reduced.values() for place in each}:
+            places = listed(negative, 4)
+            yield f"the workspace has zero in the place of a negative yield of {places}"
+        if reduced := {place: None for each in self._reduced.values() for place in each}:
             yield (
                 f"the workspace reduces the shifts of {listed(self._reduced, 4)} in some bins of"
-                f" {listed(places, 4)}, where a pull would make the rate negative: wider bins or"
+                f" {listed(reduced, 4)}, where a pull would make the rate negative: wider bins or"
                 " more simulated events avoid that"
             )
         if self._signals and not any(self._total(region, "signal").any() for region in regions):
@@ -192,8 +201,8 @@ class Workspace:
             )
 
 
-def _safe(region: str) -> str:
-    return _UNSAFE.sub("_", region)
+def _safe(name: str) -> str:
+    return _UNSAFE.sub("_", name)
 
 
 def _lacks_a_background(table: YieldTable, region: str) -> bool:

@@ -73,7 +73,8 @@ def _strict(name: str) -> Callable[[float, float], float]:
 def _modulo(a: float, b: float) -> float:
     """It has the sign of the divisor, as in Python."""
     rest = c_math("fmod", a, b)
-    return pick((rest != 0.0) & ((rest < 0.0) ^ (b < 0.0)), rest + b, rest)
+    signed = pick((rest < 0.0) ^ (b < 0.0), rest + b, rest)
+    return pick(rest == 0.0, pick(b < 0.0, -0.0, 0.0), signed)
 
 
 def sign(x: float) -> float:

@@ -45,8 +45,8 @@ def _as_doubles(values: Stored, half: int | None) -> Floats:
         doubles = np.ascontiguousarray(values, np.float64)
         return np.floor(doubles * 2.0**-_HALF) if half else doubles
     if half is not None:
-        words = values.astype(np.int64)
-        return ((words >> (half * _HALF)) & (2**_HALF - 1)).astype(np.float64)
+        words = values.astype(np.uint64 if values.dtype.kind == "u" else np.int64)
+        return (words >> _HALF if half else words & (2**_HALF - 1)).astype(np.float64)
     doubles = values.astype(np.float64)
     if values.dtype.itemsize == 8:
         doubles[(values > _EXACT_INTEGERS) | (values < -_EXACT_INTEGERS)] = TOO_LONG

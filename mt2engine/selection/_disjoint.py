@@ -37,6 +37,8 @@ def _bounds(node: Node, holds: bool, definitions: Definitions) -> Iterator[_Boun
             yield from _bounds(operand, not holds, definitions)
         case tree.Operation("and" | "or" as name, operands) if holds == (name == "and"):
             yield from (x for operand in operands for x in _bounds(operand, holds, definitions))
+        case tree.ComparisonChain() if holds:
+            yield from (x for link in node.links() for x in _bounds(link, holds, definitions))
         case tree.Operation(test, (value, tree.Constant(number))) if test in _TESTS:
             yield _Bound(value, test if holds else _OPPOSITE[test], number)
         case tree.Operation(test, (tree.Constant(number), value)) if test in _TESTS:

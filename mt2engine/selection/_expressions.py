@@ -4,6 +4,8 @@ Where an event lacks an object, whatever is made from it is missing. A named val
 stands in no other, are results of their own, which cuts and variations share.
 """
 
+import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import cast
@@ -91,6 +93,10 @@ def truth(scope: Scope, node: NumberNode) -> Truth:
     match node:
         case tree.Operation("and" | "or" as name, operands):
             return _logic(scope, name == "and", cast(Sequence[NumberNode], operands))
+        case tree.ComparisonChain(tests, operands):
+            pairs = itertools.pairwise([number(scope, operand) for operand in operands])
+            links = (COMPARISONS[test](*pair) for test, pair in zip(tests, pairs, strict=True))
+            return functools.reduce(Truth.both, links)
         case tree.Reduction("any" | "all") if scope.members:
             return _quantified(scope, node)
         case tree.Operation("not", (NumberNode() as operand,)):
@@ -154,7 +160,7 @@ def number(scope: Scope, node: NumberNode) -> float:
             "mt" | "mct" | "dphi" | "dr" as name, (VectorNode() as a, VectorNode() as b)
         ):
             return _of_two_vectors(scope, name, a, b)
-        case tree.Operation():
+        case tree.Operation() | tree.ComparisonChain():
             return truth(scope, node).number
     raise TypeError(f"{node} is no number")
 
@@ -185,7 +191,8 @@ def _of_two_vectors(scope: Scope, name: str, a: VectorNode, b: VectorNode) -> fl
         (cast(float, as_value(side[4] if side[4:] else 0.0)), *side[:2])
         for side in (vector(scope, a), vector(scope, b))
     )
-    return formulas.transverse_mass(first, second, 1.0 if name == "mct" else -1.0)
+    mass = formulas.transverse_mass(first, second, 1.0 if name == "mct" else -1.0)
+    return pick(mass < math.inf, mass, math.nan)  # an infinite momentum has no direction
 
 
 def _field(scope: Scope, node: VectorNode, name: str, place: str = "") -> float:

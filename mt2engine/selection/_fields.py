@@ -67,7 +67,7 @@ def as_stored(scope: Scope, node: tree.Node, half: int | None = None) -> float:
             value = Array(scope.row.input(EventColumn(name, index, half)), DOUBLE).streamed(
                 scope.row.event
             )
-            return met.column_under_scale(scope, name, index, value)
+            return value if half else met.column_under_scale(scope, name, index, value)
         case tree.FieldValue(tree.RankedMember() | tree.LoopMember() as vector, name):
             return _stored_field(scope, vector.collection, member_of(scope, vector), name, half)
     raise TypeError(f"{node} is not stored")

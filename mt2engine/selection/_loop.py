@@ -10,9 +10,9 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..codegen._flow import Address, Array, Variable, leave_unless, repeat, when
+from ..codegen._flow import Address, Array, Variable, leave_unless, once_through, when
 from ..codegen._program import ADDRESS, DOUBLE, INDEX, Kind, Routine
-from ..codegen._values import flag, pick
+from ..codegen._values import pick
 from ..language._tree import Node, NumberNode
 from . import _expressions as expressions
 from . import _kernels as kernels
@@ -45,7 +45,9 @@ class _Stage:
 
     first: int
     steps: list[Check]
-    requests: list[tuple[Sequence[Node], Node]]  # each call, after the conditions for needing it
+    requests: list[
+        tuple[Sequence[NumberNode], Node]
+    ]  # each call, after the conditions for needing it
 
 
 def _stages(
@@ -64,7 +66,7 @@ def _stages(
             stages.append(_Stage(place, [], []))
         stages[-1].steps.append(step)
     for output in outputs:
-        known: list[Node] = []
+        known: list[NumberNode] = []
         for condition in output.conditions:
             if calls_in(condition):
                 break
@@ -107,7 +109,7 @@ class _Tracer:
         scope, header = self._scope(row), Array(row.frame, INDEX)
         # A variation starts at the first step that it changes.
         start, reached = header[NEXT_STEP], Variable(stage.first)
-        with repeat():
+        with once_through():
             for place, step in enumerate(stage.steps, stage.first):
                 passes = Variable(1)
                 with when(start <= place):
@@ -116,11 +118,10 @@ class _Tracer:
                 leave_unless(passes.value != 0)
                 reached.value = place + 1
             for conditions, node in stage.requests:
-                with contextlib.ExitStack() as branches:
+                with once_through():
                     for condition in conditions:
-                        branches.enter_context(when(expressions.is_true(scope, condition)))  # type: ignore[arg-type]
+                        leave_unless(expressions.is_true(scope, condition))
                     kernels.request(scope, node)
-            leave_unless(flag(False))
         header[NEXT_STEP] = reached.value
 
     def _write_outputs(self, row: Row, place: int) -> None:

@@ -1,11 +1,10 @@
 """What the event loop gives for each row that passes all steps."""
 
-import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ..codegen._flow import Array, when
+from ..codegen._flow import Array, leave_unless, once_through
 from ..codegen._program import DOUBLE
 from ..codegen._values import Numbers, double
 from ..common._chain import kinds_of
@@ -34,7 +33,7 @@ class Output(NamedTuple):
     trace: Callable[[Scope], Numbers]
     # The trees that it evaluates, and those of them that must all be true for the next to matter.
     trees: Sequence[Node] = ()
-    conditions: Sequence[Node] = ()
+    conditions: Sequence[NumberNode] = ()
     is_nominal_only: bool = False
 
 
@@ -47,17 +46,17 @@ def _bin_along(scope: Scope, axis: RegionAxis) -> tuple[int, bool]:
 
 def _place(region: Region, scope: Scope, cells: Cells) -> None:
     regions, placement = {other.name: other for other in scope.selection.regions}, cells.integers
-    with contextlib.ExitStack() as passed:
+    with once_through():
         if region.within is not None:
             placement[0] = IN_NO_BIN - len(region.cuts) - 1
-            passed.enter_context(when(_placement(regions[region.within], scope) >= IN_NO_BIN))
+            leave_unless(_placement(regions[region.within], scope) >= IN_NO_BIN)
         for place, cut in enumerate(region.cuts):
             placement[0] = IN_NO_BIN - len(region.cuts) + place
-            passed.enter_context(when(expressions.is_true(scope, cut.condition)))
+            leave_unless(expressions.is_true(scope, cut.condition))
         placement[0], number = IN_NO_BIN, 0
         for axis in region.axes:
             along, is_inside = _bin_along(scope, axis)
-            passed.enter_context(when(is_inside))
+            leave_unless(is_inside)
             number = along + number * (len(axis.edges) - 1)
         placement[0] = number
 
@@ -69,7 +68,7 @@ def _placement(region: Region, scope: Scope) -> int:
 
 
 def _regions(selection: Selection) -> Iterator[Output]:
-    conditions: dict[str | None, list[Node]] = {None: []}
+    conditions: dict[str | None, list[NumberNode]] = {None: []}
     for region in selection.regions:
         conditions[region.name] = [
             *conditions[region.within],

@@ -109,7 +109,7 @@ def _checks_on_objects(selection: Selection) -> Iterator[Check]:
                 None,
                 selection.needed_by.get(name, ""),
             )
-            for fault, cause in _FAULTS.items() if name != layout.met else ():
+            for fault, cause in () if name == layout.met == "MET" else _FAULTS.items():
                 yield Check(f"{cause} in {name}", functools.partial(_is_sound, name, fault))
         if layout.objects[name].settings.opposite_charge:
             yield Check(f"{name} charges not opposite", functools.partial(_are_opposite, name))

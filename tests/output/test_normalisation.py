@@ -161,7 +161,7 @@ def test_a_wrong_scale_is_warned_of(settings, words, search, tmp_path):
     [
         ({"cutflow": [400, TOTAL, 9]}, None, "may be a skim"),
         ({"columns": {"XSection": 0.001}}, None, "is one of them in fb"),
-        ({"Runs": RUNS}, {"chosen": ~SKIM}, "lack Runs.genEventSumw"),
+        ({"Runs": RUNS}, {"chosen": MET > 30}, "lack Runs.genEventSumw"),
         ({"columns": {"sumw": TOTAL}}, {"columns": {"sumw": 2 * TOTAL}}, "different samples"),
         ({"chosen": slice(None), "Runs": RUNS | {"genEventSumw": [400]}}, None, "does not suit"),
     ],

@@ -11,6 +11,7 @@ import cabinetry
 import numpy as np
 import pyhf
 import pytest
+from scipy.optimize import brentq
 from searches import FOLDER, NAMES, variant, yields
 from support import cli, results
 
@@ -46,9 +47,15 @@ def test_the_limit_in_fb_does_not_depend_on_the_cross_section_typed_in(tmp_path)
     for factor in (0.05, 1, 30):
         workspace = with_signal("two_leptons", factor, tmp_path / str(factor))
         model = workspace.model()
-        observed, band = pyhf.infer.intervals.upper_limits.upper_limit(workspace.data(model), model)
-        limits.append(factor * np.array([observed, *band]))
-    np.testing.assert_allclose(limits, [limits[1]] * 3, rtol=0.01)
+
+        def excess(strength, workspace=workspace, model=model):
+            return pyhf.infer.hypotest(strength, workspace.data(model), model) - 0.05
+
+        # pyhf's own scan starts at the bounds too, and takes ten times as long.
+        low, high = model.config.suggested_bounds()[model.config.poi_index]
+        assert excess(low) > 0 > excess(high) and high > 10 / factor
+        limits.append(factor * brentq(excess, 1 / factor, 10 / factor, rtol=1e-3))
+    np.testing.assert_allclose(limits, limits[1], rtol=0.01)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -128,7 +135,7 @@ def test_any_names_survive_pyhfs_commands(tmp_path):
             x[1] for key, x in truth.items() if key[0].startswith("CR e") and key[3] == "lumi_up"
         )
         assert each.expected_actualdata(values)[
-            each.config.channel_slices["CR e_mu_ 1:2"]
+            each.config.channel_slices["CR e_mu_ 1_2"]
         ] == pytest.approx([varied])
 
 

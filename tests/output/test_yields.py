@@ -78,7 +78,7 @@ def test_a_skipped_file_does_not_count_in_the_sum_of_weights(damage, stored, tmp
     assert_yields(tmp_path / "o", tmp_path / "truth" / "yields.csv")
 
 
-def test_sums_of_weights_by_default_and_in_files_with_no_events(tmp_path):
+def test_sums_of_weights_of_the_events_and_in_files_with_no_events(tmp_path):
     columns = {
         "MET_pt": [50.0, 80.0, 90.0],
         "MET_phi": [0.0, 1.0, 2.0],
@@ -91,7 +91,10 @@ def test_sums_of_weights_by_default_and_in_files_with_no_events(tmp_path):
         with uproot.update(tmp_path / f"{name}.root") as file:
             file.mktree("Runs", {"sumw": float}).extend({"sumw": [4.0, 6.0]})
     shared = {"files": str(tmp_path / "*.root"), "cross_section": 2.0}
-    processes = [{"name": "a", **shared}, {"name": "b", "sum_of_weights": "Runs.sumw", **shared}]
+    processes = [
+        {"name": "a", "sum_of_weights": "events", **shared},
+        {"name": "b", "sum_of_weights": "Runs.sumw", **shared},
+    ]
     search = {"luminosity": 3, "weight": "2 * genWeight", "regions": {"r": {"cuts": "met > 60"}}}
     run(search | {"processes": processes}, out=tmp_path / "o", quiet=True)
     found = yields(tmp_path / "o" / "yields.csv")

@@ -6,6 +6,7 @@ import random
 
 import numpy as np
 import pytest
+import uproot
 from random_searches import RandomSearch, random_events, write
 from searches import FOLDER, variant
 from support import ROOT, SAMPLE, cli, command, events, histograms, results
@@ -134,3 +135,17 @@ def test_a_large_file_of_histograms_is_said_once(tmp_path):
         assert sum("bins shrinks it" in warning for warning in warnings) == count
         assert ((folder / "histograms.root").stat().st_size > 100e6) == bool(count)
         (folder / "histograms.root").unlink()
+
+
+def test_long_and_deep_selections_compile(tmp_path):
+    nested = "met"
+    for _ in range(18):
+        nested = f"(0.5 < {nested} < 50)"
+    regions = {"r": {"cuts": [f"met > {k / 10}" for k in range(400)]}, "s": {"cuts": [nested]}}
+    found = yields_of(
+        computed({"files": str(SAMPLE), "regions": regions}, tmp_path / "o"), "nominal"
+    )
+    met = uproot.open(SAMPLE)["Events/MET_pt"].array(library="np").astype(float)
+    assert found["r", 0][0] == np.sum(met > 39.9) and found["s", 0][0] == np.sum(
+        (met > 0.5) & (met < 50)
+    )
