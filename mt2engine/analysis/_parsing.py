@@ -6,8 +6,7 @@ import math
 import re
 import tomllib
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -18,14 +17,14 @@ from ..common._names import as_key, is_of_a_chain
 from ..io._files import read_text
 from ..language._expression import Expression
 from ._analysis import MAX_BINS, TABLES, Analysis
+from ._processes import LONGEST_NAME, check_labels, check_processes
 from ._regions import lineage
-from ._sample import ObjectSettings, VariationSettings
-from ._settings import FitSettings
+from ._sample import ObjectSettings
 
 OWN_COLUMNS = ("file", "entry", "sample", "used", "weight", "isr_pt")
 MAX_DEPTH = 20  # variables and definitions that are defined through one another
-_LONGEST_NAME = 100
 _SETTINGS = {"cuts", "weight", "luminosity", "files"}  # which TOML gives to any table above them
+_UNION_MEMBERS = {"constrained-float", "dict[str,constrained-float]", "bool", "float", "str"}
 _MISPLACED = "move it above the first table"
 
 
@@ -37,18 +36,22 @@ def parse(settings: Mapping[str, object], where: str = "") -> Analysis:
     try:
         analysis = Analysis.model_validate(settings)
         _check_names(analysis)
-        _check_order(analysis)
+        for define in ({}, *(process.define for process in analysis.processes if process.define)):
+            _check_order(
+                {name: x.value for name, x in analysis.variables.items()} | analysis.define | define
+            )
         _check_regions(analysis)
-        _check_processes(analysis)
+        check_processes(analysis)
     except ValidationError as error:
-        raise InputError(where + "; ".join(map(_explain, error.errors()[:3]))) from None
+        causes = dict.fromkeys(map(_explain, error.errors()[:3]))
+        raise InputError(where + "; ".join(causes)) from None
     except InputError as error:
         raise prefixed(where, error) from None
     return analysis
 
 
 def _explain(error: ErrorDetails) -> str:
-    path = [str(part) for part in error["loc"]]
+    path = [str(part) for part in error["loc"] if part not in _UNION_MEMBERS]
     if error["type"] != "extra_forbidden":
         cause = error["msg"].replace("Input should", "should").removeprefix("Value error, ")
         if error["type"] == "list_type" and path[-1] in TABLES:
@@ -80,7 +83,7 @@ def _check_names(analysis: Analysis) -> None:
         plain = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
         if (
             not plain
-            or len(name) >= _LONGEST_NAME
+            or len(name) >= LONGEST_NAME
             or keyword.iskeyword(name)
             or name in ("true", "false")
         ):
@@ -107,14 +110,13 @@ def _check_names(analysis: Analysis) -> None:
         ]
         if name in taken or is_of_a_chain(name):
             raise InputError(f"variations.{name} clashes with a histogram or folder of that name")
-        if variation == VariationSettings():
+        if not (variation.scale or variation.weight or variation.reweight or variation.columns):
             raise InputError(
                 f"variations.{name} varies nothing: give scale, weight, reweight or columns"
             )
 
 
-def _check_order(analysis: Analysis) -> None:
-    texts = {name: own.value for name, own in analysis.variables.items()} | analysis.define
+def _check_order(texts: Mapping[str, str]) -> None:
     depths: dict[str, int] = {}
 
     def depth(name: str, within: tuple[str, ...]) -> int:
@@ -132,24 +134,8 @@ def _check_order(analysis: Analysis) -> None:
         depth(name, ())
 
 
-def _check_labels(what: str, names: Iterable[str]) -> None:
-    """These are free text, but they go into a CSV file and, in a plainer form, into a ROOT file."""
-    names = list(dict.fromkeys(names))
-    for name in names:
-        if not name.strip() or len(name) > _LONGEST_NAME or not name.isprintable():
-            raise InputError(f"a {what}'s name is 1 to {_LONGEST_NAME} printable characters")
-        if name.lstrip()[0] in "=+-@":
-            raise InputError(
-                f"a spreadsheet would take the {what} {name!r} for a formula: rename it"
-            )
-    for key, count in Counter(map(as_key, names)).items():
-        if count > 1:
-            one, two, *_ = (name for name in names if as_key(name) == key)
-            raise InputError(f"{one!r} and {two!r} would both be {key} in a ROOT file: rename one")
-
-
 def _check_regions(analysis: Analysis) -> None:
-    _check_labels("region", analysis.regions)
+    check_labels("region", analysis.regions)
     own = [f"{kind}_{as_key(name)}" for name in analysis.regions for kind in ("region", "bin")]
     for name in (*analysis.variables, *analysis.carry) if analysis.regions else ():
         if name in (*own, "regions"):
@@ -171,39 +157,3 @@ def _check_regions(analysis: Analysis) -> None:
             raise InputError(
                 f"regions.{name} is blind, so [[processes]] must say which are the data"
             )
-
-
-def _check_processes(analysis: Analysis) -> None:
-    _check_labels("process", (own.name for own in analysis.processes))
-    if analysis.luminosity and not analysis.processes:
-        raise InputError(
-            "luminosity scales the cross sections of [[processes]], and there are none"
-        )
-    for key in ("files", "samples", "simulations", "backgrounds") if analysis.processes else ():
-        if getattr(analysis, key):
-            raise InputError(f"an analysis has either processes or {key}, and not both")
-    if analysis.processes and analysis.fit != FitSettings():
-        raise InputError(
-            "a search with processes fits no masses, so it takes no settings of the fit"
-        )
-    if analysis.processes and "process" in analysis.variables:
-        raise InputError("variables.process clashes with a column of that name")
-    roles: dict[str, str] = {}
-    for own in analysis.processes:
-        process, total = f"the process {own.name!r}", own.sum_of_weights
-        if roles.setdefault(own.name, own.role) != own.role:
-            raise InputError(f"{process} is given as both {roles[own.name]} and {own.role}")
-        if not own.files:
-            raise InputError(f"{process} has no files")
-        if own.role == "data" and (
-            own.cross_section or total is not None or own.weight not in (None, "1")
-        ):
-            raise InputError(f"{process} is data, which take no weight or cross section")
-        if isinstance(total, float) and total <= 0.0:
-            raise InputError(
-                f"the sum_of_weights of {process} is {total:g}, and must be above zero"
-            )
-        if own.cross_section and not analysis.luminosity:
-            raise InputError(f"{process} has a cross section, which needs the luminosity in fb⁻¹")
-        if total is not None and not own.cross_section:
-            raise InputError(f"{process} has a sum_of_weights, which needs its cross_section in pb")

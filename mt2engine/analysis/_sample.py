@@ -1,5 +1,6 @@
 """How one sample is to be read: its part of the analysis file. What is left out is recognised."""
 
+import contextlib
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
@@ -10,6 +11,12 @@ from ._settings import Names, Positive, Settings
 
 def _as_chain(value: object) -> object:
     return list(as_chain(value)) if value and isinstance(value, str | list | tuple) else value
+
+
+def _as_a_number(value: object) -> object:
+    with contextlib.suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
 
 
 Units = Literal["GeV", "MeV", "TeV"]
@@ -93,11 +100,16 @@ class SampleSettings(FileSettings):
 class VariationSettings(Settings):
     """A systematic variation. Name a pair `x_up` and `x_down` to have it in the workspace."""
 
-    scale: dict[str, Positive] = {}
-    """A factor on the four-vectors of each of these objects, or on `met`."""
+    scale: dict[str, Annotated[Positive | str, BeforeValidator(_as_a_number)]] = {}
+    """A factor on the four-vectors of each of these objects, or on `met`. It may be an expression
+    on the member, as an object's `cut` is."""
     weight: Text | None = None
     """Takes the place of the nominal weight."""
     reweight: Text | None = None
     """Multiplies the nominal weight."""
     columns: dict[str, str] = {}
     """The column to read in the place of each."""
+    processes: Annotated[Names, Field(min_length=1)] | None = None
+    """The entries that it applies to, by their names. By default, all that are simulated."""
+    symmetrise: bool = False
+    """With no partner, it enters the workspace under its own name, mirrored about the nominal."""

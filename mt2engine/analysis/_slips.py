@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 
 from ..common._errors import InputError, listed
 from ..common._names import is_of_a_chain
+from ..common._patterns import parameters_in
 from ._analysis import Analysis, JobSettings
 from ._parsing import OWN_COLUMNS
 from ._sample import SampleSettings
@@ -26,28 +27,39 @@ def check_clashes(columns: Collection[str], settings: SampleSettings, job: JobSe
 
 
 def _of_the_normalisation(job: Analysis) -> Iterator[str]:
-    if (job.luminosity or 0.0) >= _SURELY_INVERSE_PB:
-        yield f"the luminosity is in fb⁻¹, and {job.luminosity:g} looks like pb⁻¹"
-    entries = Counter((x.name, x.cross_section) for x in job.processes if x.cross_section)
-    for (name, cross_section), count in entries.items():
+    for luminosity in {job.luminosity, *(process.luminosity for process in job.processes)}:
+        if (luminosity or 0.0) >= _SURELY_INVERSE_PB:
+            yield f"the luminosity is in fb⁻¹, and {luminosity:g} looks like pb⁻¹"
+    for process in job.processes:
+        is_latex = not {"$", "\\", "#"}.isdisjoint(process.name)
+        if (
+            process.role == "signal"
+            and parameters_in(process.name)
+            and not (process.parameters or is_latex)
+        ):
+            yield f"{process.name} is one process, and no grid: its files have no parameters"
+    entries = Counter(
+        (x.name, x.cross_section, *x.cuts)
+        for x in job.processes
+        if isinstance(x.cross_section, float)
+        and not x.parameters
+        and x.luminosity in (None, job.luminosity)
+    )
+    for (name, cross_section, *_), count in entries.items():
         if count > 1:
             yield (
                 f"{count} entries of {name} have the cross section {cross_section:g} pb, and add"
                 f" up to {count} times that: list the files of one sample, and of its extensions,"
                 " in one entry"
             )
-    replacing = [name for name, variation in job.variations.items() if variation.weight]
-    reweighted = {
-        x.name: None
-        for x in job.processes
-        if x.role != "data" and x.weight not in (None, job.weight)
-    }
-    if replacing and reweighted:
-        yield (
-            f"the weight of the variations {listed(replacing, 4)} also takes the place of the own"
-            f" weight of {listed(reweighted, 4)}, whose factors are then lost: use reweight to"
-            " keep them"
-        )
+    for name, variation in job.variations.items():
+        entries_with_weights = (x for x in job.processes if x.weight not in (None, job.weight))
+        names = {x.name: None for x in entries_with_weights if x.takes(variation)}
+        if variation.weight and names and variation.processes is None:
+            yield (
+                f"variations.{name}.weight also takes the place of the own weight of"
+                f" {listed(names, 4)}, whose factors are then lost: use reweight to keep them"
+            )
 
 
 def likely_slips(job: Analysis) -> Iterator[str]:
@@ -57,7 +69,7 @@ def likely_slips(job: Analysis) -> Iterator[str]:
             "variables.cuts is a variable, and cuts nothing: as a setting, move it above the first"
             " table"
         )
-    folders = len({process.name for process in job.processes} or [""]) * (
+    folders = len({x.name for x in job.processes if not x.parameters} or [""]) * (
         1 + len(job.variations) + len(job.regions)
     )
     histograms = folders * sum(variable.bins is None for variable in job.variables.values())
@@ -68,7 +80,7 @@ def likely_slips(job: Analysis) -> Iterator[str]:
         )
     for name, variation in job.variations.items():
         for kind, factor in variation.scale.items():
-            if not 0.5 <= factor <= 2.0:
+            if isinstance(factor, float) and not 0.5 <= factor <= 2.0:
                 yield (
                     f"variations.{name} multiplies {kind} by {factor:g}: a shift of 2% is written"
                     " 1.02"

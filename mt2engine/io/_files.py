@@ -1,6 +1,7 @@
 """From what the user typed (paths, globs, lists, folders, URLs) to the files to read."""
 
 import codecs
+import contextlib
 import fnmatch
 import os
 import re
@@ -12,6 +13,7 @@ from typing import Literal, NoReturn
 from urllib.parse import unquote
 
 from ..common._errors import InputError
+from ..common._patterns import filled, matched, parameters_in
 from ._address import Address, is_leftover
 
 _LISTS = (".txt", ".list", ".lst")
@@ -58,6 +60,34 @@ def expand(patterns: Sequence[str], base: Path, tree: str | None = None) -> list
     if not found:
         raise InputError("no input files are given: set files")
     return found
+
+
+def expand_a_grid(
+    pattern: str, base: Path, tree: str | None
+) -> Iterator[tuple[dict[str, str], Address]]:
+    """Yield the files of a pattern with {parameters}, each with the texts of those."""
+    names = parameters_in(pattern)
+    path = match[1] if (match := _TREE.fullmatch(pattern)) else pattern
+    path = path.partition("?")[0] if "://" in path else os.path.normpath(path)
+    # What stands before the first parameter's folder or file may be spelt in other ways.
+    ending = path[path.rfind("/", 0, min(path.index(f"{{{name}}}") for name in names)) + 1 :]
+    anywhere, texts = filled(path, dict.fromkeys(names, "[0-9]*")), {}
+    with contextlib.suppress(InputError):  # it would name the glob, and not the user's pattern
+        paths = (
+            _remote_matches(anywhere)
+            if "://" in path
+            else _matches(os.path.expanduser(anywhere), base)
+        )
+        for candidate in paths:
+            tail = "/".join(candidate.split("/")[-ending.count("/") - 1 :])
+            if found := matched(ending, tail, True) or matched(f"*/{ending}", candidate, True):
+                texts[tuple(found.values())] = found
+    if not texts:
+        raise InputError(
+            f"{pattern}: no file matches, with a number such as 200 or 12p5 for each parameter"
+        )
+    for found in texts.values():
+        yield from ((found, address) for address in expand([filled(pattern, found)], base, tree))
 
 
 def repeats(addresses: Sequence[Address]) -> Iterator[tuple[int, int]]:

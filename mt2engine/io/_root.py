@@ -1,5 +1,6 @@
 """TTrees and RNTuples, through uproot."""
 
+import functools
 import queue
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -191,12 +192,24 @@ class _RootFile(Source):
         return iter(())
 
     def _tree(self, name: str) -> "_Root":
-        return (_RNTuple if "RNTuple" in self.kinds[name] else _TTree)(self.file[name], name)
+        if name not in self._others:
+            self._others[name] = (_RNTuple if "RNTuple" in self.kinds[name] else _TTree)(
+                self.file[name], name
+            )
+        return self._others[name]
 
-    def bookkeeping(self) -> list[str]:
+    @functools.cached_property
+    def _others(self) -> dict[str, "_Root"]:
+        return {}
+
+    def bookkeeping(self, of_tree: str = "") -> list[str]:
         names = []
         for name, kind in self.kinds.items():
-            if kind in _TREES and name != self.tree and SPEAKS_OF_SUMS.search(name):
+            if (
+                kind in _TREES
+                and name != self.tree
+                and (name == of_tree or SPEAKS_OF_SUMS.search(name))
+            ):
                 names += [f"{name}.{branch}" for branch in self._tree(name).columns]
             elif kind.startswith(_NUMBERS):
                 names.append(name)

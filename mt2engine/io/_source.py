@@ -123,8 +123,8 @@ class Source(abc.ABC):
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
         """Yield the columns for start…stop, in consecutive batches."""
 
-    def bookkeeping(self) -> list[str]:
-        """Name what it keeps beside its events: `TREE.branch`, histograms and single numbers."""
+    def bookkeeping(self, of_tree: str = "") -> list[str]:
+        """Name its histograms, and each `TREE.branch` of this tree and of those that keep count."""
         return []
 
     def beside(self, name: str) -> Floats:

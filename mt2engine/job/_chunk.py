@@ -8,11 +8,12 @@ from pathlib import Path
 
 from ..common._names import Observable
 from ..io._open import opened
-from ..io._source import BadFile, Column, blaming
+from ..io._source import BadFile, blaming
 from ..output._events import PartWriter, part_name
 from ..output._tally import Tally
 from ..selection._batch import Batch
-from ._dataset import Dataset
+from ._dataset import POINT, Dataset
+from ._file_columns import FileColumns
 from ._file_index import FileIndex
 from ._filling import Filling
 from ._plan import Chunk
@@ -68,25 +69,16 @@ def process(task: Task, chunks: Sequence[Chunk]) -> ChunkResult:
 
 def _batches(
     dataset: Dataset, chunk: Chunk, tally: Tally
-) -> Generator[dict[str, Column], None, None]:
+) -> Generator[tuple[Batch, list[str]], None, None]:
     """Whatever goes wrong in reading is the file's fault."""
     with opened(chunk.address, chunk.size) as source, blaming(chunk.address.shown):
-        pieces = [(chunk.start, chunk.stop)]
+        pieces, columns = [(chunk.start, chunk.stop)], FileColumns(dataset, source, chunk.point)
         if not chunk.indexed:
-            found = FileIndex.of(source, dataset)
-            pieces = list(found.pieces(0, found.entries, None))
-            tally.entries[chunk.file] = found.entries
-            if found.record is not None:
-                tally.records[chunk.file] = found.record
-        for position, stop in pieces:
-            for columns in source.read(dataset.columns, position, stop):
-                sizes = {column.entries for column in columns.values()}
-                if len(sizes) > 1:
-                    raise ValueError("its columns differ in their entries")
-                position += sizes.pop()
-                yield columns
-            if position != stop:
-                raise ValueError(f"it ends at entry {position}")
+            index = FileIndex.of(source, dataset, chunk.point)
+            pieces = list(index.pieces(0, index.entries, None))
+            tally.entries[chunk.file], tally.facts[chunk.file] = index.entries, index.facts
+        for start, stop in pieces:
+            yield from columns.batches(start, stop)
 
 
 def _process(task: Task, chunk: Chunk, filling: Filling, tally: Tally) -> None:
@@ -100,16 +92,17 @@ def _process(task: Task, chunk: Chunk, filling: Filling, tally: Tally) -> None:
             writer = stack.enter_context(
                 PartWriter(part, chunk.name, sample, process, tally.schemas)
             )
-        for columns in stack.enter_context(contextlib.closing(_batches(dataset, chunk, tally))):
-            batch = Batch(dataset.selection.layout, columns, next(iter(columns.values())).entries)
+        for batch, points in stack.enter_context(
+            contextlib.closing(_batches(dataset, chunk, tally))
+        ):
             with blaming(chunk.address.shown, reading=False):
-                for entries, values in filling.add(batch):
-                    if writer is not None:
-                        written = {
-                            name: x for name, x in values.items() if name not in task.unwritten
-                        }
-                        carried = {
-                            name: columns[name].single(name) for name in dataset.settings.carry
-                        }
-                        writer.add(position, entries, written, carried)
+                for entries, values in filling.add(batch, points):
+                    if writer is None:
+                        continue
+                    written = {name: x for name, x in values.items() if name not in task.unwritten}
+                    carried = {
+                        name: batch.columns[name].single(name) for name in dataset.settings.carry
+                    }
+                    names = (points, batch.columns[POINT].stored[entries] - 1) if points else None
+                    writer.add(position, entries, written, carried, names)
             position += batch.size

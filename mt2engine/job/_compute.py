@@ -84,8 +84,8 @@ class EventPasses:
         for file in failed:
             plan.unread[plan.inputs[file].sample] += 1
             plan.inputs[file].sum_of_weights, plan.inputs[file].is_counted = None, False
-        for file, record in tally.records.items():
-            plan.inputs[file].note(record)
+        for file, facts in tally.facts.items():
+            plan.inputs[file].note(facts)
         return tally
 
     def second(self, choose: Callable[[], Sequence[Observable]]) -> Tally:

@@ -3,17 +3,16 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ..analysis._analysis import SUM_OF_THE_EVENTS, JobSettings, ProcessSettings
+from ..analysis._analysis import JobSettings, ProcessSettings
 from ..analysis._sample import SampleSettings, VariationSettings
 from ..analysis._slips import check_clashes
 from ..common._chain import as_chain, kinds_of
-from ..common._counts import RecordedSum
 from ..common._errors import InputError, listed, nearest
+from ..io._certified import CertifiedBlocks
 from ..io._source import Source
 from ..layouts._binding import bind
 from ..layouts._first_events import FirstEvents
 from ..layouts._recognise import Recogniser
-from ..layouts._recorded_sums import recorded_sum
 from ..selection import _checks as checks
 from ..selection import _probes as probes
 from ..selection import _weight_checks as weight_checks
@@ -22,6 +21,10 @@ from ..selection._event_loop import loop_of
 from ..selection._selection import Selection
 from ..variables._assignments import check_chain
 from ..variables._observables import is_value_of
+
+# Columns that the job makes. No expression can name them.
+POINT, IS_CERTIFIED = "(point)", "(certified)"
+RUN_AND_BLOCK = ("run", "luminosityBlock")
 
 
 @dataclass(frozen=True)
@@ -35,24 +38,15 @@ class Dataset:
     columns: tuple[str, ...]
     choices: tuple[str, ...]
     warnings: tuple[str, ...]
+    defaults: Mapping[str, float]  # for those of its columns that a file may lack
+    per_event: frozenset[str]  # the columns that could have one
     sample: int = 0
     holds_data: bool = False  # whatever its role, so that blind regions hide its events
+    certified: CertifiedBlocks | None = None
 
-    def check(self, source: Source) -> None:
-        """Stop at a file that the first one's choices do not suit."""
-        self.selection.layout.assumptions.check_columns(source.columns)
-        if absent := [name for name in self.columns if name not in source.columns]:
-            raise InputError(
-                f"no column {absent[0]!r}, unlike the sample's first file:"
-                " make it a sample of its own"
-            )
-
-    def recorded_sum(self, source: Source) -> RecordedSum | None:
-        setting = self.process.sum_of_weights if self.process else SUM_OF_THE_EVENTS
-        if setting == SUM_OF_THE_EVENTS or not (self.generator_weight or isinstance(setting, str)):
-            return None
-        name = setting if isinstance(setting, str) else None
-        return recorded_sum(source, name, self.generator_weight != "1")
+    @property
+    def is_a_grid(self) -> bool:
+        return bool(self.process and self.process.parameters)
 
 
 def _with_a_chain(first: FirstEvents, given: SampleSettings, job: JobSettings) -> SampleSettings:
@@ -68,6 +62,15 @@ def _with_a_chain(first: FirstEvents, given: SampleSettings, job: JobSettings) -
     return given
 
 
+def _first_cuts(process: ProcessSettings | None, columns: Collection[str]) -> dict[str, str]:
+    cuts = {process.flag: POINT} if process and process.flag else {}
+    if process and process.certified:
+        for name in (name for name in RUN_AND_BLOCK if name not in columns):
+            raise InputError(f"the certified list of {process.name} needs the column {name!r}")
+        cuts["the certified list"] = IS_CERTIFIED
+    return cuts
+
+
 def prepare(
     source: Source,
     given: SampleSettings,
@@ -81,20 +84,21 @@ def prepare(
     first = FirstEvents(source)
     given = _with_a_chain(first, given, job)
     check_clashes(first.columns, given, job)
-    expressions, kinds = SampleExpressions(first.columns, given, job), kinds_of(given.chain)
-    weights = [
+    expressions = SampleExpressions(first.columns, given, job, process.define if process else {})
+    # In a search, all that ask for opposite charges select, so that data and simulation agree.
+    charged = [
+        name for name, settings in given.objects.items() if settings.opposite_charge and process
+    ]
+    _, selecting = expressions.reached([], [*kinds_of(given.chain), *charged])
+    factors = [
         given.weight,
-        *(text for x in variations.values() for text in (x.weight, x.reweight)),
+        *(text for x in variations.values() for text in (x.weight, x.reweight, *x.scale.values())),
     ]
     scaled = [
         kind for variation in variations.values() for kind in variation.scale if kind != "met"
     ]
-    asked = [
-        name for name, settings in given.objects.items() if settings.opposite_charge and process
-    ]
-    _, selecting = expressions.reached([], [*kinds, *asked])  # so data and simulation agree
     used, objects = expressions.reached(
-        map(expressions.parsed, filter(None, weights)), [*selecting, *scaled]
+        [expressions.parsed(x) for x in factors if x and isinstance(x, str)], [*selecting, *scaled]
     )
     words = {word for expression in used for word in expression.names}
 
@@ -107,41 +111,55 @@ def prepare(
     assumptions = recogniser.notes.assumptions
     if like is not None:
         assumptions = replace(assumptions, taggers=like.selection.layout.assumptions.taggers)
-
     layout = bind(settings, first.collections, objects, assumptions)
+
+    replacements = (
+        name for variation in variations.values() for name in variation.columns.values()
+    )
+    defaults = expressions.defaults(used, [*given.carry, *replacements], layout.objects)
+    for name in defaults.keys() - first.columns:
+        first.supply(name, defaults[name])
     chain_values = {word for word in words if is_value_of(tuple(given.chain), word)}
+    first_cuts = _first_cuts(process, first.columns)
     try:
         selection = expressions.selection(
-            layout, objects, chain_values, str(settings.weight), variations, not simulated
+            layout,
+            objects,
+            chain_values,
+            str(settings.weight),
+            variations,
+            not simulated,
+            defaults,
+            first_cuts,
         )
         loop = loop_of(selection)
-        if loop.chain_names:
-            loop.before_the_chain  # noqa: B018
     except RecursionError:
         raise InputError("the expressions nest too deeply through each other: split them") from None
     if process is not None and process.cross_section and generator_weight is None:
         generator_weight = weight_checks.generator_factor(selection)
-    beside = [
-        *settings.carry,
-        assumptions.zero_weight,
-        None if generator_weight == "1" else generator_weight,
-    ]
-    columns = _columns_to_read(selection, [*loop.columns(), *filter(None, beside)], first.columns)
+    nominal = [*loop.columns(), *settings.carry, assumptions.zero_weight, generator_weight]
+    nominal += RUN_AND_BLOCK if IS_CERTIFIED in nominal else ()
+    stored = [name for name in nominal if name and name not in ("1", POINT, IS_CERTIFIED)]
+    columns = _columns_to_read(selection, stored, {*first.columns, *defaults})
     checks.check_mapped_fields(layout, used)
-    choices = (*recogniser.notes.choices, *probes.invisible_codes(selection, first))
-    warnings = (
-        *recogniser.notes.warnings,
-        *(
-            weight_checks.of_the_weights(process, generator_weight, selection, first)
-            if process
-            else ()
-        ),
-        *checks.columns_in_other_units(layout, first, loop.columns(with_the_weights=False)),
-        *(() if simulated else probes.leptons_among_scaled(selection, first)),
-    )
-    bins = {name: variable.bins for name, variable in job.variables.items()}
+    of_the_selection = [x for x in loop.columns(with_the_weights=False) if x in first.columns]
     return Dataset(
-        settings, selection, bins, process, simulated, generator_weight, columns, choices, warnings
+        settings=settings,
+        selection=selection,
+        bins={name: variable.bins for name, variable in job.variables.items()},
+        process=process,
+        simulated=simulated,
+        generator_weight=generator_weight,
+        columns=columns,
+        choices=(*recogniser.notes.choices, *probes.invisible_codes(selection, first)),
+        warnings=(
+            *recogniser.notes.warnings,
+            *weight_checks.of_the_weights(process, generator_weight, selection, first),
+            *checks.columns_in_other_units(layout, first, of_the_selection),
+            *(() if simulated else probes.leptons_among_scaled(selection, first)),
+        ),
+        defaults={name: value for name, value in defaults.items() if name in columns},
+        per_event=frozenset(loop.per_event_columns() & words | set(settings.carry)),
     )
 
 

@@ -5,11 +5,12 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..common._counts import RecordedSum
+from ..common._counts import FileFacts
 from ..io._address import Address
 from ..io._open import opened
 from ..io._source import BadFile, Source, blaming
 from ._dataset import Dataset
+from ._file_columns import FileColumns
 
 CHUNK = 200_000
 _LONGEST_STREAM = 2_000_000  # entries of one row group that a chunk may stream through
@@ -19,15 +20,15 @@ class FileIndex(NamedTuple):
     boundaries: list[int]  # from 0 to the number of entries
     seekable: bool
     size: int
-    record: RecordedSum | None  # a file with no events has one too
+    facts: FileFacts  # a file with no events has them too
 
     @classmethod
-    def of(cls, source: Source, dataset: Dataset) -> "FileIndex":
-        record = dataset.recorded_sum(source)
+    def of(cls, source: Source, dataset: Dataset, point: str | None) -> "FileIndex":
+        columns = FileColumns(dataset, source, point)
         if not source.entries:
-            return cls([0], True, source.size, record)
-        dataset.check(source)
-        return cls(source.boundaries(dataset.columns), source.seekable, source.size, record)
+            return cls([0], True, source.size, columns.facts())
+        columns.check()
+        return cls(source.boundaries(columns.stored), source.seekable, source.size, columns.facts())
 
     @property
     def entries(self) -> int:
@@ -47,9 +48,11 @@ class FileIndex(NamedTuple):
             start = end
 
 
-def index_file(dataset: Dataset, address: Address) -> FileIndex | BadFile:
+def index_file(dataset: Dataset, file: tuple[Address, str | None]) -> FileIndex | BadFile:
+    """Take an address with its point of a grid."""
+    address, point = file
     try:
         with opened(address) as source, blaming(address.shown):
-            return FileIndex.of(source, dataset)
+            return FileIndex.of(source, dataset, point)
     except BadFile as error:
         return error

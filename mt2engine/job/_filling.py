@@ -16,8 +16,8 @@ from ..selection._outputs import CHAIN
 from ..variables._histograms import ChainFills, fill_conditions, fill_observable
 from ..variables._observables import ChainEvents
 from ..variables._variable_fills import VariableFills
-from ._dataset import Dataset
-from ._region_counts import RegionCounts
+from ._dataset import POINT, Dataset
+from ._region_counts import RegionCounts, with_more_groups
 
 Values = dict[str, np.ndarray]
 _PIECE = 16384  # a chain's events at a time, so that their sums stay in the cache;
@@ -35,22 +35,41 @@ class Filling:
         self._variations = self._selection.variations[: None if is_first_pass else 1]
         self._counts, self._regions = self._loop.new_counts(), RegionCounts(dataset)
         sets = len(self._variations) + len(self._regions.shown)
-        self._variables = VariableFills(dataset.bins if is_first_pass else {}, sets)
+        has_histograms = is_first_pass and not dataset.is_a_grid
+        self._variables = VariableFills(dataset.bins if has_histograms else {}, sets)
         self._chains = [ChainFills() for _ in self._variations if self._selection.chain]
-        self._generated, self._invisible = np.zeros(3), set[int]()
+        self._generated, self._invisible = np.zeros((1, 3)), set[int]()
+        # Counts are by group. The first has the events of no point, which are all but in a grid.
+        self._groups: dict[str, int] = {}
 
-    def add(self, batch: Batch) -> Iterator[tuple[Integers, Values]]:
+    def _groups_in(self, batch: Batch, points: Sequence[str]) -> Integers | None:
+        if (process := self._dataset.process) is None or not points:
+            return None
+        new = [point for point in points if point not in self._groups]
+        self._groups |= {point: group for group, point in enumerate(new, len(self._groups) + 1)}
+        if new:
+            self._counts = self._counts._replace(ends=with_more_groups(self._counts.ends, len(new)))
+            self._generated = with_more_groups(self._generated, len(new))
+            self._regions.add_groups(len(new))
+        for point in new if process.sums_its_events else ():  # a named sum may leave it out
+            process.cross_section_at(point)
+        return np.array([0, *map(self._groups.__getitem__, points)]).take(
+            np.asarray(batch.columns[POINT].stored, np.intp)
+        )
+
+    def add(self, batch: Batch, points: Sequence[str]) -> Iterator[tuple[Integers, Values]]:
         """Yield the entries and the values of the nominal events, at least once."""
         batch.check_assumptions()
+        groups = self._groups_in(batch, points)
         if self._is_first_pass:
-            self._generated += self._generator_sums(batch)
+            self._add_generated(batch, groups)
         chain_values = self._chain_values(batch)
         for number, passed in enumerate(
-            self._loop.run(batch, self._counts, chain_values, not self._is_first_pass)
+            self._loop.run(batch, self._counts, chain_values, not self._is_first_pass, groups)
         ):
             if number == 0:
                 self._check_units(passed)
-            passed, in_regions = self._regions.add(passed)
+            passed, in_regions = self._regions.add(passed, groups)
             self._variables.add(passed.outputs, passed.rows, passed.variations, passed.weights)
             for place, (rows, weights) in enumerate(in_regions, len(self._variations)):
                 self._variables.add(passed.outputs, rows, np.full(len(rows), place), weights)
@@ -67,19 +86,21 @@ class Filling:
                 yield passed.events[rows], values | self._regions.columns(passed, rows)
         self._invisible |= batch.invisible_codes()
 
-    def _generator_sums(self, batch: Batch) -> Floats:
-        """Return Σw, Σ|w| and Σw²."""
+    def _add_generated(self, batch: Batch, groups: Integers | None) -> None:
+        """Add up Σw, Σ|w| and Σw² of the generator's weight."""
         name, process = self._dataset.generator_weight, self._dataset.process
         if name is None or process is None:
-            return np.zeros(3)
+            return
         weights = np.ones(batch.size) if name == "1" else batch.per_event(name)
         if not (are_finite := np.isfinite(weights)).all():
             if process.sums_its_events:
                 raise InputError(
                     f"{name} is not finite in some event, so it has no sum: set sum_of_weights"
                 )
-            weights = weights[are_finite]
-        return np.array([weights.sum(), np.abs(weights).sum(), np.square(weights).sum()])
+            weights = np.where(are_finite, weights, 0.0)
+        for place, terms in enumerate((weights, np.abs(weights), np.square(weights))):
+            sums = terms.sum(keepdims=True) if groups is None else np.bincount(groups, terms)
+            self._generated[: len(sums), place] += sums
 
     def _check_units(self, passed: Passed) -> None:
         rows = np.flatnonzero(passed.tables == 0)[: 10 * ENOUGH]
@@ -138,12 +159,14 @@ class Filling:
         dataset = self._dataset
         nominal = EventSet(dataset.simulated, dataset.sample if dataset.process else None)
         sets = [nominal._replace(variation=variation.name) for variation in self._variations]
-        for events, histograms in zip(sets, self._chains, strict=False):
+        for events, histograms in zip(
+            sets, [] if dataset.is_a_grid else self._chains, strict=False
+        ):
             for name, sums in histograms.items():
                 tally.add_histogram(events, name, FilledBins.of(sums, histograms.entries[name]))
         if not self._is_first_pass:
             return
-        for number, flow in enumerate(self._loop.cutflows(self._counts)):
+        for number, flow in enumerate(self._loop.cutflows(self._counts.ends.sum(axis=0))):
             tally.count(
                 sets[number]._replace(entry=None),
                 dataset.sample,
@@ -154,12 +177,27 @@ class Filling:
                 self._variations, self._counts.with_the_nominal_weight.tolist(), strict=True
             )
             tally.without_a_weight.update({x.name: int(count) for x, count in replaced if count})
-            for variable, region, count in self._loop.losses(self._counts):
+            for variable, region, count in (
+                () if dataset.is_a_grid else self._loop.losses(self._counts)
+            ):
                 tally.lost[variable, region] += count
         sets += [nominal._replace(region=region.name) for region in self._regions.shown]
         for place, name, bins in self._variables.histograms():
             tally.add_histogram(sets[place], name, bins)
-        self._regions.add_to(tally)
+        self._regions.add_cutflows_to(tally, slice(None))
+        self._regions.add_overlaps_to(tally)
         tally.invisible |= self._invisible
-        if dataset.generator_weight is not None:
-            tally.add_generated(dataset.sample, self._generated)
+        if not dataset.is_a_grid:
+            self._add_group_to(tally, 0)
+        for name, group in self._groups.items():
+            point = tally.points.setdefault(name, Tally())
+            point.count(
+                EventSet(), dataset.sample, next(self._loop.cutflows(self._counts.ends[group]))
+            )
+            self._regions.add_cutflows_to(point, slice(group, group + 1))
+            self._add_group_to(point, group)
+
+    def _add_group_to(self, tally: Tally, group: int) -> None:
+        self._regions.add_yields_to(tally, group)
+        if self._dataset.generator_weight is not None:
+            tally.add_generated(self._dataset.sample, self._generated[group])

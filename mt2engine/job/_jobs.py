@@ -17,7 +17,7 @@ from ..common._threads import thread_count
 from ..io._copies import COPIES
 from ..io._retry import GIVEN_UP
 from ..io._writing import atomic
-from ..output._finishing import completed, publish
+from ..output._finishing import Finishing
 from ..output._folder import REPORT, Folder, link_or_copy
 from ..output._record import Record, fingerprint, read_record, stored, versions
 from ..output._tally import Tally
@@ -95,7 +95,7 @@ def compute(
         )
 
         locked.enter_context(folder.locked())
-        if finished := folder.begin(stamp, how.overwrite, bool(settings.regions)):
+        if finished := folder.begin(stamp, how.overwrite, settings):
             if fit and not finished.is_fitted_as_set:
                 progress.say(f"{out} holds a fit with other settings, so this job's is made again")
                 return _refit(folder, finished, settings.fit, fitter)
@@ -109,7 +109,7 @@ def compute(
         except LostWork:
             if not how.overwrite:
                 raise
-            folder.begin(stamp, True, bool(settings.regions))
+            folder.begin(stamp, True, settings)
             tally = passes.first(fitter.first_pass(settings))
         if fit and settings.test_masses is None:
             tally.absorb(passes.second(lambda: fitter.second_pass(settings, tally.histograms)))
@@ -129,11 +129,11 @@ def compute(
             fingerprint=stamp,
             versions=versions(),
         )
-        record = completed(record, tally)
+        finishing = Finishing(record, tally)
         if fit:
-            record, page = fitter.fit(record, tally.histograms, settings.fit)
+            finishing.record, page = fitter.fit(finishing.record, tally.histograms, settings.fit)
             folder.write(REPORT, lambda path: path.write_text(page, "utf-8"))
-        return publish(folder, record, tally, len(tally.schemas) > 1)
+        return finishing.publish(folder, len(tally.schemas) > 1)
 
 
 def _partly_read(plan: Plan) -> list[str]:
@@ -150,7 +150,7 @@ def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Record:
     shards = list(by_folder.values())
     inputs, stamp = joined_inputs(shards), fingerprint(sorted(s.fingerprint for s in shards))
     with folder.locked():
-        if finished := folder.begin(stamp, overwrite, bool(shards[0].settings.regions)):
+        if finished := folder.begin(stamp, overwrite, shards[0].settings):
             return finished
         tally = Tally()
         for path, shard in by_folder.items():
@@ -171,7 +171,7 @@ def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Record:
             fingerprint=stamp,
             versions=shards[0].versions,
         )
-        return publish(folder, completed(record, tally), tally, True)
+        return Finishing(record, tally).publish(folder, True)
 
 
 def refit(out: Path, change: Callable[[FitSettings], FitSettings], fitter: Fitter) -> Record:

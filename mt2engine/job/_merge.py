@@ -8,6 +8,7 @@ from ..common._errors import InputError, listed
 from ..common._histograms import EventSet
 from ..io._source import blaming
 from ..output._folder import HISTOGRAMS
+from ..output._grid import as_tally
 from ..output._histogram_file import read_histograms
 from ..output._record import Input, Record, read_record, stored
 from ..output._tally import Tally
@@ -29,6 +30,7 @@ def counted(record: Record) -> Tally:
         tally.recount(EventSet(variation=name), counts)
     for name, counts in record.simulated.items():
         tally.recount(EventSet(simulated=name), counts)
+    tally.points = {point.name: as_tally(point, tally) for point in record.points}
     return tally
 
 

@@ -4,28 +4,33 @@ import functools
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from ..analysis._analysis import Analysis, SimulationSettings
 from ..analysis._sample import SampleSettings, VariationSettings
 from ..analysis._slips import likely_slips
 from ..common._chain import kinds_of, on_shell
 from ..common._errors import InputError
+from ..common._patterns import filled
 from ..io._address import Address
-from ..io._files import expand, repeats
+from ..io._certified import CertifiedBlocks
+from ..io._files import expand, expand_a_grid, native, repeats
 from ..io._open import opened
 from ..io._source import BadFile, Source, blaming
 from ..output._record import Input, fingerprint
-from ..output._sums_of_weights import EntrySum
 from ..variables._assignments import check_chain
 from ..variables._histograms import PROBED_SCALE, probe_name
 from ._dataset import Dataset, prepare
 from ._executor import Executor
 from ._file_index import CHUNK, FileIndex, index_file
 from ._plan_checks import (
+    check_the_sums,
+    choices_of,
     entries_with_data,
     of_shared_files,
     of_the_processes,
@@ -43,6 +48,7 @@ class Chunk(NamedTuple):
     start: int
     stop: int  # for a small file that has not been opened, only an estimate
     size: int | None  # of the file in bytes, if it has been opened
+    point: str | None = None  # if the whole file is one of a grid
 
     @property
     def indexed(self) -> bool:
@@ -59,18 +65,26 @@ class Plan:
     chunks: list[Chunk] = field(default_factory=list)
     split: str = RULE
     unread: Counter[int] = field(default_factory=Counter)  # the files that were skipped, by sample
-    samples: list[SampleSettings] = field(
-        default_factory=list
-    )  # an entry with no events has no dataset
+    # By sample. An entry with no events has settings here, but no dataset.
+    samples: list[SampleSettings] = field(default_factory=list)
 
 
 class _Planner:
     def __init__(
-        self, analysis: Analysis, shard: tuple[int, int], chunk_size: int | None, executor: Executor
+        self,
+        analysis: Analysis,
+        shard: tuple[int, int],
+        chunk_size: int | None,
+        executor: Executor,
+        points: Mapping[Address, str],
     ) -> None:
+        self.points = points
         self.analysis, self.shard = analysis, shard
         self.chunk_size, self.executor = chunk_size, executor
         self.plan, self.files = Plan(), 0
+
+    def _point(self, dataset: Dataset, address: Address) -> str | None:
+        return self.points.get(address) if dataset.is_a_grid else None
 
     def _skip(self, address: Address, error: BadFile) -> None:
         if not self.analysis.skip_bad_files:
@@ -87,7 +101,7 @@ class _Planner:
                 with opened(address) as source, blaming(address.shown):
                     if source.entries:
                         dataset = settle(source)
-                        indexes[k] = FileIndex.of(source, dataset)
+                        indexes[k] = FileIndex.of(source, dataset, self._point(dataset, address))
                         tree = [f"tree: {source.tree}"] if source.tree and not address.tree else []
                         return replace(dataset, choices=(*tree, *dataset.choices)), indexes
             except BadFile as error:
@@ -104,7 +118,8 @@ class _Planner:
     def _index(self, dataset: Dataset, wanted: dict[int, Address]) -> dict[int, FileIndex | None]:
         keys, remote = list(wanted), any(address.is_remote for address in wanted.values())
         work = functools.partial(index_file, dataset)
-        found = dict(self.executor.map(work, list(wanted.values()), remote))
+        files = [(address, self._point(dataset, address)) for address in wanted.values()]
+        found = dict(self.executor.map(work, files, remote))
         for place, result in sorted(found.items()):
             if isinstance(result, BadFile):
                 self._skip(wanted[keys[place]], result)
@@ -116,6 +131,7 @@ class _Planner:
         settle: Callable[[Source], Dataset],
         sample: int,
         holds_data: bool = False,
+        certified: CertifiedBlocks | None = None,
     ) -> SampleSettings | None:
         """Return the settings as they were completed, unless no file has an event."""
         plan, (dataset, indexes) = self.plan, self._settle(addresses, settle)
@@ -125,13 +141,9 @@ class _Planner:
                 f"the files of an entry of {name} hold no events, such as {addresses[0]}"
             )
             return None
-        plan.datasets.append(dataset := replace(dataset, sample=sample, holds_data=holds_data))
-        label = (
-            f"{dataset.simulated or f'sample {sample}'}, " if dataset.simulated or sample else ""
+        plan.datasets.append(
+            dataset := replace(dataset, sample=sample, holds_data=holds_data, certified=certified)
         )
-        if dataset.process is not None:
-            label = f"{dataset.process.name}, "
-        plan.choices += [label + choice for choice in dataset.choices]
         plan.warnings += dataset.warnings
         first, lengths = indexes[max(indexes)], [1] * len(addresses)
         assert first is not None
@@ -143,6 +155,8 @@ class _Planner:
         # Batch systems copy inputs to scratch folders, which changes their paths and dates.
         names = [address.shown.rpartition("/")[2] for address in addresses]
         plan.split = fingerprint(plan.split, names, lengths, first.entries, first.size)
+        if certified is not None:
+            plan.split = fingerprint(plan.split, np.array(certified).tolist())
 
         own_shares = {k: (low, high) for k, low, high in shares(lengths, self.shard)}
         status = {k: _status(addresses[k]) for k in {*own_shares, *indexes}}
@@ -151,6 +165,7 @@ class _Planner:
             k: 1 + first.entries * found.st_size // first.size
             for k, share in own_shares.items()
             if k not in indexes
+            and not (dataset.process and dataset.process.flag)  # whose points are checked first
             and share == (0, 1)
             and (found := status[k]) is not None
             and first.entries * found.st_size < 0.5 * first.size * (self.chunk_size or CHUNK)
@@ -171,8 +186,12 @@ class _Planner:
                 bytes=known.size if known else found.st_size if found else None,
                 modified_ns=found.st_mtime_ns if found else None,
             )
-            plan.inputs[number].note(known and known.record)
-            chunk = functools.partial(Chunk, len(plan.datasets) - 1, number, address, name)
+            plan.inputs[number].point = point = self._point(dataset, address)
+            if known is not None:
+                plan.inputs[number].note(known.facts)
+            chunk = functools.partial(
+                Chunk, len(plan.datasets) - 1, number, address, name, point=point
+            )
             if known is None:
                 plan.chunks.append(chunk(0, small[k], None))
             elif k in own_shares:
@@ -180,12 +199,8 @@ class _Planner:
                 pieces = known.pieces(start, stop, self.chunk_size)
                 plan.chunks += [chunk(*piece, known.size) for piece in pieces]
         self.files += len(addresses)
-        process, counted = dataset.process, [x for x in plan.inputs.values() if x.sample == sample]
-        is_named = (
-            process and isinstance(process.sum_of_weights, str) and not process.sums_its_events
-        )
-        if process and is_named and len(indexes) == len(addresses):
-            EntrySum(process, counted, None).total()  # so that a sum of zero shows before any work
+        if dataset.process is not None and len(indexes) == len(addresses):
+            check_the_sums(dataset.process, [x for x in plan.inputs.values() if x.sample == sample])
         return dataset.settings
 
 
@@ -203,23 +218,30 @@ def make_plan(
     chunk_size: int | None,
     executor: Executor,
 ) -> Plan:
-    planner, samples = _Planner(analysis, shard, chunk_size, executor), analysis.each_sample()
-    plan = planner.plan
-    files = {
-        k: _each_once(expand(given.files, base, given.tree)) for k, given in enumerate(samples)
+    samples = analysis.each_sample()
+    files, points = _files_of(analysis, samples, base)
+    lists = {x.certified for x in analysis.processes if x.certified}
+    certified = {
+        name: CertifiedBlocks.read(base / os.path.expanduser(native(name)))
+        for name in sorted(lists)
     }
+    planner = _Planner(analysis, shard, chunk_size, executor, points)
+    plan, with_data = planner.plan, entries_with_data(analysis, files)
     plan.warnings += likely_slips(analysis)
-    with_data = entries_with_data(analysis, files)
     for number, given in enumerate(samples):
         if given.chain:
             check_chain(tuple(given.chain), given.pairing == "given")
         process = analysis.processes[number] if analysis.processes else None
-        variations = {} if process and process.role == "data" else analysis.variations
         settle = functools.partial(
-            prepare, given=given, job=analysis, variations=variations, process=process
+            prepare,
+            given=given,
+            job=analysis,
+            variations=analysis.variations_of(process),
+            process=process,
         )
+        blocks = certified[process.certified] if process and process.certified else None
         plan.samples.append(
-            planner.add(files[number], settle, number, number in with_data) or given
+            planner.add(files[number], settle, number, number in with_data, blocks) or given
         )
     if not plan.datasets:
         raise InputError(f"{files[0][0]}: the file holds no events, and nor does any other")
@@ -263,7 +285,28 @@ def make_plan(
             plan.warnings.append(
                 f"{folder} shares a file with the data: their errors are not independent"
             )
+    plan.choices = list(choices_of(plan.datasets))
     return plan
+
+
+def _files_of(
+    analysis: Analysis, samples: Sequence[SampleSettings], base: Path
+) -> tuple[dict[int, list[Address]], dict[Address, str]]:
+    """Return each sample's files, and the point of each one that is a whole point of a grid."""
+    files, points = dict[int, list[Address]](), {}
+    for number, given in enumerate(samples):
+        process = analysis.processes[number] if analysis.processes else None
+        if process is None or not process.parameters or process.flag:
+            files[number] = _each_once(expand(given.files, base, given.tree))
+            continue
+        found = [
+            pair for pattern in given.files for pair in expand_a_grid(pattern, base, given.tree)
+        ]
+        files[number] = _each_once([address for _, address in found])
+        for texts, address in found:
+            points[address] = filled(process.name, texts)
+            process.cross_section_at(points[address])
+    return files, points
 
 
 def _each_once(addresses: list[Address]) -> list[Address]:

@@ -4,15 +4,18 @@ import difflib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
-from ..analysis._analysis import Analysis
+from ..analysis._analysis import Analysis, ProcessSettings
 from ..analysis._sample import SampleSettings
 from ..common._errors import InputError, listed
 from ..io._address import Address
 from ..io._files import repeats
+from ..output._record import Input
+from ..output._sums_of_weights import EntrySum
 from ..selection._disjoint import may_show_blind_events
 from ._dataset import Dataset
 
 Files = Mapping[int, Sequence[Address]]  # by sample
+_MOST_NAMED = 3  # files in warnings of one kind
 _SELECTING = {"collection", "merge", "cut", "clean"}  # of an object's settings
 
 
@@ -38,21 +41,45 @@ def _shared(files: Files) -> Iterator[tuple[Address, int, int]]:
         yield owners[first][1], owners[first][0], owners[second][0]
 
 
+def _selects_from(entry: ProcessSettings, other: ProcessSettings) -> bool:
+    """Whether, of the same files, it selects only events that the other one selects too."""
+    return entry.define == other.define and set(other.cuts) <= set(entry.cuts)
+
+
 def entries_with_data(analysis: Analysis, files: Files) -> set[int]:
-    """Return the data's entries, and those of other processes that read one of their files."""
-    data = {k for k, process in enumerate(analysis.processes) if process.role == "data"}
-    pairs = [pair for _, *pair in _shared(files)] if data else []
-    return data.union(*(pair for pair in pairs if not data.isdisjoint(pair)))
+    """Return the data's entries, and the others that may select the same events of their files.
+
+    An estimate with a selection of its own is meant to select others.
+    """
+    entries = analysis.processes
+    data = {k for k, process in enumerate(entries) if process.role == "data"}
+    found = set(data)
+    for _, *pair in _shared(files) if data else ():
+        for one, two in itertools.permutations(pair):
+            if two in data and (
+                entries[one].role != "estimate" or _selects_from(entries[one], entries[two])
+            ):
+                found.add(one)
+    return found
 
 
 def of_shared_files(analysis: Analysis, files: Files) -> Iterator[str]:
+    """Entries may split a file between them by their cuts."""
     sharing: dict[Address, dict[str, None]] = {}
-    for address, *entries in _shared(files):
-        one, two = (analysis.processes[entry].name for entry in entries)
-        if one == two:
+    for address, *numbers in _shared(files):
+        first, second = (analysis.processes[number] for number in numbers)
+        if first.flag != second.flag or not (
+            _selects_from(first, second) or _selects_from(second, first)
+        ):
+            continue
+        # One sample may stand for several years, each with its own luminosity.
+        if (one := first.name) == (two := second.name) and first.luminosity == second.luminosity:
             raise InputError(f"{address} is given twice for {one}, so its events would count twice")
         sharing.setdefault(address, {}).update(dict.fromkeys([one, two]))
-    for address, names in sharing.items():
+    for address, names in list(sharing.items())[:_MOST_NAMED]:
+        if len(names) == 1:
+            yield f"{address} counts in several entries of {listed(names)}, as if independent"
+            continue
         where = f"each of {listed(names, 4)}" if len(names) > 2 else f"both {' and '.join(names)}"
         yield f"{address} stands in {where}"
 
@@ -82,7 +109,7 @@ def of_the_processes(datasets: Sequence[Dataset]) -> Iterator[str]:
             and any(x.blind for x in dataset.selection.regions)
         ):
             yield (
-                f"{name} reads a file of the data, with the same selection, so the blind regions"
+                f"{name} may select the data's own events, so the blind regions"
                 " hide its events too, and it has no yield in them"
             )
     # With no simulation, only the blind events themselves could show that regions overlap.
@@ -93,6 +120,38 @@ def of_the_processes(datasets: Sequence[Dataset]) -> Iterator[str]:
             f"an open region may share events with a blind one ({listed(pairs, 4)}), and its yield"
             " would then count them: make it blind too, or cut those events out"
         )
+
+
+def check_the_sums(process: ProcessSettings, files: Sequence[Input]) -> None:
+    """Stop before any work where the sums that all of an entry's files record are of no use."""
+    if not isinstance(process.sum_of_weights, str) or process.sums_its_events:
+        return
+    if not process.parameters:
+        EntrySum(process, files, None).total()
+    elif process.flag and not any(file.point_sums for file in files):
+        raise InputError(
+            f"no file of {process.name} has a sum of weights that matches {process.sum_of_weights}"
+        )
+
+
+def choices_of(datasets: Sequence[Dataset]) -> Iterator[str]:
+    """Say each choice once, with the processes that it holds for, unless those are all."""
+
+    def label(dataset: Dataset) -> str:
+        if dataset.process is not None:
+            return dataset.process.name
+        return dataset.simulated or (f"sample {dataset.sample}" if dataset.sample else "")
+
+    labels: dict[str, dict[str, None]] = {}
+    for dataset in datasets:
+        for choice in dataset.choices:
+            labels.setdefault(choice, {})[label(dataset)] = None
+    everyone = set(map(label, datasets))
+    for choice, names in labels.items():
+        if datasets[0].process is None:
+            yield from (f"{name}, {choice}" if name else choice for name in names)
+        else:
+            yield choice if names.keys() == everyone else f"{listed(names, 4)}, {choice}"
 
 
 def of_unused_objects(

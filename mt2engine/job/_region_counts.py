@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..common._counts import FAILS, IN_NO_BIN_STEP, Flow
+from ..common._counts import FAILS, IN_NO_BIN_STEP, OR_IS_BLIND, READ, Flow
 from ..common._histograms import EventSet
 from ..common._names import as_key
 from ..common._types import Flags, Floats, Integers
@@ -28,13 +28,19 @@ def _with_fills(passed: Passed, kept: Flags | Integers) -> Passed:
     )
 
 
+def with_more_groups(sums: Floats, count: int) -> Floats:
+    return np.concatenate([sums, np.zeros((count, *sums.shape[1:]))])
+
+
 class RegionCounts:
+    """Yields and cutflows are by group, such as a grid's point."""
+
     def __init__(self, dataset: Dataset) -> None:
         self._dataset, self._regions = dataset, dataset.selection.regions
         self._blind = [region for region in self._regions if region.blind and dataset.holds_data]
         self.shown = [region for region in self._regions if region not in self._blind]
         variations = len(dataset.selection.variations)
-        self._yields = [np.zeros((variations, region.size, 3)) for region in self.shown]
+        self._yields = [np.zeros((1, variations, region.size, 3)) for region in self.shown]
         # The nominal events that end before the region's cuts, at each of them, in no bin, or in
         # one.
         self._ends = [np.zeros((1, len(region.cuts) + 3, 3)) for region in self.shown]
@@ -44,6 +50,10 @@ class RegionCounts:
     @property
     def hides_events(self) -> bool:
         return bool(self._blind)
+
+    def add_groups(self, count: int) -> None:
+        self._yields = [with_more_groups(sums, count) for sums in self._yields]
+        self._ends = [with_more_groups(sums, count) for sums in self._ends]
 
     def _are_hidden(self, passed: Passed) -> Flags:
         """Flag the rows in a blind bin, and a blind region's others that no open one counts."""
@@ -58,7 +68,9 @@ class RegionCounts:
             hidden | np.isin(passed.events, passed.events[hidden & (passed.tables == 0)])
         )
 
-    def add(self, passed: Passed) -> tuple[Passed, list[tuple[Integers, Floats]]]:
+    def add(
+        self, passed: Passed, groups: Integers | None
+    ) -> tuple[Passed, list[tuple[Integers, Floats]]]:
         """Return the fills that may be shown, and each region's nominal ones with their weights."""
         if not self._regions:
             return passed, []
@@ -78,12 +90,17 @@ class RegionCounts:
             )
         nominal = _with_fills(passed, np.flatnonzero(passed.variations == 0))
         plotted = _with_fills(shown, shown.variations == 0) if self._blind else nominal
-        in_regions = []
+        in_regions, sets, nominal_groups = [], counted.variations, nominal.variations
+        if groups is not None:
+            sets = sets + groups[passed.events[counted.rows]] * len(self._not_hidden)
+            nominal_groups = groups[passed.events[nominal.rows]]
         for region, yields, ends in zip(self.shown, self._yields, self._ends, strict=True):
             placements = _placements(passed, region)
-            fill_yields(yields, placements, counted.rows, counted.variations, counted.weights)
+            fill_yields(
+                yields.reshape(-1, region.size, 3), placements, counted.rows, sets, counted.weights
+            )
             steps = np.minimum(placements[nominal.rows], 0.0) + len(region.cuts) + 2
-            fill_yields(ends, steps, np.arange(len(steps)), nominal.variations, nominal.weights)
+            fill_yields(ends, steps, np.arange(len(steps)), nominal_groups, nominal.weights)
             in_a_bin = np.flatnonzero(placements[plotted.rows] >= 0.0)
             in_regions.append((plotted.rows[in_a_bin], plotted.weights[in_a_bin]))
         members = np.packbits(
@@ -96,11 +113,11 @@ class RegionCounts:
         """Blind events join all that the cuts drop, so that no difference of counts gives them."""
         if not self._blind:
             return flow
-        events = flow["read"][0]  # a sum of weights would tell of the blind ones
+        events = flow[READ][0]  # a sum of weights would tell of the blind ones
         is_weighted = self._dataset.selection.variations[variation].is_weighted
         return {
-            "read": (events, math.nan, math.nan) if is_weighted else flow["read"],
-            "fails a cut, or is blind": tuple(self._not_hidden[variation, 0].tolist()),
+            READ: (events, math.nan, math.nan) if is_weighted else flow[READ],
+            OR_IS_BLIND: tuple(self._not_hidden[variation, 0].tolist()),
         }
 
     def columns(self, passed: Passed, rows: Integers) -> dict[str, np.ndarray]:
@@ -114,21 +131,30 @@ class RegionCounts:
         return columns
 
     def _cutflow(self, region: Region, ends: Floats) -> Flow:
-        names = ["read", *(FAILS + cut.text for cut in region.cuts)]
+        names = [READ, *(FAILS + cut.text for cut in region.cuts)]
         names += [IN_NO_BIN_STEP] if region.axes else []
-        left = ends[0, :0:-1].cumsum(axis=0)[::-1].tolist()
+        left = ends.sum(axis=0)[:0:-1].cumsum(axis=0)[::-1].tolist()
         steps = list(zip(names, map(tuple, left), strict=False))
         return dict(steps[-1:] if self._blind else steps)  # the others may count blind events
 
-    def add_to(self, tally: Tally) -> None:
+    def add_yields_to(self, tally: Tally, group: int) -> None:
         dataset, variations = self._dataset, self._dataset.selection.variations
-        for region, yields, ends in zip(self.shown, self._yields, self._ends, strict=True):
-            for number, place in np.argwhere(yields[:, :, 0]).tolist():
+        for region, yields in zip(self.shown, self._yields, strict=True):
+            for number, place in np.argwhere(yields[group, :, :, 0]).tolist():
                 key = region.name, place, dataset.sample, variations[number].name or NOMINAL
-                tally.add_yield(key, yields[number, place])
-            tally.count(EventSet(region=region.name), dataset.sample, self._cutflow(region, ends))
+                tally.add_yield(key, yields[group, number, place].tolist())
+
+    def add_cutflows_to(self, tally: Tally, groups: slice) -> None:
+        for region, ends in zip(self.shown, self._ends, strict=True):
+            tally.count(
+                EventSet(region=region.name),
+                self._dataset.sample,
+                self._cutflow(region, ends[groups]),
+            )
+
+    def add_overlaps_to(self, tally: Tally) -> None:
         for first, second in np.argwhere(np.triu(self._overlaps, 1)).tolist():
             one, two = self._regions[first], self._regions[second]
             # Of blind data, only what an open yield gives away in any case.
-            if not dataset.holds_data or one.blind != two.blind:
+            if not self._dataset.holds_data or one.blind != two.blind:
                 tally.overlaps.add((one.name, two.name))

@@ -78,6 +78,14 @@ def is_vector(
     return False
 
 
+def columns_in(expression: Expression) -> Iterator[str]:
+    """Yield the names in it that may be those of per-event columns, with any dots."""
+    for node in ast.walk(expression.syntax):
+        name = dotted(node) if isinstance(node, ast.Name | ast.Attribute) else None
+        if name and name.partition(".")[0] in expression.names:
+            yield name
+
+
 def collections_in(expression: Expression, columns: Collection[str]) -> Iterator[str]:
     """Yield the names that it uses as collections, in the order written."""
     nodes = list(ast.walk(expression.syntax))

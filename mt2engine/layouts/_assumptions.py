@@ -76,8 +76,8 @@ class Assumptions:
         for column in other_weights(columns) if self.unused_weights is not None else ():
             if column not in (self.unused_weights or ()):
                 raise InputError(
-                    f"it has the column {column!r}, unlike the sample's first file:"
-                    " set weight (--weight), or make it a sample of its own"
+                    f"it has the column {column!r}, unlike the sample's first file: set weight"
+                    " (--weight) to what all the files have, or give it an entry of its own"
                 )
 
     def check_values(self, columns: Mapping[str, Column]) -> None:

@@ -107,6 +107,11 @@ class Layout:
     def stored(self, name: str) -> list[BoundObject]:
         return [self.objects[own] for own in dict.fromkeys(way[-1] for way in self.parts(name))]
 
+    def scale_name(self, name: str) -> str:
+        """A stored MET is `met`, under whichever of its names it is scaled."""
+        is_met = name == self.met and any(bound.is_transverse for bound in self.stored(name))
+        return "met" if is_met else name
+
     def overlap(self, one: str, two: str) -> bool:
         """Whether two objects draw on one collection."""
         first, second = (

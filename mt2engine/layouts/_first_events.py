@@ -49,6 +49,10 @@ class FirstEvents:
             self._read |= next(iter(self._source.read([name], 0, self.size)))
         return self._read[name]
 
+    def supply(self, name: str, value: float) -> None:
+        """Give a column that the file lacks this value in every event."""
+        self._read[name] = Column(np.full(self.size, value))
+
     def unused(self, name: str) -> Column | None:
         """Look at a column that the job may not need, and which need not be numbers."""
         try:

@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..common._counts import RecordedSum
 from ..common._errors import InputError
+from ..common._patterns import matched
 from ..common._types import Floats
 from ..io._source import SPEAKS_OF_SUMS, NotNumbers, Source
 
@@ -52,12 +54,12 @@ def _counts_beside(source: Source, name: str) -> Floats | None:
     return None
 
 
-def _named(source: Source, name: str) -> RecordedSum:
+def _named(source: Source, name: str, with_counts: bool = True) -> RecordedSum:
     for column in (name, name.removeprefix(f"{source.tree or 'Events'}.")):
         if column in source.columns:
             return _of_each_event(source, column, name)
     if (match := _BIN.fullmatch(name)) is None:
-        sums, counts = source.beside(name), _counts_beside(source, name)
+        sums, counts = source.beside(name), _counts_beside(source, name) if with_counts else None
         if "." not in name and len(sums) > 1:
             raise InputError(
                 f"{name} has {len(sums)} bins: set sum_of_weights to one, such as {name}[0]"
@@ -108,6 +110,24 @@ def _found(source: Source) -> RecordedSum | None:
             if hint is None or largest > hint.sums[0]:
                 hint = RecordedSum(source=name, kind="hint", sums=[float(largest)])
     return hint
+
+
+def sums_of_the_points(
+    source: Source, flag: str, pattern: str | None
+) -> Iterator[tuple[dict[str, str], RecordedSum]]:
+    """Yield the parameters and the sum of each point that a file has a sum for.
+
+    By default, the flag GenModel_X has its sum in Runs.genEventSumw_X, as in CMS's scans.
+    """
+    pattern = pattern or f"Runs.genEventSumw_{flag.partition('_')[2]}"
+    stem, ending = (
+        (match[1], f"[{match[2]}]") if (match := _BIN.fullmatch(pattern)) else (pattern, "")
+    )
+    for name in source.bookkeeping(stem.rpartition(".")[0]):
+        if texts := matched(stem, name) or matched(stem, name.removesuffix("_")):
+            record = _named(source, name + ending, with_counts=False)
+            if any(record.sums):
+                yield texts, record
 
 
 def recorded_sum(source: Source, name: str | None, has_a_weight: bool) -> RecordedSum | None:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from ..analysis._regions import is_blind, lineage
 from ..common._counts import NO_WEIGHT
 from ..common._errors import listed
-from ._normalisation import FB_IN_PB
 from ._record import Record
 from ._yield_table import NOMINAL, YieldTable
 
@@ -17,13 +16,35 @@ _LARGE_PART = 0.2  # of a region's events
 _SURELY_NO_CHANCE = 50  # entries, with which two files of one size and name are copies
 
 
-def of_the_processes(record: Record) -> Iterator[str]:
+def of_a_whole_job(record: Record) -> Iterator[str]:
+    checks = (
+        _of_the_processes,
+        _of_copied_files,
+        _of_the_variations,
+        _of_missing_values,
+        _of_the_defaults,
+    )
+    return (warning for check in checks for warning in check(record))
+
+
+def _of_the_defaults(record: Record) -> Iterator[str]:
+    taken = [pair for file in record.inputs if file.is_counted for pair in file.defaults.items()]
+    stored = {name for name, is_taken in taken if not is_taken}
+    if nowhere := {name: None for name, _ in taken if name not in stored}:
+        yield f"no file has {listed(nowhere, 6)}, so every event takes the default"
+
+
+def _of_the_processes(record: Record) -> Iterator[str]:
     """The record is normalised."""
     settings, flows = record.settings, {flow.sample: flow.steps for flow in record.events.cutflow}
     repeated = {x.sample for x in record.inputs if x.record and x.record.kind == "repeated"}
     for sample, process in enumerate(settings.processes):
-        name, is_data = process.name, process.role == "data"
-        if not is_data and settings.luminosity and process.cross_section is None:
+        name = process.name
+        if (
+            process.role in ("background", "signal")
+            and (process.luminosity or settings.luminosity)
+            and process.cross_section is None
+        ):
             yield (
                 f"the process {name!r} has no cross_section, so its weights are not scaled to the"
                 " luminosity"
@@ -32,11 +53,10 @@ def of_the_processes(record: Record) -> Iterator[str]:
             isinstance(process.sum_of_weights, float) or sample in repeated
         ):
             yield f"the sum_of_weights of {name!r} is one number, which counts its skipped files"
-        if record.unread.get(sample) and is_data:
+        if record.unread.get(sample) and process.role in ("data", "estimate"):
             yield f"files of the data {name!r} were skipped, which the luminosity does not know"
         steps = flows.get(sample, [])
-        if process.cross_section and settings.luminosity:
-            produced = FB_IN_PB * settings.luminosity * process.cross_section
+        if not process.parameters and (produced := settings.events_produced(process)):
             left = (step.weight_left for step in steps)
             share = next((x for x in left if x is not None and math.isfinite(x)), 0.0) / produced
             if share > _MOST_OF_ITS_CROSS_SECTION:
@@ -51,10 +71,10 @@ def of_the_processes(record: Record) -> Iterator[str]:
             )
 
 
-def of_copied_files(record: Record) -> Iterator[str]:
+def _of_copied_files(record: Record) -> Iterator[str]:
     """A copy has another path, so only its size gives it away."""
     alike: defaultdict[object, dict[str, None]] = defaultdict(dict)
-    for file in record.inputs:
+    for file in record.inputs if record.settings.processes else ():
         if file.is_counted and (file.entries or 0) >= _SURELY_NO_CHANCE:
             sums = file.record and file.record.kind == "rows" and tuple(file.record.sums)
             alike[file.entries, file.bytes, sums or file.file.rpartition("/")[2]][file.file] = None
@@ -62,7 +82,7 @@ def of_copied_files(record: Record) -> Iterator[str]:
         yield f"{one} and {two} seem to be copies of one file, whose events then count twice"
 
 
-def of_the_variations(record: Record) -> Iterator[str]:
+def _of_the_variations(record: Record) -> Iterator[str]:
     for name, count in record.without_a_weight.items():
         yield (
             f"variations.{name} has no weight for {count:,} selected events, which keep their"
@@ -74,7 +94,7 @@ def of_the_variations(record: Record) -> Iterator[str]:
         ratios = [
             (x.steps[-1].weight_left or 0.0) / nominal[x.sample] for x in flows if nominal[x.sample]
         ]
-        wild = [x for x in ratios if not 1.0 / _WIDEST_VARIATION <= x <= _WIDEST_VARIATION]
+        wild = [x for x in ratios if x < 1.0 / _WIDEST_VARIATION or x > _WIDEST_VARIATION]
         if wild and record.settings.regions:
             yield (
                 f"variations.{name} multiplies a yield by {wild[0]:.3g}: its weight takes the"
@@ -82,7 +102,7 @@ def of_the_variations(record: Record) -> Iterator[str]:
             )
 
 
-def of_missing_values(record: Record) -> Iterator[str]:
+def _of_missing_values(record: Record) -> Iterator[str]:
     kept = Counter[str]()
     for entry in (entry for entry in record.yields if entry.variation == NOMINAL):
         kept[entry.region] += entry.events

@@ -1,6 +1,7 @@
 """The per-event output: a Parquet dataset with one part for each chunk, and one schema for all."""
 
 import contextlib
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import TracebackType
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-_FACTOR = b"normalisation"  # a part's note of the factor that its weights have been scaled by
+_FACTOR = b"normalisation"  # a part's note of the factors that its weights have been scaled by
 _HELD = 1 << 21  # values that are held before they are written
 
 
@@ -56,13 +57,14 @@ def _arrow(values: np.ndarray, missing: np.ndarray | None = None) -> "pa.Array":
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
 
 
-def _repeated(text: str, size: int) -> "pa.Array":
+def _texts(names: Sequence[str], places: np.ndarray) -> "pa.Array":
     import pyarrow as pa
 
-    encoded = text.encode()
-    buffers = [None, pa.py_buffer(np.array([0, len(encoded)], np.int32)), pa.py_buffer(encoded)]
-    only = pa.Array.from_buffers(pa.string(), 1, buffers)
-    return pa.DictionaryArray.from_arrays(_arrow(np.zeros(size, np.int32)), only)
+    encoded = [name.encode() for name in names]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    distinct = pa.Array.from_buffers(pa.string(), len(names), buffers)
+    return pa.DictionaryArray.from_arrays(_arrow(places.astype(np.int32)), distinct)
 
 
 class PartWriter:
@@ -86,10 +88,16 @@ class PartWriter:
         entries: Integers,
         values: Mapping[str, np.ndarray],
         carried: Mapping[str, Column],
+        points: tuple[Sequence[str], np.ndarray] | None = None,
     ) -> None:
+        """`points` are the names of a grid's points, and each row's place among those."""
         import pyarrow as pa
 
-        columns = {name: _repeated(text, len(entries)) for name, text in self._texts.items()}
+        columns = {
+            name: _texts([text], np.zeros(len(entries))) for name, text in self._texts.items()
+        }
+        if points is not None:
+            columns["process"] = _texts(*points)
         if self._sample is not None:
             columns["sample"] = _arrow(np.full(len(entries), self._sample, np.int32))
         columns |= {
@@ -179,22 +187,30 @@ def unify(folder: Path) -> None:
                 writer.write_table(pa.Table.from_arrays(columns, schema=common))
 
 
-def rescale(folder: Path, factors: Mapping[int, float]) -> None:
-    """Scale each file's weights. Doing so again, after a kill, changes nothing."""
+def _numbers(array: "pa.Array", kind: type[np.generic]) -> np.ndarray:
+    """Arrow's own conversion loads pandas."""
+    return np.frombuffer(array.buffers()[1] or b"", kind, array.offset + len(array))[array.offset :]
+
+
+def rescale(folder: Path, factors: Mapping[int, Mapping[str, float]]) -> None:
+    """Scale the weights, by file and process. Doing so again, after a kill, changes nothing."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     for part in sorted(folder.glob("part-*.parquet")):
         with contextlib.ExitStack() as stack:
             source = pq.ParquetFile(stack.enter_context(open(part, "rb")), pre_buffer=False)
-            schema, factor = source.schema_arrow, factors[file_of(part)]
-            if (change := factor / float((schema.metadata or {}).get(_FACTOR, 1.0))) == 1.0:
+            schema, wanted = source.schema_arrow, factors[file_of(part)]
+            if _FACTOR in (schema.metadata or {}) or set(wanted.values()) == {1.0}:
                 continue
-            schema = schema.with_metadata({_FACTOR: repr(factor)})
+            schema = schema.with_metadata({_FACTOR: json.dumps(wanted)})
             writer, place = _writer(stack, part, schema), schema.get_field_index("weight")
             for group in range(source.num_row_groups):
-                columns = source.read_row_group(group, use_threads=False).columns
-                weights = columns[place].combine_chunks()
-                stored = np.frombuffer(weights.buffers()[1] or b"", np.float64, len(weights))
-                columns[place] = _arrow(change * stored)
-                writer.write_table(pa.Table.from_arrays(columns, schema=schema))
+                for rows in source.read_row_group(group, use_threads=False).to_batches():
+                    columns, processes = rows.columns, rows["process"]
+                    each = np.array(
+                        [wanted.get(name, 0.0) for name in processes.dictionary.to_pylist()]
+                    )
+                    weights = _numbers(columns[place], np.float64)
+                    columns[place] = _arrow(weights * each[_numbers(processes.indices, np.int32)])
+                    writer.write_table(pa.Table.from_arrays(columns, schema=schema))

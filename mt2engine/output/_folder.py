@@ -16,12 +16,15 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TextIO
 
+from ..analysis._analysis import JobSettings
 from ..common._errors import InputError
 from ..io._writing import atomic
 from ._record import RESULTS, Record, read_record
 
 HISTOGRAMS, REPORT = "histograms.root", "report.html"
 YIELDS, WORKSPACE = "yields.csv", "workspace.json"
+EFFICIENCIES, PATCHSET = "efficiencies.csv", "patchset.json"
+_OF_A_SEARCH = (YIELDS, WORKSPACE, EFFICIENCIES, PATCHSET)
 _OUR_FILES = {"events": r"part-\d{6,}-\d{12}\.parquet", "friends": r"\d{6,}-.*\.friend\.root"}
 
 
@@ -38,12 +41,17 @@ def _acquire(lock: TextIO) -> bool:
     return False
 
 
+def _tables_of(settings: JobSettings) -> tuple[str, ...]:
+    """Name the files of a search that a job with these settings may write."""
+    return () if not settings.regions else _OF_A_SEARCH if settings.grid else (YIELDS, WORKSPACE)
+
+
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.work = path, path / ".mt2engine"
         self._stamp, self._publishing = self.work / "fingerprint", self.work / "publishing"
         self._damaged, self._publishing_yields = self.work / "damaged", self.work / "yields"
-        self._yields_are_ours = False  # a folder with no search in it may have the user's own
+        self._our_tables = set[str]()  # any others of those names are the user's own
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -57,15 +65,16 @@ class Folder:
         except OSError as error:
             raise InputError(f"cannot write to {self.path}: {error.strerror or error}") from None
 
-    def begin(self, fingerprint: str, overwrite: bool, is_search: bool) -> Record | None:
+    def begin(self, fingerprint: str, overwrite: bool, settings: JobSettings) -> Record | None:
         """Make the work area ready. Return the results instead if this very job has finished."""
         resumable = self._stamp.is_file() and self._stamp.read_text() == fingerprint
         if overwrite and self._damaged.exists():
             resumable = False
-        had_yields = self._publishing_yields.exists()
+        noted = self._publishing_yields
+        self._our_tables = set(noted.read_text().split()) if noted.exists() else set()
         if (self.path / RESULTS).exists():
             earlier = read_record(self.path)
-            had_yields |= bool(earlier.settings.regions)
+            self._our_tables.update(_tables_of(earlier.settings))
             if earlier.fingerprint == fingerprint and not overwrite:
                 shutil.rmtree(self.work, ignore_errors=True)
                 return earlier
@@ -81,9 +90,8 @@ class Folder:
                         f"{self.path / name} belongs to no results of mt2engine, and stays:"
                         " choose another folder"
                     )
-        self._yields_are_ours = had_yields
-        for name in (YIELDS, WORKSPACE) if is_search and not had_yields else ():
-            if (self.path / name).exists():
+        for name in _tables_of(settings):
+            if name not in self._our_tables and (self.path / name).exists():
                 raise InputError(f"{self.path / name} was not written by mt2engine: move it away")
         if not resumable:
             if self._stamp.is_file() and not overwrite:
@@ -119,7 +127,7 @@ class Folder:
         return [path for path in folder.iterdir() if re.fullmatch(pattern, path.name, re.DOTALL)]
 
     def _clear(self) -> None:
-        for name in (RESULTS, HISTOGRAMS, *((YIELDS, WORKSPACE) if self._yields_are_ours else ())):
+        for name in (RESULTS, HISTOGRAMS, *self._our_tables):
             (self.path / name).unlink(missing_ok=True)
         if not self._foreign_report():
             (self.path / REPORT).unlink(missing_ok=True)
@@ -138,8 +146,8 @@ class Folder:
     def publish(self, record: Record, with_events: bool) -> None:
         """Replace earlier results by the work area's. A kill at any point leaves the work whole."""
         self._publishing.touch()
-        if self._yields_are_ours or (self.work / YIELDS).exists():
-            self._publishing_yields.touch()
+        with atomic(self._publishing_yields) as path:
+            path.write_text(" ".join({*self._our_tables, *_tables_of(record.settings)}))
         self._clear()
         for name in _OUR_FILES:
             parts = sorted((self.work / name).glob("*")) if with_events or name != "events" else []
@@ -152,7 +160,7 @@ class Folder:
                 staged.rename(self.path / name)
             for part in staged.glob("*"):
                 shutil.move(part, self.path / name / part.name)
-        for name in (HISTOGRAMS, REPORT, YIELDS, WORKSPACE):
+        for name in (HISTOGRAMS, REPORT, *_OF_A_SEARCH):
             if (self.work / name).exists():
                 os.replace(self.work / name, self.path / name)
         self.write_results(record)
@@ -162,8 +170,11 @@ class Folder:
     def write_results(self, record: Record) -> None:
         drafts = self.work if self.work.is_dir() else None
         with atomic(self.path / RESULTS, drafts) as path, open(path, "w") as file:
-            json.dump(record.to_dict(), file, indent=1, allow_nan=False)
-            file.write("\n")
+            content = record.to_dict()
+            points = ",\n  ".join(json.dumps(x, allow_nan=False) for x in content.pop("points"))
+            json.dump(content, file, indent=1, allow_nan=False)
+            file.seek(file.tell() - len("\n}"))  # a line for each point is several times smaller
+            file.write(f',\n "points": [{points}]\n}}\n')
 
 
 def link_or_copy(source: Path, target: Path) -> None:

@@ -25,7 +25,7 @@ def write_friends(folder: Folder, inputs: list[Input], settings: JobSettings) ->
         stem = re.sub(r"[^\w.-]", "_", Path(entry.file).name.split(".")[0])[:80]
         if parts:
             process = settings.processes[entry.sample].name if settings.processes else None
-            rows = _rows(parts, entry.entries or 0, process)
+            rows = _rows(parts, entry.entries or 0, entry.point or process)
             write = functools.partial(write_tree, name="mt2", batches=rows)
             folder.write(native(f"friends/{index:06d}-{stem}.friend.root"), write)
 
@@ -43,7 +43,10 @@ def _rows(parts: list[Path], entries: int, process: str | None) -> Iterator[dict
         rows = {"entry": np.arange(start, stop), "used": np.zeros(stop - start, bool)}
         rows["used"][places] = True
         if process is not None:
-            rows["process"] = ak.Array([process])[np.zeros(stop - start, np.intp)]
+            used = table["process"].unify_dictionaries().combine_chunks()  # a grid has several
+            numbers = np.zeros(stop - start, np.intp)
+            numbers[places] = 1 + used.indices.to_numpy()
+            rows["process"] = ak.Array([process, *used.dictionary.to_pylist()])[numbers]
         for name in table.column_names:
             if name not in ("file", *rows):
                 column = table[name]

@@ -12,13 +12,20 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer
 from .. import __version__
 from ..analysis._analysis import JobSettings
 from ..analysis._settings import FitSettings
-from ..common._counts import Counts, RecordedSum, Yield
+from ..common._counts import Counts, FileFacts, GridPoint, RecordedSum, Yield
 from ..common._errors import InputError
 from ..common._json import Json, strict
 
 FORMAT = 4
 RESULTS = "results.json"
-_OF_A_SEARCH = ("define", "regions", "processes", "luminosity")  # stored only where they are set
+_OF_A_SEARCH = (
+    "define",
+    "regions",
+    "processes",
+    "luminosity",
+    "luminosity_error",
+    "defaults",
+)  # stored only where they are set
 _UNFITTED: Json = {"endpoints": [], "methods": {}, "masses": None, "verdict": None}
 
 
@@ -33,10 +40,14 @@ class Input(BaseModel):
     sum_of_weights: float | None = None  # as the file stores it, if a process takes that
     record: RecordedSum | None = None  # what it says of that sum
     is_counted: bool = True  # or else it was skipped
+    point: str | None = None  # if all its events are of one point of a grid
+    point_sums: dict[str, RecordedSum] = {}  # if flags mark the points
+    defaults: dict[str, bool] = {}  # whether it took each default, or has that column
 
-    def note(self, record: RecordedSum | None) -> None:
-        self.record = record
-        self.sum_of_weights = math.fsum(record.sums) if record and record.kind != "hint" else None
+    def note(self, facts: FileFacts) -> None:
+        self.record, self.point_sums, self.defaults = facts.record, facts.point_sums, facts.defaults
+        if self.record and self.record.kind != "hint":
+            self.sum_of_weights = math.fsum(self.record.sums)
 
 
 class Record(BaseModel):
@@ -51,6 +62,7 @@ class Record(BaseModel):
     simulated: dict[str, Counts] = {}  # by folder
     regions: dict[str, Counts] = {}  # of the nominal events
     yields: list[Yield] = []  # those that are not empty
+    points: list[GridPoint] = []
     generated: dict[int, float] = {}  # the sum of the generator's weight, by sample
     generated_sizes: dict[int, tuple[float, float]] = {}  # its Σ|w| and Σw²
     without_a_weight: dict[str, int] = {}  # events that kept their nominal one, by variation
@@ -110,7 +122,7 @@ def stored(settings: JobSettings) -> Json:
             del variable["required"]
     for name, own in found["variations"].items():
         found["variations"][name] = {
-            k: x for k, x in own.items() if x is not None or k != "reweight"
+            k: x for k, x in own.items() if x or k not in ("reweight", "processes", "symmetrise")
         }
     return {key: own for key, own in found.items() if own or key not in _OF_A_SEARCH}
 

@@ -64,7 +64,7 @@ class EntrySum:
             total = self.read.total if self.read else 0.0
         else:
             total = self._as_named()
-        if not 0.0 < total < math.inf and self._events:
+        if not 0.0 < total < math.inf and self._events and not self.process.parameters:
             source = f" in {setting}" if setting else ""
             raise InputError(
                 f"the sum of weights of the process {self.process.name!r} is {total:g}{source}, and"
@@ -153,7 +153,7 @@ class EntrySum:
     def _by_default(self) -> float:
         """The events' own sum stands, unless the files record a larger sample."""
         if (read := self.read) is None:
-            return 0.0
+            return self._recorded()[0]
         if not self._records:
             self._compare_with_the_hints(read)
             return read.total

@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 
 from ..analysis._analysis import JobSettings
-from ..common._counts import Counts, Cutflow, Flow, RecordedSum, Step, Yield
+from ..common._counts import Counts, Cutflow, FileFacts, Flow, Step, Yield
 from ..common._histograms import EventSet, FilledBins, Histograms
 from ..common._json import Json
 
@@ -25,8 +25,9 @@ class Tally:
     generated: dict[int, np.ndarray] = field(default_factory=dict)
     without_a_weight: Counter[str] = field(default_factory=Counter)  # events, by variation
     lost: Counter[tuple[str, str]] = field(default_factory=Counter)  # by variable and region
+    points: dict[str, "Tally"] = field(default_factory=dict)  # of a grid; they have no histograms
     entries: dict[int, int] = field(default_factory=dict)  # by file
-    records: dict[int, RecordedSum] = field(default_factory=dict)  # likewise
+    facts: dict[int, FileFacts] = field(default_factory=dict)  # likewise
     invisible: set[int] = field(default_factory=set)
     overlaps: set[tuple[str, str]] = field(default_factory=set)  # regions that share an event
     schemas: set[str] = field(default_factory=set)  # of the per-event output
@@ -62,7 +63,9 @@ class Tally:
         self.without_a_weight.update(other.without_a_weight)
         self.lost.update(other.lost)
         self.entries |= other.entries
-        self.records |= other.records
+        self.facts |= other.facts
+        for name, point in other.points.items():
+            self.points.setdefault(name, Tally()).absorb(point)
         self.invisible |= other.invisible
         self.overlaps |= other.overlaps
         self.schemas |= other.schemas
@@ -149,7 +152,8 @@ class Tally:
             "without_a_weight": self.without_a_weight,
             "lost": list(self.lost.items()),
             "entries": list(self.entries.items()),
-            "records": [(file, record.model_dump()) for file, record in self.records.items()],
+            "facts": [(file, facts.model_dump()) for file, facts in self.facts.items()],
+            "points": {name: point.packed()[0] for name, point in self.points.items()},
             "invisible": list(self.invisible),
             "overlaps": list(self.overlaps),
             "schemas": list(self.schemas),
@@ -169,7 +173,8 @@ def unpacked(state: Json, arrays: IO[bytes]) -> Tally:
         without_a_weight=Counter(state["without_a_weight"]),
         lost=Counter({tuple(key): count for key, count in state["lost"]}),
         entries=dict(state["entries"]),
-        records={file: RecordedSum(**record) for file, record in state["records"]},
+        facts={file: FileFacts(**facts) for file, facts in state["facts"]},
+        points={name: unpacked(point, arrays) for name, point in state["points"].items()},
         invisible=set(state["invisible"]),
         overlaps=set(map(tuple, state["overlaps"])),
         schemas=set(state["schemas"]),

@@ -1,14 +1,15 @@
 """A search's yields, by region, process and variation."""
 
+import copy
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..analysis._analysis import JobSettings
-from ..analysis._regions import Regions, RegionSettings, is_blind
-from ..common._counts import Yield
+from ..analysis._regions import is_blind
+from ..common._counts import GridPoint, Yield
 from ..common._json import Json
 from ..common._types import Floats
 
@@ -17,46 +18,63 @@ ONLY_PROCESS = "events"  # plain files count as one simulated process
 
 
 class YieldTable:
-    """Events, Σw and Σw² in each bin. `entries` are the name and the role of each sample."""
+    """Events, Σw and Σw² in each bin.
+
+    Among its `roles`, an estimate is a background, and each of a grid's points is a "point".
+    """
 
     def __init__(
-        self,
-        regions: Regions,
-        entries: Sequence[tuple[str, str]],
-        variations: Sequence[str],
-        yields: Sequence[Yield],
+        self, settings: JobSettings, yields: Iterable[Yield], points: Sequence[GridPoint] = ()
     ) -> None:
-        self.regions, self.variations, self._entries = regions, variations, entries
-        self.roles = dict(entries) or {ONLY_PROCESS: "background"}
+        self.settings, self.points = settings, points
+        self.regions, self.variations = settings.regions, list(settings.variations)
+        self.roles: dict[str, str] = {
+            entry.name: "background" if entry.role == "estimate" else entry.role
+            for entry in settings.processes
+            if not entry.parameters
+        }
+        self.roles |= (
+            {point.name: "point" for point in points}
+            if settings.processes
+            else {ONLY_PROCESS: "background"}
+        )
         self._sums: dict[tuple[str, str, str], Floats] = {}
-        for own in yields:
-            key = own.region, self.process_of(own.sample), own.variation
-            sums = self._sums.setdefault(key, self.sums(*key))
-            sums[:, own.bin] += own.events, own.weight, own.weight2
+        for x in yields:
+            self._add(
+                (x.region, self.process_of(x.sample), x.variation),
+                x.bin,
+                (x.events, x.weight, x.weight2),
+            )
+        for point in points:
+            for region, place, _, variation, *sums in point.yields:
+                self._add((region, point.name, variation), place, sums)
 
-    @classmethod
-    def of_a_job(cls, settings: JobSettings, yields: Sequence[Yield]) -> "YieldTable":
-        entries = [(process.name, process.role) for process in settings.processes]
-        return cls(settings.regions, entries, list(settings.variations), yields)
+    def _add(self, key: tuple[str, str, str], place: int, sums: Sequence[float]) -> None:
+        if key not in self._sums:
+            self._sums[key] = self.sums(*key)
+        self._sums[key][:, place] += sums
 
     @classmethod
     def of(cls, results: Json) -> "YieldTable":
-        settings = results["settings"]
-        return cls(
-            {name: RegionSettings(**own) for name, own in settings.get("regions", {}).items()},
-            [(own["name"], own.get("role", "background")) for own in settings.get("processes", ())],
-            list(settings.get("variations", ())),
-            [Yield(**own) for own in results.get("yields", ())],
-        )
+        yields = (Yield(**entry) for entry in results.get("yields", ()))
+        points = [GridPoint.model_construct(**point) for point in results.get("points", ())]
+        return cls(JobSettings.model_validate(results["settings"]), yields, points)
+
+    def with_signals(self, points: Iterable[str]) -> "YieldTable":
+        """Return a table in which these points are signals, and the others are left out."""
+        table = copy.copy(self)
+        table.roles = {name: role for name, role in self.roles.items() if role != "point"}
+        table.roles |= dict.fromkeys(points, "signal")
+        return table
 
     def process_of(self, sample: int) -> str:
-        return self._entries[sample][0] if self._entries else ONLY_PROCESS
+        return self.settings.processes[sample].name if self.settings.processes else ONLY_PROCESS
 
     def processes(self, *roles: str) -> list[str]:
         return [name for name, role in self.roles.items() if role in roles]
 
     def shows_data(self, region: str) -> bool:
-        return bool(self.processes("data")) and not is_blind(self.regions, region)
+        return "data" in self.roles.values() and not is_blind(self.regions, region)
 
     def ranges(self, region: str) -> list[str]:
         """Say what each bin holds."""
@@ -77,7 +95,15 @@ class YieldTable:
         return sum(each, self.sums(region, ""))
 
     @property
-    def pairs(self) -> list[str]:
-        """The x of each pair of variations x_up and x_down."""
-        stems = (name.removesuffix("_up") for name in self.variations if name.endswith("_up"))
-        return [stem for stem in stems if f"{stem}_down" in self.variations]
+    def systematics(self) -> list[tuple[str, str, str | None]]:
+        """The name of each, and its variations up and down. A symmetrised one has no second."""
+        found: list[tuple[str, str, str | None]] = []
+        for name, variation in self.settings.variations.items():
+            if (
+                name.endswith("_up")
+                and (down := f"{name.removesuffix('_up')}_down") in self.variations
+            ):
+                found.append((name.removesuffix("_up"), name, down))
+            elif variation.symmetrise:
+                found.append((name, name, None))
+        return found

@@ -1,27 +1,55 @@
-"""A search's yields as `yields.csv`."""
+"""A search's yields as `yields.csv`, and a grid's efficiencies as `efficiencies.csv`."""
 
 import csv
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from ._yield_table import NOMINAL, YieldTable
 
 _COLUMNS = ("region", "bin", "process", "variation", "events", "weight", "weight2", "range")
+Row = Sequence[object]
 
 
-def write_csv(path: Path, table: YieldTable) -> None:
+def _write(path: Path, head: Row, rows: Iterable[Row]) -> None:
     with open(path, "w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(_COLUMNS)
-        for region in table.regions:
-            shown = [
-                (process, variation, table.sums(region, process, variation))
-                for process, role in table.roles.items()
-                if role != "data" or table.shows_data(region)
-                for variation in ([NOMINAL] if role == "data" else [NOMINAL, *table.variations])
-            ]
-            for place, text in enumerate(table.ranges(region)):
-                for process, variation, sums in shown:
-                    events, *weights = sums[:, place].tolist()
-                    writer.writerow(
-                        [region, place, process, variation, int(events), *weights, text]
-                    )
+        writer.writerow(head)
+        writer.writerows(rows)
+
+
+def _yields(table: YieldTable, region: str) -> Iterator[Row]:
+    """A grid's points have no rows for their empty bins, of which there may be millions."""
+    shown = [
+        (process, variation, role == "point", table.sums(region, process, variation).T.tolist())
+        for process, role in table.roles.items()
+        if role != "data" or table.shows_data(region)
+        for variation in ([NOMINAL] if role == "data" else [NOMINAL, *table.variations])
+    ]
+    for place, text in enumerate(table.ranges(region)):
+        for process, variation, is_a_point, sums in shown:
+            events, *weights = sums[place]
+            if events or not is_a_point:
+                yield [region, place, process, variation, int(events), *weights, text]
+
+
+def write_yields(path: Path, table: YieldTable) -> None:
+    _write(path, _COLUMNS, (row for region in table.regions for row in _yields(table, region)))
+
+
+def _efficiencies(table: YieldTable) -> Iterator[Row]:
+    for region in table.regions:
+        for point in table.points:
+            _, weights, squares = table.sums(region, point.name)
+            values = [f"{value:.15g}" for value in point.values]
+            shares = np.array([weights, np.sqrt(squares)]).T / point.produced
+            for place, row in enumerate(shares.tolist()):
+                yield [region, place, point.name, *values, *row]
+
+
+def write_efficiencies(path: Path, table: YieldTable) -> None:
+    parameters = table.settings.grid.parameters if table.settings.grid else []
+    _write(
+        path, ["region", "bin", "process", *parameters, "efficiency", "error"], _efficiencies(table)
+    )

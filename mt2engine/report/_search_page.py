@@ -14,8 +14,9 @@ from ..common._json import Json
 from ..common._types import Floats
 from ..output._yield_table import NOMINAL, YieldTable
 from ._figure import Picture, as_text, picture, styled
+from ._grid_plots import efficiency_picture, points_to_draw
 from ._page import page
-from ._search_tables import cutflow_table, with_its_bins, yield_table
+from ._search_tables import cutflow_table, flows_of, with_its_bins, yield_table
 from ._stack import Stack, stack_figure
 from ._summary import summary_of
 from ._tables import TextTable
@@ -51,7 +52,7 @@ def _name_bins(figure: Figure, places: Floats, names: Sequence[str]) -> None:
 def _overview(table: YieldTable) -> tuple[Picture, TextTable]:
     def sums(process: str, variation: str) -> Floats:
         each = [table.sums(region, process, variation)[1:].sum(axis=1) for region in table.regions]
-        is_data = table.roles[process] == "data"
+        is_data = table.roles.get(process) == "data"
         return np.where(shown, np.transpose(each), np.nan) if is_data else np.transpose(each)
 
     names, shown = list(table.regions), [table.shows_data(region) for region in table.regions]
@@ -76,9 +77,11 @@ def _bins_picture(region: str, stack: Stack, plots: VariablePlots) -> Picture:
     return picture(figure, f"bins {region}", title="Its bins")
 
 
-def _section(region: str, counts: Counts, plots: VariablePlots, room: int) -> RegionSection:
+def _section(
+    region: str, counts: Counts, table: YieldTable, plots: VariablePlots, room: int
+) -> RegionSection:
     """`room` is how many plots it may have."""
-    table, own = plots.table, plots.table.regions[region]
+    own = table.regions[region]
     shows_data, ranges = table.shows_data(region), table.ranges(region)
 
     def sums(process: str, variation: str) -> Floats:
@@ -86,9 +89,10 @@ def _section(region: str, counts: Counts, plots: VariablePlots, room: int) -> Re
 
     stack = Stack.of(table, sums, shows_data, table.variations)
     pictures = [_bins_picture(region, stack, plots)] if own.bins and room else []
+    if table.points and room:
+        pictures.append(efficiency_picture(table, region))
     if room > len(plots.variables):
-        flows = (f for f in counts.cutflow if table.roles[table.process_of(f.sample)] == "data")
-        pictures += plots.in_region(region, sum(flow.steps[-1].left for flow in flows))
+        pictures += plots.in_region(region, int(table.total(region, "data")[0].sum()))
     labels = [
         f"{k}: {text}".replace("inf)", "∞)").replace("[-inf", "[-∞")
         for k, text in enumerate(ranges[:_MOST_ROWS])
@@ -103,7 +107,7 @@ def _section(region: str, counts: Counts, plots: VariablePlots, room: int) -> Re
         yield_table("bin", labels, stack, [shows_data] * len(labels)) if own.bins else None,
         len(ranges) - len(labels),
         cutflow_table(
-            counts,
+            flows_of(counts, table, region),
             table,
             own.within or "after the top-level cuts",
             own.within or "those after the top-level cuts",
@@ -113,7 +117,8 @@ def _section(region: str, counts: Counts, plots: VariablePlots, room: int) -> Re
 
 def search_page(results: Json, histograms: Folders) -> str:
     summary, plots = summary_of(results, "FOLDER"), VariablePlots(results, histograms)
-    table, luminosity = plots.table, results["settings"].get("luminosity")
+    table = plots.yields.with_signals(points_to_draw(plots.yields))
+    luminosity = results["settings"].get("luminosity")
     sections: list[RegionSection] = []
     with styled():
         for region in table.regions:
@@ -127,7 +132,7 @@ def search_page(results: Json, histograms: Folders) -> str:
                     if (x["region"], x["variation"]) == (region, NOMINAL)
                 )
                 counts = with_its_bins(counts, (Yield(**entry) for entry in nominal))
-            sections.append(_section(region, counts, plots, share))
+            sections.append(_section(region, counts, table, plots, share))
         overview, yields = _overview(table) if table.regions else (None, None)
         return page(
             "search.html",
@@ -135,10 +140,14 @@ def search_page(results: Json, histograms: Folders) -> str:
             summary,
             [f"{luminosity:g} fb⁻¹"] if luminosity and results["shard"] is None else [],
             overview=overview,
+            points=len(table.points),
             yields=yields,
-            has_systematics=bool(table.pairs),
+            has_systematics=bool(table.systematics),
             cutflow=cutflow_table(
-                summary.counts, table, "events in the files", "the events in the files"
+                flows_of(summary.counts, table, ""),
+                table,
+                "events in the files",
+                "the events in the files",
             ),
             variables=plots.of_all_events(),
             sections=sections,

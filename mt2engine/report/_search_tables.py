@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..common._counts import FAILS, IN_NO_BIN_STEP, Counts, Step, Yield
+from ..common._counts import FAILS, IN_NO_BIN_STEP, OR_IS_BLIND, READ, Counts, Step, Yield
 from ..output._yield_table import YieldTable
 from ._stack import Stack
 from ._tables import TextTable, worded
 from ._words import with_error
 
 _BLIND = "blind"
+Flows = Sequence[tuple[str, Sequence[Step]]]  # each entry's process, and its steps
 
 
 def _cell(value: float, error: float) -> str:
@@ -52,19 +53,18 @@ def _left_after(steps: Sequence[Step], order: Sequence[str]) -> Iterator[tuple[f
         yield (math.nan, math.nan) if is_cut_short else left
 
 
-def _order(counts: Counts, table: YieldTable) -> list[str]:
+def _order(flows: Flows) -> list[str]:
     """Join the samples' steps. A check that drops no event is left out, and a cut never is."""
     order: list[str] = []
-    flows = [
-        flow for flow in counts.cutflow if table.roles[table.process_of(flow.sample)] != "data"
-    ]
-    for flow in flows or counts.cutflow:
+    # Blinded data have steps of their own, which stand for many.
+    whole = [steps for _, steps in flows if steps[0].step == READ and steps[-1].step != OR_IS_BLIND]
+    for steps in whole or [steps for _, steps in flows]:
         place = 0
-        for step in (own.step for own in flow.steps):
+        for step in (own.step for own in steps):
             if step not in order:
                 order.insert(place, step)
             place = order.index(step) + 1
-    dropping = {step.step for flow in counts.cutflow for step in flow.steps if step.dropped}
+    dropping = {step.step for _, steps in flows for step in steps if step.dropped}
     return [
         step
         for step in order
@@ -99,14 +99,31 @@ def with_its_bins(counts: Counts, yields: Iterable[Yield]) -> Counts:
     return counts
 
 
-def cutflow_table(counts: Counts, table: YieldTable, start: str, whole: str) -> TextTable:
+def flows_of(counts: Counts, table: YieldTable, region: str) -> Flows:
+    """Name the process of each cutflow. A grid gives way to its points in the table."""
+    flows = [(table.process_of(flow.sample), flow.steps) for flow in counts.cutflow]
+    names = {flow.sample: [step.step for step in flow.steps] for flow in counts.cutflow}
+    for point in (point for point in table.points if point.name in table.roles):
+        for _, sample, rows in (flow for flow in point.cutflows if flow[0] == region):
+            before = [rows[0][0], *(row[0] for row in rows)]
+            steps = [
+                Step(step=step, dropped=int(earlier - left), left=int(left), weight_left=weight)
+                for step, earlier, (left, weight, _) in zip(
+                    names[sample], before, rows, strict=False
+                )
+            ]
+            flows.append((point.name, steps))
+    return [(process, steps) for process, steps in flows if process in table.roles]
+
+
+def cutflow_table(all_flows: Flows, table: YieldTable, start: str, whole: str) -> TextTable:
     """Each cell has what is left, and its share of the row before. `whole` names the first."""
-    order = _order(counts, table)
+    order = _order(all_flows)
     rows = [[_label(step)] for step in order]
     rows[:1] = [[start]]
     head, last = ["cut"], [f"share of {whole}"]
     for process in table.roles:
-        flows = [flow.steps for flow in counts.cutflow if table.process_of(flow.sample) == process]
+        flows = [steps for name, steps in all_flows if name == process]
         if not flows:
             continue
         events, weights = np.sum([list(_left_after(own, order)) for own in flows], axis=0).T

@@ -32,7 +32,7 @@ class Stack:
     data: Floats | None
     total: Floats  # of the backgrounds
     varied: Mapping[str, Floats]  # that total under each variation
-    pairs: Sequence[str]
+    pairs: Sequence[Sequence[str]]  # the variations of each systematic
 
     @classmethod
     def of(
@@ -48,12 +48,12 @@ class Stack:
             return {name: sums(name, NOMINAL) for name in table.processes(role)}
 
         def total(role: str, variation: str) -> Floats:
-            nothing = np.zeros_like(sums(next(iter(table.roles)), NOMINAL))
+            nothing = np.zeros_like(sums(next(iter(table.roles), ""), NOMINAL))
             return sum((sums(name, variation) for name in table.processes(role)), nothing)
 
         data = total("data", NOMINAL) if with_data and table.processes("data") else None
         varied = {name: total("background", name) for name in variations}
-        pairs = table.pairs if variations else []
+        pairs = [list(filter(None, pair)) for _, *pair in table.systematics if variations]
         return cls(
             each("background"), each("signal"), data, total("background", NOMINAL), varied, pairs
         )
@@ -62,8 +62,8 @@ class Stack:
     def error(self) -> Floats:
         """Statistical, and the larger shift of each pair of variations, in quadrature."""
         variance = self.total[1].copy()
-        for stem in self.pairs:
-            shifts = [self.varied[f"{stem}_{side}"][0] - self.total[0] for side in ("up", "down")]
+        for pair in self.pairs:
+            shifts = [self.varied[name][0] - self.total[0] for name in pair]
             variance += np.max(np.square(shifts), axis=0)
         return np.sqrt(variance)
 

@@ -12,6 +12,7 @@ from ._summary import Masses, intervals, summary_of
 from ._words import as_measured, symbol_of, with_error
 
 _WIDTH = 100
+_MOST_LINES = 4  # on defaults
 
 
 def _in_a_line(masses: Masses) -> str:
@@ -54,6 +55,9 @@ def _details(results: Json) -> Iterator[str]:
 
 def _yields(table: YieldTable) -> Iterator[str]:
     """Each region, summed over its bins, with the statistical errors."""
+    if grid := table.settings.grid:
+        yield f"grid: {len(table.points)} points in {listed(grid.parameters)}"
+    table = table.with_signals([])
     roles = [role for role in ("background", "signal", "data") if table.processes(role)]
     rows = [["yields ± stat.:", *(roles if len(table.roles) > 1 else table.roles)]]
     for region in table.regions:
@@ -69,6 +73,18 @@ def _yields(table: YieldTable) -> Iterator[str]:
         yield "   ".join([name.ljust(first), *map(str.rjust, cells, widths)])
 
 
+def _defaults(results: Json) -> Iterator[str]:
+    """Say which files took which defaults, with a line for each set of columns."""
+    files: dict[str, dict[str, None]] = {}
+    for file in results["inputs"]:
+        if taken := [name for name, is_taken in file.get("defaults", {}).items() if is_taken]:
+            files.setdefault(listed(taken, 4), {})[file["file"].rpartition("/")[2]] = None
+    for columns, names in list(files.items())[:_MOST_LINES]:
+        yield f"the default of {columns} is taken in {listed(names, 4)}"
+    if len(files) > _MOST_LINES:
+        yield "other files take other defaults: see inputs in results.json"
+
+
 def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
     out = out.relative_to(Path.cwd()) if Path.cwd() in out.parents else out
     summary = summary_of(results, str(out))
@@ -78,7 +94,8 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
         yield f"variables: {listed(summary.variables)}"
     if variations := results.get("variations"):
         yield "variations: " + listed(f"{k} ({own['used']:,})" for k, own in variations.items())
-    if results.get("yields") and results["shard"] is None:
+    yield from _defaults(results)
+    if (results.get("yields") or results.get("points")) and results["shard"] is None:
         yield from _yields(YieldTable.of(results))
     if verbose:
         yield from _details(results)
@@ -100,6 +117,8 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
         yield "For a better fit:" if summary.masses else "To go on:"
         yield from (f"  {command}" for command in summary.commands)
     if results.get("regions") and (workspace := out / "workspace.json").exists():
-        yield f"for pyhf: {workspace}"
+        yield f"for pyhf: {workspace}" + (
+            f", {out / 'patchset.json'}" if results.get("points") else ""
+        )
     report = out / "report.html"
     yield f"report: {report}" if report.exists() else f"output: {out}"

@@ -30,7 +30,8 @@ def _coarse(edges: Floats, filled: Floats, entries: int) -> Floats:
 class VariablePlots:
     def __init__(self, results: Json, histograms: Folders) -> None:
         self._settings, self._histograms = results["settings"], histograms
-        self.table, self.variables = YieldTable.of(results), self._settings["variables"]
+        self.yields, self.variables = YieldTable.of(results), self._settings["variables"]
+        self.table = self.yields.with_signals([])  # a grid's points have no histograms
         texts = {name: variable["value"] for name, variable in self.variables.items()}
         self._symbols = VariableSymbols(texts | self._settings.get("define", {}))
 

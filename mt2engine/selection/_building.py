@@ -1,6 +1,7 @@
 """From a sample's settings and its file's layout to its selection."""
 
 from collections.abc import Collection, Iterable, Mapping
+from fnmatch import fnmatchcase
 
 from ..analysis._analysis import JobSettings
 from ..analysis._regions import is_blind, lineage
@@ -8,8 +9,8 @@ from ..analysis._sample import SampleSettings, VariationSettings
 from ..common._chain import kinds_of
 from ..language._expression import Expression
 from ..language._properties import required_objects
-from ..language._syntax import collections_in
-from ..language._tree import NumberNode
+from ..language._syntax import collections_in, columns_in
+from ..language._tree import KINEMATICS, SELF, ColumnValue, NumberNode
 from ..layouts._binding import Layout
 from ._selection import Cut, Region, RegionAxis, Selection, Variation, vocabulary_of
 
@@ -17,9 +18,16 @@ from ._selection import Cut, Region, RegionAxis, Selection, Variation, vocabular
 class SampleExpressions:
     """All that one sample has to evaluate."""
 
-    def __init__(self, columns: Collection[str], given: SampleSettings, job: JobSettings) -> None:
+    def __init__(
+        self,
+        columns: Collection[str],
+        given: SampleSettings,
+        job: JobSettings,
+        define: Mapping[str, str],
+    ) -> None:
+        """`define` has the sample's own definitions."""
         self._columns, self._given, self._job = columns, given, job
-        texts = {name: variable.value for name, variable in job.variables.items()} | job.define
+        texts = {name: x.value for name, x in job.variables.items()} | job.define | dict(define)
         self.named = {name: self.parsed(text) for name, text in texts.items()}
         self._cuts = self._each(given.cuts)
         outer_first = sorted(job.regions, key=lambda name: len(lineage(job.regions, name)))
@@ -66,6 +74,23 @@ class SampleExpressions:
                     waiting.append(name)
         return used, list(names)
 
+    def defaults(
+        self, used: Iterable[Expression], more: Iterable[str], objects: Collection[str]
+    ) -> dict[str, float]:
+        """Return the default of each name that is used as a column, even if the file has it."""
+        names = [*(name for expression in used for name in columns_in(expression)), *more]
+        taken, patterns = (
+            {*self.named, *objects, "met", SELF, "true", "false", *KINEMATICS},
+            self._job.defaults,
+        )
+        found = {}
+        for name in (name for name in names if name.partition(".")[0] not in taken):
+            if matching := [
+                pattern for pattern in patterns if pattern == name or fnmatchcase(name, pattern)
+            ]:
+                found[name] = float(patterns[name if name in matching else matching[0]])
+        return found
+
     def selection(
         self,
         layout: Layout,
@@ -74,10 +99,20 @@ class SampleExpressions:
         weight: str,
         variations: Mapping[str, VariationSettings],
         with_regions: bool,
+        defaults: Collection[str],
+        first_cuts: Mapping[str, str],
     ) -> Selection:
-        """Check every expression. `objects` are those that the analysis names, in its order."""
+        """Check every expression. `objects` are those that the analysis names, in its order.
+
+        `first_cuts` are columns that the job makes, by the text of their step.
+        """
         job, given = self._job, self._given
-        vocabulary = vocabulary_of(layout, self.named, self._columns, chain_values)
+        vocabulary = vocabulary_of(
+            layout,
+            self.named,
+            {*self._columns, *defaults} if defaults else self._columns,
+            chain_values,
+        )
 
         def cuts_of(expressions: Iterable[Expression]) -> list[Cut]:
             return [Cut(cut.text, vocabulary.number(cut)) for cut in expressions]
@@ -98,9 +133,18 @@ class SampleExpressions:
                 None if factor.text == "1" else vocabulary.number(factor) for factor in factors
             )
             words = {word for factor in factors for word in factor.names}
+            scale = {
+                kind: x
+                if isinstance(x, float)
+                else vocabulary.number(
+                    Expression(x), None if layout.scale_name(kind) == "met" else kind
+                )
+                for kind, x in settings.scale.items()
+            }
             return Variation(
                 name,
                 settings,
+                {layout.scale_name(kind): factor for kind, factor in scale.items()},
                 next(trees),
                 next(trees),
                 bool(words & {*layout.objects, *self.named}),
@@ -111,7 +155,8 @@ class SampleExpressions:
             for name, bound in layout.objects.items()
             if bound.cut
         }
-        cuts = cuts_of(self._cuts)
+        cuts = [Cut(text, ColumnValue(name, None, text)) for text, name in first_cuts.items()]
+        cuts += cuts_of(self._cuts)
         variables = {name: vocabulary.named_number(name) for name in job.variables}
         kinds = kinds_of(given.chain)
         needed = {kind: 2 * kinds.count(kind) for kind in kinds}

@@ -72,12 +72,16 @@ def finish(steps: int, write_outputs: Routine, weight: Routine, losses: Routine,
         state[LoopState.ROW_COUNT] = place + 1
     with when(header[VARIATION] == 0):
         call(losses, None, row.frame)
-    weightings = Array(row.input(Setting.WEIGHTINGS), INDEX)
+    weightings, first = Array(row.input(Setting.WEIGHTINGS), INDEX), Variable(0)
+    with when(addresses[LoopState.GROUPS] != 0):
+        first.value = (
+            Array(addresses[LoopState.GROUPS], INDEX)[row.event] * state[LoopState.WEIGHTINGS]
+        )
     for at in counting(1, 1 + WEIGHTING_WORDS * weightings[0], WEIGHTING_WORDS):
         weighting = weightings[at]
         product, is_replaced = _weigh(row, weight, weightings[at + 1], weightings[at + 2])
         value, counts = pick(_is_finite(product), product, 0.0), passes & _is_finite(product)
-        step = weighting * (steps + FURTHER_STEPS) + end + pick(counts, 1, 0)
+        step = (first.value + weighting) * (steps + FURTHER_STEPS) + end + pick(counts, 1, 0)
         sums = Array(addresses[LoopState.CUTFLOWS] + step * (FLOW_WORDS * WORD), DOUBLE)
         for word, term in enumerate((1.0, value, value * value)):
             sums[word] += term

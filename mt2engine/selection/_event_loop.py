@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codegen._pointers import address_in, callable_of
-from ..common._counts import NO_WEIGHT, Flow
+from ..common._counts import NO_WEIGHT, READ, Flow
 from ..common._errors import InputError
 from ..common._types import Floats, Integers
 from . import _frames as frames
 from ._batch import Batch, columns_behind
 from ._frames import WORD
-from ._inputs import ChainColumn, KernelQueue, LoopInput, Setting
+from ._inputs import ChainColumn, EventColumn, KernelQueue, LoopInput, Setting
 from ._loop import trace_loop
 from ._outputs import Output, chain_output, outputs_of
 from ._queues import Queues
@@ -41,13 +41,13 @@ class Passed(NamedTuple):
 
 
 class LoopCounts(NamedTuple):
-    ends: Floats  # [variation, step, sum] of the events that end at each step: see `_state`
+    ends: Floats  # [group, variation, step, sum] of the events that end there: see `_state`
     losses: Floats  # [step, region] of those that a variable's missing value takes from a region
 
     @property
     def with_the_nominal_weight(self) -> Floats:
         """For each variation, how many events pass with that in the place of a missing one."""
-        return self.ends[:, -1, 4]
+        return np.asarray(self.ends[:, :, -1, 4].sum(axis=0))
 
 
 class EventLoop:
@@ -75,6 +75,10 @@ class EventLoop:
             dict.fromkeys(name for wanted in used for name in columns_behind(layout, wanted))
         )
 
+    def per_event_columns(self) -> set[str]:
+        wanted = (x for x in self._traced.registry.slots if isinstance(x, EventColumn))
+        return {column.name for column in wanted if column.index is None}
+
     @functools.cached_property
     def before_the_chain(self) -> "EventLoop":
         """The loop that gives a chain's objects, wherever an expression may need its values."""
@@ -92,7 +96,7 @@ class EventLoop:
 
     def new_counts(self) -> LoopCounts:
         steps, selection = len(self._steps), self._selection
-        ends = np.zeros((len(selection.variations), steps + FURTHER_STEPS, FLOW_WORDS))
+        ends = np.zeros((1, len(selection.variations), steps + FURTHER_STEPS, FLOW_WORDS))
         return LoopCounts(ends, np.zeros((steps, len(selection.regions))))
 
     def run(
@@ -101,8 +105,9 @@ class EventLoop:
         counts: LoopCounts | None = None,
         chain_values: Mapping[str, Floats] | None = None,
         is_nominal_only: bool = False,
+        groups: Integers | None = None,
     ) -> Iterator[Passed]:
-        """Yield at least once. The events are added to `counts`."""
+        """Yield at least once. The events are added to `counts`, in their group or the first."""
         code = callable_of(self._traced.routine, self._name)
         counts = self.new_counts() if counts is None else counts
         state, refusal = np.zeros(len(LoopState), np.int64), np.zeros(2, np.int64)
@@ -131,15 +136,16 @@ class EventLoop:
         )
         state[LoopState.TABLE_BYTES], state[LoopState.WEIGHTINGS] = (
             tables.shape[1] * WORD,
-            len(counts.ends),
+            counts.ends.shape[1],
         )
         state[LoopState.FRAMES], state[LoopState.WAITING] = address_in(memory), address_in(waiting)
         state[LoopState.FRAME_BYTES], state[LoopState.BLOCK_BYTES] = frame_bytes, block_bytes
+        state[LoopState.GROUPS] = 0 if groups is None else address_in(groups)
         state[LoopState.CUTFLOWS], state[LoopState.LOSSES] = map(address_in, counts)
 
         row_words = FIRST_OUTPUT + sum(output.size for output in self._outputs)
         rows = _room(row_words, int(state[LoopState.TABLES]), batch.size)
-        fills = _room(3, len(counts.ends), batch.size)
+        fills = _room(3, counts.ends.shape[1], batch.size)
         state[LoopState.ROWS], state[LoopState.ROW_CAPACITY] = address_in(rows), rows.shape[1]
         state[LoopState.FILLS], state[LoopState.FILL_CAPACITY] = address_in(fills), fills.shape[1]
         while True:
@@ -168,9 +174,9 @@ class EventLoop:
             name = self._selection.regions[region].name
             yield self._steps[step].variable, name, int(counts.losses[step, region])
 
-    def cutflows(self, counts: LoopCounts) -> Iterator[Flow]:
-        """Yield the cutflow of each variation."""
-        ends, reasons = counts.ends.copy(), ["read", *(step.reason for step in self._steps)]
+    def cutflows(self, ends: Floats) -> Iterator[Flow]:
+        """Yield the cutflow of each variation, from the `ends` of some group."""
+        ends, reasons = ends.copy(), [READ, *(step.reason for step in self._steps)]
         for objects, first in zip(
             self._tables.variations, self._tables.first_varied_steps, strict=True
         ):
@@ -199,6 +205,8 @@ def loop_of(selection: Selection) -> EventLoop:
     with _tracing:
         if (loop := _loops.pop(selection.key, None)) is None:
             loop = EventLoop(selection, steps_of(selection), outputs_of(selection), weighs=True)
+            if loop.chain_names:
+                loop.before_the_chain  # noqa: B018  (tracing it finds its mistakes)
         _loops[selection.key] = loop
         if len(_loops) > _REMEMBERED:
             del _loops[next(iter(_loops))]

@@ -65,6 +65,13 @@ class ScaleFactor(LoopInput):
 
 
 @dataclass(frozen=True)
+class ScaleRule(LoopInput):
+    """Which of the expressions for that factor the variation has in its place, from 1; or 0."""
+
+    name: str
+
+
+@dataclass(frozen=True)
 class IsScaled(LoopInput):
     """Whether the variation scales anything."""
 

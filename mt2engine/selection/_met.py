@@ -1,5 +1,7 @@
 """The missing momentum, and everything else that must follow it under a `scale` variation."""
 
+import contextlib
+
 from ..codegen._flow import Address, Array, Variable, when
 from ..codegen._program import ADDRESS, DOUBLE, INDEX
 from ..codegen._values import Numbers, larger, pick
@@ -9,7 +11,7 @@ from ..vectors._coordinates import bare
 from . import _objects as objects
 from . import _records as records
 from ._frames import Cells
-from ._inputs import IsScaled, ScaleFactor
+from ._inputs import IsScaled
 from ._records import Member
 from ._scope import Scope
 from ._selection import ObjectFields
@@ -47,7 +49,14 @@ def _as_stored(scope: Scope) -> Array:
 
 def _move(scope: Scope, cells: Cells) -> None:
     """Take the change in the scaled objects out of it. Where there is none, it stays exact."""
-    before, factor = _as_stored(scope), scope.row.input(ScaleFactor("met"), DOUBLE)
+    before, asked = _as_stored(scope), Variable(1.0, DOUBLE)
+    with (
+        when(before[_FAULT] == 0.0)
+        if scope.selection.scale_rules("met")
+        else contextlib.nullcontext()
+    ):
+        asked.value = objects.asked_factor(scope, "met")
+    factor = asked.value
     changes = [objects.change_in(scope, source) for source in objects.scaled_collections(scope)]
     dx, dy = (sum(change[axis] for change in changes) + 0.0 * factor for axis in range(2))
     plane, is_still = (

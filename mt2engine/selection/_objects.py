@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..codegen._flow import Address, Array, Variable, call, counting, when
 from ..codegen._program import ADDRESS, DOUBLE, INDEX
-from ..codegen._values import Numbers, as_value, flag, larger, pick, smaller, sqrt
+from ..codegen._values import Numbers, as_value, flag, larger, pick, smaller, sqrt, unless
 from ..kernel._four_vectors import delta_r_squared, momentum_squared, pt_of
 from ..kernel._hemispheres import JET_WORDS, group, jet_row
 from ..language._properties import conjuncts, ignores_the_scale
@@ -26,7 +26,7 @@ from ..layouts._particles import unknown_visibility
 from . import _inputs as inputs
 from . import _records as records
 from ._frames import WORD, Cells, Result
-from ._inputs import Aspect, Code, MemberColumn, OfMembers, ScaleFactor
+from ._inputs import Aspect, Code, MemberColumn, OfMembers, ScaleFactor, ScaleRule
 from ._records import MOMENTUM, Member, MemberList, record_at
 from ._scope import Scope
 from ._selection import ObjectFields
@@ -133,6 +133,44 @@ def _is_clean(
 # Variations of the scale.
 
 
+def asked_factor(scope: Scope, name: str) -> float:
+    """Return the variation's factor on `self` of an object, or on `met`, before any scaling."""
+    factor = Variable(scope.row.input(ScaleFactor(name), DOUBLE), DOUBLE)
+    for number, rule in enumerate(scope.selection.scale_rules(name), 1):
+        with when(scope.row.input(ScaleRule(name), INDEX) == number):
+            factor.value = scope.expressions.number(scope.unscaled, rule)
+    if scope.selection.scale_rules(name):
+        scope.row.refuse(
+            unless((factor.value > 0.0) & (factor.value < math.inf)),
+            lambda x: (
+                f"an expression scales {name} by {x:g}: a factor must exist, and be above zero"
+            ),
+            factor.value,
+        )
+    value: float = factor.value
+    return value
+
+
+def _asked_factors(scope: Scope, way: tuple[str, ...]) -> Callable[[int], float]:
+    """Return what gives the factor that is asked for the stored member at a place."""
+    if not scope.selection.scale_rules(way[0]):
+        factor = asked_factor(scope, way[0])
+        return lambda place: factor
+    bound = scope.selection.layout.objects[way[-1]]
+
+    def evaluate(scope: Scope, cells: Cells) -> None:
+        (start, count), factors = stored(scope, bound), Array(cells.room(bound.name, 1), DOUBLE)
+        for place in counting(0, count):
+            member, factors[place] = Member(record_at(start, place)), 1.0
+            with when((member.integer(records.IS_THERE) != 0) & unless(member.is_broken)):
+                factors[place] = asked_factor(scope.with_member(SELF, member), way[0])
+        cells.addresses[0] = factors.start
+
+    return Array(
+        scope.unscaled.recall(("factors", way), 1, evaluate).addresses[0], DOUBLE
+    ).__getitem__
+
+
 def scalable(scope: Scope, way: tuple[str, ...]) -> Array:
     """Flag the stored members that a factor on `way[0]` applies to. `way` leads to their object."""
     layout = scope.selection.layout
@@ -147,7 +185,7 @@ def scalable(scope: Scope, way: tuple[str, ...]) -> Array:
             for step in map(layout.objects.__getitem__, way):
                 is_chosen &= _is_clean(scope, step, member, step.settings.clean, bound.name)
             if bound.status is not None:  # the rest of a generator's list is not of its kind
-                factor = scope.row.input(ScaleFactor(way[0]), DOUBLE)
+                factor = _asked_factors(scope, way)(place)
                 before, after = (
                     _passes(scope, bound, _tests_of(scope, bound), Member(member.record, x))
                     for x in (1.0, factor)
@@ -172,11 +210,12 @@ def factor_on(scope: Scope, source: tuple[str, ...]) -> Callable[[int], float]:
     """Return what gives the factor on the stored member at a place of a collection."""
     asked = []
     for way in scaled_collections(scope).get(source, ()):
-        asked.append((scope.row.input(ScaleFactor(way[0]), DOUBLE), scalable(scope, way)))
+        asked.append((_asked_factors(scope, way), scalable(scope, way)))
 
     def at(place: int) -> float:
         factor = 1.0
-        for wanted, is_chosen in asked:
+        for factor_at, is_chosen in asked:
+            wanted = factor_at(place)
             factor = pick((wanted != 1.0) & (is_chosen[place] != 0), wanted, factor)
         return factor
 

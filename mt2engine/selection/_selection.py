@@ -44,6 +44,7 @@ class Variation(NamedTuple):
 
     name: str
     settings: VariationSettings
+    scale: Mapping[str, float | NumberNode]
     weight: NumberNode | None  # None stands for 1
     reweight: NumberNode | None
     needs_objects: bool  # for its weight, so that events which lack them lack a weight
@@ -77,13 +78,12 @@ class Selection:
     @functools.cached_property
     def scaled(self) -> list[str]:
         """The objects that some variation scales, and `met` if one scales that."""
-        names = (name for variation in self.variations for name in variation.settings.scale)
-        return list(dict.fromkeys(map(self.scale_name, names)))
+        return list(dict.fromkeys(name for x in self.variations for name in x.scale))
 
-    def scale_name(self, name: str) -> str:
-        """A stored MET is `met`, under whichever of its names it is scaled."""
-        is_met = name == self.layout.met and ObjectFields(self.layout, name).is_transverse
-        return "met" if is_met else name
+    def scale_rules(self, name: str) -> list[NumberNode]:
+        """Return the expressions by which variations scale an object or `met`."""
+        factors = (variation.scale.get(name) for variation in self.variations)
+        return list(dict.fromkeys(factor for factor in factors if isinstance(factor, NumberNode)))
 
 
 class ObjectFields(NamedTuple):

@@ -16,7 +16,8 @@ class LoopState(enum.IntEnum):
     BLOCK_BYTES = enum.auto()  # once so much of the frames is in use, the block of rows ends
     WAITING = enum.auto()  # the address of the list of the frames that wait
     SERIAL = enum.auto()
-    CUTFLOWS = enum.auto()  # the address of [weighting, step, FLOW_WORDS]
+    GROUPS = enum.auto()  # the address of each event's group, such as a grid's point; or null
+    CUTFLOWS = enum.auto()  # the address of [group, weighting, step, FLOW_WORDS]
     LOSSES = enum.auto()  # the address of [step, region]: see `_counting.count_losses`
     ROWS = enum.auto()  # the address of [event, table and the outputs, row]
     ROW_COUNT = enum.auto()

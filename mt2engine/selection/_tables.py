@@ -26,7 +26,7 @@ _CACHE_LINE = 64  # bytes
 
 @dataclass
 class ObjectVariation:
-    scale: Mapping[str, float]
+    scale: Mapping[str, float | NumberNode]
     replaced: Replacements
     # Each variation that has these objects: its number, and those of its weight's two factors.
     weightings: list[tuple[int, int, int]] = field(default_factory=list)
@@ -45,8 +45,7 @@ def _object_variations(
     numbers: dict[NumberNode | None, int] = {weight: k for k, weight in enumerate(weights, 1)}
     distinct: dict[object, ObjectVariation] = {}
     for number, variation in enumerate(selection.variations):
-        scale = {selection.scale_name(name): x for name, x in variation.settings.scale.items()}
-        replaced = variation.settings.columns
+        scale, replaced = variation.scale, variation.settings.columns
         key = frozenset(scale.items()), frozenset(replaced.items())
         weighting = number, numbers.get(variation.weight, 0), numbers.get(variation.reweight, 0)
         distinct.setdefault(key, ObjectVariation(scale, replaced)).weightings.append(weighting)
@@ -57,7 +56,7 @@ class InputTables:
     def __init__(
         self, selection: Selection, loop: TracedLoop, weights: Sequence[NumberNode]
     ) -> None:
-        self._layout, self._loop = selection.layout, loop
+        self._selection, self._loop = selection, loop
         self.variations = _object_variations(selection, weights)
         self._slots = {
             wanted: slot for wanted, slot in loop.registry.slots.items() if wanted in loop.inputs
@@ -70,14 +69,14 @@ class InputTables:
     def _changed_by(self, variation: ObjectVariation) -> Iterator[LoopInput]:
         for wanted in self._slots:
             match wanted:
-                case inputs.ScaleFactor(name):
+                case inputs.ScaleFactor(name) | inputs.ScaleRule(name):
                     is_changed = name in variation.scale
                 case inputs.IsScaled():
                     is_changed = bool(variation.scale)
                 case inputs.ChainColumn():
                     is_changed = bool(variation.scale or variation.replaced)
                 case _:
-                    columns = columns_behind(self._layout, wanted)
+                    columns = columns_behind(self._selection.layout, wanted)
                     is_changed = not variation.replaced.keys().isdisjoint(columns)
             if is_changed:
                 yield wanted
@@ -110,9 +109,13 @@ class InputTables:
                 case inputs.Code(routine):
                     words[:, slot] = address_of(routine)
                 case inputs.ScaleFactor(name):
-                    doubles[:, slot] = [
-                        variation.scale.get(name, 1.0) for variation in self.variations
-                    ]
+                    factors = (variation.scale.get(name) for variation in self.variations)
+                    doubles[:, slot] = [x if isinstance(x, float) else 1.0 for x in factors]
+                case inputs.ScaleRule(name):
+                    rules: dict[object, int] = {
+                        x: k for k, x in enumerate(self._selection.scale_rules(name), 1)
+                    }
+                    words[:, slot] = [rules.get(x.scale.get(name), 0) for x in self.variations]
                 case inputs.IsScaled():
                     words[:, slot] = [bool(variation.scale) for variation in self.variations]
                 case inputs.IsVaried(used):

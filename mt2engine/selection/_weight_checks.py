@@ -32,8 +32,12 @@ def generator_factor(selection: Selection) -> str | None:
 
 def _without(generator: str, selection: Selection) -> Iterator[str]:
     """Another stored weight, such as that of a scale or a coupling, may stand in for it."""
-    for name, settings, weight, _, _ in selection.variations:
-        columns = _factors(weight, selection)
+    for variation in selection.variations:
+        name, settings, columns = (
+            variation.name,
+            variation.settings,
+            _factors(variation.weight, selection),
+        )
         if (
             (settings.weight or not name)
             and generator not in columns
@@ -52,13 +56,13 @@ def _is_not_one(first: FirstEvents, name: str) -> bool:
 
 
 def of_the_weights(
-    process: ProcessSettings, generator: str | None, selection: Selection, first: FirstEvents
+    process: ProcessSettings | None, generator: str | None, selection: Selection, first: FirstEvents
 ) -> Iterator[str]:
     """`generator` is the column whose sum over the events is known."""
-    if process.cross_section is None:
+    if process is None or process.cross_section is None:
         return
     named = leaf_of(str(process.sum_of_weights))
-    if process.sums_its_events or SUM_OF_WEIGHTS.fullmatch(named):
+    if process.sums_its_events or SUM_OF_WEIGHTS.match(named):
         summed = [generator] if generator else event_weights(first.columns)[:1]
         for column in (x for x in summed if x != "1" and _is_not_one(first, x)):
             yield from _without(column, selection)
@@ -74,6 +78,8 @@ def of_the_weights(
                 f"the weight of {process.name} has {column}, and its cross_section scales it"
                 " again: leave out one of the two"
             )
+    if isinstance(process.cross_section, dict) or process.parameters:
+        return
     for name in (name for name in first.columns if _CROSS_SECTION.fullmatch(leaf_of(name))):
         stored = first.unused(name)
         recorded = float(stored.values[-1]) if stored is not None and stored.values.size else 0.0

@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 from searches import FOLDER, NAMES, variant, yields
 from support import cli, results
 
-from mt2engine.analysis._regions import RegionSettings
+from mt2engine.analysis._analysis import JobSettings
 from mt2engine.common._counts import Yield
 from mt2engine.output._workspace import Workspace
 from mt2engine.output._yield_table import YieldTable
@@ -93,10 +93,12 @@ def test_random_yields_give_no_negative_rate_and_are_altered_only_with_a_warning
         for name, weights in table.items()
         for (sample, place), x in np.ndenumerate(weights)
     ]
-    regions = {"r": RegionSettings(bins={"met": [0, 1, 2, 3]})}
-    workspace = Workspace(
-        YieldTable(regions, [("b", "background"), ("s", "signal")], names, entries)
+    settings = JobSettings(
+        regions={"r": {"bins": {"met": [0, 1, 2, 3]}}},
+        processes=[{"name": "b"}, {"name": "s", "role": "signal"}],
+        variations={name: {} for name in names},
     )
+    workspace = Workspace(YieldTable(settings, entries))
     workspace.write(tmp_path / "w.json")
     model = pyhf.Workspace(json.loads((tmp_path / "w.json").read_text())).model()
     for pulls in itertools.product((-3, -1, -0.3, 0, 0.3, 1, 3), repeat=3):
