@@ -8,6 +8,7 @@ from ..analysis._sample import SampleSettings, VariationSettings
 from ..analysis._slips import check_clashes
 from ..common._chain import as_chain, kinds_of
 from ..common._errors import InputError, listed, nearest
+from ..common._patterns import matched
 from ..io._certified import CertifiedBlocks
 from ..io._source import Source
 from ..layouts._binding import bind
@@ -63,7 +64,11 @@ def _with_a_chain(first: FirstEvents, given: SampleSettings, job: JobSettings) -
 
 
 def _first_cuts(process: ProcessSettings | None, columns: Collection[str]) -> dict[str, str]:
-    cuts = {process.flag: POINT} if process and process.flag else {}
+    cuts = {}
+    if process and (flag := process.flag):
+        if not any(matched(flag, name) for name in columns):
+            raise InputError(f"no column matches the flag {flag!r}; {nearest(flag, columns, 4)}")
+        cuts[flag] = POINT
     if process and process.certified:
         for name in (name for name in RUN_AND_BLOCK if name not in columns):
             raise InputError(f"the certified list of {process.name} needs the column {name!r}")

@@ -32,9 +32,12 @@ def _percentages(table: YieldTable, region: str) -> Floats:
 
 
 def _cell_edges(centres: Floats) -> Floats:
-    steps = np.diff(centres) if len(centres) > 1 else np.array([max(0.1 * centres[0], 1.0)])
-    middles = centres[:-1] + 0.5 * np.diff(centres)
-    return np.concatenate([[centres[0] - 0.5 * steps[0]], middles, [centres[-1] + 0.5 * steps[-1]]])
+    if len(centres) <= _MOST_LABELLED:  # equally wide, so that a mass of 1 beside 25 can be read
+        return np.arange(len(centres) + 1) - 0.5
+    steps = np.diff(centres)
+    return np.concatenate(
+        [centres[:1] - 0.5 * steps[0], centres[:-1] + 0.5 * steps, centres[-1:] + 0.5 * steps[-1]]
+    )
 
 
 def _curve(values: Floats, percentages: Floats, parameter: str) -> Figure:
@@ -62,14 +65,15 @@ def _map(values: Floats, percentages: Floats, parameters: list[str]) -> Figure:
     )
     figure.colorbar(mesh, label=_LABEL, pad=0.02)
     axes.set(xlabel=as_text(parameters[0], 30), ylabel=as_text(parameters[1], 30))
-    if max(grid.shape) <= _MOST_LABELLED:
-        axes.set(xticks=xs, yticks=ys)
-        axes.minorticks_off()
-        centres = [0.5 * (edges[1:] + edges[:-1]) for edges in map(_cell_edges, (xs, ys))]
-        for row, column in cells:
-            colour = "black" if grid[row, column] > 0.6 * highest else "white"
-            style = {"color": colour, "ha": "center", "va": "center", "size": 8}
-            axes.text(centres[0][column], centres[1][row], f"{grid[row, column]:.3g}", **style)  # type: ignore[arg-type]
+    axes.minorticks_off()
+    for axis, centres in ((axes.xaxis, xs), (axes.yaxis, ys)):
+        if len(centres) <= _MOST_LABELLED:
+            axis.set_ticks(range(len(centres)), [f"{centre:g}" for centre in centres])
+    for row, column in cells if max(grid.shape) <= _MOST_LABELLED else ():
+        colour = "black" if grid[row, column] > 0.6 * highest else "white"
+        axes.text(
+            column, row, f"{grid[row, column]:.3g}", color=colour, ha="center", va="center", size=9
+        )
     return figure
 
 

@@ -112,7 +112,8 @@ def flows_of(counts: Counts, table: YieldTable, region: str) -> Flows:
                     names[sample], before, rows, strict=False
                 )
             ]
-            flows.append((point.name, steps))
+            has_a_flag = not region and table.settings.processes[sample].flag  # which all pass
+            flows.append((point.name, steps[:1] + steps[2:] if has_a_flag else steps))
     return [(process, steps) for process, steps in flows if process in table.roles]
 
 
