@@ -1,21 +1,19 @@
 """TTrees and RNTuples, through uproot."""
 
 import functools
-import queue
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import awkward as ak
 import numpy as np
 import uproot
-from uproot.source.chunk import Chunk
 
 from ..common._errors import InputError, listed, nearest
 from ..common._types import Floats, Integers
 from ._address import Address
 from ._baskets import PlainBranch
+from ._root_bytes import handler_of
 from ._source import (
     BATCH,
     SPEAKS_OF_SUMS,
@@ -35,64 +33,13 @@ _BOOKKEEPING = re.compile(
 _BESIDE_RECO = {"truth", "particleLevel"}  # the other trees of an ATLAS ntuple
 _NEVER_EVENTS = {"Runs", "LuminosityBlocks", "MetaData", "ParameterSets", "Parentage", "sumWeights"}
 _NUMBERS = ("TH1", "TParameter")
-_GAP, _LARGEST, _AT_ONCE = 1 << 15, 1 << 23, 8  # for joining the requests to a server
-
-
-class _Bytes(uproot.source.chunk.Source):
-    """Hands uproot the bytes of a file that is open already."""
-
-    _between: Callable[[int, int], bytes]
-    _size: int
-    _far: bool
-
-    def __init__(self, path: str, **_: object) -> None:
-        super().__init__()
-        self._file_path, self._num_bytes = path, self._size
-
-    def chunk(self, start: int, stop: int) -> Chunk:
-        data = np.frombuffer(self._between(int(start), int(stop)), np.uint8)
-        return Chunk(self, start, stop, uproot.source.futures.TrivialFuture(data))
-
-    def chunks(
-        self, ranges: list[tuple[int, int]], notifications: "queue.Queue[Chunk]"
-    ) -> list[Chunk]:
-        spans: list[list[int]] = []
-        for start, stop in sorted(ranges):
-            if (
-                self._far
-                and spans
-                and start - spans[-1][1] < _GAP
-                and stop - spans[-1][0] < _LARGEST
-            ):
-                spans[-1][1] = max(spans[-1][1], stop)
-            else:
-                spans.append([start, stop])
-        with ThreadPoolExecutor(_AT_ONCE) as pool:
-            each = pool.map if self._far and len(spans) > 1 else map
-            read = list(each(lambda span: self.chunk(*span), spans))  # type: ignore[operator]
-        starts, found = [span[0] for span in spans], []
-        for start, stop in ranges:
-            whole = read[np.searchsorted(starts, start, "right") - 1]
-            data = whole.future.result()[start - whole.start : stop - whole.start]
-            found.append(Chunk(self, start, stop, uproot.source.futures.TrivialFuture(data)))
-            notifications.put(found[-1])
-        return found
-
-    def __enter__(self) -> "_Bytes":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
-
-    @property
-    def closed(self) -> bool:
-        return False
 
 
 def open_root(address: Address, between: Callable[[int, int], bytes], size: int) -> Source:
-    # uproot takes a class, and no name: it would look for a tree in that, and quote it in errors.
-    own = {"_between": staticmethod(between), "_size": size, "_far": address.is_remote}
-    file = uproot.open(Path("file"), array_cache=None, handler=type("Bytes", (_Bytes,), own))
+    # It gets no real name: it would look for a tree in that, and quote it in errors.
+    file = uproot.open(
+        Path("file"), array_cache=None, handler=handler_of(between, size, address.is_remote)
+    )
     if size < file.file.fEND:
         raise BadFile(f"the file is truncated, at {size} of {file.file.fEND} bytes")
     kinds = file.classnames() | file.classnames(cycle=False)

@@ -33,7 +33,7 @@ def _percentages(table: YieldTable, region: str) -> Floats:
 
 def _cell_edges(centres: Floats) -> Floats:
     if len(centres) <= _MOST_LABELLED:  # equally wide, so that a mass of 1 beside 25 can be read
-        return np.arange(len(centres) + 1) - 0.5
+        return np.arange(-0.5, len(centres), dtype=np.float64)
     steps = np.diff(centres)
     return np.concatenate(
         [centres[:1] - 0.5 * steps[0], centres[:-1] + 0.5 * steps, centres[-1:] + 0.5 * steps[-1]]

@@ -18,6 +18,7 @@ from ..language import _tree as tree
 from ..language._tree import SIGN, Node, NumberNode, VectorNode
 from . import _fields as fields
 from . import _kernels as kernels
+from . import _members as stored_members
 from . import _met as met
 from . import _objects as objects
 from ._arithmetic import ARITHMETIC, COMPARISONS, REDUCTIONS, Truth, bit, is_known
@@ -31,6 +32,7 @@ _DERIVED = {"pt": formulas.pt_of, "phi": formulas.phi_of, "eta": formulas.eta_of
 _NAMED = (tree.NamedNumber, tree.NamedVector)
 # What may take so long that it is worth a branch to skip it.
 _COSTLY = (*_NAMED, tree.Loop, tree.Members, tree.RankedMember, tree.Met)
+members_of = objects.members_of  # for `Scope.expressions`
 
 
 def _size_of(node: Node) -> int:
@@ -207,7 +209,7 @@ def _field(scope: Scope, node: VectorNode, name: str, place: str = "") -> float:
             member = fields.member_of(scope, node)
             if name == SIGN:
                 return fields.charge_sign(scope, collection, member)
-            return objects.coordinate(scope, collection, member, name)
+            return stored_members.coordinate(scope, collection, member, name)
         case tree.Met():
             return met.coordinate(scope, name)
         case tree.VectorChoice(condition, yes, no):
@@ -228,7 +230,7 @@ def vector(scope: Scope, node: VectorNode) -> Numbers:
     """Return (px, py, pz, E, m), or of a transverse vector (px, py)."""
     match node:
         case tree.RankedMember(collection) | tree.LoopMember(_, collection):
-            return objects.momentum(scope, collection, fields.member_of(scope, node))
+            return stored_members.momentum(scope, collection, fields.member_of(scope, node))
         case tree.Met():
             return met.plane(scope)
         case tree.NamedVector():

@@ -10,6 +10,7 @@ from ..language._tree import KINEMATICS, SELF, SIGN
 from ..layouts._binding import BoundObject
 from ..layouts._catalog import CODE
 from ..vectors._coordinates import bare
+from . import _members as stored_members
 from . import _met as met
 from . import _objects as objects
 from . import _records as records
@@ -46,7 +47,9 @@ def _stored_field(scope: Scope, name: str, member: Member, field: str, half: int
     address, offset = member.record, member.integer(records.PLACE) * WORD
     for bound in _origins(scope, name):
         column = scope.row.input(MemberColumn(bound.name, str(bound.field_named(field)), half))
-        is_its_origin = member.integer(records.ORIGIN) == objects.origin_of(scope, bound.name)
+        is_its_origin = member.integer(records.ORIGIN) == stored_members.origin_of(
+            scope, bound.name
+        )
         address = pick(is_its_origin, column + offset, address)
     value: float = load(address, DOUBLE)
     return value
@@ -110,7 +113,7 @@ def charge_sign(scope: Scope, name: str, member: Member) -> float:
     """Return the sign of the charge of a member of the object `name`."""
     charge = Variable(math.nan, DOUBLE)
     for bound in _origins(scope, name):
-        with when(member.integer(records.ORIGIN) == objects.origin_of(scope, bound.name)):
+        with when(member.integer(records.ORIGIN) == stored_members.origin_of(scope, bound.name)):
             charge.value = _charge(scope, bound, member)
     value: float = charge.value
     return value

@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..codegen._flow import when
 from ..codegen._values import double, flag, pick, unless
 from ..language._tree import Iteration, Loop
+from . import _members as stored_members
 from . import _met as met
 from . import _objects as objects
 from ._records import MemberList, are_different
@@ -21,8 +22,8 @@ def _differs_from_its_partner(scope: Scope, iteration: Iteration, before: Iterat
     if before.members.name == iteration.members.name:
         return one.record != two.record
     return are_different(
-        objects.momentum(scope, before.members.name, one),
-        objects.momentum(scope, iteration.members.name, two),
+        stored_members.momentum(scope, before.members.name, one),
+        stored_members.momentum(scope, iteration.members.name, two),
     )
 
 

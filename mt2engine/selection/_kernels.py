@@ -13,6 +13,7 @@ from ..codegen._program import DOUBLE
 from ..codegen._values import Numbers, as_value, double, pick, smaller, unless
 from ..language import _tree as tree
 from ..language._tree import Node, NumberNode, VectorNode
+from . import _members as stored_members
 from . import _objects as objects
 from . import _queues as queues
 from ._arithmetic import minimum
@@ -105,10 +106,10 @@ def _push_mt2w_pairs(scope: Scope, node: tree.Operation, cell: Address) -> None:
 
     tags = smaller(tagged.size, _MOST_TAGS)
     for place in counting(0, tags):
-        add(objects.momentum(scope, of_tags.name, tagged.at(place)))
+        add(stored_members.momentum(scope, of_tags.name, tagged.at(place)))
     to_skip = Variable(tags)
     for place in counting(0, pick(tags < 2, smaller(jets.size, _LEADING_JETS + 1), 0)):
-        jet = objects.momentum(scope, of_jets.name, jets.at(place))
+        jet = stored_members.momentum(scope, of_jets.name, jets.at(place))
         is_the_tag = (to_skip.value > 0) & unless(are_different(jet, candidate(0)))
         to_skip.value = pick(is_the_tag, 0, to_skip.value)
         with when(unless(is_the_tag) & (count.value < tags + _LEADING_JETS)):

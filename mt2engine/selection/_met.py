@@ -8,8 +8,10 @@ from ..codegen._values import Numbers, larger, pick
 from ..kernel._four_vectors import phi_of, pt_of
 from ..layouts._binding import BoundObject, Layout, in_gev
 from ..vectors._coordinates import bare
+from . import _members as stored_members
 from . import _objects as objects
 from . import _records as records
+from . import _scaling as scaling
 from ._frames import Cells
 from ._inputs import IsScaled
 from ._records import Member
@@ -29,7 +31,7 @@ def _add_up(scope: Scope, cells: Cells) -> None:
     members = objects.members_of(scope, layout.met)
     px, py, fault = (Variable(0.0, DOUBLE) for _ in range(3))
     for member in members.each():
-        x, y = objects.momentum(scope, layout.met, member)[:2]
+        x, y = stored_members.momentum(scope, layout.met, member)[:2]
         px.value, py.value = px.value + x, py.value + y
         fault.value = larger(fault.value, member.double("fault"))
     if ObjectFields(layout, layout.met).is_transverse:  # a sum over particles may be empty
@@ -38,7 +40,9 @@ def _add_up(scope: Scope, cells: Cells) -> None:
     words[_PX], words[_PY], words[_FAULT] = px.value, py.value, fault.value
     with when(members.size == 1):
         for name in ("pt", "phi"):
-            words[_WORD_OF[name]] = objects.coordinate(scope, layout.met, members.at(0), name)
+            words[_WORD_OF[name]] = stored_members.coordinate(
+                scope, layout.met, members.at(0), name
+            )
     with when(members.size != 1):
         words[_PT], words[_PHI] = pt_of((px.value, py.value)), phi_of((px.value, py.value))
 
@@ -55,9 +59,9 @@ def _move(scope: Scope, cells: Cells) -> None:
         if scope.selection.scale_rules("met")
         else contextlib.nullcontext()
     ):
-        asked.value = objects.asked_factor(scope, "met")
+        asked.value = scaling.asked_factor(scope, "met")
     factor = asked.value
-    changes = [objects.change_in(scope, source) for source in objects.scaled_collections(scope)]
+    changes = [scaling.change_in(scope, source) for source in scaling.scaled_collections(scope)]
     dx, dy = (sum(change[axis] for change in changes) + 0.0 * factor for axis in range(2))
     plane, is_still = (
         (factor * (before[_PX] - dx), factor * (before[_PY] - dy)),
@@ -145,7 +149,7 @@ def column_under_scale(scope: Scope, column: str, index: int | None, value: floa
             return (
                 pick(is_scaled & is_whole & (value == value), moved, value) if is_taken else value
             )
-        if bound.source in objects.scaled_collections(scope) and name not in records.ANGLES:
-            is_there = objects.stored(scope, bound)[1] > place
-            return value * objects.factor_on(scope, bound.source)(pick(is_there, place, 0))
+        if bound.source in scaling.scaled_collections(scope) and name not in records.ANGLES:
+            is_there = stored_members.stored(scope, bound)[1] > place
+            return value * scaling.factor_on(scope, bound.source)(pick(is_there, place, 0))
     return value

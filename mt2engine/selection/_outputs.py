@@ -12,6 +12,7 @@ from ..kernel._bins import edges_up_to
 from ..language._tree import Node, NumberNode
 from . import _expressions as expressions
 from . import _inputs as inputs
+from . import _members as stored_members
 from . import _met as met
 from . import _objects as objects
 from ._frames import Cells
@@ -91,7 +92,7 @@ def _chain_objects(scope: Scope) -> Numbers:
             member = objects.nth(
                 scope, as_the_chain_takes(scope, kind), 2 * kinds[:place].count(kind) + leg
             )
-            values += objects.momentum(scope, kind, member)
+            values += stored_members.momentum(scope, kind, member)
     return *values, *met.plane(scope)
 
 

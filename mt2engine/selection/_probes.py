@@ -14,7 +14,8 @@ from ..layouts._defaults import flavour_of
 from ..layouts._first_events import FirstEvents
 from ..layouts._met import is_generated
 from ..vectors._coordinates import find_coordinates
-from . import _objects as objects
+from . import _members as stored_members
+from . import _scaling as scaling
 from ._batch import Batch
 from ._event_loop import EventLoop
 from ._frames import Cells
@@ -51,9 +52,9 @@ def _count_leptons(way: tuple[str, ...], leptons: Sequence[BoundObject], scope: 
     """Return how many leptons lie on a member that would be scaled, and how many there are."""
 
     def choose(scope: Scope, cells: Cells) -> None:
-        start, count = objects.stored(scope, scope.selection.layout.objects[way[-1]])
+        start, count = stored_members.stored(scope, scope.selection.layout.objects[way[-1]])
         chosen, size = MemberList(cells.room(way[-1], ENTRY_WORDS), 0), Variable(0)
-        is_scaled = objects.scalable(scope, way)
+        is_scaled = scaling.scalable(scope, way)
         for place in counting(0, count):
             with when(is_scaled[place] != 0):
                 chosen.put(size.value, Member(record_at(start, place)))
@@ -63,11 +64,13 @@ def _count_leptons(way: tuple[str, ...], leptons: Sequence[BoundObject], scope: 
     cells, near, total = scope.recall("scaled", 2, choose), Variable(0.0, DOUBLE), 0.0
     jets = MemberList(cells.addresses[0], cells.integers[1])
     for bound in leptons:
-        start, count = objects.stored(scope, bound)
+        start, count = stored_members.stored(scope, bound)
         total += double(count)
         for place in counting(0, count):
             lepton = Member(record_at(start, place))
-            is_apart = objects.is_apart(scope, bound.name, lepton, way[-1], jets, _SAME_PLACE)
+            is_apart = stored_members.is_apart(
+                scope, bound.name, lepton, way[-1], jets, _SAME_PLACE
+            )
             near.value += pick(is_apart, 0.0, 1.0)
     return near.value, total
 

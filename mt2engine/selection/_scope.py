@@ -7,16 +7,18 @@ from typing import Any, Protocol
 from ..codegen._values import Numbers
 from ..language._tree import SELF, NumberNode, VectorNode
 from ._frames import Cells, Result, Row
-from ._records import Member
+from ._records import Member, MemberList
 from ._selection import Selection
 
 
 class Expressions(Protocol):
-    """The part of `_expressions` that objects need, since each is defined through the other."""
+    """What objects need of `_expressions`, since each is defined through the other."""
 
     def number(self, scope: "Scope", node: NumberNode, /) -> float: ...
 
     def vector(self, scope: "Scope", node: VectorNode, /) -> Numbers: ...
+
+    def members_of(self, scope: "Scope", name: str, /) -> MemberList: ...
 
     def is_true(self, scope: "Scope", node: NumberNode, /) -> bool: ...
 

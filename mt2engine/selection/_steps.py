@@ -14,6 +14,7 @@ from ..common._counts import FAILS, HAS_PLACEHOLDER
 from ..language._tree import SIGN, Node, NumberNode, Operation
 from . import _expressions as expressions
 from . import _fields as fields
+from . import _members as stored_members
 from . import _met as met
 from . import _objects as objects
 from ._records import NOT_FINITE, PLACEHOLDER, MemberList, are_different
@@ -88,7 +89,9 @@ def _are_distinct(one: str, two: str, scope: Scope) -> bool:
     shared = Variable(0)
     for a in first.each():
         for b in second.each():
-            differ = are_different(objects.momentum(scope, one, a), objects.momentum(scope, two, b))
+            differ = are_different(
+                stored_members.momentum(scope, one, a), stored_members.momentum(scope, two, b)
+            )
             shared.value += pick(differ, 0, 1)
     are_distinct: bool = shared.value == 0
     return are_distinct

@@ -21,18 +21,20 @@ def filled_bins(folder):
 
 @pytest.fixture
 def stored(tmp_path):
-    for name in ("format1", "format1_shards", "format2", "format3"):
+    for name in ("format1", "format1_shards", "format2", "format3", "format4", "campaign"):
         shutil.copytree(DATA / name, tmp_path / name)
     return tmp_path
 
 
-@pytest.mark.parametrize("name", ["format1", "format2", "format3"])
+@pytest.mark.parametrize("name", ["format1", "format2", "format3", "format4"])
 def test_an_analysis_file_gives_the_same_values_and_bins(name, stored):
     assert cli("compute", stored / name / "analysis.toml", "--out", stored / "new", "--quiet") == 0
     for read in (events, filled_bins):
         old, new = read(stored / name / "output"), read(stored / "new")
         for key in old.keys() - {"file", "process"}:
-            np.testing.assert_allclose(new[key], old[key], rtol=1e-9, atol=1e-9, err_msg=key)
+            np.testing.assert_allclose(
+                new[key].astype(float), old[key].astype(float), rtol=1e-9, atol=1e-9, err_msg=key
+            )
 
 
 def test_shards_of_format_1_merge(stored):
@@ -78,6 +80,17 @@ def test_a_search_of_format_3_merges_and_gets_its_page(stored):
     assert before | {"format": 4} == {key: after[key] for key in before}
     assert "inside its bins" in (folder / "output" / "report.html").read_text()
     assert "Region boosted" in (folder / "output" / "report.html").read_text()
+
+
+def test_a_grid_of_format_4_merges_and_gets_its_page(stored):
+    folder, merged = stored / "format4", stored / "merged"
+    assert cli("merge", folder / "shard", "--out", merged) == 0
+    for name in ("yields.csv", "workspace.json", "patchset.json", "efficiencies.csv"):
+        assert (merged / name).read_bytes() == (folder / "output" / name).read_bytes()
+    before = results(folder / "output")
+    assert cli("fit", folder / "output") == 0
+    assert results(folder / "output") == before
+    assert "efficiency high" in (folder / "output" / "report.html").read_text()
 
 
 def test_fitting_one_shard_says_so(stored):

@@ -1,0 +1,119 @@
+"""A stored object's members in the event loop: their coordinates, their cut and their cleaning."""
+
+from collections.abc import Iterable, Sequence
+
+from ..codegen._flow import Address, Array, Variable, call
+from ..codegen._program import INDEX
+from ..codegen._values import Numbers, as_value, flag, pick
+from ..kernel._four_vectors import delta_r_squared
+from ..language._properties import conjuncts
+from ..language._tree import (
+    FARTHEST,
+    KINEMATICS,
+    SELF,
+    NumberNode,
+    Operation,
+)
+from ..layouts._binding import BoundObject
+from . import _records as records
+from ._frames import Cells
+from ._inputs import Aspect, Code, MemberColumn, OfMembers
+from ._records import MOMENTUM, Member, MemberList
+from ._scope import Scope
+from ._selection import ObjectFields
+
+CARTESIAN = ("px", "py", "pz")
+
+
+def origin_of(scope: Scope, name: str) -> int:
+    """Number the stored objects, from 1: the record of a missing member has another number."""
+    return 1 + list(scope.selection.layout.objects).index(name)
+
+
+def coordinate(scope: Scope, name: str, member: Member, wanted: str) -> float:
+    """Return a coordinate of a member of the object `name`."""
+    origins = ObjectFields(scope.selection.layout, name).origins
+    forms = (tuple(bound.coordinates) or CARTESIAN for bound in origins)
+    if not all(wanted in records.known_at_once(form) for form in forms):
+        scope.row.once(("complete", id(member.record)), lambda: member.complete() or member)
+    return member.coordinate(wanted)
+
+
+def momentum(scope: Scope, name: str, member: Member) -> Numbers:
+    size = 2 if ObjectFields(scope.selection.layout, name).is_transverse else len(MOMENTUM)
+    return tuple(coordinate(scope, name, member, wanted) for wanted in MOMENTUM[:size])
+
+
+def list_in(cells: Cells) -> MemberList:
+    return MemberList(cells.addresses[0], cells.integers[1])
+
+
+def keep(cells: Cells, members: MemberList) -> None:
+    cells.addresses[0], cells.integers[1] = members
+
+
+def stored(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
+    """Return the records of all the event's stored members, and their number."""
+
+    def read(scope: Scope, cells: Cells) -> None:
+        row, selection, form = scope.row, scope.selection, tuple(bound.coordinates)
+        offsets = Array(row.input(OfMembers(bound.name, Aspect.OFFSETS)), INDEX)
+        start, first = cells.room(bound.name, records.RECORD_WORDS), offsets.streamed(row.event)
+        count, is_met = offsets[row.event + 1] - first, bound.name == selection.layout.met
+        needed = FARTHEST if is_met else selection.needed.get(bound.name, 0)
+        call(
+            row.input(Code(records.reader(form, bound.units))),
+            None,
+            start,
+            first,
+            count,
+            as_value(needed, INDEX),
+            as_value(origin_of(scope, bound.name), INDEX),
+            row.input(Code(records.completion(form, bound.units))),
+            row.input(OfMembers(bound.name, Aspect.LISTED)),
+            *(row.input(MemberColumn(bound.name, field)) for field in bound.coordinates.values()),
+        )
+        keep(cells, MemberList(start, count))
+
+    return list_in(scope.unscaled.recall(("records", bound.name), 2, read))
+
+
+def passes_tests(
+    scope: Scope, bound: BoundObject, tests: Sequence[NumberNode], member: Member
+) -> bool:
+    """`tests` are some of the parts of the object's cut."""
+    if bound.cut is None or not tests:
+        return flag(True)
+    passes = scope.passes(Operation("and", tuple(tests)), member)
+    # A cut cannot vouch for a broken member, so that stays, and drops its event if it is chosen.
+    uses_the_momentum = not {*KINEMATICS, SELF}.isdisjoint(bound.cut.names)
+    return passes | member.is_broken if uses_the_momentum else passes
+
+
+def tests_of(scope: Scope, bound: BoundObject) -> list[NumberNode]:
+    cut = scope.selection.object_cuts.get(bound.name)
+    return [] if cut is None else conjuncts(cut)
+
+
+def is_apart(
+    scope: Scope, name: str, member: Member, others: str, listed: MemberList, radius: float
+) -> bool:
+    """Whether a member of `name` lies further than ΔR = `radius` from each of some `others`."""
+    eta, phi = (coordinate(scope, name, member, angle) for angle in ("eta", "phi"))
+    apart, limit = Variable(1), scope.row.literal(radius * radius)
+    for other in listed.each():
+        angles = (coordinate(scope, others, other, angle) for angle in ("eta", "phi"))
+        apart.value = pick(delta_r_squared(eta, phi, *angles) <= limit, 0, apart.value)
+    is_clear: bool = apart.value != 0
+    return is_clear
+
+
+def is_clean_of(
+    scope: Scope, bound: BoundObject, member: Member, others: Iterable[str], name: str = ""
+) -> bool:
+    """`name` is the member's object, if that is a part of the one that is cleaned."""
+    is_clean = flag(True)
+    for other in others:
+        listed, radius = scope.expressions.members_of(scope, other), bound.settings.clean_dr
+        is_clean &= is_apart(scope, name or bound.name, member, other, listed, radius)
+    return is_clean
