@@ -87,10 +87,8 @@ def variations(folder: Path) -> None:
     earlier.mkdir(exist_ok=True)
     for search in SEARCHES:
         for kind in ("scale", "columns"):
-            analysis, label = (
-                inputs.analysis(path, search, kind),
-                f"`{search}`, 10⁶ events, 40 `{kind}` variations",
-            )
+            analysis = inputs.analysis(path, search, kind)
+            label = f"`{search}`, 10⁶ events, 40 `{kind}` variations"
             ours, none = in_turn(
                 _job(folder, analysis), _job(folder, inputs.analysis(path, search))
             )

@@ -81,11 +81,9 @@ def start(
         if any(name.lower().endswith(".toml") for name in names):
             if len(names) > 1:
                 raise InputError("an analysis file names its own inputs: give it alone")
-            given, base, where = (
-                _parsing.read(Path(names[0])),
-                Path(names[0]).absolute().parent,
-                f"{names[0]}: ",
-            )
+            given = _parsing.read(Path(names[0]))
+            base = Path(names[0]).absolute().parent
+            where = f"{names[0]}: "
     _parsing.parse(given, where)  # so that its own mistakes are blamed on it
     if isinstance(samples := given.get("samples"), list):  # flags override their own keys too
         own = {key: value for key, value in settings.items() if key in SampleSettings.model_fields}

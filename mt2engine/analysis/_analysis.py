@@ -155,10 +155,8 @@ class JobSettings(Settings):
 
     def events_produced(self, process: ProcessSettings, point: str | None = None) -> float | None:
         """Return 1000 × luminosity × cross section, if the entry is scaled to that."""
-        luminosity, cross_section = (
-            process.luminosity or self.luminosity,
-            process.cross_section_at(point),
-        )
+        luminosity = process.luminosity or self.luminosity
+        cross_section = process.cross_section_at(point)
         return _FB_IN_PB * luminosity * cross_section if luminosity and cross_section else None
 
     def variations_of(self, process: ProcessSettings | None) -> dict[str, VariationSettings]:

@@ -62,6 +62,7 @@ class GridPoint(BaseModel):
 
     name: str
     values: list[float]  # of the parameters
+    files: list[int] = []  # the numbers of those in which flags mark its events
     produced: float | None = None  # 1000 × luminosity × cross section, over its entries
     normalisation: dict[int, float] = {}  # the factor on its weights, by entry
     generated: dict[int, list[float]] = {}  # Σw, Σ|w| and Σw² of the generator's weight, likewise

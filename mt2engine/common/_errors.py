@@ -26,6 +26,10 @@ class InputError(ValueError):
         super().__init__(*(without_credentials(a) if isinstance(a, str) else a for a in arguments))
 
 
+class UnknownName(InputError):
+    """An expression uses a column or a collection that the file lacks."""
+
+
 class ExpressionSyntaxError(InputError):
     """It takes the message, and two lines that point a caret at the mistake."""
 

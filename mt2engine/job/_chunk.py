@@ -105,4 +105,6 @@ def _process(task: Task, chunk: Chunk, filling: Filling, tally: Tally) -> None:
                     }
                     names = (points, batch.columns[POINT].stored[entries] - 1) if points else None
                     writer.add(position, entries, written, carried, names)
+            for point in points if chunk.point is None else ():
+                tally.points.setdefault(point, Tally()).files.add(chunk.file)
             position += batch.size

@@ -46,14 +46,15 @@ class FileColumns:
         if (process := dataset.process) is None or process.sum_of_weights == SUM_OF_THE_EVENTS:
             return facts
         name = process.sum_of_weights if isinstance(process.sum_of_weights, str) else None
+        has_a_weight = dataset.generator_weight != "1"
         if process.flag:
-            for texts, record in sums_of_the_points(source, process.flag, name):
+            for texts, record in sums_of_the_points(source, process.flag, name, has_a_weight):
                 process.cross_section_at(point := filled(process.name, texts))
                 facts.point_sums[point] = record
-        elif name or dataset.generator_weight:
+        if (name or dataset.generator_weight) and not (name and process.flag):
             if name and self._point:
                 name = filled(name, matched(process.name, self._point) or {})
-            facts.record = recorded_sum(source, name, dataset.generator_weight != "1")
+            facts.record = recorded_sum(source, name, has_a_weight)
         return facts
 
     def batches(self, start: int, stop: int) -> Iterator[tuple[Batch, list[str]]]:

@@ -139,10 +139,8 @@ class Filling:
         if not self._chains:
             yield passed.rows[fills], {"weight": passed.weights[fills]}
             return
-        histograms, size = (
-            self._chains[variation],
-            min(_PIECE, _MOST_VALUES // len(self._observables)),
-        )
+        histograms = self._chains[variation]
+        size = min(_PIECE, _MOST_VALUES // len(self._observables))
         for start in range(0, max(len(fills), 1), size):
             piece = fills[start : start + size]
             rows, weights = passed.rows[piece], passed.weights[piece]

@@ -15,7 +15,7 @@ from ..analysis._analysis import Analysis, SimulationSettings
 from ..analysis._sample import SampleSettings, VariationSettings
 from ..analysis._slips import likely_slips
 from ..common._chain import kinds_of, on_shell
-from ..common._errors import InputError
+from ..common._errors import InputError, UnknownName
 from ..common._patterns import filled
 from ..io._address import Address
 from ..io._certified import CertifiedBlocks
@@ -107,6 +107,13 @@ class _Planner:
             except BadFile as error:
                 self._skip(address, error)
                 indexes[k] = None
+            except UnknownName as error:
+                if len(self.analysis.processes) < 2:
+                    raise
+                raise InputError(
+                    f"{error} (where only some processes lack a column, see [defaults], a"
+                    " process's define, and a variation's processes)"
+                ) from None
         if self.analysis.processes and not indexes:  # a skim may leave nothing of a process
             return None, indexes
         cause = self.plan.skipped.get(

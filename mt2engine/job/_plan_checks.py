@@ -46,21 +46,29 @@ def _selects_from(entry: ProcessSettings, other: ProcessSettings) -> bool:
     return entry.define == other.define and set(other.cuts) <= set(entry.cuts)
 
 
-def entries_with_data(analysis: Analysis, files: Files) -> set[int]:
-    """Return the data's entries, and the others that may select the same events of their files.
+def _is_set_apart(estimate: ProcessSettings, data: ProcessSettings, analysis: Analysis) -> bool:
+    """Whether an estimate has a definition that the data lack, or each has a cut of its own."""
+    of_the_data, cuts, data_cuts = analysis.define | data.define, set(estimate.cuts), set(data.cuts)
+    redefines = any(of_the_data.get(name, text) != text for name, text in estimate.define.items())
+    return estimate.role == "estimate" and (
+        redefines or bool(cuts - data_cuts and data_cuts - cuts)
+    )
 
-    An estimate with a selection of its own is meant to select others.
-    """
+
+def entries_with_data(analysis: Analysis, files: Files) -> set[int]:
+    """Return the data's entries, and the others that may select the same events of their files."""
     entries = analysis.processes
     data = {k for k, process in enumerate(entries) if process.role == "data"}
-    found = set(data)
-    for _, *pair in _shared(files) if data else ():
-        for one, two in itertools.permutations(pair):
-            if two in data and (
-                entries[one].role != "estimate" or _selects_from(entries[one], entries[two])
-            ):
-                found.add(one)
-    return found
+    pairs = (
+        pair
+        for _, *both in (_shared(files) if data else ())
+        for pair in itertools.permutations(both)
+    )
+    return data | {
+        one
+        for one, two in pairs
+        if two in data and not _is_set_apart(entries[one], entries[two], analysis)
+    }
 
 
 def of_shared_files(analysis: Analysis, files: Files) -> Iterator[str]:
@@ -109,8 +117,9 @@ def of_the_processes(datasets: Sequence[Dataset]) -> Iterator[str]:
             and any(x.blind for x in dataset.selection.regions)
         ):
             yield (
-                f"{name} may select the data's own events, so the blind regions"
-                " hide its events too, and it has no yield in them"
+                f"{name} may select the data's own events, so the blind regions hide its events"
+                ' too, and it has no yield in them: an entry with role = "estimate" is set apart'
+                " from the data by its own define"
             )
     # With no simulation, only the blind events themselves could show that regions overlap.
     is_only_data = all(dataset.holds_data for dataset in datasets)

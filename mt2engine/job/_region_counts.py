@@ -77,10 +77,8 @@ class RegionCounts:
         counted = shown = passed
         if self._blind:
             is_shown = ~self._are_hidden(passed)[passed.rows]
-            shown, counted = (
-                _with_fills(passed, is_shown),
-                _with_fills(passed, is_shown | (passed.variations == 0)),
-            )
+            shown = _with_fills(passed, is_shown)
+            counted = _with_fills(passed, is_shown | (passed.variations == 0))
             fill_yields(
                 self._not_hidden,
                 np.zeros(len(passed.events)),

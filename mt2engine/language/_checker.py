@@ -11,7 +11,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NoReturn, Protocol, cast
 
-from ..common._errors import InputError, nearest, prefixed
+from ..common._errors import InputError, UnknownName, nearest, prefixed
 from . import _tree as tree
 from ._expression import Expression, dotted
 from ._signatures import COMPARISONS, FUNCTIONS, OPERATORS, REDUCTIONS
@@ -182,7 +182,7 @@ class _Checker:
             hint = "the size of the MET is written met"
         elif (parts := name.split("."))[-1] in (*KINEMATICS, "charge") and len(parts) == 2:
             hint = f"for the leading one of a collection, write {parts[0]}[0].{parts[1]}"
-        raise self.expression.error(f"no column or variable {name!r}; {hint}")
+        raise UnknownName(self.expression.message(f"no column or variable {name!r}; {hint}"))
 
     def _attribute(self, node: ast.Attribute) -> NumberNode:
         owner, name = node.value, node.attr

@@ -237,10 +237,8 @@ def check_invisibles(first: FirstEvents, source: str, given: SampleSettings, not
     )
     final = statuses > 0 if np.any(statuses < -10) else statuses == 1
     visibility = Visibility(*(frozenset(map(abs, own)) for own in (given.invisible, given.visible)))
-    if (
-        np.count_nonzero(statuses == -1) >= 2 * first.size
-    ):  # a whole record, whose balance is checked
-        return
+    if np.count_nonzero(statuses == -1) >= 2 * first.size:
+        return  # it is a whole record, whose balance is checked
     are_unseen = visibility.unseen(codes[final])
     for code in np.sort(np.abs(codes[final][np.isnan(are_unseen)])):
         raise InputError(unknown_visibility(code))

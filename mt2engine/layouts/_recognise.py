@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..analysis._sample import ObjectSettings, SampleSettings
-from ..common._errors import InputError, closest, listed
+from ..common._errors import InputError, UnknownName, closest, listed
 from ..vectors._coordinates import find_coordinates
 from . import _defaults as defaults
 from . import _met as met
@@ -136,7 +136,7 @@ class Recogniser:
             visible = self._first.visible
             close = closest(name, [*visible, *self._objects, "lepton", "bjet", *self._first.loose])
             hint = f"did you mean {close!r}? " if close not in (None, name) else ""
-            raise InputError(f"no collection {name!r}; {hint}the file has: {listed(visible)}")
+            raise UnknownName(f"no collection {name!r}; {hint}the file has: {listed(visible)}")
 
     def _define_parts(self, name: str, own: ObjectSettings) -> None:
         for part in (*own.sources, *own.clean):

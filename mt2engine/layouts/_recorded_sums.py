@@ -34,10 +34,8 @@ def _of_each_event(source: Source, column: str, name: str) -> RecordedSum:
     """A weight is added up, even if it is constant. A sum that every event repeats is not."""
     distinct, total = np.empty(0), 0.0
     for values in source.whole(column):
-        distinct, total = (
-            np.union1d(distinct, values)[: _MOST_REPEATED + 1],
-            total + math.fsum(values),
-        )
+        distinct = np.union1d(distinct, values)[: _MOST_REPEATED + 1]
+        total = total + math.fsum(values)
     is_named_a_sum = SPEAKS_OF_SUMS.search(leaf := leaf_of(column)) or COUNT_OF_EVENTS.fullmatch(
         leaf
     )
@@ -70,10 +68,8 @@ def _named(source: Source, name: str, with_counts: bool = True) -> RecordedSum:
             raise InputError(
                 f"sum_of_weights asks for {name}, but its {len(bins)} bins count from 0"
             )
-        sums, counts = (
-            bins[place : place + 1],
-            bins[:1] if _ATLAS_BOOKKEEPER.fullmatch(match[1]) else None,
-        )
+        sums = bins[place : place + 1]
+        counts = bins[:1] if _ATLAS_BOOKKEEPER.fullmatch(match[1]) else None
     if not np.isfinite(sums).all():
         raise InputError(f"{name} is not finite, so it cannot be the sum_of_weights")
     return RecordedSum(
@@ -113,13 +109,14 @@ def _found(source: Source) -> RecordedSum | None:
 
 
 def sums_of_the_points(
-    source: Source, flag: str, pattern: str | None
+    source: Source, flag: str, pattern: str | None, has_a_weight: bool
 ) -> Iterator[tuple[dict[str, str], RecordedSum]]:
     """Yield the parameters and the sum of each point that a file has a sum for.
 
-    By default, the flag GenModel_X has its sum in Runs.genEventSumw_X, as in CMS's scans.
+    By default, the flag GenModel_X or X has its sum in Runs.genEventSumw_X, as in CMS's scans.
     """
-    pattern = pattern or f"Runs.genEventSumw_{flag.partition('_')[2]}"
+    kind = "genEventSumw" if has_a_weight else "genEventCount"
+    pattern = pattern or f"Runs.{kind}_{flag.removeprefix('GenModel_')}"
     stem, ending = (
         (match[1], f"[{match[2]}]") if (match := _BIN.fullmatch(pattern)) else (pattern, "")
     )

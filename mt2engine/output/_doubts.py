@@ -20,11 +20,19 @@ def of_a_whole_job(record: Record) -> Iterator[str]:
     checks = (
         _of_the_processes,
         _of_copied_files,
+        _of_copied_data,
+        _of_a_grid,
         _of_the_variations,
         _of_missing_values,
         _of_the_defaults,
     )
     return (warning for check in checks for warning in check(record))
+
+
+def _of_a_grid(record: Record) -> Iterator[str]:
+    roles = {entry.role for entry in record.settings.processes}
+    if record.points and record.settings.regions and roles.isdisjoint({"background", "estimate"}):
+        yield "with no background, a grid has its efficiencies, but no workspace and no patches"
 
 
 def _of_the_defaults(record: Record) -> Iterator[str]:
@@ -80,6 +88,20 @@ def _of_copied_files(record: Record) -> Iterator[str]:
             alike[file.entries, file.bytes, sums or file.file.rpartition("/")[2]][file.file] = None
     for one, two, *_ in [files for files in alike.values() if len(files) > 1][:1]:
         yield f"{one} and {two} seem to be copies of one file, whose events then count twice"
+
+
+def _of_copied_data(record: Record) -> Iterator[str]:
+    entries, is_blinded = (
+        record.settings.processes,
+        any(x.blind for x in record.settings.regions.values()),
+    )
+    large = [
+        file for file in record.inputs if is_blinded and (file.entries or 0) >= _SURELY_NO_CHANCE
+    ]
+    data = {(x.entries, x.bytes): x.file for x in large if entries[x.sample].role == "data"}
+    for file in (x for x in large if entries[x.sample].role != "data"):
+        if data.get((file.entries, file.bytes), file.file) != file.file:
+            yield f"{file.file} seems to be a copy of the data, and so shows their blind events"
 
 
 def _of_the_variations(record: Record) -> Iterator[str]:

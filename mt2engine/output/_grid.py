@@ -3,9 +3,9 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from ..analysis._analysis import JobSettings
+from ..analysis._analysis import JobSettings, ProcessSettings
 from ..common._counts import GridPoint
 from ..common._errors import InputError, listed
 from ..common._histograms import EventSet
@@ -13,7 +13,7 @@ from ._normalisation import factor_of, scale
 from ._record import Input
 from ._tally import Tally
 
-_MOST_WARNINGS = 2  # about points' sums of weights: hundreds may have the same cause
+_SURELY_A_SKIM = 1.01  # a recorded sum of weights, over that of the events read
 
 
 def _as_recorded(name: str, tally: Tally, settings: JobSettings) -> GridPoint:
@@ -21,6 +21,7 @@ def _as_recorded(name: str, tally: Tally, settings: JobSettings) -> GridPoint:
     return GridPoint.model_construct(
         name=name,
         values=settings.grid.values_at(name),
+        files=sorted(tally.files),
         generated={sample: sums.tolist() for sample, sums in sorted(tally.generated.items())},
         cutflows=[
             (events.region, sample, list(flow.values()))
@@ -35,7 +36,7 @@ def _as_recorded(name: str, tally: Tally, settings: JobSettings) -> GridPoint:
 
 def as_tally(point: GridPoint, entries: Tally) -> Tally:
     """The cutflows of the whole `entries` name the steps."""
-    tally = Tally()
+    tally = Tally(files=set(point.files))
     for sample, sums in point.generated.items():
         tally.add_generated(sample, sums)
     for region, sample, rows in point.cutflows:
@@ -67,28 +68,32 @@ def _files_by_point(inputs: Sequence[Input]) -> dict[str, dict[int, list[Input]]
     return files
 
 
+def _is_named(process: ProcessSettings) -> bool:
+    return isinstance(process.sum_of_weights, str) and not process.sums_its_events
+
+
 def normalised_points(
     tally: Tally, settings: JobSettings, inputs: Sequence[Input]
 ) -> tuple[list[GridPoint], list[str]]:
     """Return the points that have a sum of weights, by their parameters, and the warnings."""
-    files, points, warnings, left_out = _files_by_point(inputs), [], list[str](), []
+    files, points = _files_by_point(inputs), []
+    by_kind: dict[str, list[str]] = defaultdict(list)  # hundreds of points may share a cause
+    left_out = []
     for name in sorted({*files, *tally.points}):
         counts, factors, produced = tally.points.get(name, Tally()), dict[int, float](), 0.0
         with_events = {sample for _, sample in counts.flows}
         for sample in sorted({*files[name], *with_events}):
             process, factors[sample] = settings.processes[sample], 0.0
-            is_named = isinstance(process.sum_of_weights, str) and not process.sums_its_events
-            if files[name][sample] or not is_named:
+            if files[name][sample] or not _is_named(process):
                 events = settings.events_produced(process, name) or 0.0
                 point = process.model_copy(update={"name": name})
-                factors[sample], more = factor_of(
+                factors[sample], warnings = factor_of(
                     events, point, files[name][sample], sample, counts
                 )
-                produced, warnings = (
-                    produced + (events if factors[sample] else 0.0),
-                    warnings + more,
-                )
-        if any(not factors[sample] for sample in with_events):
+                produced += events if factors[sample] else 0.0
+                for kind, warning in warnings.items():
+                    by_kind[kind].append(warning)
+        if not all(factors.values()):
             left_out.append(name)
         if produced:
             scale(counts, factors)
@@ -96,15 +101,64 @@ def normalised_points(
             points[-1].produced, points[-1].normalisation = produced, factors
     points.sort(key=lambda point: point.values)
     _check_distinct(points)
-    if len(warnings) > _MOST_WARNINGS:
-        warnings[_MOST_WARNINGS:] = [
-            f"{len(warnings) - _MOST_WARNINGS} more warnings of this kind concern other points"
-        ]
+    found = [
+        first + f" (and likewise {len(others)} more of the points)" * bool(others)
+        for first, *others in by_kind.values()
+    ]
     if left_out:
-        warnings.append(f"events of {listed(left_out, 4)} have no sum of weights, and are left out")
+        found.append(
+            f"events of {listed(left_out, 4)} have no sum of weights above zero, and are left out"
+        )
     if settings.grid and not points:
-        warnings.append(f"{settings.grid.name} has no point with a sum of weights")
-    return points, warnings
+        found.append(f"{settings.grid.name} has no point with a sum of weights")
+    return points, [
+        *found,
+        *_of_unrecorded_events(points, settings, inputs),
+        *_of_luminosities(points, settings),
+    ]
+
+
+def _of_unrecorded_events(
+    points: Sequence[GridPoint], settings: JobSettings, inputs: Sequence[Input]
+) -> Iterator[str]:
+    """Find the events of a scan whose own file has no sum for their point, unlike the others."""
+    by_number, recording = (
+        {file.number: file for file in inputs},
+        {x.sample for x in inputs if x.point_sums},
+    )
+    for sample, process in enumerate(settings.processes):
+        totals = [
+            file.sum_of_weights for file in inputs if file.sample == sample and file.sum_of_weights
+        ]
+        read = sum(point.generated[sample][0] for point in points if sample in point.generated)
+        if process.flag and process.sum_of_weights is None and sum(totals) > _SURELY_A_SKIM * read:
+            recording.add(sample)
+    unrecorded = [
+        (point.name, file.file)
+        for point in points
+        for file in map(by_number.__getitem__, point.files)
+        if file.sample in recording and point.name not in file.point_sums
+    ]
+    if unrecorded:
+        yield (
+            f"{listed(dict(unrecorded), 4)}: some events are in files that record no"
+            f" sum_of_weights for their point, such as {unrecorded[0][1]}, so the yields are too"
+            " high if those are skims"
+        )
+
+
+def _of_luminosities(points: Sequence[GridPoint], settings: JobSettings) -> Iterator[str]:
+    each = [entry.luminosity or settings.luminosity or 0.0 for entry in settings.processes]
+    totals = {
+        x.name: sum(each[sample] for sample, factor in x.normalisation.items() if factor)
+        for x in points
+    }
+    most = max(totals.values(), default=0.0)
+    if short := [name for name, total in totals.items() if not math.isclose(total, most)]:
+        yield (
+            f"some entries of the grid lack {listed(short, 4)}, whose yields are therefore for"
+            f" less than the others' {most:g} fb⁻¹"
+        )
 
 
 def _check_distinct(points: Sequence[GridPoint]) -> None:

@@ -12,7 +12,7 @@ from ._tally import Tally
 
 def factor_of(
     produced: float, process: ProcessSettings, files: Sequence[Input], sample: int, tally: Tally
-) -> tuple[float, list[str]]:
+) -> tuple[float, dict[str, str]]:
     """Return the factor on an entry's weights, which is 0 if it has no sum, and any warnings."""
     read = tally.generated.get(sample)
     entry = EntrySum(process, files, None if read is None else WeightsRead(*read.tolist()))
@@ -24,14 +24,14 @@ def normalise(
     tally: Tally, settings: JobSettings, inputs: Sequence[Input]
 ) -> tuple[list[float], list[str]]:
     """Scale all but a grid's points. Return the factor on each entry, and the warnings."""
-    factors, warnings, files = dict[int, float](), [], defaultdict(list)
+    factors, warnings, files = dict[int, float](), list[str](), defaultdict(list)
     for file in (file for file in inputs if file.is_counted):
         files[file.sample].append(file)
     for sample, process in enumerate(settings.processes):
         factors[sample] = math.nan if process.parameters else 1.0  # its points have no common one
         if not process.parameters and (produced := settings.events_produced(process)):
             factors[sample], more = factor_of(produced, process, files[sample], sample, tally)
-            warnings += more
+            warnings += more.values()
     scale(tally, factors)
     for events in sorted(tally.histograms, key=lambda events: events.entry or 0):
         entry = events.entry or 0

@@ -43,15 +43,15 @@ class EntrySum:
     process: ProcessSettings
     files: Sequence[Input]
     read: WeightsRead | None
-    warnings: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)  # by their kind
 
     def __post_init__(self) -> None:
         self._events = sum(file.entries or 0 for file in self.files)
         self._records = [(x, x.record) for x in self.files if x.record and x.record.kind != "hint"]
         self._source = self._records[0][1].source if self._records else ""
 
-    def _warn(self, text: str) -> None:
-        self.warnings.append(f"{self.process.name}: {text}")
+    def _warn(self, kind: str, text: str) -> None:
+        self.warnings[kind] = f"{self.process.name}: {text}"
 
     def total(self) -> float:
         setting = self.process.sum_of_weights
@@ -79,14 +79,16 @@ class EntrySum:
             return _added(list(rows.elements()))
         if (_FULL_SINGLE, None) in rows:
             self._warn(
-                f"{self._source} is 2**24, where a TH1F stops counting: check sum_of_weights"
+                "full",
+                f"{self._source} is 2**24, where a TH1F stops counting: check sum_of_weights",
             )
         every, once = _added(list(rows.elements())), _added(list(rows))
         is_repeated = any(record.kind == "repeated" for _, record in self._records)
         if is_repeated and len(rows) > 1:
             self._warn(
+                "values",
                 f"{self._source} has {len(rows)} values, which are added up as the sum_of_weights:"
-                " if they belong to different samples, give each its own entry and cross section"
+                " if they belong to different samples, give each its own entry and cross section",
             )
         if once[0] == every[0] or self._are_too_many_for(*once):
             return every
@@ -94,14 +96,19 @@ class EntrySum:
             return once
         if self._are_copies(rows, once[1]):
             self._warn(
+                "copies",
                 f"{self._source} repeats the same sum, as when a file is split and each part keeps"
-                " the whole record, so that counts once in the sum_of_weights"
+                " the whole record, so that counts once in the sum_of_weights",
             )
             return once
-        self._warn(
-            f"{self._source} repeats the same sum, and each counts: if those files are parts of"
-            f" one, set sum_of_weights = {once[0]:.9g}"
-        )
+        files_with = Counter(row for _, record in self._records for row in set(_rows(record)))
+        if max(files_with.values()) > 1 and not self.process.flag:
+            self._warn(
+                "equal",
+                f"several files have the same sum in {self._source}, and each counts, as it should"
+                " for jobs of one size: if they are parts of one file instead, the sum_of_weights"
+                " is too large",
+            )
         return every
 
     def _are_too_many_for(self, total: float, events: float | None) -> bool:
@@ -133,20 +140,22 @@ class EntrySum:
         if file := self._lacking_events():
             is_replaced = read is not None and read.total > recorded
             self._warn(
+                "lost",
                 f"{file.file} has more events than {self._source} is over, so a part of the record"
                 " is lost, and the sum_of_weights "
                 + (
                     "is that of the events read: too small, if they are a skim"
                     if is_replaced
                     else "is too small"
-                )
+                ),
             )
             return read.total if read and is_replaced else recorded
         if read and read.exceeds(recorded) and self._records[0][1].kind != "summed":
             self._warn(
+                "too small",
                 f"the generator's weights of the events read add up to {read.total:.6g}, which is"
                 f" more than the sum_of_weights, {recorded:.6g} in {self._source}: the yields are"
-                " too high"
+                " too high",
             )
         return recorded
 
@@ -170,24 +179,28 @@ class EntrySum:
         if self._lacking_events() or (not silent and (is_whole or read.exceeds(recorded))):
             is_larger = not is_whole and recorded > read.total
             self._warn(
+                "unsuited",
                 f"{self._source} has {recorded:.6g}, which does not suit the events read, whose"
                 f" weights add up to {read.total:.6g}; the {'first' if is_larger else 'second'} is"
-                " taken, and sum_of_weights can say otherwise"
+                " taken, and sum_of_weights can say otherwise",
             )
             return recorded if is_larger else read.total
         if silent:
             self._warn(
+                "silent",
                 f"{len(silent)} file(s) lack {self._source}, such as {silent[0].file}, and count"
-                " only with their own events: if they are skims, set sum_of_weights"
+                " only with their own events: if they are skims, set sum_of_weights",
             )
             recorded += read.total * silent_events / self._events
             if recorded <= read.total:
                 return read.total
+        name = "that name, with the parameters in it," if self.process.parameters else "that name"
         self._warn(
+            "skim",
             "the events read are a part of their sample, with a sum of weights of"
             f" {read.total:.6g}, so the {recorded:.6g} in {self._source} is taken; set"
-            f' sum_of_weights to that name if they are a skim, or to "{SUM_OF_THE_EVENTS}" if they'
-            " are a fair part"
+            f' sum_of_weights to {name} if they are a skim, or to "{SUM_OF_THE_EVENTS}" if they'
+            " are a fair part",
         )
         return recorded
 
@@ -196,9 +209,10 @@ class EntrySum:
         largest = math.fsum(hint.sums[0] for hint in hints)
         if hints and largest > (1.0 + _ROUNDING) * max(read.sizes, self._events):
             self._warn(
+                "hint",
                 f"{hints[0].source} holds {largest:.6g}, which is more than the events read, so"
                 " they may be a skim: set sum_of_weights to the sum before it, such as NAME[1]"
-                f' for a histogram\'s second bin, or to "{SUM_OF_THE_EVENTS}"'
+                f' for a histogram\'s second bin, or to "{SUM_OF_THE_EVENTS}"',
             )
 
     def _compare_with_the_records(self, number: float) -> None:
@@ -209,13 +223,15 @@ class EntrySum:
         self.warnings.clear()  # they are about a sum that is not used
         if abs(recorded - number) > _TYPED_ROUNDING * number:
             self._warn(
+                "other number",
                 f"the sum_of_weights is {number:.6g}, but its files record {recorded:.6g} in"
-                f" {self._source}: the number must be over the files that are given"
+                f" {self._source}: the number must be over the files that are given",
             )
         elif self.read.exceeds((1.0 + _TYPED_ROUNDING) * number):
             self._warn(
+                "too small",
                 f"the generator's weights of the events read add up to {self.read.total:.6g},"
-                f" which is more than the sum_of_weights, {number:.6g}: the yields are too high"
+                f" which is more than the sum_of_weights, {number:.6g}: the yields are too high",
             )
 
 

@@ -28,6 +28,7 @@ class Tally:
     points: dict[str, "Tally"] = field(default_factory=dict)  # of a grid; they have no histograms
     entries: dict[int, int] = field(default_factory=dict)  # by file
     facts: dict[int, FileFacts] = field(default_factory=dict)  # likewise
+    files: set[int] = field(default_factory=set)  # in which flags mark a point's events
     invisible: set[int] = field(default_factory=set)
     overlaps: set[tuple[str, str]] = field(default_factory=set)  # regions that share an event
     schemas: set[str] = field(default_factory=set)  # of the per-event output
@@ -66,6 +67,7 @@ class Tally:
         self.facts |= other.facts
         for name, point in other.points.items():
             self.points.setdefault(name, Tally()).absorb(point)
+        self.files |= other.files
         self.invisible |= other.invisible
         self.overlaps |= other.overlaps
         self.schemas |= other.schemas
@@ -154,6 +156,7 @@ class Tally:
             "entries": list(self.entries.items()),
             "facts": [(file, facts.model_dump()) for file, facts in self.facts.items()],
             "points": {name: point.packed()[0] for name, point in self.points.items()},
+            "files": list(self.files),
             "invisible": list(self.invisible),
             "overlaps": list(self.overlaps),
             "schemas": list(self.schemas),
@@ -175,6 +178,7 @@ def unpacked(state: Json, arrays: IO[bytes]) -> Tally:
         entries=dict(state["entries"]),
         facts={file: FileFacts(**facts) for file, facts in state["facts"]},
         points={name: unpacked(point, arrays) for name, point in state["points"].items()},
+        files=set(state["files"]),
         invisible=set(state["invisible"]),
         overlaps=set(map(tuple, state["overlaps"])),
         schemas=set(state["schemas"]),

@@ -25,6 +25,9 @@ _PYHF_BOUND = 10.0  # on a factor, by default
 # A fit at a large μ drives the signal's staterror to its bound, and fails if that is pyhf's 1e-10.
 _LEAST_GAMMA = 0.01
 _LEAST_NORM = 0.1  # a factor at −1σ must be above zero, even for an uncertainty of 100%
+_WEAKEST_POINT = 200.0  # in μ: a higher bound would make the fits of the strongest points fail
+_FAR_FROM_ONE = 3.0  # for a free factor
+_ITERATIONS = 500  # for the free factors, which then have four digits
 _ROOM_FOR_THE_LIMIT = 5.0  # times a rough one; the band of expected limits needs about 2.5
 # pyhf splits its names at /, and json2xml makes them into names of files and keys in a ROOT file.
 _UNSAFE = re.compile(r"[/;:]")
@@ -112,20 +115,16 @@ class Workspace:
         # pyhf takes an error relative to the samples that share it, so the floor cannot carry one.
         sharing = [process] if role == "point" else table.processes(role)
         has_a_rate = np.any([table.sums(region, name)[1] > 0.0 for name in sharing], axis=0)
-        errors, staterror = (
-            np.where(has_a_rate, np.sqrt(squares), 0.0),
-            self._staterrors[region, role != "background"],
-        )
+        errors = np.where(has_a_rate, np.sqrt(squares), 0.0)
+        staterror = self._staterrors[region, role != "background"]
         modifiers: list[Json] = [{"name": staterror, "type": "staterror", "data": errors.tolist()}]
         varied = np.reshape(list(self._varied(region, process)), (-1, 2, len(nominal)))
         shifts = sound_shifts(nominal, varied, not (weights > 0.0).any())
         for (systematic, _, _), factors, shapes, is_reduced, needs_bounds in zip(
             table.systematics, *shifts, strict=True
         ):
-            name, data = (
-                self._pulls[systematic],
-                {"hi_data": shapes[0].tolist(), "lo_data": shapes[1].tolist()},
-            )
+            name = self._pulls[systematic]
+            data = {"hi_data": shapes[0].tolist(), "lo_data": shapes[1].tolist()}
             modifiers.append({"name": name, "type": "histosys", "data": data})
             if (factors != 1.0).any():
                 data = dict(zip(("hi", "lo"), factors.tolist(), strict=True))
@@ -140,10 +139,32 @@ class Workspace:
             "modifiers": [*modifiers, *self._norms(process)],
         }
 
+    @functools.cached_property
+    def _free_factors(self) -> dict[str, float]:
+        """Fit the free backgrounds to the data that are not blind, by expectation maximisation."""
+        table, names = self._table, self._table.processes("background")
+        is_free = np.array([name in self._entries and self._entries[name].free for name in names])
+        factors, shown = np.ones(len(names)), [x for x in self._regions if table.shows_data(x)]
+        if shown and is_free.any():
+            rates = np.hstack([[self._total(region, [name]) for name in names] for region in shown])
+            seen = np.concatenate([table.total(region, "data")[1] for region in shown])
+            is_free &= rates.max(axis=1) > _LEAST  # or else no data say anything of it
+            for _ in range(_ITERATIONS):
+                factors[is_free] *= (
+                    rates @ (seen / np.maximum(factors @ rates, _LEAST)) / rates.sum(axis=1)
+                )[is_free]
+        return dict(zip(names, factors.tolist(), strict=True))
+
+    def _background(self, region: str) -> Floats:
+        rates = (
+            factor * self._total(region, [name]) for name, factor in self._free_factors.items()
+        )
+        return sum(rates, self._table.sums(region, "")[1])
+
     def _observed(self, region: str) -> Floats:
         if self._table.shows_data(region):
             return np.asarray(self._table.total(region, "data")[1])
-        return self._total(region, self._table.processes("background"))
+        return self._background(region)
 
     def _in_all_bins(self, of_a_region: Callable[[str], Floats]) -> Floats:
         """Join the channels, and append their sum."""
@@ -162,9 +183,7 @@ class Workspace:
             return sum(map(np.square, shifts), squares)
 
         seen, variance = self._in_all_bins(self._observed), self._in_all_bins(variance_in)
-        background = self._in_all_bins(
-            lambda region: self._total(region, table.processes("background"))
-        )
+        background = self._in_all_bins(self._background)
         excess = np.maximum(seen - background, 0.0)
         events = excess + 3.0 + 2.0 * np.sqrt(np.maximum(seen, background) + variance)
 
@@ -173,17 +192,17 @@ class Workspace:
             squares = self._in_all_bins(
                 lambda region: np.sum([table.sums(region, x)[2] for x in names], axis=0)
             )
-            surely, is_filled = (
-                np.maximum(signal - 2.0 * np.sqrt(squares), 0.1 * signal),
-                signal > 0.0,
-            )
+            surely = np.maximum(signal - 2.0 * np.sqrt(squares), 0.1 * signal)
+            is_filled = signal > 0.0
             if not is_filled[-1]:
                 return 0.0
             return float(
                 max(np.min(events[is_filled] / surely[is_filled]), excess[-1] / signal[-1])
             )
 
-        return max(map(limit_on, [[name] for name in self._points] or [self._signals]))
+        if self._points:
+            return min(max(limit_on([name]) for name in self._points), _WEAKEST_POINT)
+        return limit_on(self._signals)
 
     def _parameters(self) -> Iterator[Json]:
         if self._signals or self._points:
@@ -192,6 +211,9 @@ class Workspace:
             for region in self._regions:
                 bounds = [[_LEAST_GAMMA, _PYHF_BOUND]] * len(self._observed(region))
                 yield {"name": self._staterrors[region, True], "bounds": bounds}
+        for process, factor in self._free_factors.items():
+            if (bound := math.ceil(_ROOM_FOR_THE_LIMIT * factor)) > _PYHF_BOUND:
+                yield {"name": next(self._norms(process))["name"], "bounds": [[0.0, float(bound)]]}
         yield from ({"name": name, "bounds": [[-SAFE_PULL, SAFE_PULL]]} for name in self._bounded)
 
     @functools.cached_property
@@ -279,6 +301,17 @@ class Workspace:
             )
         if self._signals and not any(self._total(x, self._signals).any() for x in regions):
             yield "the workspace has no signal in any channel, so it gives no limit"
+        for name, factor in self._free_factors.items():
+            if not 1.0 / _FAR_FROM_ONE < factor < _FAR_FROM_ONE:
+                yield (
+                    f"the data ask for {factor:.3g} times the free background {name}, while pyhf"
+                    " takes the statistical errors relative to the yields as they are: check its"
+                    " cross section"
+                )
+        if empty := [
+            x for x in self._points if not any(self._total(y, [x]).any() for y in regions)
+        ]:
+            yield f"{listed(empty, 4)}: no signal in any channel, so the patch gives no limit"
         if (self._signals or self._points) and (
             bare := [x for x in regions if _lacks_a_background(table, x)]
         ):

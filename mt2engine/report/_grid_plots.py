@@ -80,10 +80,8 @@ def _map(values: Floats, percentages: Floats, parameters: list[str]) -> Figure:
 def efficiency_picture(table: YieldTable, region: str) -> Picture:
     assert table.settings.grid is not None
     parameters, values = table.settings.grid.parameters, np.array([x.values for x in table.points])
-    percentages, caption = (
-        _percentages(table, region),
-        "The yield as a share of all the events that a point produces.",
-    )
+    percentages = _percentages(table, region)
+    caption = "The yield as a share of all the events that a point produces."
     if len(parameters) > 2:
         caption += f" Each cell is the mean over {', '.join(parameters[2:])}."
     figure = (

@@ -53,9 +53,8 @@ class VariableSymbols:
         columns = words - objects - {"met", *named}
         vocabulary = Vocabulary(named, dict.fromkeys(objects, _AnyObject()), columns, of_the_chain)
         for name in named:
-            with contextlib.suppress(
-                InputError
-            ):  # a vector, or a value that only its file explains
+            # It may be a vector, or a value that only its file explains.
+            with contextlib.suppress(InputError):
                 vocabulary.named_number(name)
         self._trees = vocabulary.definitions
         self._powers = {"met": 1.0, **powers_of_gev(self._trees)}

@@ -79,10 +79,8 @@ class SampleExpressions:
     ) -> dict[str, float]:
         """Return the default of each name that is used as a column, even if the file has it."""
         names = [*(name for expression in used for name in columns_in(expression)), *more]
-        taken, patterns = (
-            {*self.named, *objects, "met", SELF, "true", "false", *KINEMATICS},
-            self._job.defaults,
-        )
+        taken = {*self.named, *objects, "met", SELF, "true", "false", *KINEMATICS}
+        patterns = self._job.defaults
         found = {}
         for name in (name for name in names if name.partition(".")[0] not in taken):
             if matching := [

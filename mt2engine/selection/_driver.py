@@ -21,17 +21,14 @@ class Driver:
     def trace(self, row: Row) -> None:
         """`row` has only the nominal table. Return when the events end, or the caller's room."""
         self._state = state = Array(row.input(Setting.STATE), INDEX)
-        self._addresses, self._tables = (
-            Array(state.start, ADDRESS),
-            Array(row.frame, ADDRESS)[TABLE],
-        )
-        self._waiting, self._waiting_count = (
-            Array(self._addresses[LoopState.WAITING], ADDRESS),
-            Variable(0),
-        )
+        self._addresses = Array(state.start, ADDRESS)
+        self._tables = Array(row.frame, ADDRESS)[TABLE]
+        self._waiting = Array(self._addresses[LoopState.WAITING], ADDRESS)
+        self._waiting_count = Variable(0)
         self._free = Variable(0, ADDRESS)
         with repeat():
             leave_unless(state[LoopState.NEXT_EVENT] < state[LoopState.EVENTS])
+            # With less than an eighth of the room left, a block would be too short for the kernels.
             leave_unless(8 * state[LoopState.ROW_COUNT] <= 7 * state[LoopState.ROW_CAPACITY])
             leave_unless(8 * state[LoopState.FILL_COUNT] <= 7 * state[LoopState.FILL_CAPACITY])
             for event in self._block():
@@ -67,11 +64,9 @@ class Driver:
     def _begin(self, row: Row, event: int) -> None:
         """Take each variation of an event through the first stage."""
         state, (routine, end) = self._state, self.stages[0]
-        nominal, waiting_before, nominal_step = (
-            self._free.value,
-            self._waiting_count.value,
-            Variable(0),
-        )
+        nominal = self._free.value
+        waiting_before = self._waiting_count.value
+        nominal_step = Variable(0)
         first_varied = row.slot_of(Setting.FIRST_VARIED_STEP)
         for variation in counting(0, state[LoopState.TABLES]):
             frame, table = self._free.value, self._tables + variation * state[LoopState.TABLE_BYTES]

@@ -115,29 +115,21 @@ class EventLoop:
         addresses: dict[LoopInput, int] = {
             KernelQueue(name): x for name, x in queues.addresses.items()
         }
-        addresses[Setting.STATE], addresses[Setting.REFUSAL] = (
-            address_in(state),
-            address_in(refusal),
-        )
+        addresses[Setting.STATE] = address_in(state)
+        addresses[Setting.REFUSAL] = address_in(refusal)
         addresses[Setting.QUEUES] = queues.address
         tables, frame_bytes, _in_use = self._tables.filled(batch, chain_values or {}, addresses)
 
         block_bytes = min(_BLOCK_ROWS * frame_bytes, _MOST_BLOCK_BYTES)
         frame_count = block_bytes // frame_bytes + len(tables) + 2
-        memory, waiting = (
-            np.zeros(frame_count * frame_bytes, np.uint8),
-            np.empty(frame_count, np.int64),
-        )
+        memory = np.zeros(frame_count * frame_bytes, np.uint8)
+        waiting = np.empty(frame_count, np.int64)
         first_frame = np.zeros(frames.HEADER_WORDS, np.int64)
         first_frame[frames.TABLE] = address_in(tables)
-        state[LoopState.EVENTS], state[LoopState.TABLES] = (
-            batch.size,
-            1 if is_nominal_only else len(tables),
-        )
-        state[LoopState.TABLE_BYTES], state[LoopState.WEIGHTINGS] = (
-            tables.shape[1] * WORD,
-            counts.ends.shape[1],
-        )
+        state[LoopState.EVENTS] = batch.size
+        state[LoopState.TABLES] = 1 if is_nominal_only else len(tables)
+        state[LoopState.TABLE_BYTES] = tables.shape[1] * WORD
+        state[LoopState.WEIGHTINGS] = counts.ends.shape[1]
         state[LoopState.FRAMES], state[LoopState.WAITING] = address_in(memory), address_in(waiting)
         state[LoopState.FRAME_BYTES], state[LoopState.BLOCK_BYTES] = frame_bytes, block_bytes
         state[LoopState.GROUPS] = 0 if groups is None else address_in(groups)

@@ -127,11 +127,9 @@ class _Tracer:
     def _write_outputs(self, row: Row, place: int) -> None:
         scope, state = self._scope(row), Array(row.input(Setting.STATE), INDEX)
         start: Address = Array(state.start, ADDRESS)[LoopState.ROWS] + place * WORD
-        capacity, table, word = (
-            state[LoopState.ROW_CAPACITY],
-            Array(row.frame, INDEX)[VARIATION],
-            FIRST_OUTPUT,
-        )
+        capacity = state[LoopState.ROW_CAPACITY]
+        table = Array(row.frame, INDEX)[VARIATION]
+        word = FIRST_OUTPUT
         Array(start, INDEX)[0], Array(start, INDEX)[capacity] = row.event, table
         for output in self._outputs:
             with when(table == 0) if output.is_nominal_only else contextlib.nullcontext():

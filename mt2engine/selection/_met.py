@@ -63,10 +63,8 @@ def _move(scope: Scope, cells: Cells) -> None:
     factor = asked.value
     changes = [scaling.change_in(scope, source) for source in scaling.scaled_collections(scope)]
     dx, dy = (sum(change[axis] for change in changes) + 0.0 * factor for axis in range(2))
-    plane, is_still = (
-        (factor * (before[_PX] - dx), factor * (before[_PY] - dy)),
-        (dx == 0.0) & (dy == 0.0),
-    )
+    plane = (factor * (before[_PX] - dx), factor * (before[_PY] - dy))
+    is_still = (dx == 0.0) & (dy == 0.0)
     words = cells.doubles
     words[_PX], words[_PY] = plane
     words[_PT] = pick(is_still, factor * before[_PT], pt_of(plane))

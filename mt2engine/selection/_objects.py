@@ -82,13 +82,11 @@ def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
 
     def scaled() -> Iterator[Member]:
         factor_at = factor_on(scope, bound.source)
-        first = Array(scope.row.input(OfMembers(bound.name, Aspect.OFFSETS)), INDEX)[
-            scope.row.event
-        ]
+        offsets = Array(scope.row.input(OfMembers(bound.name, Aspect.OFFSETS)), INDEX)
+        first = offsets[scope.row.event]
         if early_tests or early_cleaners:
-            members = list_in(
-                scope.unscaled.recall(("preselected", bound.name), 2, preselect)
-            ).each()
+            preselected = scope.unscaled.recall(("preselected", bound.name), 2, preselect)
+            members = list_in(preselected).each()
         else:
             members = that_are_there(scope)
         for member in members:
@@ -100,7 +98,7 @@ def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
     if bound.settings.invisible or bound.settings.massless:  # each is done to those that pass
         candidates, tests = _passing(scope, bound, tests, candidates), []
     _filtered(
-        scope, cells, bound, _as_settings_ask(scope, cells, bound, candidates), tests, cleaners
+        scope, cells, bound, _massless_if_asked(scope, cells, bound, candidates), tests, cleaners
     )
 
 
@@ -154,7 +152,7 @@ def _merged(scope: Scope, bound: BoundObject, cells: Cells) -> Iterator[Member]:
     return MemberList(joined.start, size.value).each()
 
 
-def _as_settings_ask(
+def _massless_if_asked(
     scope: Scope, cells: Cells, bound: BoundObject, members: Iterable[Member]
 ) -> Iterator[Member]:
     """A massless member is a copy, with the energy |p|."""
@@ -180,7 +178,7 @@ def _make(scope: Scope, cells: Cells, name: str) -> None:
         _from_the_file(scope, cells, bound)
         return
     parts = (_hemispheres if bound.settings.hemispheres else _merged)(scope, bound, cells)
-    candidates = _as_settings_ask(scope, cells, bound, parts)
+    candidates = _massless_if_asked(scope, cells, bound, parts)
     _filtered(scope, cells, bound, candidates, tests_of(scope, bound), bound.settings.clean)
 
 

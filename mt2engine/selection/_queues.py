@@ -116,10 +116,8 @@ class Queues:
         else:
             from ..kernel._m2 import m2_of_rows
 
-            loop, options = (
-                _m2_loop,
-                [m2_of_rows.address, id(arguments), kernel == "m2cc", id(results)],
-            )
+            loop = _m2_loop
+            options = [m2_of_rows.address, id(arguments), kernel == "m2cc", id(results)]
         header = rows[_HEADER].view(np.int64)
         header[_KERNEL], header[_RESULTS] = address_of(loop), address_in(results)
         header[_STARTS] = self._keep([address_in(row) for row in rows[_FIRST_ARGUMENT:]])

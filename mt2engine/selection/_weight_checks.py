@@ -33,11 +33,9 @@ def generator_factor(selection: Selection) -> str | None:
 def _without(generator: str, selection: Selection) -> Iterator[str]:
     """Another stored weight, such as that of a scale or a coupling, may stand in for it."""
     for variation in selection.variations:
-        name, settings, columns = (
-            variation.name,
-            variation.settings,
-            _factors(variation.weight, selection),
-        )
+        name = variation.name
+        settings = variation.settings
+        columns = _factors(variation.weight, selection)
         if (
             (settings.weight or not name)
             and generator not in columns

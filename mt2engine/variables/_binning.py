@@ -52,10 +52,8 @@ def _fill(
     count: int,
 ) -> None:
     for k in counting(0, count):
-        place, weight = (
-            Variable(_fine_bin(Array(values, DOUBLE)[k] - load(origin, DOUBLE))),
-            Variable(1.0, DOUBLE),
-        )
+        place = Variable(_fine_bin(Array(values, DOUBLE)[k] - load(origin, DOUBLE)))
+        weight = Variable(1.0, DOUBLE)
         with when(isr_pt != 0):
             place.value += BINS * logarithmic_bin(Array(isr_pt, DOUBLE)[k], 0, -2, ISR_BINS)
         with when(weights != 0):

@@ -69,10 +69,8 @@ def test_on_dask(tmp_path):
 
 
 def test_each_patch_gives_the_model_of_its_point(two_years):
-    truth, background = (
-        yields(FOLDER / "two_years.csv"),
-        json.loads((two_years / "workspace.json").read_text()),
-    )
+    truth = yields(FOLDER / "two_years.csv")
+    background = json.loads((two_years / "workspace.json").read_text())
     patches = pyhf.PatchSet(json.loads((two_years / "patchset.json").read_text()))
     assert pyhf.Workspace(background).samples == ["diboson", "fakes", "top"]
     assert patches.labels == ["stop", "neutralino"] and patches[700, 12.5].name == "T2tt_700_12p5"
@@ -160,11 +158,9 @@ def test_the_page(two_years, first_screen):
 def test_a_scan_with_many_flags_that_are_never_true(total, tmp_path):
     """The second file lacks some flags, and the last point has events but no sum."""
     rng = np.random.default_rng(2)
-    masses, met, weights = (
-        rng.choice([3, 50, 199], 600),
-        rng.exponential(80, 600),
-        rng.uniform(1, 3, 600),
-    )
+    masses = rng.choice([3, 50, 199], 600)
+    met = rng.exponential(80, 600)
+    weights = rng.uniform(1, 3, 600)
     for name, part, flags in (
         ("a", np.arange(600) < 300, range(200)),
         ("b", (np.arange(600) >= 300) & (masses > 3), range(4, 200)),
@@ -197,7 +193,37 @@ def test_a_scan_with_many_flags_that_are_never_true(total, tmp_path):
                 / sum_of_weights
             )
     assert {key[2]: x[1] for key, x in found.items()} == pytest.approx(truth)
+    assert ("M199: some events are in files that record no" in warnings) == (total is None)
     assert ("events of M199 have no sum of weights" in warnings) == ("M199" not in truth)
+
+
+def test_a_point_that_one_year_lacks_is_warned_of(tmp_path, compute):
+    entry = (FOLDER / "grid.toml").read_text().rpartition("[[processes]]")[2]
+    other = entry.replace('["slepton_{slepton}_{neutralino}', '["other_{slepton}_{neutralino}')
+    (tmp_path / "other_200_50.root").symlink_to(FOLDER / "top_2018.root")
+    path = changed("grid", tmp_path, (entry, f"{entry}[[processes]]{other}luminosity = 61"))
+    assert "lack slepton_200_100, slepton_300_50, slepton_300_150, whose" in str(
+        compute(path)[1]["warnings"]
+    )
+
+
+def test_a_free_background_that_is_far_too_low_fakes_no_signal(two_years, tmp_path, compute):
+    path = changed("two_years", tmp_path, ("cross_section = 0.02", "cross_section = 0.001"))
+    assert "times the free background top" in str(compute(path)[1]["warnings"])
+    blind, fitted = [], []
+    for folder in (two_years, tmp_path / "out"):
+        background, patches = (
+            json.loads((folder / f"{x}.json").read_text()) for x in ("workspace", "patchset")
+        )
+        workspace = pyhf.PatchSet(patches).apply(background, "T2tt_500_1")
+        model = workspace.model()
+        values = pyhf.infer.mle.fit(workspace.data(model), model)
+        blind.append(workspace.observations["tail"])
+        fitted.append(values[model.config.par_slice("mu_top")][0])
+        assert values[model.config.poi_index] < 0.5
+    assert blind[1] == pytest.approx(blind[0], 1e-3) and fitted[1] == pytest.approx(
+        20 * fitted[0], 0.1
+    )
 
 
 def test_a_grid_in_folders_keeps_its_names_as_text(tmp_path):
@@ -244,10 +270,13 @@ def test_a_variable_that_empties_a_region_is_warned_of(two_years, tmp_path, comp
     assert "required =" not in str(results(two_years)["warnings"])
 
 
-def test_an_estimate_with_the_datas_own_selection_is_blind(tmp_path, compute):
+@pytest.mark.parametrize(
+    "setting", ["", 'define = { working_point = "0.3" }', 'cuts = ["met > 9"]']
+)
+def test_an_estimate_that_is_not_set_apart_from_the_data_is_blind(setting, tmp_path, compute):
     own = 'define = { isolated = "any(l.iso >= 0.15 for l in lepton)" }'
-    warnings = compute(changed("two_years", tmp_path, (own, "")))[1]["warnings"]
-    assert "fakes may select the data's own events" in str(warnings)
+    warnings = compute(changed("two_years", tmp_path, (own, setting)))[1]["warnings"]
+    assert "fakes may select the data's own events" in " ".join(warnings)
     assert not any(
         key[0] == "tail" and key[2] == "fakes" for key in yields(tmp_path / "out" / "yields.csv")
     )
@@ -271,7 +300,7 @@ def test_an_estimate_with_the_datas_own_selection_is_blind(tmp_path, compute):
         ("two_years", '{ triggered = "1" }', '{ trigered = "1" }', "did you mean 'triggered'"),
         ("two_years", '{ triggered = "1" }', '{ triggered = "triggered" }', "circular"),
         ("two_years", '"HLT_*" = false', "", "HLT_Late"),
-        ("two_years", ', processes = ["top"]', "", "LHEScaleWeight"),
+        ("two_years", ', processes = ["top"]', "", "a variation's processes"),
         ("two_years", "1 + abs(eta)", "1 + abs(etta)", "did you mean 'eta'"),
         ("two_years", '"certified.json"', '"grid.csv"', "No such file"),
     ],

@@ -78,10 +78,8 @@ def test_a_shipped_search_has_a_sound_workspace(name, tmp_path):
 @pytest.mark.parametrize("seed", range(25))
 def test_random_yields_give_no_negative_rate_and_are_altered_only_with_a_warning(seed, tmp_path):
     rng, stems = np.random.default_rng(seed), ["a", "b", "c"]
-    names, spread = (
-        [f"{x}_{side}" for x in stems for side in ("up", "down")],
-        rng.choice([0.02, 0.1, 0.5, 3]),
-    )
+    names = [f"{x}_{side}" for x in stems for side in ("up", "down")]
+    spread = rng.choice([0.02, 0.1, 0.5, 3])
     nominal = rng.exponential(5, (2, 3)) * rng.choice([1, 1, 1, 0 if seed % 2 else 1], (2, 3))
     table = {"nominal": nominal}
     for name in names:
