@@ -3,7 +3,7 @@
     pip install pythia8mc==8.317.2 mt2==1.3.1
     python scripts/make_slepton_samples.py data/sleptons
 
-It prints the leading-order cross sections, which include the forced decays' branching fractions.
+It prints the backgrounds' leading-order cross sections, with the forced decays' branching ratios.
 For speed, the only shower is the initial-state one, and only events that pass a filter get it.
 """
 
@@ -29,11 +29,10 @@ BACKGROUNDS = {
 }
 EVENTS = {"top": 2_000_000, "ww": 1_200_000, "slepton": 1500}  # before the filter
 GRID = {  # the neutralino masses for each slepton mass
-    150: (1, 50),
-    200: (1, 50, 100),
-    250: (1, 50, 100, 150),
-    300: (1, 100, 150),
-    350: (1, 100, 200),
+    200: (1, 100),
+    300: (1, 100, 200),
+    400: (1, 100, 200, 300),
+    500: (1, 100, 200, 300),
 }
 FILTER_PT, FILTER_ETA, FILTER_MT2 = 15.0, 3.0, 60.0
 SKIM_MET, SKIM_MLL = 100.0, 95.0
@@ -182,8 +181,6 @@ def make_data(out: Path) -> None:
 def make_signals(out: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for slepton, neutralinos in GRID.items():
-            picobarns = cross_section(sleptons(slepton, neutralinos[0], Path(folder)), slepton)
-            print(f"cross section of sleptons of {slepton} GeV: {picobarns} pb")
             for neutralino in neutralinos:
                 process = sleptons(slepton, neutralino, Path(folder))
                 events = generate(process, EVENTS["slepton"], 1000 * slepton + neutralino)

@@ -36,7 +36,10 @@ def blocks(language):
 def test_python(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "data").symlink_to(ROOT / "data")
-    exec(compile(code, "example", "exec"), {"__name__": "example"})
+    exec(compile(code, "example", "exec"), names := {"__name__": "example"})
+    if "expected_limit" in names:  # the exclusion's boundary lies within the grid
+        massless = names["limits"][names["neutralinos"] == 1]
+        assert np.all(np.diff(massless) > 0) and massless[0] < 1 < names["limits"].max() < 3
 
 
 @pytest.mark.parametrize("code", blocks("toml"))
