@@ -86,15 +86,16 @@ def variations(folder: Path) -> None:
     path, earlier = inputs.made(folder, MILLION, "wide"), folder / "release"
     earlier.mkdir(exist_ok=True)
     for search in SEARCHES:
-        for kind in ("scale", "columns"):
-            analysis = inputs.analysis(path, search, kind)
+        analyses = {
+            kind: inputs.analysis(path, search, kind) for kind in ("scale", "columns", None)
+        }
+        *costs, none = in_turn(*(_job(folder, analysis) for analysis in analyses.values()))
+        if is_released := released(earlier):
+            _job(folder, inputs.SEARCHES / f"{search}.toml", earlier)()  # it compiles
+        for (kind, analysis), ours in zip(analyses.items(), costs, strict=False):
             label = f"`{search}`, 10⁶ events, 40 `{kind}` variations"
-            ours, none = in_turn(
-                _job(folder, analysis), _job(folder, inputs.analysis(path, search))
-            )
             _show(label, ours, "with none", none.seconds)
-            if released(earlier):
-                _job(folder, inputs.SEARCHES / f"{search}.toml", earlier)()  # it compiles
+            if is_released:
                 _show(label, ours, f"commit {RELEASE}", _job(folder, analysis, earlier)().seconds)
 
 

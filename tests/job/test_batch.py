@@ -128,7 +128,7 @@ def test_overwrite_restarts_a_job_that_has_lost_a_part(tmp_path, whole, refused,
     job = (*JOB, "--chunk-size", 9000, "--out", tmp_path)
     with monkeypatch.context() as patch:
         patch.setattr(_checkpoint, "_SECONDS", 0.0)
-        patch.setattr("mt2engine.job._jobs.publish", lambda *_: sys.exit(9))
+        patch.setattr("mt2engine.job._jobs.Finishing.publish", lambda *_: sys.exit(9))
         with pytest.raises(SystemExit):
             cli(*job)
     next(tmp_path.glob(".mt2engine/events/*")).unlink()
