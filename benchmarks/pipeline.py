@@ -80,12 +80,23 @@ def _copies(folder: Path, count: int) -> Path:
     return own
 
 
-def files(folder: Path, events: int) -> None:
-    job = (folder, _copies(folder, 500), *CHAIN)
+def release(folder: Path, events: int) -> None:
+    """This needs a clone of git, which has the last release."""
     (earlier := folder / "release").mkdir(exist_ok=True)
-    if released(earlier):
-        ours, before = in_turn(_job(*job), _job(earlier, *job[1:], cwd=earlier))
-        _show("500 files of 2,000 events", ours, f"commit {RELEASE}", before)
+    jobs = {
+        "a chain, root": (made(folder / "large.root", events),),
+        "a warm start on 2,000 events": (made(folder / "piece.root", 2000),),
+        "a shard of 20 files out of 200": (_copies(folder, 200), "--shard", "3/10"),
+        "500 files of 2,000 events": (_copies(folder, 500),),
+    }
+    for label, given in jobs.items() if released(earlier) else ():
+        ours, before = in_turn(
+            _job(folder, *given, *CHAIN), _job(earlier, *given, *CHAIN, cwd=earlier)
+        )
+        _show(label, ours, f"commit {RELEASE}", before)
+
+
+def files(folder: Path, events: int) -> None:
     counts = (200, 2000, 20_000)
     shards = [_job(folder, _copies(folder, n), *CHAIN, "--shard", f"3/{n // 20}") for n in counts]
     alone, *costs = in_turn(_job(folder, _copies(folder, 20), *CHAIN), *shards)
@@ -121,7 +132,7 @@ def hemispheres(folder: Path, events: int) -> None:
 
 
 def main() -> None:
-    every = (reading, variations, dask, files, memory, script, hemispheres)
+    every = (reading, variations, dask, release, files, memory, script, hemispheres)
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

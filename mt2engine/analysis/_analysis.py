@@ -75,6 +75,11 @@ class ProcessSettings(FileSettings):
     def sums_its_events(self) -> bool:
         return self.sum_of_weights in (None, SUM_OF_THE_EVENTS)
 
+    @property
+    def names_its_sum(self) -> bool:
+        """Whether the sum of weights is something that each file records under a given name."""
+        return isinstance(self.sum_of_weights, str) and not self.sums_its_events
+
     def values_at(self, point: str) -> list[float]:
         """Return the parameters of one of a grid's points."""
         texts = matched(self.name, point) or {}

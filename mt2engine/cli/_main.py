@@ -11,6 +11,7 @@ from typing import TypeVar
 
 from ..common._errors import InputError, nearest
 from ._parser import make_parser
+from ._process import importing_for_a_job
 
 _Value = TypeVar("_Value")
 _SETTINGS = (
@@ -74,11 +75,10 @@ def _settings(options: Namespace) -> dict[str, object]:
 
 
 def _job(options: Namespace) -> object:
-    from .._run import start
-    from ..job._jobs import Execution
-    from ._process import tune
+    with importing_for_a_job():
+        from .._run import start
+        from ..job._jobs import Execution
 
-    tune()
     how = Execution(
         options.threads,
         options.scheduler,
@@ -105,11 +105,10 @@ def _merge(options: Namespace) -> object:
 
 
 def _fit(options: Namespace) -> object:
-    from .._run import fit_again
-    from ..job._jobs import Execution
-    from ._process import tune
+    with importing_for_a_job():
+        from .._run import fit_again
+        from ..job._jobs import Execution
 
-    tune()
     how = Execution(options.threads, quiet=options.quiet)
     return fit_again(Path(options.folder), _settings(options), how)._text(options.verbose)
 

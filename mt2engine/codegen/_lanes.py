@@ -37,6 +37,11 @@ def lanes(size: int, width: int = 1) -> Iterator[Lanes]:
         yield Lanes(first, width)
 
 
+def prefetch(address: Address, width: int) -> None:
+    """Ask the CPU for so many registers' worth of memory. Any address is harmless."""
+    Instruction("prefetch", None, width, (cast(Value, address),), _CACHE_LINE)
+
+
 def while_any(step: Callable[[], bool]) -> None:
     """Write a loop that repeats a step for as long as it returns true in any lane."""
     with repeat():
@@ -78,9 +83,8 @@ class Columns(Rows):
         return cast(Address, load(self.start + row * BYTES[ADDRESS], ADDRESS))
 
     def prefetch(self, at: Lanes, row: int) -> None:
-        """Ask the CPU for these lanes of the block after next. Any address is harmless."""
-        ahead = self.row(row) + (at.first + 2 * BLOCK) * BYTES[DOUBLE]
-        Instruction("prefetch", None, at.width, (cast(Value, ahead),), _CACHE_LINE)
+        """Ask the CPU for these lanes of the block after next."""
+        prefetch(self.row(row) + (at.first + 2 * BLOCK) * BYTES[DOUBLE], at.width)
 
 
 def layout(*sizes: int) -> list[range]:

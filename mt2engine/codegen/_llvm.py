@@ -163,7 +163,7 @@ class Lowering:
     def _prefetch(self, own: Instruction, address: ir.Value) -> None:
         for ahead in range(0, own.width * doubles_in_a_register() * BYTES[DOUBLE], own.detail):
             line = self.builder.gep(address, [TYPES[INDEX](ahead)])
-            given = [line, _WORD(0), _WORD(2), _WORD(1)]  # to read, as data, into the second cache
+            given = [line, _WORD(0), _WORD(3), _WORD(1)]  # to read, as data, into the first cache
             function = _declared(self.builder.module, "llvm.prefetch.p0", TYPES[None], given)
             self.builder.call(function, given)
 

@@ -1,5 +1,6 @@
 """Results as they are written."""
 
+import json
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,8 @@ Json = dict[str, Any]  # at the edge of the json module, and in `RunResult.resul
 
 
 def _plain(value: object) -> object:
+    if type(value) in (str, int, bool):  # most are, and the tests below are slow
+        return value
     if isinstance(value, Mapping):
         return strict(value)
     if isinstance(value, list | tuple):
@@ -21,3 +24,20 @@ def _plain(value: object) -> object:
 def strict(table: Mapping[str, object]) -> Json:
     """Return plain JSON values, with null for NaN and infinity."""
     return {key: _plain(value) for key, value in table.items()}
+
+
+def in_lines(value: object, indent: str = "", levels: int = 3) -> str:
+    """Return JSON with a line for each item of the outer levels, and for each row of a table.
+
+    A line for every number would make a search's record several times larger and slower to write.
+    """
+    inner = indent + " "
+    if levels and isinstance(value, dict) and value:
+        lines = [
+            f"{json.dumps(str(k))}: {in_lines(x, inner, levels - 1)}" for k, x in value.items()
+        ]
+        return "{\n" + ",\n".join(inner + line for line in lines) + f"\n{indent}}}"
+    if levels and isinstance(value, list) and value:
+        rows = (inner + json.dumps(row, allow_nan=False) for row in value)
+        return "[\n" + ",\n".join(rows) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)

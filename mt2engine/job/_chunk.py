@@ -74,7 +74,7 @@ def _batches(
     with opened(chunk.address, chunk.size) as source, blaming(chunk.address.shown):
         pieces, columns = [(chunk.start, chunk.stop)], FileColumns(dataset, source, chunk.point)
         if not chunk.indexed:
-            index = FileIndex.of(source, dataset, chunk.point)
+            index = FileIndex.of(source, columns)
             pieces = list(index.pieces(0, index.entries, None))
             tally.entries[chunk.file], tally.facts[chunk.file] = index.entries, index.facts
         for start, stop in pieces:

@@ -23,8 +23,7 @@ class FileIndex(NamedTuple):
     facts: FileFacts  # a file with no events has them too
 
     @classmethod
-    def of(cls, source: Source, dataset: Dataset, point: str | None) -> "FileIndex":
-        columns = FileColumns(dataset, source, point)
+    def of(cls, source: Source, columns: FileColumns) -> "FileIndex":
         if not source.entries:
             return cls([0], True, source.size, columns.facts())
         columns.check()
@@ -53,6 +52,6 @@ def index_file(dataset: Dataset, file: tuple[Address, str | None]) -> FileIndex 
     address, point = file
     try:
         with opened(address) as source, blaming(address.shown):
-            return FileIndex.of(source, dataset, point)
+            return FileIndex.of(source, FileColumns(dataset, source, point))
     except BadFile as error:
         return error

@@ -139,17 +139,21 @@ class Filling:
         if not self._chains:
             yield passed.rows[fills], {"weight": passed.weights[fills]}
             return
-        histograms = self._chains[variation]
+        histograms, has_histograms = self._chains[variation], not self._dataset.is_a_grid
         size = min(_PIECE, _MOST_VALUES // len(self._observables))
         for start in range(0, max(len(fills), 1), size):
             piece = fills[start : start + size]
             rows, weights = passed.rows[piece], passed.weights[piece]
             events, values = self._chain_events(passed, rows), {"weight": weights}
             for observable in self._observables:
-                values[observable.name] = fill_observable(
-                    histograms, events, observable, self._selection.pairing, weights
+                values[observable.name] = (
+                    fill_observable(
+                        histograms, events, observable, self._selection.pairing, weights
+                    )
+                    if has_histograms
+                    else events.bounded(observable)
                 )
-            if self._is_first_pass:
+            if self._is_first_pass and has_histograms:
                 fill_conditions(histograms, events, weights)
             yield rows, values | {"isr_pt": events.isr_pt}
 
@@ -157,9 +161,7 @@ class Filling:
         dataset = self._dataset
         nominal = EventSet(dataset.simulated, dataset.sample if dataset.process else None)
         sets = [nominal._replace(variation=variation.name) for variation in self._variations]
-        for events, histograms in zip(
-            sets, [] if dataset.is_a_grid else self._chains, strict=False
-        ):
+        for events, histograms in zip(sets, self._chains, strict=False):
             for name, sums in histograms.items():
                 tally.add_histogram(events, name, FilledBins.of(sums, histograms.entries[name]))
         if not self._is_first_pass:

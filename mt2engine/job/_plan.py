@@ -27,6 +27,7 @@ from ..variables._assignments import check_chain
 from ..variables._histograms import PROBED_SCALE, probe_name
 from ._dataset import Dataset, prepare
 from ._executor import Executor
+from ._file_columns import FileColumns
 from ._file_index import CHUNK, FileIndex, index_file
 from ._plan_checks import (
     check_the_sums,
@@ -101,7 +102,8 @@ class _Planner:
                 with opened(address) as source, blaming(address.shown):
                     if source.entries:
                         dataset = settle(source)
-                        indexes[k] = FileIndex.of(source, dataset, self._point(dataset, address))
+                        columns = FileColumns(dataset, source, self._point(dataset, address))
+                        indexes[k] = FileIndex.of(source, columns)
                         tree = [f"tree: {source.tree}"] if source.tree and not address.tree else []
                         return replace(dataset, choices=(*tree, *dataset.choices)), indexes
             except BadFile as error:

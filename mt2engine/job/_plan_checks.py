@@ -133,7 +133,7 @@ def of_the_processes(datasets: Sequence[Dataset]) -> Iterator[str]:
 
 def check_the_sums(process: ProcessSettings, files: Sequence[Input]) -> None:
     """Stop before any work where the sums that all of an entry's files record are of no use."""
-    if not isinstance(process.sum_of_weights, str) or process.sums_its_events:
+    if not process.names_its_sum:
         return
     if not process.parameters:
         EntrySum(process, files, None).total()

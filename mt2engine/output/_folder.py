@@ -7,7 +7,6 @@ exactly when it has one.
 import contextlib
 import errno
 import fcntl
-import json
 import os
 import re
 import shutil
@@ -18,6 +17,7 @@ from typing import TextIO
 
 from ..analysis._analysis import JobSettings
 from ..common._errors import InputError
+from ..common._json import in_lines
 from ..io._writing import atomic
 from ._record import RESULTS, Record, read_record
 
@@ -169,12 +169,8 @@ class Folder:
 
     def write_results(self, record: Record) -> None:
         drafts = self.work if self.work.is_dir() else None
-        with atomic(self.path / RESULTS, drafts) as path, open(path, "w") as file:
-            content = record.to_dict()
-            points = ",\n  ".join(json.dumps(x, allow_nan=False) for x in content.pop("points"))
-            json.dump(content, file, indent=1, allow_nan=False)
-            file.seek(file.tell() - len("\n}"))  # a line for each point is several times smaller
-            file.write(f',\n "points": [{points}]\n}}\n')
+        with atomic(self.path / RESULTS, drafts) as path:
+            path.write_text(in_lines(record.to_dict()) + "\n")
 
 
 def link_or_copy(source: Path, target: Path) -> None:

@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from ..analysis._analysis import JobSettings, ProcessSettings
+from ..analysis._analysis import JobSettings
 from ..common._counts import GridPoint
 from ..common._errors import InputError, listed
 from ..common._histograms import EventSet
@@ -68,10 +68,6 @@ def _files_by_point(inputs: Sequence[Input]) -> dict[str, dict[int, list[Input]]
     return files
 
 
-def _is_named(process: ProcessSettings) -> bool:
-    return isinstance(process.sum_of_weights, str) and not process.sums_its_events
-
-
 def normalised_points(
     tally: Tally, settings: JobSettings, inputs: Sequence[Input]
 ) -> tuple[list[GridPoint], list[str]]:
@@ -84,7 +80,7 @@ def normalised_points(
         with_events = {sample for _, sample in counts.flows}
         for sample in sorted({*files[name], *with_events}):
             process, factors[sample] = settings.processes[sample], 0.0
-            if files[name][sample] or not _is_named(process):
+            if files[name][sample] or not process.names_its_sum:
                 events = settings.events_produced(process, name) or 0.0
                 point = process.model_copy(update={"name": name})
                 factors[sample], warnings = factor_of(

@@ -1,4 +1,4 @@
-"""A batch of columns as the event loop reads them: arrays of doubles, and the lists' offsets."""
+"""A batch of columns as the event loop reads them: flat arrays, and the lists' offsets."""
 
 import functools
 from collections.abc import Iterator, Mapping
@@ -12,6 +12,7 @@ from ..layouts._binding import BoundObject, Layout, in_gev
 from ..layouts._particles import unsigned
 from ..vectors._coordinates import cartesian
 from ._inputs import TOO_LONG, Aspect, EventColumn, LoopInput, MemberColumn, OfMembers
+from ._reading import Window
 
 Replacements = Mapping[str, str]  # the column that a variation reads in the place of each
 _EXACT_INTEGERS = 2**53  # up to here, a double holds every one
@@ -26,7 +27,7 @@ def columns_behind(layout: Layout, wanted: LoopInput) -> Iterator[str]:
             yield name
         case MemberColumn(name, field):
             yield from layout.objects[name].fields[field]
-        case OfMembers(name, Aspect.OFFSETS):
+        case OfMembers(name, Aspect.OFFSETS | Aspect.WINDOW):
             bound = layout.objects[name]
             yield from (c for field in bound.coordinates.values() for c in bound.fields[field])
         case OfMembers(name, Aspect.LISTED):
@@ -81,6 +82,12 @@ class _Doubles:
         if len(names) == 1:
             return np.asarray(self._column(names[0], half).stored, np.float64)
         return np.stack([self.per_event(name, None, half) for name in names], axis=1).ravel()
+
+    def singles(self, names: tuple[str, ...]) -> Stored | None:
+        """Return the `members` as they are stored, if the loop can read that."""
+        column = self._columns[names[0]]
+        are_plain = len(names) == 1 and column.missing is None and column.stored.dtype == np.float32
+        return np.ascontiguousarray(column.stored) if are_plain else None
 
     def offsets(self, names: tuple[str, ...]) -> Integers:
         """Return where each event's `members` start. Equal offsets are one and the same array."""
@@ -137,6 +144,16 @@ class StoredLists:
         padded = np.full(self.offsets[-1], np.nan)
         padded[np.repeat(counts == self.counts, self.counts)] = values
         return padded
+
+    @functools.cached_property
+    def window(self) -> Window:
+        def column(field: str) -> Stored:
+            names = self._names(self._bound.fields[field])
+            singles = self._doubles.singles(names)
+            is_whole = self._doubles.offsets(names) is self.offsets
+            return singles if singles is not None and is_whole else self.field(field)
+
+        return Window(list(map(column, self._bound.coordinates.values())))
 
     @functools.cached_property
     def listed(self) -> Integers | None:
@@ -200,6 +217,8 @@ class Batch:
                 return self.lists(name, replaced).field(field, half)
             case OfMembers(name, Aspect.OFFSETS):
                 return self.lists(name, replaced).offsets
+            case OfMembers(name, Aspect.WINDOW):
+                return self.lists(name, replaced).window.words
             case OfMembers(name, Aspect.LISTED):
                 return self.lists(name, replaced).listed
             case OfMembers(name, Aspect.SUMMED):

@@ -37,6 +37,7 @@ class MemberColumn(LoopInput):
 
 class Aspect(enum.Enum):
     OFFSETS = enum.auto()  # where each event's members start
+    WINDOW = enum.auto()  # on their coordinates: see `_reading`
     LISTED = enum.auto()  # whether the counter, the index and `member` take it; null if all do
     UNSEEN = enum.auto()  # whether it is invisible
     SUMMED = enum.auto()  # the loop notes here that it was taken as invisible

@@ -17,7 +17,8 @@ from ..language._tree import (
 from ..layouts._binding import BoundObject
 from . import _records as records
 from ._frames import Cells
-from ._inputs import Aspect, Code, MemberColumn, OfMembers
+from ._inputs import Aspect, Code, OfMembers
+from ._reading import reader
 from ._records import MOMENTUM, Member, MemberList
 from ._scope import Scope
 from ._selection import ObjectFields
@@ -62,16 +63,16 @@ def stored(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
         count, is_met = offsets[row.event + 1] - first, bound.name == selection.layout.met
         needed = FARTHEST if is_met else selection.needed.get(bound.name, 0)
         call(
-            row.input(Code(records.reader(form, bound.units))),
+            row.input(Code(reader(form, bound.units))),
             None,
             start,
+            row.input(OfMembers(bound.name, Aspect.WINDOW)),
+            row.input(OfMembers(bound.name, Aspect.LISTED)),
+            row.input(Code(records.completion(form))),
             first,
             count,
             as_value(needed, INDEX),
             as_value(origin_of(scope, bound.name), INDEX),
-            row.input(Code(records.completion(form, bound.units))),
-            row.input(OfMembers(bound.name, Aspect.LISTED)),
-            *(row.input(MemberColumn(bound.name, field)) for field in bound.coordinates.values()),
         )
         keep(cells, MemberList(start, count))
 

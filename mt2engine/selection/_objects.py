@@ -135,7 +135,7 @@ def _hemispheres(scope: Scope, bound: BoundObject, cells: Cells) -> Iterator[Mem
         values = {wanted: sums[5 * side + word] for word, wanted in enumerate(MOMENTUM)}
         records.write(record, values | {"energy": values["E"], "fault": fault.value})
         records.write(record, {"pt": pt_of((values["px"], values["py"]))})
-        completion = scope.row.input(Code(records.completion(CARTESIAN, "GeV")))
+        completion = scope.row.input(Code(records.completion(CARTESIAN)))
         Array(record, ADDRESS)[records.COMPLETION] = completion
         yield Member(record)
 
