@@ -9,13 +9,14 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ._installation import get_cmake_dir, get_include
     from ._run import run
     from .codegen._pointers import CFunction
     from .common._errors import InputError
     from .common._verdict import Finding, Verdict
     from .edges._fit import fit_endpoint
     from .edges._result import EndpointFit
-    from .kernel._embedded import get_include, mt2_array_cfunc, mt2_cfunc
+    from .kernel._embedded import mt2_array_cfunc, mt2_cfunc
     from .masses._results import Interval, MassFit, Method, Solution
     from .masses._solve import solve_masses
     from .report._result import RunResult
@@ -44,6 +45,7 @@ __all__ = [
     "Verdict",
     "endpoint",
     "fit_endpoint",
+    "get_cmake_dir",
     "get_include",
     "hemispheres",
     "invisible_momenta",
@@ -63,13 +65,14 @@ __all__ = [
 ]
 
 _HOMES = {
+    "._installation": ["get_cmake_dir", "get_include"],
     "._run": ["run"],
     ".codegen._pointers": ["CFunction"],
     ".common._errors": ["InputError"],
     ".common._verdict": ["Finding", "Verdict"],
     ".edges._fit": ["fit_endpoint"],
     ".edges._result": ["EndpointFit"],
-    ".kernel._embedded": ["get_include", "mt2_array_cfunc", "mt2_cfunc"],
+    ".kernel._embedded": ["mt2_array_cfunc", "mt2_cfunc"],
     ".vectors._invisibles": ["InvisibleMomenta", "invisible_momenta", "maos_pz"],
     ".vectors._mt2": ["mt2"],
     ".masses._results": ["Interval", "MassFit", "Method", "Solution"],
@@ -82,16 +85,25 @@ _HOMES = {
 }
 
 
+def _imported(module: str, name: str) -> object:
+    try:
+        return importlib.import_module(module, __name__)
+    except ModuleNotFoundError as error:
+        from .common._errors import not_installed
+
+        raise not_installed(error, f"mt2engine.{name}") from None
+
+
 def __getattr__(name: str) -> object:
     if "numba" in sys.modules and name in ("mt2", "mt2w", "m2"):
         # A copy that is not installed has no entry point through which Numba would find it.
         importlib.import_module("._numba_extension", __name__).register()
     for home, names in _HOMES.items():
         if name in names:
-            globals()[name] = getattr(importlib.import_module(home, __name__), name)
+            globals()[name] = getattr(_imported(home, name), name)
             return globals()[name]
     if name == "theory":
-        return importlib.import_module(".theory", __name__)
+        return _imported(".theory", name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -35,11 +35,13 @@ MAY_IMPORT = {
     "masses": {"theory"},
     "fit": {*MASSES, "analysis", "variables", "kernel"},
     "report": {"fit", "theory", "edges", "masses", "analysis", "variables", "language", "output"},
+    "_installation": set(),
     "_numba_extension": {"codegen", "kernel", "vectors"},
     "_fitter": {"analysis", "output", "variables", "fit", "masses", "report"},
     "_run": {"_fitter", "analysis", "io", "job", "report"},
     "cli": {"_run", "job", "masses", "simulate", "report", "__init__"},
     "__init__": {
+        "_installation",
         "_run",
         "codegen",
         "kernel",

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from ..common._errors import InputError, nearest
+from ..common._errors import InputError, nearest, not_installed
 from ._parser import make_parser
 from ._process import importing_for_a_job
 
@@ -44,6 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         message, *caret = error.args
         print(*caret, f"mt2engine: {' '.join(message.splitlines())}", sep="\n", file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        print(f"mt2engine: {not_installed(error, 'this command')}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("mt2engine: interrupted; the same command goes on from here", file=sys.stderr)

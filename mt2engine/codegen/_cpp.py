@@ -1,13 +1,13 @@
 """The back end for C++: instructions → the text of a header.
 
-`header.h.in` defines the types and the few functions that this text uses, for each kind of CPU.
-The text itself is a macro, so that it stands in the file once.
+`templates/main.h.in` defines the types and the few functions that this text uses, for each kind of
+CPU. The text itself is a macro, so that it stands in the file once.
 """
 
 import math
 import string
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib import resources
 
 from ._program import (
@@ -151,14 +151,39 @@ def _function(routine: Routine) -> Iterator[str]:
     yield "}"
 
 
-def header(routines: Sequence[Routine], version: str) -> str:
-    """Return the whole header, in which each kind of CPU has these routines."""
-    needed = dict.fromkeys(own for routine in routines for own in routine.with_callees())
-    kernel = " \\\n".join(line for routine in needed for line in _function(routine))
-    template = resources.files(__package__).joinpath("header.h.in").read_text("utf-8")
-    return string.Template(template).substitute(
-        kernel=kernel,
+def _filled(template: str, **values: object) -> str:
+    text = resources.files(__package__).joinpath("templates", f"{template}.h.in").read_text("utf-8")
+    return string.Template(text).substitute(values)
+
+
+def _header(template: str, routines: Iterable[Routine], version: str, guard: str = "") -> str:
+    major, minor, patch = map(int, version.split("."))
+    macros = {
+        "hide_macros": "\n".join(f'#pragma push_macro("{x}")\n#undef {x}' for x in _SHORT_NAMES),
+        "restore_macros": "\n".join(f'#pragma pop_macro("{x}")' for x in _SHORT_NAMES),
+    }
+    parts = ("opening", "closing", "avx2_opening", "avx2_closing")
+    return _filled(
+        template,
+        kernel=" \\\n".join(line for routine in routines for line in _function(routine)),
         version=version,
-        hide_macros="\n".join(f'#pragma push_macro("{x}")\n#undef {x}' for x in _SHORT_NAMES),
-        restore_macros="\n".join(f'#pragma pop_macro("{x}")' for x in _SHORT_NAMES),
+        version_number=10_000 * major + 100 * minor + patch,
+        release=f"mt2engine_{major}_{minor}_{patch}",
+        guard=guard,
+        **{part: _filled(part, **macros).rstrip() for part in parts},
     )
+
+
+def _with_callees(routines: Sequence[Routine]) -> list[Routine]:
+    return list(dict.fromkeys(callee for routine in routines for callee in routine.with_callees()))
+
+
+def headers(
+    main: Sequence[Routine], further: Mapping[str, Sequence[Routine]], version: str
+) -> Iterator[tuple[str, str]]:
+    """Yield the path and the text of `mt2engine.h`, and of each private header that adds to it."""
+    yield "mt2engine.h", _header("main", _with_callees(main), version)
+    for name, routines in further.items():
+        guard = f"MT2ENGINE_DETAIL_{name.upper()}_H"
+        text = _header("further", _with_callees(routines), version, guard)
+        yield f"mt2engine_detail/{name}.h", text

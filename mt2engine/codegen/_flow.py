@@ -9,8 +9,8 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
-from ._program import ADDRESS, BYTES, INDEX, Instruction, Kind, Routine, recording
-from ._values import Value, as_value, flag
+from ._program import ADDRESS, BYTES, DOUBLE, INDEX, Instruction, Kind, Routine, recording
+from ._values import Numbers, Value, as_value, flag
 
 Address = int  # what a `Value` of that kind stands in for; adding to it counts bytes
 _AHEAD = 256  # bytes: four cache lines
@@ -48,6 +48,22 @@ class Variable:
         store(self._cell, x, self._kind)
 
 
+class Variables:
+    """Several doubles that change together."""
+
+    def __init__(self, first: Numbers) -> None:
+        self._each = [Variable(x, DOUBLE) for x in first]
+
+    @property
+    def value(self) -> Numbers:
+        return tuple(variable.value for variable in self._each)
+
+    @value.setter
+    def value(self, numbers: Numbers) -> None:
+        for variable, x in zip(self._each, numbers, strict=True):
+            variable.value = x
+
+
 class Array:
     """Single numbers of one kind, side by side."""
 
@@ -69,6 +85,22 @@ class Array:
 
     def __setitem__(self, index: int, x: object) -> None:
         store(self.start + index * BYTES[self.kind], x, self.kind)
+
+
+def load_doubles(start: Address, count: int) -> Numbers:
+    return tuple(Array(start, DOUBLE)[place] for place in range(count))
+
+
+def store_doubles(start: Address, numbers: Numbers) -> None:
+    for place, x in enumerate(numbers):
+        Array(start, DOUBLE)[place] = x
+
+
+def on_the_stack(numbers: Numbers) -> Address:
+    """Return the address of a copy, for a routine to read or to change."""
+    start = stack(len(numbers) * BYTES[DOUBLE])
+    store_doubles(start, numbers)
+    return start
 
 
 def when(condition: bool) -> contextlib.AbstractContextManager[object]:

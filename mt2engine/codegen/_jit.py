@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ..common._errors import not_installed
 from ._cache import machine_code
 
 
@@ -34,8 +35,10 @@ class CompiledLoop:
         """Of a C function that takes NumPy's array objects, and returns 0 on success."""
 
         def build(symbol: str) -> Any:
-            from ._numba import compile_loop
-
+            try:
+                from ._numba import compile_loop
+            except ModuleNotFoundError as error:
+                raise not_installed(error, "this function") from None
             return compile_loop(self._function, self._parameters, symbol)
 
         module = self._function.__module__.rpartition("._")[2]

@@ -7,9 +7,21 @@ a list of options.
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
-from ._flow import Address, Array, Variable, call, counting, load, routine, store, when
+from ._flow import (
+    Address,
+    Array,
+    Variable,
+    call,
+    counting,
+    load,
+    on_the_stack,
+    routine,
+    store,
+    store_doubles,
+    when,
+)
 from ._lanes import BLOCK, Columns, Rows, lanes, padded
 from ._program import ADDRESS, BYTES, DOUBLE, INDEX, SINGLE, Routine
 from ._values import Numbers, double, larger, mask_of, pick, smaller, unless
@@ -170,35 +182,73 @@ def run_blocks(kernel: BlockKernel, size: int, columns: Sequence[Strided]) -> No
     call(block_loop(kernel), None, starts.start, sizes.start, strides.start, options.start)
 
 
-def on_plain_arrays(kernel: BlockKernel, name: str) -> Routine:
-    """Make void f(size_t n, const double* × inputs, double* × outputs). Null stands for zeros."""
+def on_plain_arrays(kernel: BlockKernel, name: str, numbers: int = 0) -> Routine:
+    """Make void f(size_t n, const double* × inputs, double* × outputs). Null stands for zeros.
 
-    @routine(INDEX, *[ADDRESS] * (kernel.inputs + kernel.outputs), name=name)
-    def many(n: int, *arrays: Address) -> None:
-        zero = Array.on_the_stack(1, DOUBLE)
-        zero[0] = 0.0
-        columns = [Strided(pick(x == 0, zero.start, x), pick(x == 0, 0, _SIZE)) for x in arrays]
+    The last few inputs are plain `numbers`, which hold for every event.
+    """
+    inputs = [ADDRESS] * (kernel.inputs - numbers) + [DOUBLE] * numbers
+
+    @routine(INDEX, *inputs, *[ADDRESS] * kernel.outputs, name=name)
+    def many(n: int, *arguments: Any) -> None:
+        zero = on_the_stack((0.0,))
+        columns = [
+            Strided(on_the_stack((x,)), 0)
+            if x.kind == DOUBLE
+            else Strided(pick(x == 0, zero, x), pick(x == 0, 0, _SIZE))
+            for x in arguments
+        ]
         run_blocks(kernel, n, columns)
 
     return many
 
 
-def on_one_event(kernel: BlockKernel, quickly: Callable[[Numbers], float], name: str) -> Routine:
-    """Make double f(double × inputs), from the formula that the kernel's quick method runs."""
-    inputs = [DOUBLE] * kernel.inputs
+def on_one_event(kernel: BlockKernel, quickly: Callable[[Numbers], Numbers], name: str) -> Routine:
+    """Make double f(double × inputs), from the formula that the kernel's quick method runs.
 
-    @routine(*inputs, result=DOUBLE, name=f"{name}_surely")  # apart, for its large stack frame
-    def surely(*event: float) -> float:
+    It returns the first output. If there are more, a last argument says where to write those.
+    """
+    parameters = [DOUBLE] * kernel.inputs + [ADDRESS] * (kernel.outputs > 1)
+
+    def deliver(outputs: Numbers, arguments: Sequence[Any]) -> float:
+        store_doubles(arguments[-1], outputs[1:])
+        return outputs[0]
+
+    @routine(*parameters, result=DOUBLE, name=f"{name}_surely")  # apart, for its large stack frame
+    def surely(*arguments: Any) -> float:
         rows = Rows.on_the_stack(_ROWS)
-        rows[0, range(kernel.inputs)] = event
+        rows[0, range(kernel.inputs)] = arguments[: kernel.inputs]
         call(_surely(kernel), None, 1, rows.start)
-        return rows[0, [0]][0]
+        return deliver(rows[0, range(kernel.outputs)], arguments)
 
-    @routine(*inputs, result=DOUBLE, name=name)
-    def one(*event: float) -> float:
-        found = Variable(quickly(event), DOUBLE)
-        with when(found.value == OPEN):
-            found.value = call(surely, DOUBLE, *event)
-        return cast(float, found.value)
+    @routine(*parameters, result=DOUBLE, name=name)
+    def one(*arguments: Any) -> float:
+        first = Variable(deliver(quickly(arguments[: kernel.inputs]), arguments), DOUBLE)
+        with when(first.value == OPEN):
+            first.value = call(surely, DOUBLE, *arguments)
+        return cast(float, first.value)
 
     return one
+
+
+def with_inputs_from(
+    kernel: BlockKernel, name: str, inputs: int, convert: Callable[[Numbers], Numbers]
+) -> BlockKernel:
+    """Return the same kernel on other inputs, from which `convert` gives the ones that it needs."""
+    given, needed = range(inputs), range(kernel.inputs)
+
+    def quickly(n: int, events: Columns, s: Rows) -> None:
+        rows, columns = Rows.on_the_stack(kernel.inputs), Array.on_the_stack(kernel.inputs, ADDRESS)
+        for row in needed:
+            columns[row] = rows.row(row)
+        for at in lanes(n):
+            rows[at, needed] = convert(events[at, given])
+        kernel.quickly(n, Columns(columns.start), s)
+
+    def surely(n: int, s: Rows) -> None:
+        assert kernel.surely is not None
+        for at in lanes(n):
+            s[at, needed] = convert(s[at, given])
+        kernel.surely(n, s)
+
+    return BlockKernel(name, inputs, kernel.outputs, quickly, surely if kernel.surely else None)

@@ -1,11 +1,10 @@
-"""Decorators that mark a function for Numba without importing it. `_numba` acts on the marks."""
+"""A decorator that marks a function for Numba without importing it. `_numba` acts on the marks."""
 
 from collections.abc import Callable
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 _F = TypeVar("_F", bound=Callable[..., object])
-Role = Literal["traced", "inline", "internal"]
-noted: list[tuple[Role, Callable[..., Any]]] = []
+noted: list[Callable[..., Any]] = []
 
 
 def traced(function: _F) -> _F:
@@ -14,17 +13,5 @@ def traced(function: _F) -> _F:
     Numba would infer types for each helper, compile it, and compile it again inside each caller.
     Tracing writes the instructions straight into the caller, in a fraction of that time.
     """
-    noted.append(("traced", function))
-    return function
-
-
-def inline(function: _F) -> _F:
-    """Compile a helper into its callers, so that their loops can be vectorised."""
-    noted.append(("inline", function))
-    return function
-
-
-def internal(function: _F) -> _F:
-    """Compile a function that only compiled code calls."""
-    noted.append(("internal", function))
+    noted.append(function)
     return function

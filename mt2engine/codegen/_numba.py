@@ -12,11 +12,10 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.extending import lower_builtin, type_callable
 
 from ..common._errors import InputError
 from ._jit import ArrayOf, Parameter
-from ._lanes import Rows
 from ._llvm import TYPES, Lowering, keep_only
 from ._marks import noted
 from ._program import ADDRESS, DOUBLE, FLAG, INDEX, SINGLE, Body, Kind, Routine, pruned, recording
@@ -48,14 +47,11 @@ def _trace(function: Callable[..., object], kinds: Sequence[types.Type]) -> tupl
     def given(kind: Any) -> object:
         if isinstance(kind, types.BaseTuple):
             return tuple(map(given, cast(Any, kind)))
-        value = Value("parameter", _KINDS[types.unliteral(kind)], 0, (), next(places))
-        return Rows(cast(int, value)) if kind == _POINTER else value
+        return Value("parameter", _KINDS[types.unliteral(kind)], 0, (), next(places))
 
     def plain(result: object) -> object:
         if isinstance(result, tuple):
             return tuple(map(plain, result))
-        if isinstance(result, Rows):
-            return result.start
         return result if result is None or isinstance(result, Value) else as_value(result)
 
     with recording([]) as body:
@@ -82,7 +78,7 @@ def _flattened(builder: ir.IRBuilder, kind: Any, code: ir.Value) -> Iterator[ir.
         for place, own in enumerate(cast(Any, kind)):
             yield from _flattened(builder, own, builder.extract_value(code, place))
     else:
-        yield builder.bitcast(code, TYPES[ADDRESS]) if kind == _POINTER else code
+        yield code
 
 
 def _register_traced(function: Callable[..., object]) -> None:
@@ -103,7 +99,7 @@ def _register_traced(function: Callable[..., object]) -> None:
                 return context.make_tuple(builder, _type_of(part), list(map(packed, part)))
             if not isinstance(part, Value):
                 return context.get_dummy_value()
-            return builder.bitcast(lowering[part], context.get_value_type(_type_of(part)))
+            return lowering[part]
 
         return packed(result)
 
@@ -114,11 +110,7 @@ def _register_traced(function: Callable[..., object]) -> None:
 def register_helpers() -> None:
     """Tell Numba of each function that `_marks` has noted since the last call."""
     while noted:
-        role, function = noted.pop()
-        if role == "traced":
-            _register_traced(function)
-        else:
-            register_jitable(forceinline=role == "inline", **OPTIONS)(function)
+        _register_traced(noted.pop())
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -66,3 +66,13 @@ def optional(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(f"{purpose} needs {module}: pip install 'mt2engine[{extra}]'") from None
+
+
+def not_installed(error: ModuleNotFoundError, purpose: str) -> ModuleNotFoundError:
+    """Word the failure of an installation that has only what the kernel needs."""
+    package = (error.name or "").partition(".")[0]
+    return ModuleNotFoundError(
+        f"{purpose} needs the package {package}, which is not installed: install mt2engine again"
+        " without --no-deps",
+        name=error.name,
+    )

@@ -12,11 +12,19 @@
 #include <stddef.h>
 #include <stdint.h>
 
+// 10000 × major + 100 × minor + patch
+#define MT2ENGINE_VERSION 400
+// Everything stands in an inline namespace of this name. So where a program also has another
+// release, or the header that one of ours replaces, the linker cannot take one for the other.
+#define MT2ENGINE_RELEASE mt2engine_0_4_0
+
 namespace mt2engine {
+inline namespace MT2ENGINE_RELEASE {
 
 // M_T2 of one event, in the unit of the arguments: the mass and transverse momentum of each visible
 // system, the missing momentum, and the two test masses. A negative mass counts as 0. Any other
-// infinity, and any NaN, gives NaN. It keeps no state, so any thread may call it.
+// infinity, and any NaN, gives NaN. It keeps no state, so any thread may call it. Like every
+// function of these headers, it leaves the floating-point flags and traps as it found them.
 inline double mt2(double m1, double px1, double py1, double m2, double px2, double py2,
                   double px_miss, double py_miss, double chi1, double chi2);
 
@@ -26,6 +34,7 @@ inline void mt2_many(size_t n, const double* m1, const double* px1, const double
                      const double* px_miss, const double* py_miss, const double* chi1,
                      const double* chi2, double* out);
 
+}  // namespace MT2ENGINE_RELEASE
 }  // namespace mt2engine
 
 // ---- All that follows is private. ----
@@ -45,23 +54,31 @@ inline void mt2_many(size_t n, const double* m1, const double* px1, const double
 #elif defined(__aarch64__)
 #define MT2ENGINE_REGISTER "w"
 #else
+#include <fenv.h>
 #define MT2ENGINE_REGISTER "m"
 #endif
 
+// GCC can be told to keep to IEEE arithmetic. Clang lets -ffast-math into calls and selections
+// whatever the pragmas say, so there each result is hidden from its optimiser.
+#if defined(__clang__)
+#if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__ || !defined(__x86_64__) || defined(__FMA__)
+#define MT2ENGINE_HIDDEN
+#define MT2ENGINE_HIDE(x) __asm__("" : "+" MT2ENGINE_REGISTER(x))
+#define MT2ENGINE_HIDE_HALF(x) __asm__("" : "+m"(x))
+#endif
+#endif
+#if !defined(MT2ENGINE_HIDDEN)
+#define MT2ENGINE_HIDE(x) (void)0
+#define MT2ENGINE_HIDE_HALF(x) (void)0
+#endif
+
 // The kernel counts on IEEE arithmetic, with NaN and infinity, and fuses only where it says so.
-// GCC can be told that. Clang lets -ffast-math into calls and selections whatever the pragmas say,
-// so there each result is hidden from its optimiser.
 #if defined(__clang__)
 #pragma clang diagnostic push
 #pragma clang diagnostic ignored "-Wignored-pragmas"
 #pragma clang diagnostic ignored "-Wunknown-pragmas"
 #pragma float_control(precise, on, push)
 #pragma clang fp contract(off)
-#if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__ || !defined(__x86_64__) || defined(__FMA__)
-#define MT2ENGINE_HIDDEN
-#define MT2ENGINE_HIDE(x) __asm__("" : "+" MT2ENGINE_REGISTER(x))
-#define MT2ENGINE_HIDE_HALF(x) __asm__("" : "+m"(x))
-#endif
 #else
 #pragma GCC diagnostic push
 #pragma GCC push_options
@@ -72,10 +89,6 @@ inline void mt2_many(size_t n, const double* m1, const double* px1, const double
 #pragma GCC diagnostic ignored "-Wconversion"
 #pragma GCC diagnostic ignored "-Wsign-conversion"
 #pragma GCC diagnostic ignored "-Wcast-qual"
-#if !defined(MT2ENGINE_HIDDEN)
-#define MT2ENGINE_HIDE(x) (void)0
-#define MT2ENGINE_HIDE_HALF(x) (void)0
-#endif
 
 // The program may have macros with the short names that follow.
 #pragma push_macro("B")
@@ -149,7 +162,7 @@ MT2ENGINE_TEST(ge, >=) MT2ENGINE_TEST(eq, ==) MT2ENGINE_TEST(ne, !=) \
 template <class T> MT2ENGINE_OP T load(P at) { T x; __builtin_memcpy(&x, at, sizeof x); return x; } \
 template <class T> MT2ENGINE_OP void store(P at, T x) { __builtin_memcpy(at, &x, sizeof x); } \
 MT2ENGINE_OP P address(const void* at) { return const_cast<P>(static_cast<const char*>(at)); } \
-MT2ENGINE_OP void prefetch(P at) { __builtin_prefetch(at, 0, 2); } \
+MT2ENGINE_OP void prefetch(P at) { __builtin_prefetch(at, 0, 3); } \
 MT2ENGINE_OP void call(P function) { bits<void (*)()>(function)(); } \
 MT2ENGINE_OP I pick(B c, I a, I b) { return c ? a : b; } \
 MT2ENGINE_OP P pick(B c, P a, P b) { return c ? a : b; } \
@@ -6191,6 +6204,7 @@ MT2ENGINE_ROUTINE void many(I x0, P x1, P x2, P x3, P x4, P x5, P x6, P x7, P x8
 }
 
 namespace mt2engine {
+inline namespace MT2ENGINE_RELEASE {
 namespace detail {
 
 namespace portable {
@@ -6347,8 +6361,10 @@ MT2ENGINE_KERNEL
 #endif
 
 }  // namespace detail
+}  // namespace MT2ENGINE_RELEASE
 }  // namespace mt2engine
 
+#undef MT2ENGINE_KERNEL
 #pragma pop_macro("B")
 #pragma pop_macro("D")
 #pragma pop_macro("F")
@@ -6376,18 +6392,86 @@ MT2ENGINE_KERNEL
 #pragma GCC diagnostic pop
 #endif
 
-inline double mt2engine::mt2(double m1, double px1, double py1, double m2, double px2, double py2,
-                             double px_miss, double py_miss, double chi1, double chi2) {
-  return MT2ENGINE_BEST(one)(m1, px1, py1, m2, px2, py2, px_miss, py_miss, chi1, chi2);
+namespace mt2engine {
+inline namespace MT2ENGINE_RELEASE {
+namespace detail {
+
+// Spare lanes divide by zero as a matter of course. While this object lives, nothing traps and
+// rounding is the usual one. Afterwards the caller has its own flags and settings back.
+class DefaultFpEnvironment {
+ public:
+#if defined(__x86_64__)
+  MT2ENGINE_OP DefaultFpEnvironment() {
+    const uint32_t usual = 0x1f80, flags = 0x3f;
+    __asm__ volatile("stmxcsr %0" : "=m"(callers_));
+    if ((callers_ & ~flags) != usual) __asm__ volatile("ldmxcsr %0" : : "m"(usual));
+  }
+  MT2ENGINE_OP ~DefaultFpEnvironment() { __asm__ volatile("ldmxcsr %0" : : "m"(callers_)); }
+
+ private:
+  uint32_t callers_;
+#elif defined(__aarch64__)
+  MT2ENGINE_OP DefaultFpEnvironment() {
+    __asm__ volatile("mrs %0, fpcr\n\tmrs %1, fpsr" : "=r"(settings_), "=r"(flags_));
+    if (settings_ != 0) __asm__ volatile("msr fpcr, xzr");
+  }
+  MT2ENGINE_OP ~DefaultFpEnvironment() {
+    if (settings_ != 0) __asm__ volatile("msr fpcr, %0" : : "r"(settings_));
+    __asm__ volatile("msr fpsr, %0" : : "r"(flags_));
+  }
+
+ private:
+  uint64_t settings_, flags_;
+#else
+  DefaultFpEnvironment() {
+    fegetenv(&callers_);
+    fesetenv(FE_DFL_ENV);
+  }
+  ~DefaultFpEnvironment() { fesetenv(&callers_); }
+
+ private:
+  fenv_t callers_;
+#endif
+};
+
+template <class Function, class... Arguments>
+MT2ENGINE_OP auto guarded(Function* function, Arguments... arguments)
+    -> decltype(function(arguments...)) {
+  const DefaultFpEnvironment environment;
+  __asm__ volatile("" : "+r"(function));  // a call of an unknown function cannot move out of here
+  return function(arguments...);
 }
 
-inline void mt2engine::mt2_many(size_t n, const double* m1, const double* px1, const double* py1,
-                                const double* m2, const double* px2, const double* py2,
-                                const double* px_miss, const double* py_miss, const double* chi1,
-                                const double* chi2, double* out) {
-  const auto at = [](const void* x) { return const_cast<char*>(static_cast<const char*>(x)); };
-  MT2ENGINE_BEST(many)(n, at(m1), at(px1), at(py1), at(m2), at(px2), at(py2), at(px_miss),
-                       at(py_miss), at(chi1), at(chi2), at(out));
+MT2ENGINE_OP char* at(const void* x) { return const_cast<char*>(static_cast<const char*>(x)); }
+
+// By the bits, and through memory, since -ffast-math lets the compiler assume that it is finite.
+inline uint64_t magnitude_bits(double value) {
+  uint64_t word;
+  __builtin_memcpy(&word, &value, sizeof word);
+  const volatile uint64_t seen = word;
+  return seen << 1 >> 1;
 }
+
+inline bool is_nan(double value) { return magnitude_bits(value) > uint64_t(0x7ff) << 52; }
+
+}  // namespace detail
+
+inline double mt2(double m1, double px1, double py1, double m2, double px2, double py2,
+                  double px_miss, double py_miss, double chi1, double chi2) {
+  return detail::guarded(MT2ENGINE_BEST(one), m1, px1, py1, m2, px2, py2, px_miss, py_miss, chi1,
+                         chi2);
+}
+
+inline void mt2_many(size_t n, const double* m1, const double* px1, const double* py1,
+                     const double* m2, const double* px2, const double* py2,
+                     const double* px_miss, const double* py_miss, const double* chi1,
+                     const double* chi2, double* out) {
+  using detail::at;
+  detail::guarded(MT2ENGINE_BEST(many), n, at(m1), at(px1), at(py1), at(m2), at(px2), at(py2),
+                  at(px_miss), at(py_miss), at(chi1), at(chi2), at(out));
+}
+
+}  // namespace MT2ENGINE_RELEASE
+}  // namespace mt2engine
 
 #endif  // MT2ENGINE_H

@@ -19,7 +19,6 @@ Cauchy–Binet formula each coefficient is a sum of squared determinants of the 
 and d. So they keep their digits when an ellipsoid is flat, as it is when x1 and x2 have equal pz/E.
 """
 
-from ..codegen._marks import traced
 from ..codegen._values import Numbers, mad, pick, sqrt
 from ._envelope import rest_frame
 
@@ -38,7 +37,6 @@ def ellipsoid(low: Numbers, high: Numbers, sign: float) -> Ellipsoid:
     return mass, velocity, first, (-sin, cos, -across), mad(beam, beam, _THINNEST)
 
 
-@traced
 def cross(a: Numbers, b: Numbers) -> Numbers:
     return (
         mad(a[1], b[2], -a[2] * b[1]),
@@ -47,17 +45,14 @@ def cross(a: Numbers, b: Numbers) -> Numbers:
     )
 
 
-@traced
 def dot(a: Numbers, b: Numbers) -> float:
     return mad(a[0], b[0], mad(a[1], b[1], a[2] * b[2]))
 
 
-@traced
 def plus(a: Numbers, factor: float, b: Numbers) -> Numbers:
     return mad(factor, b[0], a[0]), mad(factor, b[1], a[1]), mad(factor, b[2], a[2])
 
 
-@traced
 def not_both_in_one_plane(a: Ellipsoid, b: Ellipsoid) -> tuple[Ellipsoid, Ellipsoid]:
     """Thicken the two if they are flat and parallel, as for mirrored legs with no pz."""
     aa, bb = cross(a[2], a[3]), cross(b[2], b[3])
@@ -96,7 +91,6 @@ def _pair(q: Numbers, weight: float, one: Numbers, two: Numbers, d: tuple[Number
     return _across(_across(q, weight, one, d), weight, two, d)
 
 
-@traced
 def pencil(a: Ellipsoid, b: Ellipsoid, offset: Numbers) -> Numbers:
     """Return the coefficients of N (3 × 6) and D (4), where d = offset − x·v_A + y·v_B."""
     _, va, a1, a2, a3 = a
@@ -115,7 +109,6 @@ def pencil(a: Ellipsoid, b: Ellipsoid, offset: Numbers) -> Numbers:
     return *n0, *n1, *n2, b3 * area_b, d1, d2, a3 * area_a
 
 
-@traced
 def determinant(p: Numbers, sigma: float) -> Numbers:
     """Return D and its derivative."""
     value = mad(mad(mad(p[21], sigma, p[20]), sigma, p[19]), sigma, p[18])
@@ -126,7 +119,6 @@ def _at(p: Numbers, k: int, sigma: float) -> float:
     return mad(mad(p[12 + k], sigma, p[6 + k]), sigma, p[k])
 
 
-@traced
 def quadratic(p: Numbers, chi: float, sigma: float) -> Numbers:
     """Return σ·D·Ψ, as coefficients of 1, 2x, 2y, x², 2xy and y². It has Ψ's sign for σ > 0."""
     d = determinant(p, sigma)[0]
@@ -152,7 +144,6 @@ def _value(p: Numbers, k: int, x: float, y: float) -> float:
     return mad(by_x, x, mad(mad(p[k + 5], y, p[k + 2] + p[k + 2]), y, p[k]))
 
 
-@traced
 def fall(p: Numbers, n0: float, n1: float, n2: float, sigma: float) -> Numbers:
     """Return W = N D′ − N′ D and W′. By its powers of σ, the terms that cancel never appear."""
     d0, d1, d2, d3 = p[18], p[19], p[20], p[21]
@@ -162,7 +153,6 @@ def fall(p: Numbers, n0: float, n1: float, n2: float, sigma: float) -> Numbers:
     return value, mad(mad(mad(4.0 * w4, sigma, 3.0 * w3), sigma, w2 + w2), sigma, w1)
 
 
-@traced
 def newton(p: Numbers, chi: float, x: float, y: float, sigma: float, more: float) -> Numbers:
     """Return the factor on τ that leads to |z_A| = P_A, and the slope of σ·D·Ψ in ln τ.
 

@@ -1,7 +1,6 @@
-"""M_T2 for C and C++: as function pointers, and as a header."""
+"""M_T2 as C function pointers."""
 
 import functools
-import os
 
 from ..codegen._pointers import CFunction
 from ._tiers import MANY_EVENTS, ONE_EVENT
@@ -41,15 +40,3 @@ def mt2_array_cfunc() -> CFunction:
     4.0
     """
     return CFunction(MANY_EVENTS)
-
-
-def get_include() -> str:
-    """Return the folder of the C++ headers `mt2engine.h` and `lester_mt2_bisect.h`, for `-I`.
-
-    Returns:
-        Its absolute path.
-
-    >>> os.path.isfile(os.path.join(get_include(), "mt2engine.h"))
-    True
-    """
-    return os.path.join(os.path.dirname(os.path.dirname(os.path.abspath(__file__))), "include")

@@ -11,7 +11,6 @@ No step can pass a solution, however narrow or broken up the allowed range is, s
 the least one. Near it, Ψ is stationary in τ, and the error is squared at each step.
 """
 
-from ..codegen._marks import traced
 from ..codegen._values import Numbers, mad, pick, sqrt
 
 TOLERANCE = 1e-13  # on the parent's mass squared, relative
@@ -49,7 +48,6 @@ def rest_frame(low: Numbers, high: Numbers) -> Numbers:
     return mass, cos, sin, et * per_mass, pt * per_mass, energy, along, across, beam
 
 
-@traced
 def falling_root(f0: float, f1: float, f2: float) -> Numbers:
     """Return where f0 + f1·δ + f2·δ² falls through zero, or NaN, and how steeply it does."""
     steep = sqrt(mad(f1, f1, -4.0 * f0 * f2))
@@ -63,12 +61,10 @@ def advance(f0: float, f1: float, f2: float) -> Numbers:
     return pick(f0 > 0.0, root, 0.0), pick(f0 > 0.0, steep, abs(f1))
 
 
-@traced
 def within_a_leap(factor: float) -> float:
     return pick(factor < _LEAP, pick(factor > 1.0 / _LEAP, factor, 1.0 / _LEAP), _LEAP)
 
 
-@traced
 def has_settled(slope: float, factor: float, allowed: float) -> bool:
     """Whether Ψ, with this slope in ln τ, would gain no more than is allowed from a better τ."""
     return abs(slope) * pick(abs(factor - 1.0) < 1.0, abs(factor - 1.0), 1.0) <= allowed

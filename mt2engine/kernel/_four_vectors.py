@@ -36,12 +36,17 @@ def invariant_mass(vector: Numbers) -> float:
     return sqrt(larger(0.0, vector[3] * vector[3] - momentum_squared(vector)))
 
 
+@traced
+def minkowski_product(a: Numbers, b: Numbers) -> float:
+    return a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2]
+
+
 def vector_sum(a: Numbers, b: Numbers, sign: float) -> Numbers:
     """Return a ± b. The mass comes from those of the parts, so that light ones keep theirs."""
     total = tuple(x + y if sign > 0.0 else x - y for x, y in zip(a[:4], b[:4], strict=False))
     if len(total) == 2:
         return total
-    product = a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2]
+    product = minkowski_product(a, b)
     return *total, sqrt(larger(0.0, a[4] * a[4] + b[4] * b[4] + 2.0 * sign * product))
 
 

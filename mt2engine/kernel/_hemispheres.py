@@ -12,6 +12,7 @@ from ..codegen._flow import (
     Address,
     Array,
     Variable,
+    Variables,
     call,
     counting,
     leave_unless,
@@ -34,22 +35,6 @@ def jet_row(jets: Address, k: int) -> Array:
 def _jet(jets: Address, k: int) -> Numbers:
     row = jet_row(jets, k)
     return tuple(row[word] for word in range(_SIDE))
-
-
-class _HemisphereAxis:
-    """The sum of one hemisphere's jets."""
-
-    def __init__(self) -> None:
-        self._components = [Variable(0.0, DOUBLE) for _ in range(4)]
-
-    @property
-    def value(self) -> Numbers:
-        return tuple(component.value for component in self._components)
-
-    @value.setter
-    def value(self, vector: Numbers) -> None:
-        for component, x in zip(self._components, vector, strict=True):
-            component.value = x
 
 
 def _plus(axis: Numbers, jet: Numbers, share: float) -> Numbers:
@@ -85,7 +70,7 @@ def group(jets: Address, count: int, sums: Address) -> None:
 
     The rows of `jets` have their four-vectors, by falling pT. Fewer than two, or NaN, give NaN.
     """
-    first, second = _HemisphereAxis(), _HemisphereAxis()
+    first, second = Variables((0.0,) * 4), Variables((0.0,) * 4)
     with when(count > 1):
         for k in counting(0, count):
             jet_row(jets, k)[_SIZE] = sqrt(momentum_squared(_jet(jets, k)))

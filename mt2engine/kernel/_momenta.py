@@ -8,13 +8,13 @@ fail go to the search of `_support`.
 import math
 
 from ..codegen._lanes import Columns, Rows, lanes
-from ..codegen._loop import OPEN, BlockKernel
+from ..codegen._loop import OPEN, BlockKernel, on_one_event, on_plain_arrays
 from ..codegen._values import Numbers, cross, either, larger, mad, pick, sqrt
 from ._cubic import coefficients, is_swapped, ordered, prepare
 from ._support import Frame, State, reach, value_of
 from ._tiers import EVENT, separate
 
-_KNOWN_MT2, _MOMENTA = range(10, 11), range(4)
+_MOMENTA = range(4)
 
 
 def _mt_squared(leg: Numbers, qx: float, qy: float) -> float:
@@ -86,12 +86,17 @@ def _best_candidate(f: Frame, found: State) -> Numbers:
     return mad(f.cos, x, -f.sin * y) * f.unit, mad(f.sin, x, f.cos * y) * f.unit
 
 
+def _at_the_contact(arguments: Numbers) -> Numbers:
+    """Take an event and its M_T2."""
+    event, value = arguments[:-1], arguments[-1]
+    x, y, is_right = _contact(ordered(event), value)
+    first, *others = _both(event, (x, y))
+    return pick(is_right, first, OPEN), *others
+
+
 def _quickly(n: int, events: Columns, s: Rows) -> None:
     for at in lanes(n):
-        event = events[at, EVENT]
-        x, y, right = _contact(ordered(event), *events[at, _KNOWN_MT2])
-        first, *others = _both(event, (x, y))
-        s[at, _MOMENTA] = pick(right, first, OPEN), *others
+        s[at, _MOMENTA] = _at_the_contact(events[at, range(MOMENTA.inputs)])
 
 
 def _surely(n: int, s: Rows) -> None:
@@ -101,3 +106,5 @@ def _surely(n: int, s: Rows) -> None:
 
 
 MOMENTA = BlockKernel("momenta", len(EVENT) + 1, len(_MOMENTA), _quickly, _surely)
+ONE_EVENT = on_one_event(MOMENTA, _at_the_contact, "momenta_of_one")
+MANY_EVENTS = on_plain_arrays(MOMENTA, "momenta_of_many")

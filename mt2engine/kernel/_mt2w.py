@@ -20,10 +20,9 @@ is divided by a mass of b2 or by det L, which vanishes when ℓ and b1 have equa
 
 import math
 
-from ..codegen._flow import counting
+from ..codegen._flow import Variables, counting, leave_unless, repeat
 from ..codegen._lanes import Columns, Rows, lanes, layout, while_any
 from ..codegen._loop import OPEN, BlockKernel
-from ..codegen._marks import internal, traced
 from ..codegen._values import Numbers, either, mad, pick, sqrt
 from . import _envelope as envelope
 from ._envelope import FAR, advance, has_settled, rest_frame, shrunk, within_a_leap
@@ -43,7 +42,6 @@ def _dot(one: Numbers, two: Numbers) -> float:
     return mad(one[0], two[0], one[1] * two[1])
 
 
-@traced
 def _prepare(lepton: Numbers, b1: Numbers, b2: Numbers, rest: Numbers) -> tuple[Numbers, Numbers]:
     """Return the terms of Ψ and of M², and the state (x, τ, 1 if it is final, steps taken)."""
     w = pick(rest[2] < 0.0, 0.0, rest[2])
@@ -120,10 +118,10 @@ def _prepare(lepton: Numbers, b1: Numbers, b2: Numbers, rest: Numbers) -> tuple[
     )
 
 
-@traced
 def _step(terms: Numbers, state: Numbers) -> Numbers:
+    """Take (x, τ, steps taken), and return the whole new state."""
     c0, c1, c2, g10, g11, g20, g21, kappa, p1, p2, lowest, rate, _, _ = terms
-    x, tau, done, steps = state
+    x, tau, steps = state
     both = 1.0 / (tau * (tau + kappa))
     w1, w2 = both * (tau + kappa), both * tau
     g1, g2 = mad(g11, x, g10), mad(g21, x, g20)
@@ -142,21 +140,26 @@ def _step(terms: Numbers, state: Numbers) -> Numbers:
     new = pick(radius < 0.0, FAR, new)  # a massive lepton's circle shrinks again, and ends
     settled = has_settled(tau * (length - radius), factor, allowed) | (new >= FAR)
     settled |= steps >= envelope.MOST_STEPS
-    return either(done > 0.0, state, (new, tau * factor, pick(settled, 1.0, 0.0), steps + 1.0))
+    return new, tau * factor, pick(settled, 1.0, 0.0), steps + 1.0
 
 
-@traced
+def _step_unless_done(terms: Numbers, state: Numbers) -> Numbers:
+    x, tau, done, steps = state
+    return either(done > 0.0, state, _step(terms, (x, tau, steps)))
+
+
 def _value(terms: Numbers, x: float) -> float:
     return pick(x < FAR, sqrt(mad(terms[11], x, terms[10])) * terms[12], math.inf) + terms[13]
 
 
-@internal
-def mt2w_of_one(lepton: Numbers, b1: Numbers, b2: Numbers, rest: Numbers) -> float:
-    """Take (px, py, pz, E, m) of each, and (MET x, MET y, m_W)."""
-    terms, state = _prepare(lepton, b1, b2, rest)
-    while state[2] == 0.0:
-        state = _step(terms, state)
-    return _value(terms, state[0])
+def mt2w_of_one(event: Numbers) -> float:
+    terms, first = _prepare(*(event[rows.start : rows.stop] for rows in _EVENT))
+    state = Variables(first)
+    with repeat():
+        x, tau, done, steps = state.value
+        leave_unless(done == 0.0)
+        state.value = _step(terms, (x, tau, steps))
+    return _value(terms, state.value[0])
 
 
 def _quickly(n: int, events: Columns, s: Rows) -> None:
@@ -164,7 +167,7 @@ def _quickly(n: int, events: Columns, s: Rows) -> None:
         s[at, _TERMS], s[at, _STATE] = _prepare(*(events[at, rows] for rows in _EVENT))
     for _ in counting(0, _TOGETHER):
         for at in lanes(n):
-            s[at, _STATE] = _step(s[at, _TERMS], s[at, _STATE])
+            s[at, _STATE] = _step_unless_done(s[at, _TERMS], s[at, _STATE])
     for at in lanes(n):
         x, done = s[at, _STATE][::2]
         s[at, _RESULT] = (pick(done > 0.0, _value(s[at, _TERMS], x), OPEN),)
@@ -172,7 +175,7 @@ def _quickly(n: int, events: Columns, s: Rows) -> None:
 
 def _surely(n: int, s: Rows) -> None:
     def step() -> bool:
-        s[at, _STATE] = state = _step(s[at, _TERMS], s[at, _STATE])
+        s[at, _STATE] = state = _step_unless_done(s[at, _TERMS], s[at, _STATE])
         return state[2] == 0.0
 
     for at in lanes(n):

@@ -8,7 +8,7 @@ from ..codegen._jit import ROW, ROWS, ArrayOf, compiled_loop
 from ..codegen._marks import traced
 from ..codegen._values import pick, sqrt, unless
 from ..common._types import Floats
-from ._four_vectors import transverse_mass
+from ._four_vectors import minkowski_product, transverse_mass
 
 _OBJECTS = ArrayOf(np.float64, 3)
 
@@ -34,7 +34,8 @@ def combine(objects: Floats, mask: int, out: Floats) -> None:
                 bx, by, bz = objects[b, 0], objects[b, 1], objects[b, 2]
                 be = objects[b, 3]
                 for i in range(size):
-                    mass[i] += 2.0 * (ae[i] * be[i] - ax[i] * bx[i] - ay[i] * by[i] - az[i] * bz[i])
+                    one, two = (ax[i], ay[i], az[i], ae[i]), (bx[i], by[i], bz[i], be[i])
+                    mass[i] += 2.0 * minkowski_product(one, two)
     for i in range(size):
         mass[i] = math.sqrt(0.0 if mass[i] < 0.0 else mass[i])
 

@@ -16,12 +16,12 @@ EVENT, _RESULT = range(10), range(1)
 _, _FRAME, _STATE, _FOUND = layout(11, len(Frame._fields), len(State._fields), 1)
 
 
-def _quickly(event: Numbers) -> float:
-    return root.solve(event, root.QUICK)
+def _quickly(event: Numbers) -> Numbers:
+    return (root.solve(event, root.QUICK),)
 
 
 def _block_quickly(n: int, events: Columns, s: Rows) -> None:
-    in_stages(lambda event: (_quickly(event),), len(EVENT), n, events, s)
+    in_stages(_quickly, len(EVENT), n, events, s)
 
 
 def separate(at: Lanes, s: Rows) -> tuple[Frame, State]:

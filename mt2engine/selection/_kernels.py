@@ -24,6 +24,7 @@ from ._records import are_different
 from ._scope import Scope
 
 _SIGNS = {"min": 1.0, "max": -1.0}
+_KERNEL_OF = {"mt2": "mt2", "mt2w": "mt2w", "m2cc": "m2", "m2xc": "m2"}
 _MOST_TAGS = 30  # in `mt2w_min`, which tries each pair of them
 _LEADING_JETS = 3  # that `mt2w_min` tries where an event has fewer than two tags
 _W_MASS = 80.4
@@ -38,7 +39,7 @@ def _feeds(node: Node, sign: float) -> bool:
         case tree.Reduction("min" | "max" as name, element):
             return _SIGNS[name] == sign and _feeds(element, sign)
         case tree.Operation(name):
-            return name in queues.ARGUMENTS or (name == "mt2w_min" and sign > 0.0)
+            return name in _KERNEL_OF or (name == "mt2w_min" and sign > 0.0)
     return False
 
 
@@ -75,8 +76,10 @@ def _arguments(scope: Scope, node: tree.Operation) -> Numbers:
     if node.name == "mt2":
         legs = (leg[component] for leg in visible for component in (4, 0, 1))
         return *legs, *missing[:2], *((masses[0], masses[-1]) if masses else (0.0, 0.0))
-    default = _W_MASS if node.name == "mt2w" else 0.0
-    return *(x for vector in visible for x in vector), *missing[:2], *(masses or [default])
+    momenta = *(x for vector in visible for x in vector), *missing[:2]
+    if node.name == "mt2w":
+        return *momenta, *(masses or [_W_MASS])
+    return *momenta, *(masses or [0.0]), float(node.name == "m2cc")
 
 
 def _push_mt2w_pairs(scope: Scope, node: tree.Operation, cell: Address) -> None:
@@ -149,7 +152,7 @@ def _lower(scope: Scope, node: Node, cell: Address, sign: float) -> None:
         case tree.Operation("mt2w_min"):
             _push_mt2w_pairs(scope, node, cell)
         case tree.Operation(name):
-            queues.push(scope.row, name, _arguments(scope, node), cell, sign)
+            queues.push(scope.row, _KERNEL_OF[name], _arguments(scope, node), cell, sign)
 
 
 def request(scope: Scope, node: Node) -> Cells:

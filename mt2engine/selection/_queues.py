@@ -12,16 +12,15 @@ import numpy as np
 
 from ..codegen._cache import address_of
 from ..codegen._flow import Address, Array, call, counting, routine, when
-from ..codegen._loop import INDICES, block_loop
+from ..codegen._loop import INDICES, BlockKernel, block_loop
 from ..codegen._pointers import address_in
 from ..codegen._program import ADDRESS, DOUBLE, INDEX
-from ..codegen._program import WORD as INT32
 from ..codegen._values import Numbers, unless
 from ._arithmetic import minimum
 from ._frames import WORD, Row
 from ._inputs import Code, KernelQueue, Setting
 
-ARGUMENTS = {"mt2": 10, "mt2w": 18, "m2cc": 23, "m2xc": 23}
+ARGUMENTS = {"mt2": 10, "mt2w": 18, "m2": 24}
 _CAPACITY = 256  # calls: four blocks, whose arguments stay in the first-level cache
 _ROW = _CAPACITY + 8  # words; a power of two would put all rows into the same sets of that cache
 # A queue is rows of words. The first is its header, and the results follow the arguments.
@@ -55,13 +54,6 @@ def _flush_all(queues: Address) -> None:
     words[_FLUSHES] += 1
 
 
-@routine(ADDRESS, ADDRESS, ADDRESS, ADDRESS, name="m2_of_a_queue")
-def _m2_loop(starts: Address, size: Address, strides: Address, options: Address) -> None:
-    """Give Numba's M_2 the signature of the other kernels' loops."""
-    code, events, is_constrained, out = (Array(options, ADDRESS)[k] for k in range(4))
-    call(code, INT32, events, Array(size, INDEX)[0], is_constrained, out)
-
-
 def push(row: Row, kernel: str, arguments: Numbers, cell: Address, sign: float) -> None:
     total = sum(arguments[1:], arguments[0])
     with when(total != total):  # an object is missing, and the kernel would be slow to say so
@@ -87,6 +79,18 @@ def flushes(row: Row) -> int:
     return count
 
 
+def _kernel_named(name: str) -> BlockKernel:
+    """Only the formulas that an analysis uses are imported."""
+    match name:
+        case "mt2":
+            from ..kernel._tiers import MT2 as kernel
+        case "mt2w":
+            from ..kernel._mt2w import MT2W as kernel
+        case _:
+            from ..kernel._m2 import M2 as kernel
+    return kernel
+
+
 class Queues:
     """The memory of the queues of one run of the loop."""
 
@@ -102,24 +106,10 @@ class Queues:
     def _queue(self, kernel: str) -> int:
         count = ARGUMENTS[kernel]
         rows = np.zeros((_FIRST_ARGUMENT + count + 1, _ROW))
-        arguments, results = rows[_FIRST_ARGUMENT:-1], rows[-1:]
-        self._kept += [rows, arguments, results]
-        options = [0] * (INDICES + count)
-        if kernel == "mt2":
-            from ..kernel._tiers import MT2
-
-            loop = block_loop(MT2)
-        elif kernel == "mt2w":
-            from ..kernel._mt2w import MT2W
-
-            loop = block_loop(MT2W)
-        else:
-            from ..kernel._m2 import m2_of_rows
-
-            loop = _m2_loop
-            options = [m2_of_rows.address, id(arguments), kernel == "m2cc", id(results)]
+        self._kept.append(rows)
+        options, loop = [0] * (INDICES + count), block_loop(_kernel_named(kernel))
         header = rows[_HEADER].view(np.int64)
-        header[_KERNEL], header[_RESULTS] = address_of(loop), address_in(results)
+        header[_KERNEL], header[_RESULTS] = address_of(loop), address_in(rows[-1])
         header[_STARTS] = self._keep([address_in(row) for row in rows[_FIRST_ARGUMENT:]])
         header[_STRIDES], header[_OPTIONS] = self._keep([WORD] * (count + 1)), self._keep(options)
         return address_in(rows)

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Protocol, TypeAlias
 
@@ -42,6 +43,8 @@ Path: TypeAlias = tuple[str, ...]  # of fields within fields
 
 _LEVEL = re.compile(rf"{LEVELS}|core|fp|fcoordinates", re.IGNORECASE)
 _OF_THE_MET = re.compile(r"^(met|missing|miss)_?(?=\w)|_?miss(ing)?$", re.IGNORECASE)
+_SEQUENCES = (list, tuple, Sequence)  # the first two are quicker to test for
+_VECTOR_PARTS = ("azimuthal", "longitudinal", "temporal")
 ATTRIBUTES = (*sorted(COORDINATE_NAMES), "E", "M")
 
 
@@ -59,6 +62,16 @@ def _stored(vector: Any) -> Sequence[object] | None:
         if isinstance(names := getattr(vector, name, None), list) and names:
             return names
     return getattr(getattr(vector, "dtype", None), "names", None)
+
+
+def is_a_table(vector: object) -> bool:
+    return _stored(vector) is not None
+
+
+def parts_of_a_vector_object(kind: type) -> list[str]:
+    """Name the attributes in which a `vector.obj` stores its coordinates. Others have none."""
+    is_one = issubclass(kind, getattr(sys.modules.get("vector"), "VectorObject", ()))
+    return [part for part in _VECTOR_PARTS if is_one and hasattr(kind, part)]
 
 
 def _names(vector: object) -> list[str]:
@@ -84,6 +97,8 @@ def field(vector: Any, path: Path) -> Argument:
 
 def _paths(vector: object, depth: int = 0) -> dict[str, Path]:
     """Name each field as a file would, those of a momentum within the object included."""
+    if parts := parts_of_a_vector_object(type(vector)):  # its other coordinates are slow to derive
+        return {name: (part, name) for part in parts for name in getattr(vector, part)._fields}
     found: dict[str, Path] = {}
     for name in _names(vector):
         found[name] = (name,)
@@ -132,3 +147,7 @@ def coordinates(vector: object, need: Need) -> dict[str, Path]:
 def is_pair(vector: object) -> bool:
     """A named tuple goes by its names."""
     return isinstance(vector, tuple | list) and len(vector) == 2 and not hasattr(vector, "_fields")
+
+
+def is_a_leg(leg: object, steps: int) -> bool:
+    return isinstance(leg, _SEQUENCES) and len(leg) == steps

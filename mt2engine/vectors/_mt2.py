@@ -1,18 +1,16 @@
 """The public `mt2`: from whatever the caller holds to the compiled kernels."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..codegen._pointers import builtin
 from ..common._threads import PIECE
 from ..common._types import Argument, Floats, Result
+from ..kernel import _on_numbers as on_numbers
 from ..kernel import _ufuncs as ufuncs
-from ..kernel._tiers import ONE_EVENT
+from ..kernel._on_numbers import PLAIN_NUMBERS
 from ._containers import check_plain, elementwise, in_pieces
-
-_SCALARS = frozenset({float, int, np.float64, np.float32, np.int64, np.int32})
 
 
 def mt2(
@@ -58,7 +56,7 @@ def mt2(
     """
     visibles = m_vis_1, px_vis_1, py_vis_1, m_vis_2, px_vis_2, py_vis_2
     arguments = (*visibles, px_miss, py_miss, m_invis_1, m_invis_2)
-    if type(desired_precision_on_mt2) not in _SCALARS and np.ndim(desired_precision_on_mt2):
+    if type(desired_precision_on_mt2) not in PLAIN_NUMBERS and np.ndim(desired_precision_on_mt2):
         # It has no say in the values, but it is broadcast with the rest.
         zeros = np.zeros_like(desired_precision_on_mt2, dtype=np.float64)
         arguments = (np.add(m_vis_1, zeros), *arguments[1:])
@@ -72,8 +70,8 @@ def mt2(
                     return ufuncs.mt2(*arguments)
                 except TypeError:  # a type that needs the longer way, which also words the error
                     pass
-        elif _SCALARS.issuperset(map(type, arguments)):
-            return np.float64(_on_numbers()(*arguments))  # type: ignore[return-value]
+        elif PLAIN_NUMBERS.issuperset(map(type, arguments)):
+            return np.float64(on_numbers.mt2(*arguments))  # type: ignore[return-value]
     if out is not None:
         check_plain(arguments)
         return in_pieces(ufuncs.mt2, arguments, (out,), threads)[0]
@@ -82,8 +80,3 @@ def mt2(
 
 def _on_arrays(threads: int | None, *arrays: Floats) -> Sequence[Floats]:
     return in_pieces(ufuncs.mt2, arrays, (None,), threads)
-
-
-@functools.cache
-def _on_numbers() -> Callable[..., float]:
-    return builtin(ONE_EVENT)

@@ -22,6 +22,8 @@ from ..kernel._m2 import m2_of_one
 from ..kernel._mt2w import mt2w_of_one
 from ._fields import ATTRIBUTES, Need, choose
 
+_MT2W, _M2 = traced(mt2w_of_one), traced(m2_of_one)
+
 
 def _names(kind: types.Type) -> tuple[str, ...]:
     stored = getattr(getattr(getattr(kind, "arrayviewtype", None), "type", kind), "fields", None)
@@ -60,11 +62,10 @@ def _reader(kind: types.Type, need: Need = "all") -> Callable[..., Numbers]:
 
 def mt2w(lepton, b1, b2, met, m_w=80.4):
     one, two, three = map(_reader, (lepton, b1, b2))
-    missing, kernel = _reader(met, "plane"), mt2w_of_one
+    missing, kernel = _reader(met, "plane"), _MT2W
 
     def call(lepton, b1, b2, met, m_w=80.4):
-        x, y = missing(met)
-        return kernel(one(lepton), two(b1), three(b2), (x, y, numba.float64(m_w)))
+        return kernel(one(lepton) + two(b1) + three(b2) + missing(met) + (numba.float64(m_w),))
 
     return call
 
@@ -72,12 +73,12 @@ def mt2w(lepton, b1, b2, met, m_w=80.4):
 def m2(leg1, leg2, met, kind="CC", test_mass=0.0):
     legs = [list(leg) if hasattr(leg, "types") else [leg.dtype] * 2 for leg in (leg1, leg2)]
     (low1, high1), (low2, high2) = (map(_reader, leg[:2]) for leg in legs)
-    missing, kernel = _reader(met, "plane"), m2_of_one
+    missing, kernel = _reader(met, "plane"), _M2
 
     def call(leg1, leg2, met, kind="CC", test_mass=0.0):
         if (kind != "CC" and kind != "XC") or len(leg1) != 2 or len(leg2) != 2:
             raise ValueError('M2 takes two legs of two four-vectors, and the kind "CC" or "XC"')
         visibles = low1(leg1[0]) + high1(leg1[1]) + low2(leg2[0]) + high2(leg2[1])
-        return kernel(visibles + missing(met) + (numba.float64(test_mass),), kind == "CC")
+        return kernel(visibles + missing(met) + (numba.float64(test_mass), 1.0 * (kind == "CC")))
 
     return call

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..common._errors import InputError
 from ..common._types import Argument, Floats, Result
+from ..kernel import _on_numbers as on_numbers
 from ..kernel import _ufuncs as ufuncs
-from ..kernel._m2 import m2_of_rows
 from ..kernel._systems import contransverse_mass
+from . import _one_event as one_event
 from ._apply import Given, apply, number_of, vector_of
-from ._fields import Transverse, Vector
+from ._fields import Transverse, Vector, is_a_leg
 
 
 class M2Momenta(NamedTuple):
@@ -79,6 +80,8 @@ def mt2w(
     >>> print(f"{mt2w(lepton, dict(px=-60, py=20, pz=30), dict(px=25, py=-70, pz=0), met):.2f}")
     145.73
     """
+    if event := _of_plain_numbers((lepton, b1, b2), met, m_w, threads):
+        return np.float64(on_numbers.mt2w(*event))  # type: ignore[return-value]
     given = [*map(vector_of, (lepton, b1, b2)), vector_of(met, "plane"), number_of(m_w)]
     return apply(_mt2w, given, threads)[0]
 
@@ -118,8 +121,10 @@ def m2(
     >>> print(f"{m2(leg1, leg2, (10, 85)):.2f}")
     143.80
     """
-    kernel = functools.partial(_m2, _has_equal_parents(kind))
-    return apply(kernel, _event(leg1, leg2, met, test_mass), threads)[0]
+    equal, visibles = _has_equal_parents(kind), _visibles(leg1, leg2)
+    if event := _of_plain_numbers(visibles, met, test_mass, threads):
+        return np.float64(on_numbers.m2(*event, equal))  # type: ignore[return-value]
+    return apply(functools.partial(_m2, equal), _event(visibles, met, test_mass), threads)[0]
 
 
 def m2_momenta(
@@ -146,7 +151,7 @@ def m2_momenta(
     143.80 10.00
     """
     kernel = functools.partial(_m2_momenta, _has_equal_parents(kind))
-    return M2Momenta(*apply(kernel, _event(leg1, leg2, met, test_mass), threads, 7))
+    return M2Momenta(*apply(kernel, _event(_visibles(leg1, leg2), met, test_mass), threads, 7))
 
 
 def _has_equal_parents(kind: str) -> bool:
@@ -155,20 +160,32 @@ def _has_equal_parents(kind: str) -> bool:
     return kind == "CC"
 
 
-def _event(
-    leg1: Sequence[Vector], leg2: Sequence[Vector], met: Transverse, test_mass: Argument
-) -> list[Given]:
-    if not all(isinstance(leg, Sequence) and len(leg) == 2 for leg in (leg1, leg2)):
+def _visibles(leg1: Sequence[Vector], leg2: Sequence[Vector]) -> tuple[Vector, ...]:
+    if not (is_a_leg(leg1, 2) and is_a_leg(leg2, 2)):
         raise InputError("M2 needs each leg as a list of 2 four-vectors, such as [lepton, b]")
-    return [*map(vector_of, (*leg1, *leg2)), vector_of(met, "plane"), number_of(test_mass)]
+    return *leg1, *leg2
+
+
+def _event(visibles: Sequence[Vector], met: Transverse, test_mass: Argument) -> list[Given]:
+    return [*map(vector_of, visibles), vector_of(met, "plane"), number_of(test_mass)]
+
+
+def _of_plain_numbers(
+    visibles: Sequence[Vector], met: Transverse, mass: Argument, threads: int | None
+) -> Sequence[object] | None:
+    if not one_event.may_be_one(mass, threads):
+        return None
+    numbers = one_event.joined(one_event.four_vector, visibles)
+    missing = numbers and one_event.plane(met)
+    return (*numbers, *missing, mass) if missing else None
 
 
 def _m2(equal: bool, rows: Floats, each: Sequence[Floats], out: Floats) -> None:
-    m2_of_rows(rows, out.shape[1], equal, out)
+    ufuncs.m2(*rows, float(equal), out[0])
 
 
 def _m2_momenta(equal: bool, rows: Floats, each: Sequence[Floats], out: Floats) -> None:
-    m2_of_rows(rows, out.shape[1], equal, out[:4])
+    ufuncs.m2_meeting(*rows, float(equal), *out[:4])
     low1, high1, low2, high2, met, (chi,) = each
     value, product, chi = out[0], out[3].copy(), np.maximum(chi, 0.0)
     out[4:6] = met - out[1:3]

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..codegen._builtins import MOST_ARGUMENTS
 from ..common._errors import InputError
 from ..common._names import check_subsystem
 from ..common._types import Argument, Floats, Result
+from ..kernel import _on_numbers as on_numbers
 from ..kernel import _ufuncs as ufuncs
 from ..kernel._systems import combine, perpendicular
+from . import _one_event as one_event
 from ._apply import apply, number_of, vector_of
-from ._fields import Need, Transverse, Vector
+from ._fields import Need, Transverse, Vector, is_a_leg
 
 
 def subsystem_mt2(
@@ -84,13 +87,41 @@ def _evaluate(
     threads: int | None,
 ) -> Result:
     n, p, c = check_subsystem(subsystem)
-    if not all(isinstance(leg, Sequence) and len(leg) == n for leg in (leg1, leg2)):
+    if not (is_a_leg(leg1, n) and is_a_leg(leg2, n)):
         raise InputError(f"subsystem {n, p, c} needs each leg as a list of {n} four-vectors")
+    may_be_one = not perp and one_event.may_be_one(test_mass, threads)
+    if may_be_one and (arguments := _of_plain_numbers(leg1, leg2, met, p, c)):
+        return np.float64(on_numbers.mt2(*arguments, test_mass, test_mass))  # type: ignore[return-value]
     need: Need = "all" if p - c > 1 else "mass"
     given = [vector_of(vector, need) for leg in (leg1, leg2) for vector in leg[c:p]]
     given += [vector_of(vector, "plane") for vector in (met, *leg1[:c], *leg2[:c])]
     kernel = functools.partial(_kernel, perp, p - c)
     return apply(kernel, [*given, number_of(test_mass)], threads)[0]
+
+
+def _of_plain_numbers(
+    leg1: Sequence[Vector], leg2: Sequence[Vector], met: Transverse, p: int, c: int
+) -> Sequence[float] | None:
+    """Return the arguments of `mt2` but for the test masses, or None."""
+    if p - c == 1:
+        if not (both := one_event.joined(one_event.massive_plane, (leg1[c], leg2[c]))):
+            return None
+        x1, y1, _, m1, x2, y2, _, m2 = both
+    else:
+        first = one_event.joined(one_event.four_vector, leg1[c:p])
+        second = first and one_event.joined(one_event.four_vector, leg2[c:p])
+        if not 0 < len(second) <= MOST_ARGUMENTS:
+            return None
+        m1, x1, y1 = on_numbers.visible_system(*first)
+        m2, x2, y2 = on_numbers.visible_system(*second)
+    if (missing := one_event.plane(met)) is None:
+        return None
+    x, y = missing
+    for vector in (*leg1[:c], *leg2[:c]) if c else ():
+        if (below := one_event.plane(vector)) is None:
+            return None
+        x, y = float(x) + float(below[0]), float(y) + float(below[1])  # singles would stay singles
+    return m1, x1, y1, m2, x2, y2, x, y
 
 
 def _kernel(perp: bool, steps: int, rows: Floats, each: Sequence[Floats], out: Floats) -> None:

@@ -1,0 +1,34 @@
+// The calls of Bai, Cheng, Gallicchio and Gu's header of this name, answered by mt2engine.h.
+//
+// The interface and the variable are theirs: Y. Bai, H.-C. Cheng, J. Gallicchio and J. Gu,
+// JHEP 07 (2012) 110, arXiv:1203.4813.
+// Copyright the mt2engine project. SPDX-License-Identifier: MIT
+#ifndef MT2ENGINE_COMPAT_MT2BL_BISECT_H
+#define MT2ENGINE_COMPAT_MT2BL_BISECT_H
+
+// The original's include guard, so that with -include an old copy beside the source is skipped.
+#ifndef mt2bl_BISECT_H
+#define mt2bl_BISECT_H
+#endif
+
+#include "mt2engine_detail/one_lepton.h"
+
+namespace mt2bl_bisect {
+inline namespace MT2ENGINE_RELEASE {
+
+class mt2bl : public ::mt2engine::detail::OneLeptonEvent {
+ public:
+  // M_T2 of the lepton and b1 with a neutrino, against b2 with a lost W.
+  double get_mt2bl() const {
+    if (!has_momenta_) return ::mt2engine::detail::without_momenta("get_mt2bl");
+    const ::mt2engine::detail::VisibleSystem first = ::mt2engine::detail::sum_of(visible_, 2);
+    const ::mt2engine::FourVector& b2 = visible_[2];
+    return ::mt2engine::mt2(first.mass, first.px, first.py, b2.mass, b2.px, b2.py, met_.px, met_.py,
+                            0, w_mass());
+  }
+};
+
+}  // namespace MT2ENGINE_RELEASE
+}  // namespace mt2bl_bisect
+
+#endif  // MT2ENGINE_COMPAT_MT2BL_BISECT_H
