@@ -9,7 +9,7 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - The kernel: [kernel.md, cpp.md, relatives.md]
+  - The kernel: [kernel.md, cpp.md, switching.md, relatives.md]
   - Jobs: [searches.md, campaigns.md, masses.md, inputs.md, outputs.md, batch.md]
   - Methods: [physics.md, endpoints.md, closure.md, performance.md]
   - Look-up: [reference.md, architecture.md, contributing.md]

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import importlib.util
 import os
 import statistics
 import subprocess
@@ -10,12 +11,14 @@ import tempfile
 from collections.abc import Callable
 
 import awkward as ak
+import mt2 as peer
 import numba
 import numpy as np
+import vector
 from machine import row, table, top_pairs
 from workloads import EVENTS, in_turn, objects, seconds, subsystems
 
-from mt2engine import invisible_momenta, mt2, mt2_array_cfunc, subsystem_mt2
+from mt2engine import invisible_momenta, m2, mt2, mt2_array_cfunc, mt2w, subsystem_mt2
 
 
 @numba.njit
@@ -60,6 +63,37 @@ def callers() -> None:
         seconds(lambda: subsystem_mt2([l1, b1], [l2, b2], met, (2, 2, 0)), 50) for _ in range(9)
     ]
     print(f"`subsystem_mt2` on 10 events: {statistics.median(calls) * 1e3:.2f} ms")
+
+
+def one_event() -> None:
+    """As in a PyROOT loop. TLorentzVector is timed only where ROOT can be imported."""
+    momenta = [
+        (40.0, 10.0, 5.0, 0.1),
+        (-60.0, 20.0, 30.0, 5.0),
+        (-15.0, -45.0, 20.0, 0.1),
+        (25.0, -70.0, 3.0, 5.0),
+    ]
+    dicts = [dict(zip(("px", "py", "pz", "mass"), x, strict=True)) for x in momenta]
+    kinds = {"dicts": dicts, "`vector.obj`": [vector.obj(**x) for x in dicts]}
+    if importlib.util.find_spec("ROOT"):
+        make = importlib.import_module("ROOT").TLorentzVector
+        kinds["`TLorentzVector`"] = [make(x.px, x.py, x.pz, x.E) for x in kinds["`vector.obj`"]]
+    table(
+        "one event: its time, and that against `mt2`'s call",
+        "`subsystem_mt2` (2, 2, 0)",
+        "`mt2w`",
+        "`m2`",
+    )
+    theirs = functools.partial(peer.mt2, 5.0, -20.0, 30.0, 5.0, 10.0, -115.0, 10.0, 85.0, 0.0, 0.0)
+    for kind, (l1, b1, l2, b2) in kinds.items():
+        met = {"px": 10.0, "py": 85.0}
+        calls = (
+            functools.partial(subsystem_mt2, [l1, b1], [l2, b2], met, (2, 2, 0)),
+            functools.partial(mt2w, l1, b1, b2, met),
+            functools.partial(m2, [l1, b1], [l2, b2], met),
+        )
+        times = (in_turn(theirs, ours, 21, 1000) for ours in calls)
+        row(kind, *(f"{time * 1e6:.1f} µs, {ratio:.1f}×" for _, time, ratio in times))
 
 
 def start_up() -> None:

@@ -1,4 +1,4 @@
-"""The C++ header beside the peers' headers, which come with the `mt2` package's source."""
+"""The C++ headers beside the peers' headers, which come with the `mt2` package's source."""
 
 import os
 import shutil
@@ -10,12 +10,23 @@ from pathlib import Path
 
 import mt2 as peer
 import numpy as np
-from machine import row, table
-from workloads import main_workloads
+import vector
+from machine import row, table, top_pairs
+from workloads import main_workloads, objects
 
 from mt2engine import get_include
 
-_EVENTS = 300_000
+_EVENTS = 100_000
+_TIMED = (
+    "Lester's header",
+    "`mt2_bisect.h` of the `mt2` package",
+    "`mt2`",
+    "`mt2_many`",
+    "`mt2w`",
+    "`mt2w_many`",
+    "`m2`, CC",
+    "`m2`, XC",
+)
 
 
 def _peer_headers(folder: Path) -> Path:
@@ -29,32 +40,41 @@ def _peer_headers(folder: Path) -> Path:
     return folder
 
 
+def _four_vectors() -> list[np.ndarray]:
+    *visibles, met = (vector.array(x) for x in objects(top_pairs(), _EVENTS))
+    return [
+        *(getattr(x, name) for x in visibles for name in ("px", "py", "pz", "mass")),
+        met.px,
+        met.py,
+    ]
+
+
 def header() -> None:
-    table(
-        "compiler",
-        "Lester's header, ns",
-        "`mt2_bisect.h`, ns",
-        "`mt2`, ns",
-        "against `mt2_bisect.h`",
-        "`mt2_many`, ns",
-        "against `mt2_bisect.h`",
-    )
+    lines = ("g++ -O2", "clang++ -O2", "g++ -O0")
+    lines = tuple(line for line in lines if shutil.which(line.split()[0]))
+    results = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         source, program = _peer_headers(folder), folder / "timing"
         peers = {"FASTEST": "mt2_bisect.h", "LESTER": "lester_mt2_bisect*.h"}
         flags = [f'-DPEER_{key}="{next(source.rglob(own))}"' for key, own in peers.items()]
-        files = []
+        files, vectors = [], _four_vectors()
         for number, columns in enumerate(main_workloads().values()):
             files.append(folder / f"events{number}")
-            np.array(columns)[:, :_EVENTS].tofile(files[-1])
-        for compiler in filter(shutil.which, ("g++", "clang++")):
-            line = [compiler, "-O2", f"-I{get_include()}", *flags, "-o", program]
-            subprocess.run([*line, Path(__file__).with_suffix(".cpp")], check=True)
+            np.vstack([np.array(columns)[:, :_EVENTS], *vectors]).tofile(files[-1])
+        for line in lines:
+            building = [*line.split(), f"-I{get_include()}", *flags, "-o", program]
+            subprocess.run([*building, Path(__file__).with_suffix(".cpp")], check=True)
             printed = (subprocess.check_output([program, file, str(_EVENTS)]) for file in files)
             times = np.array([np.loadtxt(text.decode().splitlines()) for text in printed])
-            ratios = times[..., 1:2] / times
             # The median over the turns, and then the geometric mean over the workloads.
-            ns, gain = (np.exp(np.log(np.median(x, axis=1)).mean(axis=0)) for x in (times, ratios))
-            ours = (text for k in (2, 3) for text in (f"{ns[k]:.0f}", f"{gain[k]:.1f}×"))
-            row(f"`{compiler} -O2`", f"{ns[0]:,.0f}", f"{ns[1]:,.0f}", *ours)
+            ns, speeds = (
+                np.exp(np.log(np.median(x, axis=1)).mean(axis=0))
+                for x in (times, times[..., 1:2] / times)
+            )
+            results.append(
+                [f"{x:,.0f} ns, {speed:.2f}×" for x, speed in zip(ns, speeds, strict=True)]
+            )
+    table("time for an event, and speed against `mt2_bisect.h`", *(f"`{line}`" for line in lines))
+    for label, *cells in zip(_TIMED, *results, strict=True):
+        row(label, *cells)

@@ -15,7 +15,7 @@ from pathlib import Path
 import mt2 as peer
 import numpy as np
 import pyarrow.parquet as pq
-from callers import callers, start_up
+from callers import callers, one_event, start_up
 from header import header
 from machine import PYTHIA, RELEASE, ROOT, of_the_tests, released, row, table, top_pairs
 from workloads import in_turn, main_workloads, objects, subsystems, uniform
@@ -129,7 +129,10 @@ def accuracy() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (bare, header, callers, relatives, accuracy, start_up)}
+    parts = {
+        part.__name__: part
+        for part in (bare, header, callers, one_event, relatives, accuracy, start_up)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     warnings.simplefilter("ignore")  # the peer warns on degenerate events

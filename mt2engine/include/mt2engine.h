@@ -6348,6 +6348,8 @@ MT2ENGINE_OP M operator|(M a, M b) { MT2ENGINE_BINARY(D, "vorpd", a.mask, b.mask
 __asm__("vblendvpd {%3, %2, %1, %0|%0, %1, %2, %3}" : "=x"(y) : "x"(b), "x"(a), "x"(c.mask)); return y; }
 MT2ENGINE_BLEND(F) MT2ENGINE_BLEND(D)
 MT2ENGINE_OP I pick(M c, I a, I b) { return c ? a : b; }
+MT2ENGINE_OP D pick(B c, D a, D b) { return keep(c ? a : b); }
+MT2ENGINE_OP F pick(B c, F a, F b) { return keep(c ? a : b); }
 MT2ENGINE_KERNEL
 }  // namespace avx2
 #if defined(__clang__)

@@ -12,7 +12,7 @@ from ..layouts._binding import BoundObject, Layout, in_gev
 from ..layouts._particles import unsigned
 from ..vectors._coordinates import cartesian
 from ._inputs import TOO_LONG, Aspect, EventColumn, LoopInput, MemberColumn, OfMembers
-from ._reading import Window
+from ._reading import ColumnWindow
 
 Replacements = Mapping[str, str]  # the column that a variation reads in the place of each
 _EXACT_INTEGERS = 2**53  # up to here, a double holds every one
@@ -146,14 +146,14 @@ class StoredLists:
         return padded
 
     @functools.cached_property
-    def window(self) -> Window:
+    def window(self) -> ColumnWindow:
         def column(field: str) -> Stored:
             names = self._names(self._bound.fields[field])
             singles = self._doubles.singles(names)
             is_whole = self._doubles.offsets(names) is self.offsets
             return singles if singles is not None and is_whole else self.field(field)
 
-        return Window(list(map(column, self._bound.coordinates.values())))
+        return ColumnWindow(list(map(column, self._bound.coordinates.values())))
 
     @functools.cached_property
     def listed(self) -> Integers | None:

@@ -39,7 +39,7 @@ _ROW_OF = {name: row for row, name in enumerate((_PT_FAULT, *records.WORD_OF), 1
 _PREFETCHED = 2  # windows ahead: the CPU loses track of a hundred varied columns
 
 
-class Window:
+class ColumnWindow:
     """The memory of a window on these columns, which hold singles or doubles."""
 
     def __init__(self, columns: Sequence[Stored]) -> None:
