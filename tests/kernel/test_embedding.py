@@ -1,4 +1,5 @@
 import ctypes
+import ctypes.util
 import multiprocessing
 import os
 import pickle
@@ -234,3 +235,14 @@ def test_as_an_attribute_in_cached_compiled_code(imports, tmp_path):
     )
     code = "from own import f; print(f(1.0), len(f.stats.cache_hits))"
     assert [python(code, cwd=tmp_path) for _ in range(2)] == ["4.0 0", "4.0 1"]
+
+
+def test_the_c_functions_leave_no_floating_point_flag():
+    library, every_flag = ctypes.CDLL(ctypes.util.find_library("m")), -1
+    one, many = mt2_cfunc().ctypes, mt2_array_cfunc().ctypes
+    massless = [0.0, 50.0, 0.0, 0.0, 0.0, 50.0, 20.0, 20.0, 0.0, 0.0]
+    columns = [(ctypes.c_double * 1)(x) for x in (*massless, -1.0)]
+    library.feclearexcept(every_flag)
+    value, _ = one(*massless), many(1, *columns)
+    assert library.fetestexcept(every_flag) == 0
+    assert value == columns[-1][0] == 0.0
