@@ -70,7 +70,7 @@ def _reader_for(vector: object, need: Need) -> _Reader:
     rest = (0.0, 0.0) if need != "plane" and len(form) == 2 else ()
 
     def read(vector: object) -> Numbers | None:
-        numbers: Numbers = get(vector)
+        numbers: Numbers = get(vector)  # type: ignore[arg-type]
         if not _are_plain(map(type, numbers)):
             return None
         return (numbers if form in _AS_THEY_ARE else to_cartesian(form)(*numbers)) + rest
