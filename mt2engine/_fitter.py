@@ -23,6 +23,7 @@ from .variables._histograms import probe_name
 
 if TYPE_CHECKING:
     from .fit._data import Sample
+    from .report._page import Page
 
 _MOST_RESOLUTION, _MOST_SCALE_ERROR = 0.5, 0.2
 
@@ -99,6 +100,12 @@ class MassFitter:
         return second_pass(samples_of(settings, histograms), settings.fit)
 
     def fit(self, record: Record, histograms: Folders, options: FitSettings) -> tuple[Record, str]:
+        record, page = self.with_its_page(record, histograms, options)
+        return record, page.html()
+
+    def with_its_page(
+        self, record: Record, histograms: Folders, options: FitSettings
+    ) -> tuple[Record, "Page"]:
         if not record.settings.measures_masses:
             from .report._search_page import search_page
 

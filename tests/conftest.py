@@ -49,8 +49,8 @@ def first_screen(browser):
             text, plot = page.evaluate(seen), page.locator("img").first.bounding_box()
             assert plot["y"] + plot["height"] <= 900
             with page.expect_download() as saving:
-                page.get_by_role("link", name="PDF").first.click()
-            assert saving.value.path().read_bytes().startswith(b"%PDF")
+                page.get_by_role("link", name="SVG").first.click()
+            assert saving.value.path().read_bytes().rstrip().endswith(b"</svg>")
             page.evaluate("document.querySelectorAll('details').forEach(e => e.open = true)")
             assert not re.search(r"\b(inf|nan|None)\b|-0\.0\b", page.inner_text("body"))
             for width in (1200, 400):

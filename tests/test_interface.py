@@ -31,7 +31,7 @@ MAY_IMPORT = {
     "job": {"analysis", "io", "layouts", "selection", "variables", "output", "__init__"},
     "theory": set(),
     "edges": set(),
-    "simulate": {"io"},
+    "simulate": {"io", "kernel", "codegen"},
     "masses": {"theory"},
     "fit": {*MASSES, "analysis", "variables", "kernel"},
     "report": {"fit", "theory", "edges", "masses", "analysis", "variables", "language", "output"},

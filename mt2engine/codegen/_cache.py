@@ -22,7 +22,8 @@ from ._program import Routine
 from ._target import cpu, target_machine
 
 _PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-_SOURCES = ("codegen", "kernel", "vectors", "variables", "selection")  # all that is compiled
+# All that is compiled.
+_SOURCES = ("codegen", "kernel", "vectors", "variables", "selection", "simulate")
 MOST_BYTES = 16 << 20  # room for the kernels, and for several hundred event loops
 _CHECKSUM = 4  # bytes
 _lock = threading.RLock()

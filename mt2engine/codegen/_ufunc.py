@@ -6,11 +6,17 @@ inner loop of our own, NumPy still does the broadcasting and buffered casting, a
 
 import contextlib
 import ctypes
+import functools
+import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ._cache import address_of
+from ._lanes import Columns, Rows, lanes
 from ._loop import INDICES, BlockKernel, block_loop
+from ._values import Numbers
 
 # Places in NumPy's ufunc C-API table, which is part of its stable binary interface.
 _FROM_FUNC_AND_DATA, _CLEAR_FP_ERRORS = 1, 27
@@ -38,3 +44,26 @@ def make_ufunc(kernel: BlockKernel, home: str) -> np.ufunc:
     with contextlib.suppress(AttributeError):  # before NumPy 2.2, pickle searches the modules
         made.__module__ = home
     return made
+
+
+def on_arrays(outputs: int) -> Callable[[Callable[..., Numbers]], Callable[..., Any]]:
+    """Make a formula on numbers into a ufunc, which is compiled when it is first called."""
+
+    def decorate(formula: Callable[..., Numbers]) -> Callable[..., Any]:
+        @functools.cache
+        def ufunc(inputs: int) -> np.ufunc:
+            def evaluate(n: int, given: Columns, s: Rows) -> None:
+                for at in lanes(n):
+                    s[at, range(outputs)] = formula(*given[at, range(inputs)])
+
+            name = f"{formula.__module__}.{formula.__name__}".removeprefix("mt2engine.")
+            kernel = BlockKernel(re.sub(r"\W+", "_", name), inputs, outputs, evaluate)
+            return make_ufunc(kernel, formula.__module__)
+
+        @functools.wraps(formula)
+        def apply(*arrays: object, **options: Any) -> Any:
+            return ufunc(len(arrays))(*arrays, **options)
+
+        return apply
+
+    return decorate

@@ -11,7 +11,7 @@ from ..fit.sharp._edge import Edge
 from ..theory import kink_kinds
 from . import _mass_plots as plots
 from ._distributions import comparison_figure, edge_figure
-from ._figure import Picture, picture
+from ._figure import Picture
 from ._summary import Summary, cause_in_words
 from ._tables import TextTable
 from ._words import Symbol, symbol_of, with_error
@@ -34,12 +34,12 @@ def _of_edge(edge: Edge) -> Picture:
         doubt = "" if edge.fit.ok else ", not reliable"
         caption = f": ends at {with_error(edge.value, edge.fit.error)} GeV{doubt}."
     symbol = symbol_of(edge.observable)
-    return picture(edge_figure(edge), edge.name, caption, symbol, code=edge.name)
+    return Picture(edge_figure(edge), edge.name, caption, symbol, code=edge.name)
 
 
 def _of_comparison(found: Comparison) -> Picture:
     name, symbol = found.view.name, symbol_of(found.view.observable)
-    return picture(comparison_figure(found), name, symbol=symbol, code=name)
+    return Picture(comparison_figure(found), name, symbol=symbol, code=name)
 
 
 def _rank(observable: Observable) -> tuple[bool, int, float]:
@@ -70,10 +70,10 @@ def _kinks(fitted: FitResult, summary: Summary) -> Iterator[Picture]:
     for ((n, p, c), binned), edges in curves.items():
         symbol, own = Symbol("M", "T2", f"({n},{p},{c})"), masses[: n + 1]
         if binned and len(edges) > 1:
-            yield picture(plots.isr_figure(own, edges), f"isr {n}{p}{c}", "against ISR.", symbol)
+            yield Picture(plots.isr_figure(own, edges), f"isr {n}{p}{c}", "against ISR.", symbol)
         elif len(edges) > 1 and (kinds := kink_kinds((n, p, c), chain=edges[0].chain)):
             cause = " and ".join(_KINKS[kind] for kind in kinds)
-            yield picture(
+            yield Picture(
                 plots.kink_figure(own, edges),
                 f"kink {n}{p}{c}",
                 f"has a kink from {cause}.",
@@ -88,8 +88,8 @@ def about_masses(fitted: FitResult, summary: Summary) -> Evidence | None:
     rows = {fitted.source: summary.masses}
     rows |= {check.method: check.masses for check in summary.checks if check.masses}
     caption = "The band is the answer. 68% intervals."
-    methods = [picture(plots.methods_figure(rows), "methods", caption)]
-    methods += [picture(figure, name, f"{name}.") for name, figure in plots.contour_figures(best)]
+    methods = [Picture(plots.methods_figure(rows), "methods", caption)]
+    methods += [Picture(figure, name, f"{name}.") for name, figure in plots.contour_figures(best)]
     kinks, parts = list(_kinks(fitted, summary)), best.error_parts
     if not parts:
         return Evidence(methods, kinks)
@@ -98,7 +98,7 @@ def about_masses(fitted: FitResult, summary: Summary) -> Evidence | None:
         [cause_in_words(cause), *(f"{own.get(cause, 0.0):.2f}" for own in parts.values())]
         for cause in causes
     ]
-    figure = picture(plots.parts_figure(parts), "error parts", "They add in quadrature.")
+    figure = Picture(plots.parts_figure(parts), "error parts", "They add in quadrature.")
     return Evidence(methods, kinks, figure, TextTable(["GeV, from", *parts], sizes))
 
 

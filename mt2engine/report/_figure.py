@@ -23,13 +23,13 @@ _STYLE = {
     "ytick.direction": "in",
     "xtick.top": True,
     "ytick.right": True,
-    "xtick.minor.visible": True,
-    "ytick.minor.visible": True,
     "xaxis.labellocation": "right",
     "yaxis.labellocation": "top",
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 5),
+    "svg.hashsalt": "mt2engine",  # so that the same results give the same page
 }
+_UNSIGNED = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
 @contextlib.contextmanager
@@ -52,36 +52,25 @@ def with_residuals() -> tuple[Figure, Axes, Axes]:
     return figure, top, bottom
 
 
-def _address(figure: Figure, kind: str) -> str:
-    unsigned = {"png": {"Software": None}, "pdf": {"CreationDate": None}}[kind]
-    figure.savefig(stream := io.BytesIO(), format=kind, dpi=130, metadata=unsigned)
-    media = "image/png" if kind == "png" else "application/pdf"
-    return f"data:{media};base64,{base64.b64encode(stream.getvalue()).decode()}"
-
-
 class Picture(NamedTuple):
-    """A plot as the page holds it. The parts of its caption stand in this order."""
+    """A plot with its caption."""
 
+    figure: Figure
     name: str  # describes it
-    png: str
-    pdf: str
-    file: str  # under which the reader can save the PDF
-    symbol: Symbol | None
-    title: str
-    code: str
-    caption: str
+    caption: str = ""
+    symbol: Symbol | None = None
+    title: str = ""
+    code: str = ""
 
+    @property
+    def key(self) -> str:
+        """Its name in `RunResult.figures`, and that of the file in which the reader saves it."""
+        return re.sub(r"\W+", "_", self.name)
 
-def picture(
-    figure: Figure,
-    name: str,
-    caption: str = "",
-    symbol: Symbol | None = None,
-    title: str = "",
-    code: str = "",
-) -> Picture:
-    png, pdf, file = _address(figure, "png"), _address(figure, "pdf"), re.sub(r"\W+", "_", name)
-    return Picture(name, png, pdf, f"{file}.pdf", symbol, title, code, caption)
+    def drawn(self) -> str:
+        """Return it as the address of an SVG image, which serves both the screen and a paper."""
+        self.figure.savefig(stream := io.BytesIO(), format="svg", metadata=_UNSIGNED)
+        return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 
 def as_text(name: str, longest: int) -> str:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ..analysis._regions import channels
 from ..common._types import Floats
 from ..output._yield_table import YieldTable
-from ._figure import BLUE, Picture, as_text, blank, picture
+from ._figure import BLUE, Picture, as_text, blank
 
 _MOST_LABELLED = 8  # values of a parameter, up to which each has a tick, and each point its number
 _LABEL = "Efficiency [%]"
@@ -65,7 +65,6 @@ def _map(values: Floats, percentages: Floats, parameters: list[str]) -> Figure:
     )
     figure.colorbar(mesh, label=_LABEL, pad=0.02)
     axes.set(xlabel=as_text(parameters[0], 30), ylabel=as_text(parameters[1], 30))
-    axes.minorticks_off()
     for axis, centres in ((axes.xaxis, xs), (axes.yaxis, ys)):
         if len(centres) <= _MOST_LABELLED:
             axis.set_ticks(range(len(centres)), [f"{centre:g}" for centre in centres])
@@ -89,4 +88,4 @@ def efficiency_picture(table: YieldTable, region: str) -> Picture:
         if parameters[1:]
         else _curve(values, percentages, parameters[0])
     )
-    return picture(figure, f"efficiency {region}", caption, title="The grid's efficiency.")
+    return Picture(figure, f"efficiency {region}", caption, title="The grid's efficiency.")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
 from ..fit.sharp._edge import Edge
 from ..masses._results import Solution
@@ -49,7 +49,6 @@ def methods_figure(rows: Mapping[str, Masses]) -> Figure:
         axes.set(xlabel=_label(name), ylim=(len(rows) - 0.5, -0.5))
         axes.set_yticks(range(len(rows)), list(rows))
         axes.xaxis.set_major_locator(MaxNLocator(max(2, 6 // len(free)), prune="upper"))
-        axes.yaxis.set_minor_locator(NullLocator())
     return figure
 
 
@@ -68,7 +67,6 @@ def parts_figure(parts: Mapping[str, Mapping[str, float]]) -> Figure:
             places, sizes, height, fc=PALE, ec="black", hatch=hatch, lw=0.6, label=f"$M_{name[1:]}$"
         )
     axes.set_yticks(range(len(causes)), causes)
-    axes.yaxis.set_minor_locator(NullLocator())
     axes.set(xlabel="Part of the error [GeV]", ylim=(len(causes) - 0.4, -0.6))
     axes.legend(loc="lower right")
     return figure

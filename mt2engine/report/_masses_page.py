@@ -5,13 +5,13 @@ from ..common._json import Json
 from ..fit._results import FitResult
 from . import _evidence as evidence
 from ._figure import styled
-from ._page import page
+from ._page import Page, page
 from ._summary import summary_of
 from ._tables import cutflows
 from ._variables import VariablePlots
 
 
-def masses_page(results: Json, fitted: FitResult, histograms: Folders) -> str:
+def masses_page(results: Json, fitted: FitResult, histograms: Folders) -> Page:
     summary, samples = summary_of(results, "FOLDER"), results["settings"]["samples"]
     chains = dict.fromkeys(",".join(own["chain"]) for own in samples if own.get("chain"))
     with styled():

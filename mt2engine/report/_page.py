@@ -1,22 +1,53 @@
 """`report.html`: one page that needs no other file. What a search's and a measurement's share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
 
 from ..common._counts import Counts
 from ..common._json import Json
 from . import _tables as tables
+from ._figure import Picture, styled
 from ._summary import Summary
 from ._templates import render
 
 
+class Page(NamedTuple):
+    """A template with its values. Its plots are made, but not yet drawn."""
+
+    template: str
+    values: Mapping[str, object]
+
+    def html(self) -> str:
+        with styled():
+            return render(self.template, **self.values)
+
+    def figures(self) -> dict[str, Figure]:
+        figures: dict[str, Figure] = {}
+        for picture in _pictures_in(list(self.values.values())):
+            key = picture.key
+            while key in figures:  # a user's variable may be named like a plot of ours
+                key += "_"
+            figures[key] = picture.figure
+        return figures
+
+
+def _pictures_in(value: object) -> Iterator[Picture]:
+    if isinstance(value, Picture):
+        yield value
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _pictures_in(item)
+
+
 def page(
     template: str, results: Json, summary: Summary, about: Sequence[str], **own: object
-) -> str:
+) -> Page:
     counts = summary.counts
     varied = {name: Counts.model_validate(own) for name, own in results["variations"].items()}
     has_processes = bool(results["settings"].get("processes"))  # whose sum would mean nothing
-    return render(
-        template,
+    values = dict(
         about=[*about, f"{counts.used:,} of {counts.read:,} events"],
         summary=summary,
         variations=tables.variations(counts, varied) if varied and not has_processes else None,
@@ -26,3 +57,4 @@ def page(
         versions=[f"{name} {version}" for name, version in results["versions"].items()],
         **own,
     )
+    return Page(template, values)

@@ -11,7 +11,7 @@ from ._summary import intervals, summary_of
 from ._tables import cutflows
 from ._terminal import lines
 
-_MAIN_PLOT = re.compile(r'<img[^>]* src="(data:image/png;base64,[\w+/=]*)"')
+_MAIN_PLOT = re.compile(r'<img[^>]* src="(data:image/(?:png|svg\+xml);base64,[\w+/=]*)"')
 
 
 @dataclass(frozen=True, repr=False)

@@ -13,16 +13,16 @@ from ..common._histograms import Folders
 from ..common._json import Json
 from ..common._types import Floats
 from ..output._yield_table import NOMINAL, YieldTable
-from ._figure import Picture, as_text, picture, styled
+from ._figure import Picture, as_text, styled
 from ._grid_plots import efficiency_picture, points_to_draw
-from ._page import page
+from ._page import Page, page
 from ._search_tables import cutflow_table, flows_of, with_its_bins, yield_table
 from ._stack import Stack, stack_figure
 from ._summary import summary_of
 from ._tables import TextTable
 from ._variables import VariablePlots
 
-# A plot takes a quarter of a second and 60 kB, and yields.csv has every row.
+# A plot takes a tenth of a second and 100 kB, and yields.csv has every row.
 _MOST_PLOTS, _MOST_ROWS, _MOST_TICKS = 60, 300, 24
 
 
@@ -37,8 +37,6 @@ class RegionSection(NamedTuple):
 
 def _name_bins(figure: Figure, places: Floats, names: Sequence[str]) -> None:
     bottom = figure.axes[-1]
-    bottom.tick_params(axis="x", which="minor", bottom=False, top=False)
-    figure.axes[0].tick_params(axis="x", which="minor", bottom=False, top=False)
     if len(names) > _MOST_TICKS:
         bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
         bottom.set_xlabel("Row of the table, from 0")
@@ -59,7 +57,7 @@ def _overview(table: YieldTable) -> tuple[Picture, TextTable]:
     stack = Stack.of(table, sums, True, table.variations)
     figure = stack_figure(stack, np.arange(-0.5, len(names), dtype=np.float64), "")
     _name_bins(figure, np.arange(len(names), dtype=float), [as_text(name, 16) for name in names])
-    plot = picture(figure, "regions", "All regions, each summed over its bins.")
+    plot = Picture(figure, "regions", "All regions, each summed over its bins.")
     return plot, yield_table("region", names, stack, shown)
 
 
@@ -74,7 +72,7 @@ def _bins_picture(region: str, stack: Stack, plots: VariablePlots) -> Picture:
     else:
         figure = stack_figure(stack, edges, as_text(f"Bin in {' × '.join(axes)}", 50))
         figure.axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
-    return picture(figure, f"bins {region}", title="Its bins")
+    return Picture(figure, f"bins {region}", title="Its bins")
 
 
 def _section(
@@ -115,7 +113,7 @@ def _section(
     )
 
 
-def search_page(results: Json, histograms: Folders) -> str:
+def search_page(results: Json, histograms: Folders) -> Page:
     summary, plots = summary_of(results, "FOLDER"), VariablePlots(results, histograms)
     table = plots.yields.with_signals(points_to_draw(plots.yields))
     luminosity = results["settings"].get("luminosity")

@@ -8,7 +8,7 @@ from ..common._names import as_key
 from ..common._types import Floats
 from ..output._yield_table import NOMINAL, YieldTable
 from ..variables._binning import SIGNED_EDGES
-from ._figure import Picture, as_text, picture
+from ._figure import Picture, as_text
 from ._stack import Stack, stack_figure
 from ._symbols import VariableSymbols
 
@@ -93,7 +93,7 @@ class VariablePlots:
             for side, share in (("below", below), ("above", above))
             if share > 2.0 * _TAIL
         ]
-        return picture(
+        return Picture(
             stack_figure(stack, shown, self.axis_label(name)),
             f"{name} {as_key(region)}".strip(),
             (f" Not drawn: {' and '.join(beyond)}." if beyond else "") + note,

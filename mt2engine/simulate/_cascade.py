@@ -15,6 +15,7 @@ from numpy.random import Generator
 from ..common._chain import on_shell
 from ..common._errors import InputError
 from ..common._types import Floats
+from ._decays import decay, emit
 
 _WIDTHS_KEPT = 25.0  # a line shape is cut this many widths from its pole, or halfway to the next
 _RAPIDITY = 0.6  # the spread of the pair's rapidity, about right for 0.1–1 TeV at the LHC
@@ -79,32 +80,11 @@ class Events(NamedTuple):
     masses: list[Floats]  # for each of X0…Xn, [leg, event]
 
 
-def _momentum(parent: Floats, first: Floats, second: Floats) -> Floats:
-    square = parent * parent
-    product = (square - (first + second) ** 2) * (square - (first - second) ** 2)
-    return np.sqrt(np.maximum(product, 0.0) / (4.0 * square))
-
-
-def _emit(
-    rng: Generator, parent: Floats, mass: Floats, across: Floats, along: Floats, energy: Floats
-) -> Floats:
-    """Give a random azimuth to a momentum in the parent's frame, and boost it to the parent's."""
-    phi = rng.random(parent.shape[1:], np.float32) * np.float32(2.0 * np.pi)  # singles are fast
-    x, y = np.cos(phi).astype(float), np.sin(phi).astype(float)
-    across = across / np.sqrt(x * x + y * y)
-    child = np.empty_like(parent)
-    child[0], child[1], child[2] = across * x, across * y, along
-    product = parent[0] * child[0] + parent[1] * child[1] + parent[2] * child[2]
-    child[3] = (parent[3] * energy + product) / mass
-    child[:3] += parent[:3] * ((energy + child[3]) / (parent[3] + mass))
-    return child
-
-
-def _decay(rng: Generator, parent: Floats, mass: Floats, first: Floats, second: Floats) -> Floats:
-    """Decay isotropically to two bodies of the given masses, and return the first."""
-    momentum, cos = _momentum(mass, first, second), rng.uniform(-1.0, 1.0, parent.shape[1:])
-    energy = np.sqrt(momentum * momentum + first * first)
-    return _emit(rng, parent, mass, momentum * np.sqrt(1.0 - cos * cos), momentum * cos, energy)
+def _azimuths(rng: Generator, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    phi = rng.random(shape, np.float32) * np.float32(
+        2.0 * np.pi
+    )  # singles are several times faster
+    return np.cos(phi).astype(float), np.sin(phi).astype(float)
 
 
 def _flat_phase_space(shares: Floats, child: float, parent: float, visibles: int) -> list[Floats]:
@@ -143,7 +123,7 @@ def _line_shapes(rng: Generator, model: Cascade, size: tuple[int, int]) -> list[
             half = 0.5 * model.width * poles[k] * (model.width_ratio if k == real[-1] else 1.0)
             gaps = [abs(poles[k] - poles[j]) for j in real[place - 1 : place + 2] if j != k]
             reach = math.atan(min(0.45 * min(gaps) / half, 2.0 * _WIDTHS_KEPT))
-            drawn[k] += half * np.tan(rng.uniform(-reach, reach, size))
+            drawn[k] += half * np.tan(2.0 * reach * rng.random(size) - reach)
     for low, high in itertools.pairwise(real):
         if high - low > 1:
             shares = rng.random((high - low - 1, *size))
@@ -153,7 +133,7 @@ def _line_shapes(rng: Generator, model: Cascade, size: tuple[int, int]) -> list[
 
 
 def _pair(rng: Generator, mass: Floats, isr: Floats) -> Floats:
-    phi, rapidity = rng.uniform(0.0, 2.0 * np.pi, len(mass)), rng.normal(0.0, _RAPIDITY, len(mass))
+    phi, rapidity = 2.0 * np.pi * rng.random(len(mass)), _RAPIDITY * rng.standard_normal(len(mass))
     x, y = (turn(phi.astype(np.float32)).astype(float) for turn in (np.cos, np.sin))
     mt, pt = np.sqrt(mass * mass + isr * isr), isr / np.sqrt(x * x + y * y)
     return np.array([pt * x, pt * y, mt * np.sinh(rapidity), mt * np.cosh(rapidity)])
@@ -163,37 +143,43 @@ def _parents(rng: Generator, model: Cascade, masses: Floats) -> Floats:
     events, pole, shape = masses.shape[1], model.masses[-1], model.production
     if model.isr_quantiles:
         rank, table = rng.random(events), np.array(model.isr_quantiles)
-        cell, rest = np.divmod(rank * (len(table) - 1), 1.0)
-        isr = table[cell.astype(np.intp)] + rest * np.diff(table)[cell.astype(np.intp)]
+        cell = (place := rank * (len(table) - 1)).astype(np.intp)
+        isr = table.take(cell) + (place - cell) * np.diff(table).take(cell)
     else:
         variate = rng.standard_exponential(events)
         rank, isr = -np.expm1(-variate), model.isr * variate
+    parents = np.empty((4, 2, events))
+    both = (*parents[:, 0], *parents[:, 1])
     if shape is None:
         momentum = model.boost * pole * rng.standard_gamma(3.0, events) / 3.0
         pair_mass = np.sqrt(masses**2 + momentum**2).sum(axis=0)
         pair = _pair(rng, pair_mass, isr)
-        first = _decay(rng, pair, pair_mass, *masses)
+        variate, azimuths = rng.random(events), _azimuths(rng, (events,))
+        decay(*pair, pair_mass, *azimuths, variate, *masses, out=both)
     else:
         logarithm = shape.hardness * rng.standard_exponential(events) ** shape.shape
         logarithm = np.minimum(logarithm * np.exp(shape.with_isr * (rank - 0.5)), 12.0)
-        rapidity = rng.normal(0.0, shape.rapidity, events) * np.exp(-shape.narrowing * logarithm)
+        rapidity = (
+            shape.rapidity * rng.standard_normal(events) * np.exp(-shape.narrowing * logarithm)
+        )
         across = pole * np.sqrt(np.expm1(logarithm))
         along = np.sqrt(pole * pole + across * across) * np.sinh(np.clip(rapidity, -5.0, 5.0))
         energies = np.sqrt(masses**2 + (across * across + along * along))
-        pair = _pair(rng, energies.sum(axis=0), isr)
-        first = _emit(rng, pair, energies.sum(axis=0), across, along, energies[0])
-    return np.stack([first, pair - first], axis=1)
+        pair = _pair(rng, pair_mass := energies[0] + energies[1], isr)
+        emit(*pair, pair_mass, *_azimuths(rng, (events,)), across, along, energies[0], out=both)
+    return parents
 
 
 def generate(model: Cascade, events: int, rng: Generator) -> Events:
     masses = _line_shapes(rng, model, (2, events))
-    produced = _parents(rng, model, masses[-1])
-    parents = produced.copy()
+    parents = produced = _parents(rng, model, masses[-1])
     visibles = np.empty((model.steps, 2, 5, events))
     for k in range(model.steps, 0, -1):
         wanted = model.visible_masses[k - 1] if model.visible_masses else 0.0
         mass = np.minimum(wanted, 0.9 * (masses[k] - masses[k - 1]))
-        visible = _decay(rng, parents, masses[k], mass, masses[k - 1])
-        parents -= visible
-        visibles[k - 1, :, :4], visibles[k - 1, :, 4] = visible.swapaxes(0, 1), mass
-    return Events(visibles, parents[:2].sum(axis=1), produced, masses)
+        variate, azimuths = rng.random((2, events)), _azimuths(rng, (2, events))
+        visible, children = visibles[k - 1].swapaxes(0, 1), np.empty_like(parents)
+        out = (*visible[:4], *children)
+        decay(*parents, masses[k], *azimuths, variate, mass, masses[k - 1], out=out)
+        parents, visible[4] = children, mass
+    return Events(visibles, parents[:2, 0] + parents[:2, 1], produced, masses)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from ..codegen._ufunc import on_arrays
+from ..codegen._values import Numbers, larger, pick, smaller
 from ..common._errors import InputError
 from ..common._types import Floats, Number
 
@@ -35,33 +37,61 @@ class Detector:
             raise InputError("a resolution is a fraction between 0 and 0.5")
 
 
+@on_arrays(7)
+def _measured(*arguments: float) -> Numbers:
+    """Return a (px, py, pz, E, m) as it is seen, and what that takes from the MET's px and py."""
+    vector, (size, normal, exponential, resolution, scale, loss, unseen) = (
+        arguments[:5],
+        arguments[5:],
+    )
+    factor = larger(1.0 + size * (resolution * normal), _LEAST) * scale
+    lost = smaller(0.5 * loss * size * exponential**2, 1.0 - _LEAST)
+    change = (factor - 1.0) * (1.0 - lost) - unseen * lost
+    return *(factor * (1.0 - lost) * x for x in vector), change * vector[0], change * vector[1]
+
+
+def _relative_size(detector: Detector, step: int, px: Floats, py: Floats) -> Number:
+    """Return the factor on an object's resolution and loss, at its pT."""
+    if not (detector.falls and detector.falls[step]):
+        return 1.0
+    square = np.maximum((px * px + py * py) / detector.pivots[step] ** 2, _LEAST).astype(np.float32)
+    return np.exp(-0.5 * detector.falls[step] * np.log(square)).astype(float)
+
+
 def measure(
-    detector: Detector, visibles: Floats, met: Floats, rng: Generator
+    detector: Detector, true_visibles: Floats, true_met: Floats, rng: Generator
 ) -> tuple[Floats, Floats]:
-    """Change the events, in place, into what the detector gives, and return them."""
-    events = met.shape[1]
-    for step, resolution in enumerate(detector.resolutions):
-        if resolution > 0.0:
-            size: Number = 1.0
-            if detector.falls and detector.falls[step]:
-                square = visibles[step, :, :1] ** 2 + visibles[step, :, 1:2] ** 2
-                square = np.maximum(square / detector.pivots[step] ** 2, _LEAST).astype(np.float32)
-                size = np.exp(-0.5 * detector.falls[step] * np.log(square)).astype(float)
-            factor = np.maximum(1.0 + size * rng.normal(0.0, resolution, (2, 1, events)), _LEAST)
-            factor *= detector.scales[step] if detector.scales else 1.0
-            change = factor - 1.0
-            if detector.losses:
-                variate = rng.standard_exponential((2, 1, events))
-                lost = np.minimum(0.5 * detector.losses[step] * size * variate**2, 1.0 - _LEAST)
-                change = change * (1.0 - lost) - detector.unseen * lost
-                factor *= 1.0 - lost
-            met -= (change * visibles[step, :, :2]).sum(axis=0)
-            visibles[step] *= factor
+    """Return the visibles and the MET as the detector gives them, in new arrays."""
+    visibles, met, events = np.empty_like(true_visibles), true_met.copy(), true_met.shape[1]
+    shift = np.empty((2, 2, events))
+    for step, true in enumerate(true_visibles.swapaxes(1, 2)):
+        if not (detector.resolutions and detector.resolutions[step] > 0.0):
+            visibles[step] = true_visibles[step]
+            continue
+        _measured(
+            *true,
+            _relative_size(detector, step, true[0], true[1]),
+            rng.standard_normal((2, events)),
+            rng.standard_exponential((2, events)) if detector.losses else 0.0,
+            detector.resolutions[step],
+            detector.scales[step] if detector.scales else 1.0,
+            detector.losses[step] if detector.losses else 0.0,
+            detector.unseen,
+            out=(*visibles[step].swapaxes(0, 1), *shift),
+        )
+        met -= shift[:, 0] + shift[:, 1]
     if detector.met_resolution > 0.0:
-        met += rng.normal(0.0, detector.met_resolution, met.shape)
+        met += detector.met_resolution * rng.standard_normal(met.shape)
     if detector.background > 0.0:
         fake = np.flatnonzero(rng.random(events) < detector.background)
         for part in (*visibles.reshape(-1, 5, events), met):
             others = part[:, rng.integers(0, events, len(fake))]
             part[:, fake] = others * rng.lognormal(0.0, 0.3, len(fake))
     return visibles, met
+
+
+@on_arrays(1)
+def is_accepted(px: float, py: float, pz: float, least_pt: float, most_sinh_eta: float) -> Numbers:
+    """Return 1 for an object within these cuts, and 0 for any other."""
+    square = px * px + py * py
+    return (pick((square >= least_pt**2) & (pz * pz / most_sinh_eta**2 <= square), 1.0, 0.0),)

@@ -24,7 +24,7 @@ def take_leading_jets(radiation: Radiation, visibles: Floats, isr: Floats, rng: 
     squares = jets[:, 0] ** 2 + jets[:, 1] ** 2
     squares[jets[:, 2] ** 2 > radiation.most_sinh_eta**2 * squares] = 0.0
     for x, y in radiation.share * np.array([isr - second, second]):
-        square, slope = x * x + y * y, np.sinh(rng.normal(0.0, radiation.rapidity, events))
+        square, slope = x * x + y * y, np.sinh(radiation.rapidity * rng.standard_normal(events))
         softest = squares.argmin(axis=0)
         seen = np.abs(slope) < radiation.most_sinh_eta
         chosen = np.flatnonzero(seen & (square > squares.min(axis=0)))

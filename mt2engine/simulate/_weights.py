@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from ..codegen._ufunc import on_arrays
+from ..codegen._values import Numbers, larger, smaller, sqrt
 from ..common._chain import on_shell
 from ..common._types import Floats
+from ..kernel._four_vectors import minkowski_product, momentum_squared
 from ._cascade import Cascade, Events
 
 
@@ -19,21 +22,26 @@ def decay_weights(model: Cascade, visibles: Floats, k: int, linear: float, squar
     edge = (parent - child) ** 2
     if {k - 1, k, k + 1} <= set(real):
         edge = (parent**2 - middle**2) * (1.0 - (child / middle) ** 2)
-    a, b = visibles[k - 1], visibles[k]
-    product = a[:, 3] * b[:, 3] - a[:, 0] * b[:, 0] - a[:, 1] * b[:, 1] - a[:, 2] * b[:, 2]
-    cos = np.minimum(4.0 / edge * product - 1.0, 1.0)
-    weights: Floats = np.maximum(1.0 + linear * cos + square * (1.5 * cos * cos - 0.5), 0.0)
+    lower, upper = (visibles[step, :, :4].swapaxes(0, 1) for step in (k - 1, k))
+    weights: Floats = _legendre_weight(*lower, *upper, 4.0 / edge, linear, square)
     return weights[0] * weights[1]  # type: ignore[no-any-return]
+
+
+@on_arrays(1)
+def _legendre_weight(*arguments: float) -> Numbers:
+    per_product, linear, square = arguments[8:]
+    cos = smaller(per_product * minkowski_product(arguments[:4], arguments[4:8]) - 1.0, 1.0)
+    return (larger(1.0 + linear * cos + square * (1.5 * cos * cos - 0.5), 0.0),)
 
 
 def line_shape_weights(model: Cascade, events: Events, produced: float, others: float) -> Floats:
     """Tilt the tails by these powers of the mass, as phase space and the partons' luminosity do."""
     *inner, last = on_shell(model.masses)[1:]
     tilts = (
-        power * (events.masses[k] / model.masses[k] - 1.0)
+        power * ((events.masses[k][0] + events.masses[k][1]) / model.masses[k] - 2.0)
         for k, power in [(last, produced), *((k, others) for k in inner)]
     )
-    return np.exp(np.sum(list(tilts), axis=(0, 1)))
+    return np.asarray(np.exp(sum(tilts)))
 
 
 def pair_weights(events: Events, polarised: float, together: float, along_beam: float) -> Floats:
@@ -42,13 +50,28 @@ def pair_weights(events: Events, polarised: float, together: float, along_beam: 
     Those directions follow the particles' spins, which may lie along their flight, or be correlated
     with each other: in every direction, as for top pairs from gluons, or along the beam.
     """
-    own, parents, masses = events.visibles[0].swapaxes(0, 1), events.parents, events.masses[-1]
-    product = (own[:3] * parents[:3]).sum(axis=0)
-    energy = (own[3] * parents[3] - product) / masses
-    direction = own[:3] / energy - parents[:3] * ((own[3] / energy + 1.0) / (parents[3] + masses))
-    flight = (direction * parents[:3]).sum(axis=0) / np.sqrt(
-        (parents[:3] ** 2).sum(axis=0) + 1e-300
+    legs = (
+        (*events.visibles[0, leg, :4], *events.parents[:, leg], events.masses[-1][leg])
+        for leg in range(2)
     )
-    x, y, z = direction[:, 0] * direction[:, 1]
-    weights = 1.0 + polarised * flight.sum(axis=0) + together * (x + y + z) + along_beam * z
-    return np.maximum(weights, 0.0)
+    weights: Floats = _spin_weight(*next(legs), *next(legs), polarised, together, along_beam)
+    return weights
+
+
+def _direction(leg: Numbers) -> Numbers:
+    """Take x1, the parent and its mass. Return x1's velocity there, and along its flight."""
+    visible, parent, mass = leg[:4], leg[4:8], leg[8]
+    per_energy = mass / minkowski_product(visible, parent)
+    share = (visible[3] * per_energy + 1.0) / (parent[3] + mass)
+    velocity = [x * per_energy - p * share for x, p in zip(visible[:3], parent, strict=False)]
+    along = velocity[0] * parent[0] + velocity[1] * parent[1] + velocity[2] * parent[2]
+    return *velocity, along / sqrt(momentum_squared(parent) + 1e-300)
+
+
+@on_arrays(1)
+def _spin_weight(*arguments: float) -> Numbers:
+    first, second = _direction(arguments[:9]), _direction(arguments[9:18])
+    polarised, together, along_beam = arguments[18:]
+    x, y, z = (first[axis] * second[axis] for axis in range(3))
+    weight = 1.0 + polarised * (first[3] + second[3]) + together * (x + y + z) + along_beam * z
+    return (larger(weight, 0.0),)

@@ -1,7 +1,6 @@
 """Changing the data inside blind bins changes no output, unless the job warns of it."""
 
 import json
-import re
 
 import numpy as np
 import pytest
@@ -43,7 +42,7 @@ def outputs(folder):
                 )
                 found[path.name, key] = str(content)
     page = (folder / "report.html").read_text()
-    return found | {"page": re.sub(r'href="data:application/pdf[^"]*"', "", page)}
+    return found | {"page": page}
 
 
 def run_twice(regions, processes, tmp_path, monkeypatch):

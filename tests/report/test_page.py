@@ -44,7 +44,7 @@ def test_the_answer_comes_last_in_the_terminal(demo):
 
 
 def test_a_notebook_shows_a_table_and_a_plot(demo):
-    assert re.search(r"<table.*GeV.*data:image/png", demo[1]._repr_html_(), re.S)
+    assert re.search(r"<table.*GeV.*data:image/svg", demo[1]._repr_html_(), re.S)
 
 
 def test_a_refusal_names_the_command_that_helps(tmp_path, first_screen):

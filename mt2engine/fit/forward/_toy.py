@@ -16,10 +16,10 @@ from numpy.random import Generator
 
 from ...common._chain import Chain, kinds_of
 from ...common._names import Observable
-from ...common._types import Flags, Floats
+from ...common._types import Floats, Integers
 from ...edges._spectrum import Spectrum
 from ...simulate._cascade import Cascade, Events, Production, generate
-from ...simulate._detector import Detector, measure
+from ...simulate._detector import Detector, is_accepted, measure
 from ...simulate._radiation import Radiation, take_leading_jets
 from ...simulate._weights import decay_weights, line_shape_weights, pair_weights
 from ...variables._binning import EDGES
@@ -28,6 +28,7 @@ from ...variables._observables import ChainEvents
 from .._data import Distribution
 from ._conditions import Conditions
 from ._nuisances import PAIR_SPINS, Values, among_isr_jets, resolution_of
+from ._variates import generator_for
 
 PIECE = 6000  # events made at a time: they stay in the cache, and outweigh Python's overhead
 _FAKED = PIECE // 20  # of these have a wrong object of each kind, and a weight to suit
@@ -119,32 +120,36 @@ def _response(model: ToyModel, values: Values) -> _Response:
 
 
 def _generated(cascade: Cascade, seed: int) -> tuple[Events, Generator]:
-    rng = np.random.default_rng(seed)
+    rng = generator_for(seed)
     return generate(cascade, PIECE, rng), rng
 
 
 def _selected(
     model: ToyModel, response: _Response, events: Events, rng: Generator
-) -> tuple[ChainEvents, Flags]:
+) -> tuple[ChainEvents, Integers]:
     """Return the events that pass the cuts, and which those are. The arguments stay as they are.
 
     A wrong object is one of another event, with its energy changed. The same events always have
     them, so that their share is a weight.
     """
     rng, cuts = copy.deepcopy(rng), model.conditions
-    visibles, met = measure(response.detector, events.visibles.copy(), events.met.copy(), rng)
+    visibles, met = measure(response.detector, events.visibles, events.met, rng)
     for place, own in enumerate(visibles[:, 0]):
-        factors = rng.lognormal(response.fake_hardness, response.fake_spread, _FAKED)
+        factors = np.exp(
+            response.fake_hardness + response.fake_spread * rng.standard_normal(_FAKED)
+        )
         own[:, place * _FAKED : (place + 1) * _FAKED] = own[:, -_FAKED:] * factors
     if response.radiation is not None:
         take_leading_jets(response.radiation, visibles, -events.parents[:2].sum(axis=1), rng)
-    square = visibles[:, :, 0] ** 2 + visibles[:, :, 1] ** 2
-    keep = square >= np.square(cuts.least_pt)[:, None, None]
-    keep &= visibles[:, :, 2] ** 2 / np.square(cuts.most_sinh_eta)[:, None, None] <= square
-    keep = keep.all(axis=(0, 1)) & (met[0] ** 2 + met[1] ** 2 >= cuts.least_met**2)
-    keep[-2:] = True  # never empty, however hard the cuts
-    objects = visibles.reshape(-1, 5, PIECE).compress(keep, axis=-1)
-    return ChainEvents(model.chain, model.given, objects, met.compress(keep, axis=-1)), keep
+    objects, passes = visibles.reshape(-1, 5, PIECE), is_accepted(*met, 0.0, cuts.least_met, 1.0)
+    for place, vector in enumerate(objects):
+        passes *= is_accepted(
+            *vector[:3], cuts.least_pt[place // 2], cuts.most_sinh_eta[place // 2]
+        )
+    passes[-2:] = 1.0  # never empty, however hard the cuts
+    kept = np.flatnonzero(passes > 0.0)
+    objects, met = (x.take(kept, axis=-1, mode="clip") for x in (objects, met))
+    return ChainEvents(model.chain, model.given, objects, met), kept
 
 
 def _weights(model: ToyModel, cascade: Cascade, events: Events, values: Values) -> Floats:
@@ -168,9 +173,9 @@ def make_toy(
     cascade, response = _cascade(model, masses, values), _response(model, values)
     batches, weights = [], []
     for events, rng in (_generated(cascade, seed) for seed in pieces):
-        batch, keep = _selected(model, response, events, rng)
+        batch, kept = _selected(model, response, events, rng)
         batches.append(batch)
-        weights.append(_weights(model, cascade, events, values)[keep])
+        weights.append(_weights(model, cascade, events, values)[kept])
     return ToyEvents(batches, weights)
 
 
@@ -189,8 +194,8 @@ def toys_near(
         other = _response(model, values)
         seen = selected if other == response else [_selected(model, other, *own) for own in made]
         weights = [
-            _weights(model, cascade, events, values)[keep]
-            for (events, _), (_, keep) in zip(made, seen, strict=True)
+            _weights(model, cascade, events, values)[kept]
+            for (events, _), (_, kept) in zip(made, seen, strict=True)
         ]
         if seen is selected:
             return unweighted.reweighted(weights)
