@@ -72,7 +72,8 @@ def recover(case: Case) -> None:
         return row(case.file.name, "not found")
     with tempfile.TemporaryDirectory() as out:
         began, settings = time.perf_counter(), {"chain": "lepton,bjet", **case.settings}
-        results = mt2engine.run(case.file, out=out, quiet=True, **settings).results
+        analysis = case.settings if "samples" in settings else settings | {"files": str(case.file)}
+        results = mt2engine.run(analysis, out=out, quiet=True).results
     truth = ", ".join("none" if mass is None else f"{mass:g}" for mass in case.truth)
     found, worst = cells(results["masses"], case.truth)
     verdict = results["verdict"]
@@ -136,11 +137,24 @@ def detector(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
 
 def parton(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
     smeared, methods = PYTHIA / "lhc_ttbar_smeared.root", ("endpoints", "kink", "hybrid")
-    return [Case(*sample, methods=methods) for sample in own] or [
+    if own:
+        return [Case(*sample, methods=methods) for sample in own]
+    ww, top_pairs = (
+        rewritten(PYTHIA / name, folder / f"{Path(name).stem}_25000.parquet", lambda x: x[:25_000])
+        for name in ("tevatron_ww.parquet", "tevatron_ttbar.root")
+    )
+    both = [
+        {"files": str(ww), "chain": "lepton"},
+        {"files": str(top_pairs), "chain": "lepton,bjet"},
+    ]
+    return [
         Case(PYTHIA / "tevatron_ttbar.root", (0, 80, 173), methods=methods),
         Case(PYTHIA / "lhc_heavy.parquet", (150, 330, 600), methods=methods),
         Case(smeared, (0, 80, 173)),
         Case(smeared, (0, 80, 173), "its resolutions", {"fit": SMEARED}),
+        Case(DATA / "toys/compressed.parquet", (480, 500, 530), methods=methods),
+        Case(top_pairs, (0, 80, 173)),
+        Case(top_pairs, (0, 80, 173), "25,000 WW events too", {"samples": both}),
     ]
 
 
@@ -275,6 +289,7 @@ def coverage(pool: ProcessPoolExecutor, count: int) -> None:
         Cascade((0, 80, 173), width=0.015, isr=25),
         Cascade((150, 330, 600), width=0.005, isr=150),
         Cascade((200, 350, 900), width=0.01, isr=100, boost=0.5),
+        Cascade((300, 340, 390), width=0.001, isr=150),
     ):
         for size in (10_000, 100_000):
             pulls = pool.map(

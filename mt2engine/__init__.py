@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ._installation import get_cmake_dir, get_include
     from ._run import run
+    from ._run_result import RunResult
     from .codegen._pointers import CFunction
     from .common._errors import InputError
     from .common._verdict import Finding, Verdict
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from .kernel._embedded import mt2_array_cfunc, mt2_cfunc
     from .masses._results import Interval, MassFit, Method, Solution
     from .masses._solve import solve_masses
-    from .report._result import RunResult
     from .theory import endpoint, kink_angle
     from .vectors._hemispheres import Hemisphere, hemispheres
     from .vectors._invisibles import InvisibleMomenta, invisible_momenta, maos_pz
@@ -77,7 +77,7 @@ _HOMES = {
     ".vectors._mt2": ["mt2"],
     ".masses._results": ["Interval", "MassFit", "Method", "Solution"],
     ".masses._solve": ["solve_masses"],
-    ".report._result": ["RunResult"],
+    "._run_result": ["RunResult"],
     ".theory": ["endpoint", "kink_angle"],
     ".vectors._hemispheres": ["Hemisphere", "hemispheres"],
     ".vectors._relatives": ["M2Momenta", "m2", "m2_momenta", "mct", "mt2w"],

@@ -3,17 +3,18 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ._fitter import MassFitter
+from ._run_result import RunResult
 from .analysis import _parsing
 from .analysis._sample import SampleSettings
 from .analysis._settings import FitSettings
 from .common._errors import InputError
 from .io._files import native
+from .io._in_memory import as_files, holds_events
 from .job import _jobs
 from .job._progress import Progress
-from .report._result import RunResult
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -22,7 +23,7 @@ PathLike = str | os.PathLike[str]
 
 
 def run(
-    inputs: PathLike | Sequence[PathLike] | Mapping[str, object],
+    inputs: PathLike | Sequence[PathLike] | Mapping[str, object] | Any,
     *,
     out: PathLike | None = None,
     threads: int | None = None,
@@ -38,7 +39,9 @@ def run(
     None. An interrupted job goes on from where it was when called again.
 
     Args:
-        inputs: Files, globs or file lists; or an analysis file, by its path or as a dict.
+        inputs: Files, globs or file lists; or an analysis file, by its path or as a dict. Events
+            in memory may stand wherever a file does: an awkward array, a pyarrow table, or a pandas
+            or polars DataFrame.
         out: The output folder.
         threads: At most this many threads. By default, as many as the process is allotted.
         client: A `dask.distributed` client, or a scheduler's address, to run the chunks on.
@@ -55,9 +58,14 @@ def run(
         result = run("ttbar.root", chain="lepton,bjet", out="results", fit={"fix": {"M0": 0}})
         print(result.masses["M2"], result.verdict.level)
     """
-    return start(
-        inputs, out, settings, _jobs.Execution(threads, client, chunk_size, overwrite, quiet)
-    )
+    how = _jobs.Execution(threads, client, chunk_size, overwrite, quiet)
+    given = {"inputs": inputs, "settings": settings}
+    if not holds_events(given):
+        return start(inputs, out, settings, how)
+    if (folder := out or (inputs.get("out") if isinstance(inputs, Mapping) else None)) is None:
+        raise InputError("give the output folder as out")
+    with as_files(given, Path(str(folder)).expanduser()) as with_files:
+        return start(with_files["inputs"], out, with_files["settings"], how)
 
 
 def start(

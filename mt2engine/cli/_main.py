@@ -98,8 +98,8 @@ def _job(options: Namespace) -> object:
 
 
 def _merge(options: Namespace) -> object:
+    from .._run_result import RunResult
     from ..job._jobs import merge
-    from ..report._result import RunResult
 
     out = Path(options.out)
     return RunResult(

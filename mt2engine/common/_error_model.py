@@ -53,6 +53,21 @@ SCALE_PER_BLUR = Tuned(0.3, "of a resolution: a poorly measured object is poorly
 LOSS_PER_BLUR = Tuned(0.4, "of a resolution: the energy that the object may lose in a tail")
 FAKES_PER_BLUR = Tuned(0.4, "of a resolution: the share of events that take a wrong object")
 
+# Edges and shapes together.
+SHAPES_CAN_REACH = Tuned(
+    0.03,
+    "the error on ln(M1/E1), the scale of the masses, that the shapes of the spectra give at best;"
+    " sharp edges that do better are fitted alone",
+)
+SHARED_WITH_EDGES = Tuned(
+    3.0,
+    "times a sharp edge's relative error: the shapes' allowance on that step's energy, so that the"
+    " events which both use do not count twice",
+)
+SHARED_DETECTOR = Tuned(
+    2.0, "times the detector's part of a shorter chain's error, which the longest chain shares"
+)
+
 # Simulations and backgrounds.
 SLOPE_ERROR = Tuned(0.08, "of the model's change from the simulation's masses to the data's")
 SLOPE_ERROR_AMONG_JETS = Tuned(

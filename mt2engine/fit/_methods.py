@@ -16,6 +16,7 @@ from ..masses._solve import with_constraints
 from .forward._descent import Minimum, derivatives
 from .forward._fit import ENDS, FitContext, answer, views_of
 from .forward._hypothesis import Hypothesis
+from .forward._likelihood import Endpoints
 from .forward._solution import solution_of
 from .sharp._edge import Edge
 
@@ -49,7 +50,7 @@ def _from_edges(
     plain = closed_form.METHODS[name](inputs)
     if not views:
         return plain
-    found = answer(context, [hypothesis], views, ENDS, measurements, _EFFORT).method
+    found = answer(context, [hypothesis], views, ENDS, Endpoints(measurements), _EFFORT).method
     if not found.ok:
         return replace(plain, findings=found.findings) if plain.ok and steps == 2 else found
     return replace(found, solutions=[*found.solutions, *(plain.solutions[:1] if plain.ok else [])])

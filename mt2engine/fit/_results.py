@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common._types import Floats
 from ..common._verdict import Finding, Verdict
+from ..masses._profile import Profile
 from ..masses._results import Interval, Method, masses_to_dict
 from ._verdict import agreement, verdict_of
 from .forward._solution import Comparison
@@ -23,6 +24,7 @@ class FitResult:
     comparisons: Sequence[Comparison] = ()  # the spectra that the masses rest on
     warnings: Sequence[str] = ()
     suggested_test_masses: Sequence[float] = ()
+    profiles: Sequence[Profile] = ()  # one for each solution of the answer
 
     @property
     def source(self) -> str:
@@ -33,16 +35,12 @@ class FitResult:
     def masses(self) -> dict[str, Interval] | None:
         """The best spectrum, with intervals that cover its rivals; only the masses all share."""
         method = self.methods[self.source]
-        if not method.ok:
-            return None
-        every = [solution.masses for solution in method.solutions]
-        return {
-            name: Interval(
-                best.value, min(m[name].low for m in every), max(m[name].high for m in every)
-            )
-            for name, best in every[0].items()
-            if all(name in masses for masses in every)
-        }
+        return _covering([solution.masses for solution in method.solutions]) if method.ok else None
+
+    @property
+    def differences(self) -> dict[str, Interval] | None:
+        """Those of neighbouring masses, likewise."""
+        return _covering([x.differences for x in self.profiles]) if self.masses else None
 
     @property
     def verdict(self) -> Verdict:
@@ -63,8 +61,19 @@ class FitResult:
             "methods": {name: self._method_to_dict(name) for name in self.methods},
             "verdict": self.verdict.to_dict(),
             "masses": masses and masses_to_dict(masses, tuple(off_shell)),
+            "differences": masses and masses_to_dict(self.differences or {}, ()),
             "suggested_test_masses": self.suggested_test_masses,
         }
+
+
+def _covering(every: Sequence[Mapping[str, Interval]]) -> dict[str, Interval]:
+    return {
+        name: Interval(
+            best.value, min(x[name].low for x in every), max(x[name].high for x in every)
+        )
+        for name, best in every[0].items()
+        if all(name in other for other in every)
+    }
 
 
 def _edge_to_dict(edge: Edge, in_combined: bool) -> dict[str, object]:

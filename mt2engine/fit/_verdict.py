@@ -1,4 +1,4 @@
-"""The tests that do not depend on the route, and the verdict from all findings."""
+"""The tests that do not depend on how the masses were fitted, and the verdict from all findings."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -69,6 +69,12 @@ def events_beyond(samples: Sequence[ChainHistograms], edges: Sequence[Edge]) -> 
         found = f"many events lie beyond the fitted edges ({share:.0%} in {name})"
         text = f"{found}, so the edges may be a background's"
         yield ask_for_simulation("events_beyond_edges", text, samples[-1].steps, background=True)
+
+
+def untested(answer: Method) -> Iterator[Finding]:
+    if answer.solutions[0].ndof < 1:
+        cause = "there are no more measurements than masses, so nothing tests the fit"
+        yield Finding("nothing_to_test", f"{cause}: more events, or a known mass, would")
 
 
 def verdict_of(answer: Method, findings: Sequence[Finding]) -> Verdict:

@@ -45,7 +45,15 @@ class asymm_mt2_lester_bisect {
                            double px_miss, double py_miss, double chi1, double chi2,
                            double /*precision*/ = 0, bool /*useDeciSectionsInitially*/ = true) {
     const double value = get_mT2(m1, px1, py1, m2, px2, py2, px_miss, py_miss, chi1, chi2);
-    return value < 0 ? value : mt2engine::detail::guarded(square, value);
+    return value < 0 ? value : mt2engine::detail::guarded(square_of, value);
+  }
+
+  // The transverse mass of two systems. Both px come before both py.
+  static double MT(double px1, double px2, double py1, double py2, double m1, double m2) {
+    const double energies =
+        std::sqrt((m1 * m1 + px1 * px1 + py1 * py1) * (m2 * m2 + px2 * px2 + py2 * py2));
+    const double squared = m1 * m1 + m2 * m2 + 2 * (energies - px1 * px2 - py1 * py2);
+    return squared < 0 ? 0 : std::sqrt(squared);
   }
 
   // Nothing is ever printed.
@@ -64,7 +72,7 @@ class asymm_mt2_lester_bisect {
 #endif
 
  private:
-  static double square(double value) { return value * value; }
+  static double square_of(double value) { return value * value; }
 };
 
 #if defined(MT2ENGINE_MOMENTA_H)

@@ -11,48 +11,71 @@ inline namespace MT2ENGINE_RELEASE {
 namespace detail {
 
 // Of several overloads that compile for a class, the one with the highest rank is taken.
-template <int N> struct Rank : Rank<N - 1> {};
+template <int Level> struct Rank : Rank<Level - 1> {};
 template <> struct Rank<0> {};
-typedef Rank<7> Best;
+typedef Rank<8> Best;
 
+// An integer is no coordinate: a member called m may be the index of a mother.
+inline double real(double x) { return x; }
+inline double real(float x) { return double(x); }
+inline double real(long double x) { return double(x); }
+template <class Other> void real(Other) = delete;
+
+#pragma push_macro("E")
+#pragma push_macro("M")
+#pragma push_macro("e")
+#undef E
+#undef M
+#undef e
 #define MT2ENGINE_SPELLING(coordinate, rank, spelling) \
 template <class Vector> \
-auto coordinate(const Vector& v, Rank<rank>) -> decltype(double(v.spelling)) { \
-  return double(v.spelling); \
+auto coordinate(const Vector& v, Rank<rank>) -> decltype(detail::real(v.spelling)) { \
+  return detail::real(v.spelling); \
 }
-MT2ENGINE_SPELLING(px_of, 4, Px())
-MT2ENGINE_SPELLING(px_of, 3, px())
-MT2ENGINE_SPELLING(px_of, 2, px)
+MT2ENGINE_SPELLING(px_of, 5, Px())
+MT2ENGINE_SPELLING(px_of, 4, px())
+MT2ENGINE_SPELLING(px_of, 3, px)
+MT2ENGINE_SPELLING(px_of, 2, Px)
 MT2ENGINE_SPELLING(px_of, 1, mpx())
-MT2ENGINE_SPELLING(py_of, 4, Py())
-MT2ENGINE_SPELLING(py_of, 3, py())
-MT2ENGINE_SPELLING(py_of, 2, py)
+MT2ENGINE_SPELLING(py_of, 5, Py())
+MT2ENGINE_SPELLING(py_of, 4, py())
+MT2ENGINE_SPELLING(py_of, 3, py)
+MT2ENGINE_SPELLING(py_of, 2, Py)
 MT2ENGINE_SPELLING(py_of, 1, mpy())
-MT2ENGINE_SPELLING(pz_of, 3, Pz())
-MT2ENGINE_SPELLING(pz_of, 2, pz())
-MT2ENGINE_SPELLING(pz_of, 1, pz)
-MT2ENGINE_SPELLING(pt_of, 3, Pt())
-MT2ENGINE_SPELLING(pt_of, 2, pt())
-MT2ENGINE_SPELLING(pt_of, 1, pt)
-MT2ENGINE_SPELLING(eta_of, 3, Eta())
-MT2ENGINE_SPELLING(eta_of, 2, eta())
-MT2ENGINE_SPELLING(eta_of, 1, eta)
-MT2ENGINE_SPELLING(phi_of, 3, Phi())
-MT2ENGINE_SPELLING(phi_of, 2, phi())
-MT2ENGINE_SPELLING(phi_of, 1, phi)
-MT2ENGINE_SPELLING(mass_of, 6, M())
-MT2ENGINE_SPELLING(mass_of, 5, mass())
-MT2ENGINE_SPELLING(mass_of, 4, m())
-MT2ENGINE_SPELLING(mass_of, 3, mass)
-MT2ENGINE_SPELLING(mass_of, 2, m)
-MT2ENGINE_SPELLING(mass_of, 1, M)
+MT2ENGINE_SPELLING(pz_of, 4, Pz())
+MT2ENGINE_SPELLING(pz_of, 3, pz())
+MT2ENGINE_SPELLING(pz_of, 2, pz)
+MT2ENGINE_SPELLING(pz_of, 1, Pz)
+MT2ENGINE_SPELLING(pt_of, 5, Pt())
+MT2ENGINE_SPELLING(pt_of, 4, pt())
+MT2ENGINE_SPELLING(pt_of, 3, pt)
+MT2ENGINE_SPELLING(pt_of, 2, Pt)
+MT2ENGINE_SPELLING(pt_of, 1, PT)
+MT2ENGINE_SPELLING(eta_of, 4, Eta())
+MT2ENGINE_SPELLING(eta_of, 3, eta())
+MT2ENGINE_SPELLING(eta_of, 2, eta)
+MT2ENGINE_SPELLING(eta_of, 1, Eta)
+MT2ENGINE_SPELLING(phi_of, 4, Phi())
+MT2ENGINE_SPELLING(phi_of, 3, phi())
+MT2ENGINE_SPELLING(phi_of, 2, phi)
+MT2ENGINE_SPELLING(phi_of, 1, Phi)
+MT2ENGINE_SPELLING(mass_of, 7, M())
+MT2ENGINE_SPELLING(mass_of, 6, mass())
+MT2ENGINE_SPELLING(mass_of, 5, m())
+MT2ENGINE_SPELLING(mass_of, 4, mass)
+MT2ENGINE_SPELLING(mass_of, 3, Mass)
+MT2ENGINE_SPELLING(mass_of, 2, M)
+MT2ENGINE_SPELLING(mass_of, 1, m)
 MT2ENGINE_SPELLING(energy_of, 6, E())
 MT2ENGINE_SPELLING(energy_of, 5, energy())
 MT2ENGINE_SPELLING(energy_of, 4, e())
 MT2ENGINE_SPELLING(energy_of, 3, energy)
-MT2ENGINE_SPELLING(energy_of, 2, e)
-MT2ENGINE_SPELLING(energy_of, 1, E)
+MT2ENGINE_SPELLING(energy_of, 2, E)
+MT2ENGINE_SPELLING(energy_of, 1, e)
 #undef MT2ENGINE_SPELLING
+#pragma pop_macro("E")
+#pragma pop_macro("M")
+#pragma pop_macro("e")
 
 struct Momentum {
   double px, py, pz;
@@ -79,12 +102,12 @@ template <class Vector>
 auto plane_of(const Vector& v, Rank<3>) -> decltype(Momentum{px_of(v, Best()), py_of(v, Best()), 0}) {
   return Momentum{px_of(v, Best()), py_of(v, Best()), 0};
 }
-template <class Vector>  // ROOT::Math's vectors in two dimensions
-auto plane_of(const Vector& v, Rank<2>) -> decltype(Momentum{double(v.X()), double(v.Y()), 0}) {
+template <class Vector>  // ROOT::Math's XYVector. Beside a pT, these would be a position
+auto plane_of(const Vector& v, Rank<1>) -> decltype(Momentum{double(v.X()), double(v.Y()), 0}) {
   return Momentum{double(v.X()), double(v.Y()), 0};
 }
 template <class Vector>
-auto plane_of(const Vector& v, Rank<1>)
+auto plane_of(const Vector& v, Rank<2>)
     -> decltype(from_cylinder(pt_of(v, Best()), 0, phi_of(v, Best()))) {
   return from_cylinder(pt_of(v, Best()), 0, phi_of(v, Best()));
 }

@@ -9,7 +9,8 @@ import numpy as np
 from ..common._types import Floats
 from ._measurement import Measurement
 from ._problem import Problem
-from ._results import Method
+from ._profile import Profile
+from ._results import Method, Solution
 from ._spectra import solve
 
 _ZERO_TEST_MASS = ("E110", "E221", "E220", "E210")
@@ -33,6 +34,11 @@ class FitInputs:
         places = [self.measurements.index(measurement) for measurement in used]
         fixed = {k: mass for k, mass in self.fixed.items() if k <= steps}
         return solve(Problem(used, self.correlation[np.ix_(places, places)], fixed))
+
+    def profile(self, solution: Solution) -> Profile:
+        """Take a solution of all the measurements."""
+        problem = Problem(self.measurements, self.correlation, self.fixed)
+        return Profile(solution, lambda point: problem.residuals(point / problem.units))
 
     def by_short_name(self) -> dict[str, Measurement]:
         """Where several measure the same thing, keep the most precise."""

@@ -31,6 +31,10 @@ class Problem:
         spectrum = (point * self.units).tolist()
         return np.array([measurement.pull(spectrum) for measurement in self.measurements])
 
+    def residuals(self, point: Floats) -> Floats:
+        """Return the pulls, made independent of each other."""
+        return np.asarray(self._whiten @ self.pulls(point))
+
     def _moved(self, start: Floats, held: Mapping[int, float]) -> Floats:
         """Set the held masses. The others go along if that fits better, or they might cross."""
         plain = start.copy()
@@ -50,7 +54,7 @@ class Problem:
             point[free] = values - 1.0  # MINPACK's differences are relative: keep clear of zero
             if 0 not in held:
                 point[0] *= math.hypot(point[0], 1.0)
-            return np.append(self._whiten @ self.pulls(point), padding)
+            return np.append(self.residuals(point), padding)
 
         # M0² = t√(1 + t²) keeps the valley of compressed spectra straight, and still passes 0.
         values = point[free] + 1.0

@@ -26,7 +26,13 @@ _OF_A_SEARCH = (
     "luminosity_error",
     "defaults",
 )  # stored only where they are set
-_UNFITTED: Json = {"endpoints": [], "methods": {}, "masses": None, "verdict": None}
+_UNFITTED: Json = {
+    "endpoints": [],
+    "methods": {},
+    "masses": None,
+    "differences": None,
+    "verdict": None,
+}
 
 
 class Input(BaseModel):

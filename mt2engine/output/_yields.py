@@ -3,10 +3,14 @@
 import csv
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ._yield_table import NOMINAL, YieldTable
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 _COLUMNS = ("region", "bin", "process", "variation", "events", "weight", "weight2", "range")
 Row = Sequence[object]
@@ -36,6 +40,13 @@ def _yields(table: YieldTable, region: str) -> Iterator[Row]:
 
 def write_yields(path: Path, table: YieldTable) -> None:
     _write(path, _COLUMNS, (row for region in table.regions for row in _yields(table, region)))
+
+
+def as_a_table(table: YieldTable) -> "pa.Table":
+    import pyarrow as pa
+
+    rows = [row for region in table.regions for row in _yields(table, region)]
+    return pa.table({name: [row[place] for row in rows] for place, name in enumerate(_COLUMNS)})
 
 
 def _efficiencies(table: YieldTable) -> Iterator[Row]:

@@ -34,7 +34,7 @@ def _of_edge(edge: Edge) -> Picture:
         doubt = "" if edge.fit.ok else ", not reliable"
         caption = f": ends at {with_error(edge.value, edge.fit.error)} GeV{doubt}."
     symbol = symbol_of(edge.observable)
-    return Picture(edge_figure(edge), edge.name, caption, symbol, code=edge.name)
+    return Picture(edge_figure(edge), f"{edge.name} edge", caption, symbol, code=edge.name)
 
 
 def _of_comparison(found: Comparison) -> Picture:
@@ -50,12 +50,11 @@ def _rank(observable: Observable) -> tuple[bool, int, float]:
 
 def distributions(fitted: FitResult) -> list[Picture]:
     """Return those that were fitted, the most telling first."""
-    if fitted.comparisons:
-        ranked = sorted(fitted.comparisons, key=lambda found: _rank(found.view.observable))
-        return list(map(_of_comparison, ranked))
+    ranked = sorted(fitted.comparisons, key=lambda found: _rank(found.view.observable))
     edges = sorted(fitted.edges, key=lambda edge: (not edge.fit.ok, _rank(edge.observable)))
     used = [edge for edge in edges if edge.name in fitted.combined]
-    return list(map(_of_edge, used or edges[:_MOST_UNUSED]))
+    shown = used if used or ranked else edges[:_MOST_UNUSED]
+    return [*map(_of_comparison, ranked), *map(_of_edge, shown)]
 
 
 def _kinks(fitted: FitResult, summary: Summary) -> Iterator[Picture]:
@@ -89,7 +88,8 @@ def about_masses(fitted: FitResult, summary: Summary) -> Evidence | None:
     rows |= {check.method: check.masses for check in summary.checks if check.masses}
     caption = "The band is the answer. 68% intervals."
     methods = [Picture(plots.methods_figure(rows), "methods", caption)]
-    methods += [Picture(figure, name, f"{name}.") for name, figure in plots.contour_figures(best)]
+    contours = plots.contour_figures(fitted.profiles[0])
+    methods += [Picture(figure, name, f"{name}.") for name, figure in contours]
     kinks, parts = list(_kinks(fitted, summary)), best.error_parts
     if not parts:
         return Evidence(methods, kinks)

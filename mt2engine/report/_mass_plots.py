@@ -1,6 +1,5 @@
 """Plots of the masses: by method, their contours, the parts of their errors, and the kinks."""
 
-import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -9,13 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..fit.sharp._edge import Edge
-from ..masses._results import Solution
+from ..masses._profile import Profile
 from ..theory import endpoint, endpoint_branch
 from ._figure import BLUE, PALE, RED, blank
 from ._summary import Masses
 from ._words import Symbol
 
 _HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "++", "oo")
+_CONTOURS = ((5.99, "#e8eef4", "--", "95%"), (2.28, "#9db4cc", "-", "68%"))  # Δχ² in two masses
+_NARROW = 0.05  # a difference's error over the mass's, below which a contour is as thin as its line
 
 
 def _label(name: str) -> str:
@@ -72,32 +73,25 @@ def parts_figure(parts: Mapping[str, Mapping[str, float]]) -> Figure:
     return figure
 
 
-def contour_figures(solution: Solution) -> Iterator[tuple[str, Figure]]:
-    """Draw each pair of neighbouring masses. The fit is Gaussian in M0², so M0's contours bend."""
-    names, masses = list(solution.masses), [mass.value for mass in solution.masses.values()]
-    centre, covariance = (
-        np.array([solution.m0_squared.value, *masses[1:]]),
-        np.array(solution.covariance, float),
-    )
-    free = [k for k, mass in enumerate(solution.masses.values()) if mass.low < mass.high]
-    turn = np.linspace(0.0, 2.0 * np.pi, 400)
-    for pair in map(list, itertools.pairwise(free)):
-        if not np.isfinite(block := covariance[np.ix_(pair, pair)]).all():
-            continue
-        figure = blank()
-        axes, (spreads, directions) = figure.subplots(), np.linalg.eigh(block)
-        circle = directions @ (np.sqrt(np.abs(spreads))[:, None] * [np.cos(turn), np.sin(turn)])
-        for chi2, colour, line, label in (
-            (5.99, "#e8eef4", "--", "95%"),
-            (2.28, "#9db4cc", "-", "68%"),
-        ):
-            x, y = centre[pair, None] + np.sqrt(chi2) * circle
-            x = np.sqrt(np.maximum(x, 0.0)) if pair[0] == 0 else x
-            axes.fill(x, y, fc=colour, ec="black", linestyle=line, lw=0.8, label=label)
-        axes.plot(masses[pair[0]], masses[pair[1]], "k+", ms=9, label="Best fit")
-        axes.set(xlabel=_label(names[pair[0]]), ylabel=_label(names[pair[1]]))
+def contour_figures(profile: Profile) -> Iterator[tuple[str, Figure]]:
+    """Draw each pair of neighbouring masses, from the same χ² as their intervals.
+
+    Where the data fix the difference far better than the masses, a contour in both would be a
+    line, so the difference is drawn.
+    """
+    for k in profile.contours():
+        (lighter, heavier), figure = profile.names[k : k + 2], blank()
+        axes, difference = figure.subplots(), profile.differences[f"{heavier}-{lighter}"]
+        is_narrow = difference.error < _NARROW * profile.masses[k + 1].error
+        for level, colour, line, label in _CONTOURS:
+            x, y = profile.contour(k, level)
+            axes.fill(x, y - is_narrow * x, fc=colour, ec="black", ls=line, lw=0.8, label=label)
+        x_best, y_best = (mass.value for mass in profile.masses[k : k + 2])
+        axes.plot(x_best, y_best - is_narrow * x_best, "k+", ms=9, label="Best fit")
+        above = f"$M_{heavier[1:]} - M_{lighter[1:]}$ [GeV]" if is_narrow else _label(heavier)
+        axes.set(xlabel=_label(lighter), ylabel=above)
         axes.legend(loc=(0.0, 1.0), ncols=3)
-        yield f"{names[pair[0]]} and {names[pair[1]]}", figure
+        yield f"{lighter} and {heavier}", figure
 
 
 def _points(axes: Axes, edges: Sequence[Edge], x: Callable[[Edge], float]) -> None:

@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ..common._counts import Counts
 from ..common._error_model import DISAGREES
@@ -43,6 +43,7 @@ class Summary:
     warnings: Sequence[str]
     variables: Sequence[str]
     masses: Masses | None = None
+    differences: Masses = field(default_factory=dict)  # those that add to the masses
     off_shell: Sequence[str] = ()
     verdict: str = ""  # empty if nothing was fitted
     trusted: bool = False
@@ -77,7 +78,7 @@ def _check(name: str, method: Json, verdict: Verdict) -> CrossCheck:
     return CrossCheck(name, solutions[place], remark, agrees)
 
 
-def _basis(source: str, fit: Json, verdict: Verdict) -> Iterator[str]:
+def _basis(source: str, fit: Json, verdict: Verdict, edges: int) -> Iterator[str]:
     quality = f"χ² is {fit['chi2']:.1f} for {fit['ndof']} degrees of freedom"
     if verdict.p_value is not None:
         quality += f" (p = {verdict.p_value:.2g})"
@@ -85,7 +86,8 @@ def _basis(source: str, fit: Json, verdict: Verdict) -> Iterator[str]:
         yield f"{len(fit['pulls'])} sharp edges fix the masses, by formulas alone: {quality}"
         return
     how = "calibrated on your simulation" if source == "calibrated" else "fitted with cascades"
-    yield f"the upper ends of {len(fit['pulls'])} distributions, {how}: {quality}"
+    shapes = f"the upper ends of {len(fit['pulls']) - edges} distributions, {how}"
+    yield (f"{edges} sharp edges, and {shapes}" if edges else shapes) + f": {quality}"
     for name, own in list(parts.items())[-1:]:
         cause = cause_in_words(max(own, key=own.get))
         yield f"the largest part of {name}'s error comes from {cause}"
@@ -118,11 +120,18 @@ def summary_of(results: Json, folder: str) -> Summary:
     ]
     reasons = [finding.text for finding in verdict.findings]
     if results["masses"]:
-        reasons += _basis(source, methods[source]["fits"][0], verdict)
+        edges = sum(edge.get("in_combined", False) for edge in results["endpoints"])
+        reasons += _basis(source, methods[source]["fits"][0], verdict, edges)
         if agreeing := [check.method for check in checks if check.agrees]:
             reasons.append(f"the cross-checks that agree: {listed(agreeing)}")
         off_shell = [name for name, mass in results["masses"].items() if mass is None]
-        summary = replace(summary, masses=intervals(results["masses"]), off_shell=off_shell)
+        masses = intervals(results["masses"])
+        differences = {
+            name: difference
+            for name, difference in intervals(results.get("differences") or {}).items()
+            if all(masses[mass].error for mass in name.split("-"))
+        }
+        summary = replace(summary, masses=masses, differences=differences, off_shell=off_shell)
     reasons = [*dict.fromkeys([*reasons, *methods[source]["notes"]])]
     return replace(
         summary,

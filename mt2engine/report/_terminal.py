@@ -109,6 +109,10 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
     if summary.masses:
         yield ""
         yield "   ".join(f"{name} {as_measured(mass)}" for name, mass in summary.masses.items())
+        if differences := summary.differences.items():
+            yield "   ".join(
+                f"{name.replace('-', ' − ')} {as_measured(x)}" for name, x in differences
+            )
         yield from (f"{name} is off shell, and has no mass" for name in summary.off_shell)
     if summary.verdict:
         yield f"{summary.verdict}:"

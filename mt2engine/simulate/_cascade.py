@@ -143,7 +143,8 @@ def _parents(rng: Generator, model: Cascade, masses: Floats) -> Floats:
     events, pole, shape = masses.shape[1], model.masses[-1], model.production
     if model.isr_quantiles:
         rank, table = rng.random(events), np.array(model.isr_quantiles)
-        cell = (place := rank * (len(table) - 1)).astype(np.intp)
+        place = np.asarray(rank * (len(table) - 1))
+        cell = place.astype(np.intp)
         isr = table.take(cell) + (place - cell) * np.diff(table).take(cell)
     else:
         variate = rng.standard_exponential(events)

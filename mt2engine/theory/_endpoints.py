@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..common._errors import InputError
 from ..common._types import Number
 from ._numerical import numerical_endpoint
-from ._subchain import Subchain, as_test_masses, collinear_mt, places_in, subchain
+from ._subchain import Subchain, as_test_masses, collinear_mt, for_each_isr_pt, places_in, subchain
 
 
 def mu(masses: Sequence[float], subsystem: tuple[int, int, int]) -> float:
@@ -33,7 +33,7 @@ def endpoint(
     masses: Sequence[float],
     subsystem: tuple[int, int, int],
     test_mass: ArrayLike = 0.0,
-    isr_pt: float = 0.0,
+    isr_pt: ArrayLike = 0.0,
     *,
     chain: str | Sequence[str] | None = None,
 ) -> Number:
@@ -44,22 +44,26 @@ def endpoint(
             lie inside the subsystem or upstream, but cannot be its parent or child.
         subsystem: (n, p, c). Beyond two visibles a leg, the endpoint is found numerically.
         test_mass: A number or an array. At the true Mc the endpoint is Mp.
-        isr_pt: The transverse momentum against which the two chains recoil.
+        isr_pt: The transverse momentum against which the two chains recoil: a number or an array.
         chain: Such as "lepton,jet+jet". It is needed only if a step has several visibles.
 
     Returns:
-        A number, or an array with the shape of `test_mass`.
+        A number, or an array with the shape of `test_mass` and `isr_pt` broadcast together.
 
     >>> print(f"{endpoint((100, 300), (1, 1, 0), test_mass=200, isr_pt=400):.3f}")
     408.779
     >>> print(f"{endpoint((90, 650), (1, 1, 0), test_mass=200, chain='jet+jet'):.1f}")
     760.0
     """
-    part, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)
-    if subsystem[1] - subsystem[2] > 2:
-        return numerical_endpoint(masses, subsystem, test_mass, isr_pt, chain=chain)
-    left = left_branch(part.parent, part.child**2, part.recoil, chi)
-    return np.where(chi <= part.child, left, right_branch(part, chi))[()]
+
+    def at(test_mass: ArrayLike, isr_pt: float) -> Number:
+        part, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)
+        if subsystem[1] - subsystem[2] > 2:
+            return numerical_endpoint(masses, subsystem, test_mass, isr_pt, chain=chain)
+        left = left_branch(part.parent, part.child**2, part.recoil, chi)
+        return np.where(chi <= part.child, left, right_branch(part, chi))[()]
+
+    return for_each_isr_pt(at, test_mass, isr_pt)
 
 
 def endpoint_branch(
@@ -67,7 +71,7 @@ def endpoint_branch(
     subsystem: tuple[int, int, int],
     branch: Literal["left", "right"],
     test_mass: ArrayLike = 0.0,
-    isr_pt: float = 0.0,
+    isr_pt: ArrayLike = 0.0,
     *,
     chain: str | Sequence[str] | None = None,
 ) -> Number:
@@ -84,12 +88,16 @@ def endpoint_branch(
     >>> print(f"{endpoint_branch((100, 300), (1, 1, 0), 'left', 200, 400):.1f}")
     356.1
     """
-    part, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)
     if branch not in ("left", "right"):
         raise InputError(f"branch is 'left' or 'right', not {branch!r}")
-    if branch == "left":
-        return left_branch(part.parent, part.child**2, part.recoil, chi)
-    return right_branch(part, chi)
+
+    def at(test_mass: ArrayLike, isr_pt: float) -> Number:
+        part, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)
+        if branch == "left":
+            return left_branch(part.parent, part.child**2, part.recoil, chi)
+        return right_branch(part, chi)
+
+    return for_each_isr_pt(at, test_mass, isr_pt)
 
 
 def left_branch(parent: float, child_squared: float, recoil: float, test_mass: Number) -> Number:

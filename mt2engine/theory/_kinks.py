@@ -3,17 +3,20 @@
 import math
 from collections.abc import Sequence
 
+from numpy.typing import ArrayLike
+
 from ..common._names import check_subsystem
-from ._subchain import places_in, subchain
+from ..common._types import Number
+from ._subchain import for_each_isr_pt, places_in, subchain
 
 
 def kink_angle(
     masses: Sequence[float],
     subsystem: tuple[int, int, int],
-    isr_pt: float = 0.0,
+    isr_pt: ArrayLike = 0.0,
     *,
     chain: str | Sequence[str] | None = None,
-) -> float:
+) -> Number:
     """Return Θ_R − Θ_L in radians: the angle between the endpoint's two branches at Mc.
 
     It is 0 for one visible with nothing upstream, and for a massless child of a two-body decay.
@@ -23,12 +26,17 @@ def kink_angle(
         isr_pt, chain: As for `endpoint`.
 
     Returns:
-        The angle in radians.
+        The angle in radians: a number, or an array with the shape of `isr_pt`.
 
     >>> round(math.degrees(kink_angle((100, 200, 2000), (2, 1, 0))), 3)
     36.022
     """
-    parent, child, visible, recoil = subchain(masses, subsystem, isr_pt, chain)
+    return for_each_isr_pt(
+        lambda _, pt: _angle(*subchain(masses, subsystem, pt, chain)), 0.0, isr_pt
+    )
+
+
+def _angle(parent: float, child: float, visible: float, recoil: float) -> float:
     if child == 0.0:  # only a child that can be emitted at rest keeps a slope
         return math.atan(math.hypot(1.0, 0.5 * recoil / parent)) if visible == parent else 0.0
     # An event's slope is the ratio of the parent's Lorentz factor to the child's.

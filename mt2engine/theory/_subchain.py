@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -96,3 +96,24 @@ def collinear_mt(
 def as_test_masses(test_mass: ArrayLike) -> Floats:
     """A negative test mass counts as 0, as in the kernel."""
     return np.maximum(np.asarray(test_mass, np.float64), 0.0)
+
+
+def for_each_isr_pt(
+    formula: Callable[[ArrayLike, float], Number], test_mass: ArrayLike, isr_pt: ArrayLike
+) -> Number:
+    """Broadcast a formula that takes any test masses, but only one ISR pT."""
+    try:
+        pts = np.asarray(isr_pt, float)
+        masses = np.broadcast_arrays(as_test_masses(test_mass), pts)[0]
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError("the ISR pT must be numbers that broadcast with the test masses") from None
+    if not pts.ndim:
+        return formula(test_mass, float(pts))
+    formula(0.0, 0.0)  # it checks the other arguments, even if there are no values
+    values, pts = np.empty(masses.shape), np.broadcast_to(pts, masses.shape).ravel()
+    order = np.argsort(pts)
+    for places in np.split(order, 1 + np.flatnonzero(np.diff(pts[order]))) if pts.size else ():
+        values.flat[places] = formula(masses.flat[places], float(pts[places[0]]))
+    return values

@@ -68,6 +68,12 @@ def is_a_table(vector: object) -> bool:
     return _stored(vector) is not None
 
 
+def may_hold_a_momentum(vector: object) -> bool:
+    """Whether it has a field such as `p4`, whose content may differ from one vector to the next."""
+    levels = (name for name in _names(vector) if _LEVEL.fullmatch(name))
+    return any(isinstance(vector, Mapping) or not callable(getattr(vector, x)) for x in levels)
+
+
 def parts_of_a_vector_object(kind: type) -> list[str]:
     """Name the attributes in which a `vector.obj` stores its coordinates. Others have none."""
     is_one = issubclass(kind, getattr(sys.modules.get("vector"), "VectorObject", ()))
@@ -97,7 +103,8 @@ def field(vector: Any, path: Path) -> Argument:
 
 def _paths(vector: object, depth: int = 0) -> dict[str, Path]:
     """Name each field as a file would, those of a momentum within the object included."""
-    if parts := parts_of_a_vector_object(type(vector)):  # its other coordinates are slow to derive
+    # Its other coordinates are slow to derive. Within an object, its `t` could pass for a time.
+    if not depth and (parts := parts_of_a_vector_object(type(vector))):
         return {name: (part, name) for part in parts for name in getattr(vector, part)._fields}
     found: dict[str, Path] = {}
     for name in _names(vector):

@@ -5,13 +5,21 @@ arrays. Whatever is not plain gives None, and is left to `_apply`.
 """
 
 import functools
+import inspect
 import operator
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from ..codegen._values import Numbers
 from ..kernel._on_numbers import PLAIN_NUMBERS, to_cartesian
-from ._fields import Need, coordinates, is_a_table, is_pair, parts_of_a_vector_object
+from ._fields import (
+    Need,
+    coordinates,
+    is_a_table,
+    is_pair,
+    may_hold_a_momentum,
+    parts_of_a_vector_object,
+)
 
 _Reader = Callable[[Any], Numbers | None]
 _AS_THEY_ARE = (("px", "py"), ("px", "py", "pz", "mass"))
@@ -46,11 +54,19 @@ def _getter(vector: object, paths: list[tuple[str, ...]]) -> Callable[[Any], Any
     if type(vector) is dict:
         return operator.itemgetter(*(path[0] for path in paths))
     attributes = operator.attrgetter(*map(".".join, paths))
-    if not any(methods := list(map(callable, attributes(vector)))):
+    if not any(map(callable, attributes(vector))):
         return attributes
-    if all(methods):
-        return lambda vector: tuple(map(operator.call, attributes(vector)))
-    return lambda vector: tuple(x() if callable(x) else x for x in attributes(vector))
+    return lambda vector: tuple([x() if callable(x) else x for x in attributes(vector)])
+
+
+def _has_fixed_fields(vector: object) -> bool:
+    """Whether every vector with the same key has its momentum in the same fields."""
+    kind = type(vector)
+    if parts_of_a_vector_object(kind):
+        return True
+    is_dynamic = hasattr(kind, "__getattr__") or inspect.isfunction(kind.__getattribute__)
+    is_plain = kind is dict or not (is_dynamic or is_a_table(vector))
+    return is_plain and not may_hold_a_momentum(vector)
 
 
 def _reader_for(vector: object, need: Need) -> _Reader:
@@ -59,7 +75,7 @@ def _reader_for(vector: object, need: Need) -> _Reader:
     if type(vector) in (tuple, list):
         is_the_met = need == "plane" and is_pair(vector)
         form, get = ("px", "py"), operator.itemgetter(0, 1) if is_the_met else None
-    elif type(vector) is dict or not (is_a_table(vector) or hasattr(type(vector), "__getattr__")):
+    elif _has_fixed_fields(vector):
         paths = coordinates(vector, need)
         form, get = tuple(paths), _getter(vector, list(paths.values()))
     else:

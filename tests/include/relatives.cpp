@@ -14,7 +14,10 @@ using namespace mt2engine;
 typedef std::vector<double> Column;
 
 struct Cartesian { double px, py, pz, m; };
-struct WithEnergy { double px, py, pz, E; };
+struct WithEnergy {
+  double px, py, pz, E;
+  static const int m = 7, e = -1;  // its mother, and its charge
+};
 struct Polar {
   double values[4];
   double pt() const { return values[0]; }
@@ -22,7 +25,11 @@ struct Polar {
   double phi() const { return values[2]; }
   double mass() const { return values[3]; }
 };
-struct PolarMet { double pt, phi; };
+struct PolarMet {
+  double PT, Phi;
+  double X() const { return 0.01; }  // its vertex
+  double Y() const { return 0.02; }
+};
 
 template <class Vector>
 Vector vector_at(const double* x) { return Vector{x[0], x[1], x[2], x[3]}; }

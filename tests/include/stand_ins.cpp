@@ -22,6 +22,7 @@ int main() {
   for (double value : too_early) {
     if (value == value) return 4;
   }
+  if (asymm_mt2_lester_bisect::MT(40, -90, 0, 0, 0, 0) != 120) return 5;
   davis->set_verbose(0);
   cheng_han.set_mn(-20);
   for (double x[14]; fread(x, sizeof x, 1, stdin) == 1; ++cheng_han.nevt) {

@@ -84,3 +84,14 @@ def test_arrays_and_mistakes_after_numbers():
         mt2w(one, one, one, (-30, 90), threads=0)
     with pytest.raises(InputError, match="a momentum needs"):
         mt2w(one, one, (25, -70), (-30, 90))
+
+
+def test_a_momentum_within_an_object_keeps_its_mass():
+    def value(holder):
+        return subsystem_mt2([holder], [{"px": 0, "py": 50, "pz": 0}], (-50, -50), (1, 1, 0))
+
+    heavy = vector.obj(px=50.0, py=0.0, pz=0.0, mass=173.0)
+    assert value({"t": 0.0, "p4": heavy}) == value({"tau": 0.3, "p4": heavy}) == 173
+    for holder in (dict, types.SimpleNamespace):
+        assert value(holder(pt=50.0, eta=0.0, phi=0.0, p4=None)) < 71
+        assert value(holder(pt=50.0, eta=0.0, phi=0.0, p4=heavy)) == 173

@@ -49,13 +49,14 @@ def derivatives(function: Callable[[Floats], Floats], at: Floats) -> Floats:
 
 
 def constraint_pulls(likelihood: Likelihood, coordinates: Floats) -> Floats:
-    """Return (measured − predicted)/error for edges and priors, and then for fixed masses."""
+    """Return independent pulls for the edges and the priors, and then for the fixed masses."""
     point = likelihood.hypothesis.point(coordinates)
     pulls = [measurement.pull(point.tolist()) for measurement in likelihood.constraints]
     for k, mass in likelihood.fixed.items():
         miss = mass / point[k] - 1.0 if k else (mass**2 - point[0]) / point[1] ** 2
         pulls.append(miss / _EXACT)
-    return np.array(pulls)
+    edges = len(likelihood.edges)
+    return np.append(likelihood.edges.whitening @ pulls[:edges], pulls[edges:])
 
 
 def constrained(
@@ -93,7 +94,9 @@ def _solve(likelihood: Likelihood, linear: Linearisation, slopes: Slopes) -> Min
     edges, priors, _ = np.split(
         gain[:, len(rows) :], [len(likelihood.edges), len(likelihood.constraints)], axis=1
     )
-    parts |= {name: x @ x.T for name, x in (("edges", edges), ("priors", priors)) if x.size}
+    for cause, x in (("edges", edges), ("priors", priors)):
+        if x.size:
+            parts[cause] = parts.get(cause, 0.0) + x @ x.T
 
     terms, predicted = {}, linear.predicted + linear.slopes @ (best - start)
     for term in linear.terms:

@@ -12,7 +12,6 @@ from ...common import _error_model as tuned
 from ...common._names import Observable
 from ...common._types import Floats
 from ...common._verdict import Finding
-from ...masses._measurement import Measurement
 from ...masses._results import Method
 from ...variables._binning import ISR_EDGES
 from ...variables._observables import observables_of
@@ -21,8 +20,8 @@ from . import _backgrounds as backgrounds
 from ._conditions import conditions_of
 from ._descent import Minimum
 from ._hypothesis import Hypothesis
-from ._judgement import chi2_of, judge
-from ._likelihood import Likelihood, Workers
+from ._judgement import chi2_of, judge, rivals_among
+from ._likelihood import NO_ENDPOINTS, Endpoints, Likelihood, Workers
 from ._nuisances import Values
 from ._search import explore, refine, starts
 from ._summaries import Bands, choose_bands
@@ -51,6 +50,7 @@ class FitContext:
 class ModelResult:
     method: Method
     best: Minimum | None = None  # even if it was refused
+    rivals: Sequence[Minimum] = ()  # one for each of the method's solutions
 
 
 def views_of(sample: Sample, most: int = _TEST_MASSES) -> list[Distribution]:
@@ -105,7 +105,7 @@ def ask(
     hypotheses: Sequence[Hypothesis],
     views: Sequence[Distribution],
     shares: Sequence[float],
-    edges: Sequence[Measurement] = (),
+    edges: Endpoints = NO_ENDPOINTS,
 ) -> tuple[list[Likelihood], Floats]:
     """Return a question for each hypothesis, if there are events; and the backgrounds' shares."""
     sample = context.sample
@@ -117,8 +117,9 @@ def ask(
     for hypothesis in hypotheses if enough else ():
         own = replace(sample, simulations=_simulating(sample, hypothesis))
         values = context.tuned.get(hypothesis)
+        usable = NO_ENDPOINTS if hypothesis.off_shell else edges  # their formulas would not hold
         likelihoods.append(
-            Likelihood(own, context.options, conditions, hypothesis, bands, edges, values)
+            Likelihood(own, context.options, conditions, hypothesis, bands, usable, values)
         )
     return likelihoods, found
 
@@ -134,7 +135,7 @@ def answer(
     hypotheses: Sequence[Hypothesis],
     views: Sequence[Distribution],
     shares: Sequence[float],
-    edges: Sequence[Measurement] = (),
+    edges: Endpoints = NO_ENDPOINTS,
     effort: float = 1.0,
 ) -> ModelResult:
     likelihoods, found = ask(context, hypotheses, views, shares, edges)
@@ -144,7 +145,7 @@ def answer(
     for likelihood in likelihoods:
         minima += explore(likelihood, starts(likelihood, found, workers), workers)
     minima = refine(minima, effort, workers)
-    return ModelResult(judge(minima), min(minima, key=chi2_of))
+    return ModelResult(judge(minima), min(minima, key=chi2_of), rivals_among(minima))
 
 
 def hypotheses_for(sample: Sample, options: FitSettings) -> list[Hypothesis]:

@@ -55,9 +55,14 @@ class Hypothesis:
 
     def coordinates(self, masses: Sequence[float]) -> Floats:
         """Take all of M0…Mn."""
-        real = np.array([masses[k] for k in self.real], float)
-        energies = np.diff(real**2) / real[1:]
-        return np.log([1.0 / (1.0 - (real[0] / real[1]) ** self._power), *energies])
+        return self.coordinates_of(np.array([masses[0] ** 2, *(masses[k] for k in self.real[1:])]))
+
+    def coordinates_of(self, point: Floats) -> Floats:
+        """Take M0², which may be negative, and the masses of the other real particles."""
+        squares = np.append(point[0], point[1:] ** 2)
+        ratio = squares[0] / squares[1]
+        ratio = ratio if self._power == 2 else math.copysign(math.sqrt(abs(ratio)), ratio)
+        return np.log([1.0 / (1.0 - ratio), *(np.diff(squares) / point[1:])])
 
     def point(self, coordinates: Floats) -> Floats:
         """Return (M0², M1, …, Mn), in which an off-shell particle has its parent's mass."""

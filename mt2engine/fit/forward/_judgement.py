@@ -23,6 +23,7 @@ _UNSETTLED = 3.0  # a last step of this many errors means that the descent has f
 _LOOSEST_VALLEY = 0.5  # the error of the first coordinate, beyond which it is not measured
 _ROUGH = 0.06  # a resolution from which a simulation would do much better
 _FREE_SCALE = 0.1  # a prior so wide that the data alone decide
+_HARD_CUTS = "hard cuts that shape the spectra are a likely cause, or a background or another chain"
 
 
 def ask_for_simulation(
@@ -70,22 +71,25 @@ def _objection(minimum: Minimum) -> Finding | None:
         return Finding(
             "far_from_simulation",
             f"the simulation does not describe the data: the fit goes far from its masses, to"
-            f" about {near} GeV ({fit}); check the files, or simulate nearer masses",
+            f" about {near} GeV ({fit}); check the files, and that the simulation has the"
+            " data's spins and beam energy; or simulate nearer masses",
         )
     rejected = chi2 > tuned.REFUSED_RATIO * ndof and size > tuned.REFUSED
     if rejected or minimum.moved > _UNSETTLED:
         code = "not_described" if rejected else "no_minimum"
         if not calibrated:
-            cause = f"no cascade describes the data: {fit}"
+            cause = f"no cascade describes the data: {fit}; {_HARD_CUTS}"
             return ask_for_simulation(code, cause, steps, size, background=True)
         return Finding(
             code,
-            f"the simulation does not describe the data at any masses: {fit}; check its chain,"
-            " its masses, any fixed mass, and whether a background is missing",
+            f"the simulation does not describe the data at any masses: {fit}; it may have other"
+            " spins, another beam energy or other cuts than the data; else check its chain, its"
+            " masses, any fixed mass, and whether a background is missing",
             size,
         )
     if not calibrated and _blur(minimum) > tuned.BLURRIEST:
         cause = f"the spectra have no edges, and pass for a resolution of {_blur(minimum):.0%}"
+        cause += f"; {_HARD_CUTS}"
         return ask_for_simulation("no_edges", cause, steps)
     top = [*solution_of(minimum).masses.values()][-1]
     widest = max(top.high - top.value, top.value - top.low)
@@ -118,12 +122,21 @@ def _remarks(ranked: Sequence[Minimum], rivals: Sequence[Minimum]) -> Iterator[s
         elif hypothesis == best.likelihood.hypothesis:
             masses = ", ".join(f"{m:.0f}" for m in hypothesis.masses(other.point.coordinates))
             yield f"the shapes of the spectra rule out the masses {masses}: Δχ² = {gain:.0f}"
-    if not best.likelihood.sample.simulations and _blur(best) > _ROUGH:
+    is_known = best.likelihood.sample.simulations or best.likelihood.edges.shared_steps
+    if not is_known and _blur(best) > _ROUGH:
         yield "the errors allow for an unknown detector, and a --simulation would make them smaller"
 
 
+def _not_modelled(best: Minimum) -> str:
+    if best.likelihood.sample.simulations:
+        return (
+            "the simulation may have other spins or another beam energy, or a background is missing"
+        )
+    return "something is not modelled, such as hard cuts, a background or another chain"
+
+
 def _of_the_fit(rivals: Sequence[Minimum]) -> Iterator[Finding]:
-    best, advice = rivals[0], "something is not modelled, such as a background or another chain"
+    best, advice = rivals[0], _not_modelled(rivals[0])
     if len(rivals) > 1:
         kinds = dict.fromkeys(map(_described, rivals))
         alike = f"the data cannot tell {' from '.join(kinds)}: " if len(kinds) > 1 else ""
@@ -140,12 +153,18 @@ def _of_the_fit(rivals: Sequence[Minimum]) -> Iterator[Finding]:
         )
 
 
+def rivals_among(minima: Sequence[Minimum]) -> list[Minimum]:
+    """Return the best minimum, and those that fit nearly as well."""
+    ranked = sorted(minima, key=chi2_of)
+    limit = chi2_of(ranked[0]) + tuned.RIVAL * inflation(ranked[0]) ** 2
+    return [minimum for minimum in ranked if chi2_of(minimum) < limit]
+
+
 def judge(minima: Sequence[Minimum]) -> Method:
     ranked = sorted(minima, key=chi2_of)
     if objection := _objection(ranked[0]):
         return Method.refused(objection)
-    limit = chi2_of(ranked[0]) + tuned.RIVAL * inflation(ranked[0]) ** 2
-    rivals = [minimum for minimum in ranked if chi2_of(minimum) < limit]
+    rivals = rivals_among(minima)
     findings = list(_of_the_fit(rivals))
     notes = [*_remarks(ranked, rivals), *(finding.text for finding in findings)]
     return Method(True, notes, [solution_of(minimum) for minimum in rivals], findings)

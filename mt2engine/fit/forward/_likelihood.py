@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -45,13 +45,34 @@ class FitPoint:
 
 
 @dataclass(frozen=True, eq=False)
+class Endpoints:
+    """Measurements that enter a fit through the paper's formulas, and need no model."""
+
+    measurements: Sequence[Measurement] = ()
+    correlation: Floats | None = None  # or else they are independent
+    # The steps whose energies they take from the same events as the shapes, with their errors.
+    shared_steps: Mapping[int, float] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.measurements)
+
+    @functools.cached_property
+    def whitening(self) -> Floats:
+        matrix = np.eye(len(self)) if self.correlation is None else self.correlation
+        return np.asarray(np.linalg.inv(np.linalg.cholesky(matrix)), np.float64)
+
+
+NO_ENDPOINTS = Endpoints()
+
+
+@dataclass(frozen=True, eq=False)
 class Likelihood:
     sample: Sample
     options: FitSettings
     conditions: Conditions
     hypothesis: Hypothesis
     bands: Sequence[Bands]
-    edges: Sequence[Measurement] = ()  # sharp ones, which need no model
+    edges: Endpoints = NO_ENDPOINTS
     tuned: Values | None = None  # the nuisances that describe the simulations, if there are any
     is_simulated: bool = False  # whether these data are themselves a simulation, at known masses
 
@@ -59,7 +80,10 @@ class Likelihood:
     def constraints(self) -> list[Measurement]:
         """The edges and the priors."""
         priors = self.options.priors.items()
-        return [*self.edges, *(Measurement.named(name.upper(), prior) for name, prior in priors)]
+        return [
+            *self.edges.measurements,
+            *(Measurement.named(name.upper(), prior) for name, prior in priors),
+        ]
 
     @property
     def fixed(self) -> Mapping[int, float]:

@@ -210,6 +210,9 @@ def linearise(
             noise.allow("detector", shifts @ shifts.T)
     shift = slopes.masses[:, 0] * likelihood.hypothesis.unseen(at.coordinates)
     noise.allow("model", np.outer(shift, shift))
+    for step, error in likelihood.edges.shared_steps.items():
+        shift = slopes.masses[:, step] * tuned.SHARED_WITH_EDGES * error
+        noise.allow("edges", np.outer(shift, shift))
     terms = [
         LinearNuisance(n.name, column, at.values[n.name], n.centre, n.width, n.cause)
         for n in likelihood.nuisances(point)

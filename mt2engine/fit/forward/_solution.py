@@ -7,11 +7,14 @@ import numpy as np
 
 from ...common._types import Floats
 from ...edges._spectrum import Spectrum
+from ...masses._profile import Profile
 from ...masses._results import Interval, Solution
 from .._data import Distribution
-from ._descent import Minimum, constraint_pulls, derivatives, inflation
+from ._descent import Minimum, derivatives, inflation
 from ._search import careful_effort
 from ._summaries import rows_of
+
+_LEAST_VARIANCE = 1e-12  # that of a fixed mass, which rounding may have made negative
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +65,12 @@ def solution_of(minimum: Minimum) -> Solution:
         unit = intervals[k].error / math.sqrt(sum(sizes.values()))
         parts[f"M{k}"] = {cause: unit * math.sqrt(size) for cause, size in sizes.items() if size}
     residuals = (minimum.linear.seen - minimum.predicted) / _errors(minimum)
+    taken = {measurement.name for measurement in likelihood.constraints}
     pulls = {
-        band.view.name: float(residuals[rows].mean())
+        band.view.name + "_shape" * (band.view.name in taken): float(residuals[rows].mean())
         for band, rows in zip(likelihood.bands, rows_of(likelihood.bands), strict=True)
     }
-    names = [measurement.name for measurement in likelihood.constraints]
-    pulls |= zip(names, constraint_pulls(likelihood, best).tolist(), strict=False)
+    pulls |= {x.name: float(x.pull(point.tolist())) for x in likelihood.constraints}
     return Solution(
         {f"M{k}": interval for k, interval in intervals.items()},
         square,
@@ -83,6 +86,18 @@ def solution_of(minimum: Minimum) -> Solution:
         },
         by_model=True,
     )
+
+
+def profile_of(minimum: Minimum) -> Profile:
+    """The χ² is quadratic in the coordinates, as `solution_of` takes it."""
+    hypothesis, best = minimum.likelihood.hypothesis, minimum.point.coordinates
+    spreads, directions = np.linalg.eigh(inflation(minimum) ** 2 * minimum.covariance)
+    whitening = (directions / np.sqrt(np.maximum(spreads, _LEAST_VARIANCE))).T
+
+    def pulls(point: Floats) -> Floats:
+        return np.asarray(whitening @ (hypothesis.coordinates_of(point) - best))
+
+    return Profile(solution_of(minimum), pulls)
 
 
 def comparisons(minimum: Minimum) -> list[Comparison]:

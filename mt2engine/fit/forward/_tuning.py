@@ -44,7 +44,8 @@ def tune(context: FitContext) -> FitContext | Finding:
             return Finding(
                 "simulation_mislabelled",
                 f"the simulation does not describe cascades of the masses {shown}: check the"
-                " masses, their order, the chain, and that no two files are swapped",
+                " masses, their order, the chain, that no two files are swapped, and that the cuts"
+                " are not so hard that they hide the edges",
             )
         found.setdefault(hypothesis, values)
     return replace(context, tuned=found)

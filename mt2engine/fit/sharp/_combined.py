@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
 from ...analysis._settings import FitSettings
 from ...common import _error_model as tuned
@@ -18,6 +19,7 @@ from ...masses._solve import with_constraints
 from .._data import ChainHistograms
 from .._release import Refit, contradicted
 from ..forward._conditions import conditions_of, isr_quantiles
+from ..forward._likelihood import Endpoints
 from ..forward._nuisances import nuisances_of
 from ..forward._toy import ToyEvents, ToyModel, make_toy, pieces_for
 from ._edge import Edge, correlation
@@ -30,7 +32,7 @@ _TOY_EVENTS = 24_000  # enough for a correlation
 class Combination:
     method: Method
     edges: Sequence[Edge]
-    correlation: Floats
+    inputs: closed_form.FitInputs  # as they were fitted, with the edges first and the priors last
     contradictions: Sequence[Finding]  # of what is fixed or constrained
 
 
@@ -48,31 +50,44 @@ def parton_toy(
     return make_toy(model, working.masses[: data.steps + 1], values, range(pieces_for(events, 1.0)))
 
 
-def combine(
-    samples: Sequence[ChainHistograms], measured: SharpEdges, options: FitSettings
-) -> Combination:
+def _correlation_of(samples: Sequence[ChainHistograms], measured: SharpEdges) -> Floats:
     edges, working = measured.reliable, measured.working
     if working is None:  # with no spectrum to simulate, one subsystem's edges are half correlated
         keys = [(edge.chain, edge.observable.indices) for edge in edges]
         same = np.reshape([a == b for a in keys for b in keys], (len(keys), len(keys)))
-        matrix = 0.5 * (np.eye(len(keys)) + same)
-    else:
-        toys = {d.steps: parton_toy(d, working, edges, _TOY_EVENTS) for d in samples}
-        matrix = correlation(edges, toys)
-    measurements, steps = [edge.measurement for edge in edges], samples[-1].steps
+        return np.asarray(0.5 * (np.eye(len(keys)) + same))
+    toys = {data.steps: parton_toy(data, working, edges, _TOY_EVENTS) for data in samples}
+    return correlation(edges, toys)
+
+
+def combine(
+    samples: Sequence[ChainHistograms],
+    measured: SharpEdges,
+    others: Endpoints,
+    options: FitSettings,
+    steps: int,
+) -> Combination:
+    """Fit the edges of these samples, and `others` from further ones, for a chain of `steps`."""
+    edges = measured.reliable
+    measurements = [*(edge.measurement for edge in edges), *others.measurements]
+    blocks = _correlation_of(samples, measured), others.correlation
+    matrix = linalg.block_diag(*(block for block in blocks if block is not None))
 
     def inputs(given: FitSettings) -> closed_form.FitInputs:
         return with_constraints(measurements, matrix, given.fix, given.priors, steps)
 
     def refit(given: FitSettings) -> Refit:
         def masses() -> dict[str, Interval]:
-            found = _scaled_if_needed(inputs(given))
+            found = _scaled_if_needed(inputs(given))[0]
             return found.solutions[0].masses if found.ok else {}
 
         return Refit(*closed_form.least_chi2(inputs(given)), masses)
 
+    if not measurements:
+        return Combination(Method(False, []), edges, inputs(options), [])
     contradictions = list(contradicted(options, refit))
-    return Combination(_scaled_if_needed(inputs(options)), edges, matrix, contradictions)
+    method, scaled = _scaled_if_needed(inputs(options))
+    return Combination(method, edges, scaled, contradictions)
 
 
 def _widened(measurement: Measurement, factor: float) -> Measurement:
@@ -80,21 +95,21 @@ def _widened(measurement: Measurement, factor: float) -> Measurement:
     return measurement if is_prior else replace(measurement, error=factor * measurement.error)
 
 
-def _scaled_if_needed(inputs: closed_form.FitInputs) -> Method:
+def _scaled_if_needed(inputs: closed_form.FitInputs) -> tuple[Method, closed_form.FitInputs]:
     """If the edges disagree, something is not modelled: scale their errors, as the PDG does."""
     chi2, ndof = closed_form.least_chi2(inputs)
     size = significance(chi2, ndof) if ndof > 0 and math.isfinite(chi2) else 0.0
     if size < tuned.POOR_FIT:
-        return closed_form.combined(inputs)
+        return closed_form.combined(inputs), inputs
     factor, cause = math.sqrt(chi2 / ndof), f"the sharp edges disagree: {in_words(chi2, ndof)}"
     advice = "check any fixed mass, and that the events are all of one chain"
     if factor > tuned.MOST_SCALING:
-        return Method.refused(Finding("edges_disagree", f"{cause}; {advice}", size))
+        return Method.refused(Finding("edges_disagree", f"{cause}; {advice}", size)), inputs
     text = f"{cause}, so their errors are scaled by {factor:.1f}; {advice}"
     widened = [_widened(measurement, factor) for measurement in inputs.measurements]
-    found = closed_form.combined(replace(inputs, measurements=widened))
+    found = closed_form.combined(inputs := replace(inputs, measurements=widened))
     solutions = [
         replace(own, chi2=chi2 * own.chi2 / found.solutions[0].chi2) for own in found.solutions
     ]
     findings = [Finding("edges_disagree", text, size), *found.findings]
-    return Method(found.ok, [*found.notes, text], solutions, findings)
+    return Method(found.ok, [*found.notes, text], solutions, findings), inputs

@@ -1,5 +1,6 @@
 """One histogram's edge, as a measurement for the mass fits and as an entry of the results."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -53,7 +54,7 @@ class Edge:
             composite,
         )
 
-    @property
+    @functools.cached_property
     def is_blurred(self) -> bool:
         """Whether the edge is surely wider than partons and their widths would make it."""
         trial = self.fit._trial
@@ -61,6 +62,9 @@ class Edge:
             return False
         sharp = trial.refit(replace(trial.fit.shape, resolution=0.5 * _SHARP)).fit
         return sharp.deviance > trial.fit.deviance + _SURELY
+
+    def is_of(self, samples: Sequence[ChainHistograms]) -> bool:
+        return any(data.chain == self.chain for data in samples)
 
     def noting(self, note: str, ok: bool = True) -> "Edge":
         return replace(

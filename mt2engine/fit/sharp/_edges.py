@@ -79,16 +79,26 @@ def general_edges(samples: Sequence[ChainHistograms], options: FitSettings) -> S
     return SharpEdges(general, (), estimate(general, options, samples[-1].steps, None))
 
 
-def sharpened(
-    samples: Sequence[ChainHistograms], measured: SharpEdges, options: FitSettings
+def only_of(
+    samples: Sequence[ChainHistograms], measured: SharpEdges, options: FitSettings, steps: int
 ) -> SharpEdges:
-    """Improve the edges and the working spectrum in turn, until the same histograms are chosen."""
+    general = [edge for edge in measured.general if edge.is_of(samples)]
+    if len(general) == len(measured.general):
+        return measured
+    return SharpEdges(general, (), estimate(general, options, steps, None))
+
+
+def sharpened(
+    samples: Sequence[ChainHistograms], measured: SharpEdges, options: FitSettings, steps: int
+) -> SharpEdges:
+    """Improve the edges of these samples and the working spectrum in turn, until they settle."""
+    measured = only_of(samples, measured, options, steps)
     for _ in range(_ROUNDS):
         if (working := measured.working) is None:
             break
         found = [_sharp_edge(d, npc, working) for d in samples for npc in one_step_subsystems(d)]
         before, measured = measured, replace(measured, sharp=list(filter(None, found)))
-        better = estimate(measured.reliable, options, samples[-1].steps, working)
+        better = estimate(measured.reliable, options, steps, working)
         measured = replace(measured, working=better or working)
         if [e.observable for e in before.sharp] == [e.observable for e in measured.sharp]:
             break

@@ -21,8 +21,7 @@ class mt2bl : public ::mt2engine::detail::OneLeptonEvent {
   // M_T2 of the lepton and b1 with a neutrino, against b2 with a lost W.
   double get_mt2bl() const {
     if (!has_momenta_) return ::mt2engine::detail::without_momenta("get_mt2bl");
-    const ::mt2engine::detail::VisibleSystem first = ::mt2engine::detail::sum_of(visible_, 2);
-    const ::mt2engine::FourVector& b2 = visible_[2];
+    const ::mt2engine::FourVector &first = lepton_and_b1_, &b2 = visible_[2];
     return ::mt2engine::mt2(first.mass, first.px, first.py, b2.mass, b2.px, b2.py, met_.px, met_.py,
                             0, w_mass());
   }

@@ -25,6 +25,8 @@ class OneLeptonEvent {
     visible_[0] = FourVector::from_energy(plx, ply, plz, el);
     visible_[1] = FourVector::from_energy(pb1x, pb1y, pb1z, eb1);
     visible_[2] = FourVector::from_energy(pb2x, pb2y, pb2z, eb2);
+    const double lepton[] = {plx, ply, plz, el}, b1[] = {pb1x, pb1y, pb1z, eb1};
+    lepton_and_b1_ = guarded(sum, lepton, b1);
     met_ = TransverseVector(pmissx, pmissy);
     has_momenta_ = true;
   }
@@ -42,8 +44,14 @@ class OneLeptonEvent {
   static constexpr double w_mass() { return 80.4; }  // GeV, as in the originals
 
   FourVector visible_[3] = {{0, 0, 0, 0}, {0, 0, 0, 0}, {0, 0, 0, 0}};
+  FourVector lepton_and_b1_ = {0, 0, 0, 0};  // from their energies as given, even if E < |p|
   TransverseVector met_ = {0, 0};
   bool has_momenta_ = false;
+
+ private:
+  static FourVector sum(const double* a, const double* b) {
+    return FourVector::from_energy(a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]);
+  }
 };
 
 }  // namespace detail

@@ -12,7 +12,7 @@ namespace mt2engine {
 inline namespace MT2ENGINE_RELEASE {
 namespace detail {
 
-// The originals return 0 here, which would pass for a result.
+// The originals return a number here, which would pass for a result.
 inline double without_momenta(const char* method) {
   std::cerr << "mt2engine: " << method << " was called before set_momenta, and gives NaN\n";
   const volatile uint64_t quiet_nan = uint64_t(0xfff) << 51;

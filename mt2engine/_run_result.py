@@ -1,0 +1,116 @@
+"""What a job returns."""
+
+import functools
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ._fitter import MassFitter
+from .analysis._settings import FitSettings
+from .common._errors import InputError, nearest
+from .common._json import Json
+from .common._verdict import Verdict
+from .io._source import blaming
+from .job._merge import load
+from .masses._results import Interval
+from .output._folder import HISTOGRAMS
+from .output._record import Record, read_record
+from .output._yield_table import YieldTable
+from .output._yields import as_a_table
+from .report._summary import intervals, summary_of
+from .report._tables import cutflows
+from .report._terminal import lines
+
+if TYPE_CHECKING:
+    import hist
+    import pyarrow as pa
+    from matplotlib.figure import Figure
+
+_MAIN_PLOT = re.compile(r'<img[^>]* src="(data:image/(?:png|svg\+xml);base64,[\w+/=]*)"')
+
+
+@dataclass(frozen=True, repr=False)
+class RunResult:
+    """A finished job.
+
+    Attributes:
+        out: The output folder.
+        results: The content of its `results.json`.
+    """
+
+    out: Path
+    results: Json
+
+    @property
+    def masses(self) -> dict[str, Interval] | None:
+        """The best masses in GeV by name, or None if the data fix no spectrum."""
+        return intervals(self.results["masses"]) if self.results["masses"] else None
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """How far the masses may be trusted, or None if none were sought."""
+        stored = self.results.get("verdict")
+        return Verdict.from_dict(stored) if stored else None
+
+    @property
+    def differences(self) -> dict[str, Interval] | None:
+        """The differences of neighbouring masses in GeV, such as "M1-M0", or None with no masses.
+
+        The data fix them far better than the masses. Results of releases before 0.4 have none until
+        `mt2engine fit` has been run on their folder.
+        """
+        stored = self.results.get("differences")
+        return None if stored is None else intervals(stored)
+
+    @property
+    def yields(self) -> "pa.Table | None":
+        """A search's yields as a pyarrow table with the columns of `yields.csv`, or else None."""
+        is_a_search = self.results.get("regions") and self.results["shard"] is None
+        return as_a_table(YieldTable.of(self.results)) if is_a_search else None
+
+    @functools.cached_property
+    def _record(self) -> Record:
+        record = read_record(self.out)
+        if record.fingerprint != self.results["fingerprint"]:
+            raise InputError(f"{self.out} has since been overwritten by another job")
+        return record
+
+    def histogram(self, name: str) -> "hist.Hist":
+        """Return a histogram of `histograms.root` by its path there, such as "top/mt2_ll"."""
+        import uproot
+
+        self._record  # noqa: B018  (it checks that the folder still holds this job)
+        with blaming(str(self.out / HISTOGRAMS)), uproot.open(self.out / HISTOGRAMS) as file:
+            known = file.keys(cycle=False, filter_classname="TH*")
+            histogram: hist.Hist | None = file[name].to_hist() if name in known else None
+        if histogram is None:
+            raise InputError(f"no histogram {name!r}; {nearest(name, known)}")
+        return histogram
+
+    def figures(self) -> "dict[str, Figure]":
+        """Return the report's plots by name, as new matplotlib figures.
+
+        They are made from the folder's histograms, so for masses this takes as long as the fit.
+        """
+        record = self._record
+        options = FitSettings(
+            **self.results.get("fit", {}).get("settings") or record.settings.fit.model_dump()
+        )
+        fitter, histograms = MassFitter(None, lambda _: None), load(self.out, record).histograms
+        return fitter.with_its_page(record, histograms, options)[1].figures()
+
+    def __repr__(self) -> str:
+        return self._text(False)
+
+    def _text(self, verbose: bool) -> str:
+        return "\n".join(lines(self.results, self.out, verbose))
+
+    def _repr_html_(self) -> str:
+        """The main plot is the report's first, so a result that was read back shows it too."""
+        from .report._templates import render
+
+        summary, report = summary_of(self.results, str(self.out)), self.out / "report.html"
+        found = _MAIN_PLOT.search(report.read_text("utf-8")) if report.is_file() else None
+        tables = list(cutflows(summary.counts))
+        return render("notebook.html", summary=summary, tables=tables, main_plot=found and found[1])

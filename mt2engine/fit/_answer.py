@@ -1,0 +1,205 @@
+"""The answer, from one likelihood to which every sample adds what it can.
+
+A sample whose edges are all sharp adds those. A shorter chain without them adds the energies of its
+steps, from the forward model. The longest chain adds the shapes of its spectra, by the forward
+model alone or calibrated on its simulation. The shapes take most of the time, so they are left out
+where they cannot improve on that chain's edges.
+"""
+
+import math
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import linalg
+
+from ..analysis._settings import FitSettings
+from ..common import _error_model as tuned
+from ..common._chain import kinds_of
+from ..common._names import Observable
+from ..common._types import Floats
+from ..common._verdict import Finding
+from ..masses._measurement import Measurement
+from ..masses._profile import Profile, point_of
+from ..masses._results import Method
+from ._data import ChainHistograms, Sample
+from .forward import _judgement as tests
+from .forward._conditions import conditions_of
+from .forward._descent import Minimum, derivatives, inflation
+from .forward._fit import WHOLE, FitContext, ModelResult, answer, hypotheses_for, views_of
+from .forward._hypothesis import Hypothesis
+from .forward._likelihood import NO_ENDPOINTS, Endpoints
+from .forward._search import explore, refine
+from .forward._solution import profile_of
+from .sharp._combined import Combination, combine
+from .sharp._edge import Edge
+from .sharp._edges import SharpEdges, sharpened
+
+_EFFORT_FOR_ENERGIES = 0.35  # of the main fit's toy: they need no slope along the valley
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    method: Method
+    findings: Sequence[Finding]
+    measured: SharpEdges
+    profiles: Sequence[Profile] = ()  # one for each of the method's solutions
+    combined: Sequence[Edge] = ()  # the edges that the masses rest on
+    correlation: Floats = field(default_factory=lambda: np.eye(0))  # of those
+    best: Minimum | None = None  # of the forward model, even if it was refused
+
+
+def reads_directly(sample: Sample, options: FitSettings) -> bool:
+    """Whether nothing is known to stand between the decays and the edges."""
+    told = sample.simulations or sample.backgrounds or any(options.resolution.values())
+    unsure = any(options.scale_error.values()) or conditions_of(sample.data).clustered
+    return sample.data.is_plain and not told and not unsure
+
+
+def is_sharp(sample: Sample, measured: SharpEdges, options: FitSettings) -> bool:
+    """One blurred edge shows a detector, which may shift the others too little to be seen."""
+    edges = [edge for edge in measured.reliable if edge.is_of([sample.data])]
+    return bool(edges) and reads_directly(sample, options) and not any(x.is_blurred for x in edges)
+
+
+def _energies_by_the_model(context: FitContext, sample: Sample) -> Endpoints | Finding:
+    """Measure (Mk² − Mk−1²)/Mk of each step of a shorter chain, whatever the masses' scale."""
+    chain, steps = sample.data.chain, sample.data.steps
+    options = context.options.model_copy(update={"fix": {}, "priors": {}})  # they count elsewhere
+    on_shell = [Hypothesis(chain, tuple(range(steps + 1)))]
+    alone = FitContext(sample, options, context.workers)
+    fit = answer(alone, on_shell, views_of(sample), WHOLE, effort=_EFFORT_FOR_ENERGIES)
+    failures = [x for x in fit.method.findings if not fit.method.ok and x.code != "scale_not_fixed"]
+    if fit.best is None or failures:
+        text = f"the sample of the chain {','.join(chain)} is left out, since {failures[0].text}"
+        return Finding("sample_left_out", text, failures[0].significance)
+    shared = sum(fit.best.parts.get(cause, 0.0) for cause in ("detector", "scale"))
+    covariance = fit.best.covariance + (tuned.SHARED_DETECTOR**2 - 1.0) * shared
+    covariance = inflation(fit.best) ** 2 * covariance[1:, 1:]
+    errors, energies = np.sqrt(covariance.diagonal()), np.exp(fit.best.point.coordinates[1:])
+    observables = (Observable("mt2perp", (steps, k, k - 1)) for k in range(1, steps + 1))
+    measurements = [
+        Measurement(observable.name, observable, energy, energy * error)
+        for observable, energy, error in zip(observables, energies, errors, strict=True)
+    ]
+    return Endpoints(measurements, covariance / np.outer(errors, errors))
+
+
+def _leaves_room_for_shapes(by_edges: Method, chain: Sequence[str]) -> bool:
+    """The shapes can add a test of the fit, or a better scale of the masses."""
+    if not by_edges.ok or by_edges.solutions[0].ndof < 1:
+        return True
+    best, hypothesis = by_edges.solutions[0], Hypothesis(tuple(chain), tuple(range(len(chain) + 1)))
+    slopes = derivatives(lambda x: hypothesis.coordinates_of(x)[:1], point_of(best))[0]
+    return math.sqrt(slopes @ np.array(best.covariance) @ slopes) > tuned.SHAPES_CAN_REACH
+
+
+def _as_endpoints(combination: Combination, longest: ChainHistograms) -> Endpoints:
+    measurements = [x for x in combination.inputs.measurements if x.observable.kind != "mass"]
+    shared: dict[int, float] = {}
+    for edge in (edge for edge in combination.edges if edge.is_of([longest])):
+        if edge.observable.kind != "minv":  # then it measures the energy of one step
+            step, height = edge.observable.indices[1], edge.value - edge.observable.test_mass
+            shared[step] = min(shared.get(step, math.inf), edge.fit.error / height)
+    size = len(measurements)
+    return Endpoints(measurements, combination.inputs.correlation[:size, :size], shared)
+
+
+def _unlike_kinds_in_one_step(best: Minimum) -> Iterator[Finding]:
+    """They share a step only if the user says so."""
+    hypothesis = best.likelihood.hypothesis
+    for k in hypothesis.off_shell:
+        if len(set(kinds_of(hypothesis.chain[k - 1 : k + 1]))) > 1:
+            text = f"X{k} seems off shell: use the chain {hypothesis.as_chain}"
+            yield Finding("off_shell", text, rerun=f"--chain {shlex.quote(hypothesis.as_chain)}")
+
+
+def _tested(
+    context: FitContext, fit: ModelResult, unused: Sequence[Edge]
+) -> tuple[Method, list[Finding]]:
+    """Put the forward model's result to every test. `unused` edges had no part in it."""
+
+    def descend(start: Minimum) -> Minimum:
+        quick = explore(start.likelihood, [start.point], context.workers)
+        return refine(quick, 1.0, context.workers)[0]
+
+    if (best := fit.best) is None:
+        return fit.method, fit.method.findings
+    findings = [*tests.of_known_masses(best, descend), *fit.method.findings]
+    if not fit.method.ok:
+        return fit.method, findings
+    findings += tests.of_nuisances(best)
+    if context.sample.simulations:
+        return fit.method, [*findings, *tests.of_energy_scales(best)]
+    for finding in _unlike_kinds_in_one_step(best):
+        return Method.refused(finding), [finding]
+    findings += tests.of_sharp_edges(best, [edge.measurement for edge in unused])
+    if best.likelihood.among_jets:
+        cause = "radiated jets may stand among the decays' own, and are modelled only roughly"
+        findings.append(tests.ask_for_simulation("isr_jets", cause, context.sample.data.steps))
+    return fit.method, findings
+
+
+def _with_shapes(
+    context: FitContext, measured: SharpEdges, combination: Combination, unblurred: Sequence[Edge]
+) -> Answer:
+    """Edges that contradict each other are left out, but that stands against the result."""
+    sample, by_edges = context.sample, combination.method
+    against = [finding for finding in by_edges.findings if finding.significance is not None]
+    uses_the_edges = by_edges.ok or not against
+    endpoints = _as_endpoints(combination, sample.data) if uses_the_edges else NO_ENDPOINTS
+    used = combination.edges if uses_the_edges else ()
+    # Where the edges alone give a spectrum, the shapes only refine it: no step is off shell.
+    hypotheses = hypotheses_for(sample, context.options)[: 1 if by_edges.ok else None]
+    fit = answer(context, hypotheses, views_of(sample), WHOLE, endpoints)
+    names = {edge.name for edge in (*used, *(measured.general if used else ()))}
+    method, findings = _tested(context, fit, [x for x in unblurred if x.name not in names])
+    if not method.ok:  # keep what the edges do fix
+        notes = [*method.notes, *by_edges.notes]
+        return Answer(
+            Method(False, notes, [], findings), [*findings, *against], measured, best=fit.best
+        )
+    profiles, size = list(map(profile_of, fit.rivals)), len(used)
+    used = () if fit.rivals[0].likelihood.hypothesis.off_shell else used
+    correlation = combination.inputs.correlation[:size, :size] if used else np.eye(0)
+    return Answer(method, [*findings, *against], measured, profiles, used, correlation, fit.best)
+
+
+def best_answer(
+    context: FitContext, samples: Sequence[Sample], measured: SharpEdges, unblurred: Sequence[Edge]
+) -> Answer:
+    """Take the samples by rising length of chain. The context is that of the last."""
+    context.workers.say("fitting the masses")
+    options, longest = context.options, samples[-1].data
+    sharp = [sample.data for sample in samples if is_sharp(sample, measured, options)]
+    shorter = [_energies_by_the_model(context, x) for x in samples[:-1] if x.data not in sharp]
+    left_out = [result for result in shorter if isinstance(result, Finding)]
+    energies = [result for result in shorter if isinstance(result, Endpoints)]
+    others = Endpoints(
+        [measurement for result in energies for measurement in result.measurements],
+        linalg.block_diag(np.eye(0), *(result.correlation for result in energies)),
+    )
+    of_sharp = sharpened(sharp, measured, options, longest.steps)
+    combination = of_the_longest = combine(sharp, of_sharp, others, options, longest.steps)
+    if len(samples) > 1 and longest in sharp:  # a further sample must not take the shapes away
+        its_edges = sharpened([longest], measured, options, longest.steps)
+        of_the_longest = combine([longest], its_edges, NO_ENDPOINTS, options, longest.steps)
+    measured = replace(measured, sharp=of_sharp.sharp, working=of_sharp.working or measured.working)
+    by_edges, size = combination.method, len(combination.edges)
+    alone = Answer(
+        by_edges,
+        [*combination.contradictions, *by_edges.findings],
+        measured,
+        [combination.inputs.profile(solution) for solution in by_edges.solutions],
+        combination.edges,
+        combination.inputs.correlation[:size, :size],
+    )
+    is_enough = by_edges.ok and not _leaves_room_for_shapes(of_the_longest.method, longest.chain)
+    result = alone
+    if not (longest in sharp and (is_enough or combination.contradictions)):
+        result = _with_shapes(context, measured, combination, unblurred)
+    if longest in sharp and by_edges.ok and not result.method.ok:
+        text = f"the masses rest on the edges alone, since {result.method.notes[0]}"
+        result = replace(alone, findings=[*alone.findings, Finding("shapes_disagree", text)])
+    return replace(result, findings=[*result.findings, *left_out])
