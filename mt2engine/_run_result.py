@@ -1,6 +1,5 @@
 """What a job returns."""
 
-import functools
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,8 +68,8 @@ class RunResult:
         is_a_search = self.results.get("regions") and self.results["shard"] is None
         return as_a_table(YieldTable.of(self.results)) if is_a_search else None
 
-    @functools.cached_property
     def _record(self) -> Record:
+        """Read it again, which also checks that the folder still holds this job."""
         record = read_record(self.out)
         if record.fingerprint != self.results["fingerprint"]:
             raise InputError(f"{self.out} has since been overwritten by another job")
@@ -80,7 +79,7 @@ class RunResult:
         """Return a histogram of `histograms.root` by its path there, such as "top/mt2_ll"."""
         import uproot
 
-        self._record  # noqa: B018  (it checks that the folder still holds this job)
+        self._record()
         with blaming(str(self.out / HISTOGRAMS)), uproot.open(self.out / HISTOGRAMS) as file:
             known = file.keys(cycle=False, filter_classname="TH*")
             histogram: hist.Hist | None = file[name].to_hist() if name in known else None
@@ -93,7 +92,7 @@ class RunResult:
 
         They are made from the folder's histograms, so for masses this takes as long as the fit.
         """
-        record = self._record
+        record = self._record()
         options = FitSettings(
             **self.results.get("fit", {}).get("settings") or record.settings.fit.model_dump()
         )

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Protocol, TypeAlias, runtime_checkable
 
 from ..common._errors import InputError
-from ..common._names import Observable, check_subsystem
+from ..common._names import BY_ISR, MAXIMUM, MINIMUM, Observable, check_subsystem
 from ..theory._endpoints import left_branch, right_branch
 from ..theory._subchain import Subchain, max_visible_mass, parents_recoil
 
@@ -19,6 +19,12 @@ _NAME = re.compile(
     rf"(?:e|mt2_)(?P<npc>\d{{3}})(?:_m(?P<mass>{_NUMBER}))?(?:_isr(?P<isr>{_NUMBER}))?"
     r"|(?:mt2perp_|eperp)(?P<perp>\d{3})|(?:eim|minv)_?(?P<steps>\d+)?|m(?P<index>\d)"
 )
+
+_WITHOUT_A_FORMULA = {
+    MAXIMUM: "it is the maximum over assignments, and wrong ones pass the true endpoint",
+    f"({BY_ISR}|_isr_(above|below){_NUMBER})": "it spans a range of ISR pT, so give its edge with"
+    " the highest pT of its events, as in E221_m0_isr200",
+}
 
 
 @runtime_checkable
@@ -52,7 +58,11 @@ class Measurement:
         cls, name: str, given: Measured | float, composite: frozenset[int] = frozenset()
     ) -> "Measurement":
         """Read a name such as E221, Eim, E220_m400_isr200, mt2perp_210, minv_23 or M0."""
-        match = _NAME.fullmatch(str(name).lower())
+        # The minimum over assignments is what ends at the endpoint.
+        match = _NAME.fullmatch(text := str(name).lower().removesuffix(MINIMUM))
+        for ending, cause in _WITHOUT_A_FORMULA.items() if match is None else ():
+            if re.fullmatch(rf"mt2_\w+{ending}", text):
+                raise InputError(f"{name} has no endpoint formula: {cause}")
         if match is None:
             raise InputError(
                 f"unknown measurement {name!r}: use names such as E221, Eim, E220_m400 (test mass"
@@ -70,7 +80,10 @@ class Measurement:
         else:
             observable = Observable("minv", digits)
         if observable.kind == "minv" and digits != tuple(range(max(digits[0], 1), digits[-1] + 1)):
-            raise InputError(f"{name}: only consecutive visibles have an edge formula here")
+            raise InputError(
+                f"{name} has no endpoint formula here, since its visibles are not neighbours in the"
+                " chain: leave it out"
+            )
         if observable.kind == "minv" and len(digits) == 1 and digits[0] not in composite:
             raise InputError(f"{name} needs a step with several visibles: give the chain (jet+jet)")
         if observable.kind == "mt2perp" and not observable.is_one_step:

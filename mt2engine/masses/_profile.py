@@ -106,7 +106,11 @@ class Profile:
         turn = np.linspace(0.0, 2.0 * np.pi, _POINTS)
         lowest, highest = max(-reach, at_zero, distances[0]), min(reach, distances[-1])
         along = np.clip(reach * np.cos(turn), min(lowest, highest), highest)
-        held, middle, error = (np.interp(along, distances, column) for column in columns)
+        power = 2 if k == 0 else 1  # beside M0², it is M1² that runs straight along the valley
+        held, middle, error = (
+            np.interp(along, distances, x) for x in (columns[0], columns[1] ** power, columns[2])
+        )
+        middle **= 1.0 / power
         across = np.sign(np.sin(turn)) * np.sqrt(np.maximum(reach**2 - along**2, 0.0))
         return np.sqrt(np.maximum(held, 0.0)) if k == 0 else held, middle + error * across
 

@@ -117,3 +117,17 @@ def test_hybrid_pairs_that_disagree_are_contradictory():
     hybrid = solve_masses({name: (value, 0.5) for name, value in values.items()}).methods["hybrid"]
     assert not hybrid.ok
     assert "contradictory" in hybrid.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("mt2_221_m0_isr_above64", "range of ISR"),
+        ("mt2_221_m0_by_isr", "range of ISR"),
+        ("mt2_210_m0_max", "maximum over assignments"),
+        ("minv_13", "not neighbours"),
+    ],
+)
+def test_a_name_of_the_job_that_has_no_formula(name, cause):
+    with pytest.raises(InputError, match=cause):
+        solve_masses({name: (100, 1)})

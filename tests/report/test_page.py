@@ -55,3 +55,11 @@ def test_a_refusal_names_the_command_that_helps(tmp_path, first_screen):
         method["ok"] or not method["notes"] for method in results(out)["methods"].values()
     )
     assert re.search("No masses.*--fix M0=0", first_screen(out))
+
+
+def test_the_mass_differences_are_shown_and_returned(demo):
+    printed, result = demo
+    assert result.differences["M2-M1"].low < 93.3 and result.differences["M2-M1"].high > 92.7
+    assert result.differences["M2-M1"].error < 0.5 * result.masses["M2"].error
+    assert re.search(r"M1 − M0 = .* M2 − M1 = 92\.\d+ ± ", printed) and result.yields is None
+    assert "</sub> − <i>M</i><sub>1</sub> = 92." in (result.out / "report.html").read_text()

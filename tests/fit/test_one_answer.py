@@ -1,0 +1,37 @@
+"""Edges, shapes and every sample enter one answer."""
+
+import awkward as ak
+from fits import fitted, samples
+from support import assert_masses, external, top_pairs, write_tree
+
+from mt2engine import solve_masses
+from mt2engine.fit._verdict import untested, verdict_of
+
+
+def test_shapes_tighten_what_three_edges_leave_loose():
+    fit = fitted(samples(external("toys/compressed.parquet"), chain="lepton,bjet"))
+    assert_masses(fit.masses, (480, 500, 530), (40, 40, 40))
+    assert fit.masses["M0"].error < 30 and len(fit.combined) == 3
+    assert fit.verdict.level == "good" and fit.methods["combined"].solutions[0].ndof > 5
+    for difference, truth in zip(fit.differences.values(), (20, 30), strict=True):
+        assert abs(difference.value - truth) < 2.5 * difference.error < 0.7
+    assert fit.profiles[0].contour(0, 5.99)[0].min() > 400
+
+
+def test_a_further_sample_enters_and_loosens_nothing(tmp_path):
+    """With so few events, the edges of WW are too thin to be read directly."""
+    ww = ak.from_parquet(external("pythia/tevatron_ww.parquet"))[:25_000]
+    ak.to_parquet(ww, tmp_path / "ww.parquet")
+    tops = {"files": str(write_tree(tmp_path / "t.root", top_pairs(None))), "chain": "lepton,bjet"}
+    others = [{"files": str(tmp_path / "ww.parquet"), "chain": "lepton"}]
+    alone, both = (fitted(samples([], samples=[*more, tops])) for more in ([], others))
+    assert "mt2perp_110" in both.methods["combined"].solutions[0].pulls
+    assert set(alone.combined) <= set(both.combined) and both.verdict.level == "good"
+    assert all(both.masses[name].error <= 1.01 * alone.masses[name].error for name in ("M1", "M2"))
+
+
+def test_a_fit_that_nothing_tests_is_not_good():
+    edges = {"E221": (418.5, 1), "E110": (261.82, 1), "Eim": (446.34, 1)}
+    for more, level in (({}, "care"), ({"E220": (562.5, 1)}, "good")):
+        answer = solve_masses(edges | more).methods["combined"]
+        assert verdict_of(answer, list(untested(answer))).level == level
