@@ -8,6 +8,8 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
+from .codegen import _sources  # noqa: F401  (it notes the state of the files at import)
+
 if TYPE_CHECKING:
     from ._installation import get_cmake_dir, get_include
     from ._run import run

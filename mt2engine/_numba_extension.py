@@ -9,12 +9,15 @@ import functools
 
 @functools.cache
 def register() -> None:
-    from numba.extending import overload
+    from .codegen._versions import using_numba
 
-    from .codegen._numba import register_helpers
-    from .vectors import _mt2, _mt2_overload, _overloads, _relatives
+    with using_numba():
+        from numba.extending import overload
 
-    overload(_mt2.mt2)(_mt2_overload.mt2)
-    overload(_relatives.mt2w)(_overloads.mt2w)
-    overload(_relatives.m2)(_overloads.m2)
-    register_helpers()
+        from .codegen._numba import register_helpers
+        from .vectors import _mt2, _mt2_overload, _overloads, _relatives
+
+        overload(_mt2.mt2)(_mt2_overload.mt2)
+        overload(_relatives.mt2w)(_overloads.mt2w)
+        overload(_relatives.m2)(_overloads.m2)
+        register_helpers()

@@ -10,7 +10,7 @@ from .analysis._settings import FitSettings
 from .common._errors import InputError, nearest
 from .common._json import Json
 from .common._verdict import Verdict
-from .io._source import blaming
+from .io._source import naming, reading
 from .job._merge import load
 from .masses._results import Interval
 from .output._folder import HISTOGRAMS
@@ -80,7 +80,11 @@ class RunResult:
         import uproot
 
         self._record()
-        with blaming(str(self.out / HISTOGRAMS)), uproot.open(self.out / HISTOGRAMS) as file:
+        with (
+            naming(str(self.out / HISTOGRAMS)),
+            reading(),
+            uproot.open(self.out / HISTOGRAMS) as file,
+        ):
             known = file.keys(cycle=False, filter_classname="TH*")
             histogram: hist.Hist | None = file[name].to_hist() if name in known else None
         if histogram is None:

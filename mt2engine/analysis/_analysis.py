@@ -107,7 +107,7 @@ class VariableSettings(Settings):
 
     value: Text
     """An expression."""
-    bins: list[float] | None = Field(default=None, min_length=2, max_length=MAX_BINS)
+    bins: list[float] | None = Field(default=None, min_length=2, max_length=MAX_BINS + 1)
     """The finite edges of its histogram. By default, fine ones that suit any scale."""
     required: bool = True
     """An event that lacks it is dropped and counted. With `false` it stays, with a null."""

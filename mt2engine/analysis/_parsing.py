@@ -81,12 +81,9 @@ def _check_names(analysis: Analysis) -> None:
         *(("define", name) for name in analysis.define),
     ):
         plain = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
-        if (
-            not plain
-            or len(name) >= LONGEST_NAME
-            or keyword.iskeyword(name)
-            or name in ("true", "false")
-        ):
+        if len(name) > LONGEST_NAME:
+            raise InputError(f"the name {table}.{name} has over {LONGEST_NAME} characters")
+        if not plain or keyword.iskeyword(name) or name in ("true", "false"):
             raise InputError(
                 f"a variable's name is letters, digits and _, such as mt2_ll, not {name!r}"
             )

@@ -18,7 +18,10 @@ def check_labels(what: str, names: Iterable[str]) -> None:
     names = list(dict.fromkeys(names))
     for name in names:
         if not name.strip() or len(name) > LONGEST_NAME or not name.isprintable():
-            raise InputError(f"a {what}'s name is 1 to {LONGEST_NAME} printable characters")
+            raise InputError(
+                f"a {what}'s name is 1 to {LONGEST_NAME} printable characters, and not"
+                f" {name[: 2 * LONGEST_NAME]!r}"
+            )
         if name.lstrip()[0] in "=+-@":
             raise InputError(
                 f"a spreadsheet would take the {what} {name!r} for a formula: rename it"

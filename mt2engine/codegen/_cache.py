@@ -14,48 +14,57 @@ import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import llvmlite
 from llvmlite import binding
 
+from . import _sources
 from ._program import Routine
 from ._target import cpu, target_machine
+from ._versions import check_llvmlite
 
-_PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-# All that is compiled.
-_SOURCES = ("codegen", "kernel", "vectors", "variables", "selection", "simulate")
 MOST_BYTES = 16 << 20  # room for the kernels, and for several hundred event loops
 _CHECKSUM = 4  # bytes
 _lock = threading.RLock()
 _loaded: dict[str, tuple[int, binding.ExecutionEngine]] = {}
 
 
-def _renew_the_lock() -> None:
-    global _lock
-    _lock = threading.RLock()
+def _locks() -> list[Any]:
+    """Ours, and then the one that llvmlite holds during each call of LLVM."""
+    llvm_lock = getattr(getattr(binding.ffi.lib, "_lock", None), "_lock", None)
+    return [_lock, llvm_lock] if llvm_lock else [_lock]
 
 
-if hasattr(os, "register_at_fork"):  # another thread may have held it
-    os.register_at_fork(after_in_child=_renew_the_lock)
+def _before_a_fork() -> None:
+    """Wait for any thread that compiles, since the child could never take a lock that it holds."""
+    for lock in _locks():
+        lock.acquire()
+
+
+def _after_a_fork() -> None:
+    for lock in reversed(_locks()):
+        lock.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_before_a_fork, after_in_parent=_after_a_fork, after_in_child=_after_a_fork
+    )
 
 
 @functools.cache
 def _key() -> str:
-    sources = 0
-    for folder in (os.path.join(_PACKAGE, name) for name in _SOURCES):
-        for name in sorted(name for name in os.listdir(folder) if name.endswith(".py")):
-            with open(os.path.join(folder, name), "rb") as file:
-                sources = zlib.crc32(file.read(), sources)
     python = sys.implementation.cache_tag, object.__basicsize__
     machine = repr((cpu(), binding.get_process_triple(), llvmlite.__version__, python)).encode()
-    return f"{sources:08x}{zlib.crc32(machine):08x}{zlib.adler32(machine):08x}"
+    return f"{_sources.checksum():08x}{zlib.crc32(machine):08x}{zlib.adler32(machine):08x}"
 
 
 def _folders() -> Iterator[str]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield os.path.join(chosen, "mt2engine")
         return
-    yield os.path.join(_PACKAGE, "codegen", "__pycache__")
+    yield os.path.join(_sources.PACKAGE, "codegen", "__pycache__")
     own = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     yield os.path.join(own, "mt2engine")
 
@@ -114,11 +123,13 @@ def machine_code(name: str, build: Callable[[str], binding.ModuleRef]) -> int:
     """Return the address of a function. `build(symbol)` is called only if the cache lacks it."""
     with _lock:
         if name not in _loaded:
-            symbol, file = f"mt2engine.{name}", f"{name}-{_key()}.code"
-            if (code := _read(file)) is None:
+            check_llvmlite()
+            symbol = f"mt2engine.{name}"
+            file = f"{name}-{_key()}.code" if _sources.are_as_imported() else None
+            if (code := _read(file) if file else None) is None:
                 module = build(symbol)
                 code = target_machine().emit_object(module)
-                if _stands_alone(module):
+                if file and _stands_alone(module) and _sources.are_as_imported():
                     _write(file, code)
             engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
             engine.add_object_file(binding.ObjectFileRef.from_data(code))

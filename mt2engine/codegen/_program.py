@@ -21,10 +21,11 @@ doubles; only the back end knows W.
 
 import contextlib
 import enum
-import functools
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
+
+from ..common._lazy import lazy_attribute
 
 
 class Kind(enum.Enum):
@@ -113,7 +114,7 @@ class Routine:
         self.may_be_inlined = may_be_inlined
         self.name, self.parameters, self.result, self._trace = name, parameters, result, trace
 
-    @functools.cached_property
+    @lazy_attribute
     def traced(self) -> tuple[Body, Instruction | None]:
         with recording([]) as body:
             result = self._trace()

@@ -9,12 +9,12 @@ import re
 from collections.abc import Callable, Iterator
 from typing import BinaryIO, cast
 
-from ..common._errors import InputError
 from ._address import Address
 from ._foreign import refuse_if_foreign
-from ._source import BadFile, Source, blaming
+from ._guarded import GuardedSource
+from ._source import BadFile, Source, naming, reading
+from ._version import HEAD, FileVersion
 
-_MAGIC = 6  # bytes, which tell the formats apart
 _PACKED: dict[bytes, tuple[str, Callable[[BinaryIO], object]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"\xfd7zXZ\0": ("xz", lzma.open),
@@ -25,36 +25,36 @@ _PREAMBLE = 1 << 20  # bytes of free text that may stand before a Les Houches fi
 
 
 @contextlib.contextmanager
-def opened(address: Address, known_size: int | None = None) -> Iterator[Source]:
-    """A file that no longer has its `known_size` is not damaged, but another file."""
-    with contextlib.ExitStack() as stack:
-        with blaming(address.shown):
+def opened(address: Address, known: FileVersion | None = None) -> Iterator[GuardedSource]:
+    """Each message from within names the file. It must still be the `known` version."""
+    with naming(address.shown), contextlib.ExitStack() as stack:
+        with reading():
             if address.is_remote:
                 from ._remote import RemoteFile
 
                 remote = stack.enter_context(RemoteFile(address.path))
-                stream, between = cast(BinaryIO, remote), remote.between
+                stream, between, descriptor = cast(BinaryIO, remote), remote.between, None
             else:
                 stream = stack.enter_context(open(address.path, "rb"))
+                descriptor = stream.fileno()
 
                 def between(start: int, stop: int) -> bytes:
                     return os.pread(stream.fileno(), stop - start, start)
 
             size = stream.seek(0, os.SEEK_END)
-            if known_size not in (None, size):
-                raise InputError(
-                    f"it had {known_size:,} bytes when the job began, and now has {size:,}: if that"
-                    " is a fault of access, the same command resumes"
-                )
-            source = stack.enter_context(contextlib.closing(_open(address, stream, between, size)))
-        source.size = size
-        yield source
+            head = between(0, min(HEAD, size))
+            version = FileVersion.of(head, size, between, descriptor)
+            version.check_is(known or version)
+            source = _open(address, stream, between, size, head)
+            stack.callback(source.close)
+        yield GuardedSource(source, version)
+        if descriptor is not None:  # it may have been overwritten in place while it was read
+            version._replace(modified_ns=os.fstat(descriptor).st_mtime_ns).check_is(version)
 
 
 def _open(
-    address: Address, stream: BinaryIO, between: Callable[[int, int], bytes], size: int
+    address: Address, stream: BinaryIO, between: Callable[[int, int], bytes], size: int, head: bytes
 ) -> Source:
-    head = between(0, _MAGIC)
     if head.startswith(b"root"):
         from ._root import open_root
 

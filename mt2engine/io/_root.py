@@ -1,5 +1,6 @@
 """TTrees and RNTuples, through uproot."""
 
+import contextlib
 import functools
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -14,9 +15,11 @@ from ..common._types import Floats, Integers
 from ._address import Address
 from ._baskets import PlainBranch
 from ._root_bytes import handler_of
+from ._root_records import Reader, own_readers, unpacked_baskets, unreadable
 from ._source import (
     BATCH,
     SPEAKS_OF_SUMS,
+    TREE_WEIGHT,
     BadFile,
     Column,
     NotNumbers,
@@ -95,6 +98,15 @@ def _leaves(form: ak.forms.Form) -> Iterator[tuple[str, ...]]:
         yield from _leaves(form.content)
     else:
         yield ()
+
+
+def _member(array: ak.Array, path: tuple[str, ...]) -> ak.Array:
+    """A path may leave out the levels that ROOT's vector classes add."""
+    for field in path:
+        while field not in array.fields and len(array.fields) == 1:
+            array = array[array.fields[0]]
+        array = array[field]
+    return array
 
 
 def _column(array: ak.Array, name: str) -> Column:
@@ -217,7 +229,7 @@ class _Root(_RootFile):
         if any(len(array) != stop - start for array in arrays.values()):
             raise ValueError("a column has fewer entries than the tree")
         return {
-            name: _column(arrays[id(key)][path] if path else arrays[id(key)], name)
+            name: _column(_member(arrays[id(key)], path), name)
             for name in names
             for key, path in [self._places[name]]
         }
@@ -229,50 +241,77 @@ class _Root(_RootFile):
 class _TTree(_Root):
     def __init__(self, events: uproot.TTree, name: str) -> None:
         super().__init__(events, name)
-        self._add(events, "")
+        self._readers = dict[str, Reader]()  # of the columns that are not left to uproot
         self._plain = dict[str, PlainBranch | None]()
+        self._add(events, "")
+        if (weight := events.member("fWeight")) != 1.0:
+            self._readers[TREE_WEIGHT] = lambda start, stop: Column(np.full(stop - start, weight))
+
+    @functools.cached_property
+    def columns(self) -> Collection[str]:
+        return dict.fromkeys((*self._places, *self._readers))
 
     def _columns(self, names: Sequence[str], start: int, stop: int) -> dict[str, Column]:
-        """uproot joins the requests to a server, so it reads all of a remote file."""
+        """uproot joins the requests to a server, so it reads the plain columns of a remote file."""
         counted: dict[object, tuple[Integers, int]] = {}
         columns: dict[str, Column | None] = {}
-        for name in () if self.is_remote else names:
-            if name not in self._plain:
-                self._plain[name] = PlainBranch.of(self._places[name][0])
-            if branch := self._plain[name]:
-                columns[name] = branch.read(start, stop, counted)
+        for name in names:
+            if name in self._readers:
+                columns[name] = self._readers[name](start, stop)
+            elif not self.is_remote:
+                if name not in self._plain:
+                    self._plain[name] = PlainBranch.of(self._places[name][0])
+                if branch := self._plain[name]:
+                    columns[name] = branch.read(start, stop, counted)
         others = super()._columns(
             [name for name in names if columns.get(name) is None], start, stop
         )
         return {name: columns.get(name) or others[name] for name in names}
 
+    def _array(self, key: uproot.TBranch, start: int, stop: int) -> ak.Array:
+        try:
+            return super()._array(key, start, stop)
+        except (InputError, OSError, MemoryError):
+            raise
+        except Exception:
+            if key.member("fClassName", none_if_missing=True) is None:
+                raise
+        # Damage shows in the baskets. If they unpack, it is the class that uproot cannot read.
+        unpacked_baskets(key, start, stop)
+        raise unreadable(key)
+
     def _add(self, parent: uproot.TTree | uproot.TBranch, prefix: str) -> None:
         for branch in parent.branches:
-            own = branch.name.split("[")[0].rstrip(".")
-            is_whole = not prefix or own.startswith(prefix.split(".")[0].rstrip("_") + ".")
-            name = own if is_whole else f"{prefix}.{own}"
+            stem = branch.name.split("[")[0].rstrip(".")
+            is_whole = not prefix or stem.startswith(prefix.split(".")[0].rstrip("_") + ".")
+            name = stem if is_whole else f"{prefix}.{stem}"
             if branch.branches:
                 self._add(branch, name)
                 continue
-            paths: list[tuple[str, ...]] = [()]
-            if (
-                "Vector" in str(branch.member("fClassName", none_if_missing=True))
-                or len(branch.member("fLeaves")) > 1
-            ):
-                try:
-                    paths = list(_leaves(branch.interpretation.awkward_form(branch.file)))
-                except Exception:  # a class that uproot cannot read is no column of ours
-                    continue
-            for path in paths:  # of two branches with one name, ROOT takes the first
+            readers = own_readers(branch)
+            for path in readers or _paths(branch):  # of two with one name, ROOT takes the first
                 first = self._places.get(key := column_name(name, *path))
                 if first is None or first[0].num_entries < branch.num_entries:
                     self._places[key] = branch, path
+                    self._readers.pop(key, None)
+                    if readers:
+                        self._readers[key] = readers[path]
 
     def boundaries(self, names: Sequence[str]) -> list[int]:
-        starts = [set(map(int, self._places[name][0].entry_offsets)) for name in names]
+        branches = (self._places[name][0] for name in names if name != TREE_WEIGHT)
+        starts = [set(map(int, branch.entry_offsets)) for branch in branches] or [set()]
         return sorted(
             {k for k in set.intersection(*starts) if k < self.entries} | {0, self.entries}
         )
+
+
+def _paths(branch: uproot.TBranch) -> list[tuple[str, ...]]:
+    """Return the path of each column below a branch that has no branches of its own."""
+    is_a_vector = "Vector" in str(branch.member("fClassName", none_if_missing=True))
+    if is_a_vector or len(branch.member("fLeaves")) > 1:
+        with contextlib.suppress(Exception):  # reading it will say that the class is unknown
+            return list(_leaves(branch.interpretation.awkward_form(branch.file)))
+    return [()]
 
 
 class _RNTuple(_Root):

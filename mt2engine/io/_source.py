@@ -13,6 +13,7 @@ from ..common._errors import InputError, prefixed
 from ..common._types import Flags, Floats, Integers, Stored
 
 BATCH = 50_000  # entries held in memory at a time, by each thread
+TREE_WEIGHT = "TTree_fWeight"  # a column with the weight from TTree::SetWeight, unless that is 1
 # Levels that ROOT's vector classes add, and that say nothing.
 _WRAPPERS = re.compile(r"\.(fP|fCoordinates)(?=\.)")
 # The name of a tree or a histogram that may count a sample's events before a skim.
@@ -27,7 +28,7 @@ class BadFile(InputError):
 
 
 class NotNumbers(InputError):
-    """A column holds text, or lists of lists."""
+    """A column holds text, lists of lists, or a class that cannot be read."""
 
 
 class Column(NamedTuple):
@@ -105,7 +106,6 @@ class Source(abc.ABC):
     tree: str | None = None
     recorded: str | None = None  # settings that the file carries, as JSON
     seekable = True  # whether reading can start between two boundaries at little cost
-    size = 0  # in bytes
 
     @property
     @abc.abstractmethod
@@ -143,26 +143,37 @@ class Source(abc.ABC):
 
 
 @contextlib.contextmanager
-def blaming(name: str, reading: bool = True) -> Iterator[None]:
-    """Name the file in each message. Whatever else a reader raises means that it is damaged."""
+def naming(file: str) -> Iterator[None]:
+    """Name the file in each message."""
     try:
         yield
     except InputError as error:
-        raise prefixed("" if str(error).startswith(f"{name}: ") else f"{name}: ", error) from None
+        raise prefixed("" if str(error).startswith(f"{file}: ") else f"{file}: ", error) from None
+
+
+@contextlib.contextmanager
+def reading() -> Iterator[None]:
+    """Turn a reader's errors into messages. Any other code in it would be blamed on the file."""
+    try:
+        yield
+    except (InputError, MemoryError, ImportError):
+        raise
+    except FileNotFoundError:
+        raise BadFile("no such file") from None
+    except PermissionError:
+        raise InputError("no permission to read it; the same command resumes") from None
+    except NotImplementedError as error:
+        raise NotNumbers(f"it uses a feature that cannot be read ({one_line(error)})") from None
     except Exception as error:
-        if not reading or isinstance(error, MemoryError | ImportError):
-            raise
-        if isinstance(error, FileNotFoundError):
-            raise BadFile(f"{name}: no such file") from None
-        if isinstance(error, PermissionError):
-            raise InputError(
-                f"{name}: no permission to read it; the same command resumes"
-            ) from None
         # The system's own errors are faults of access. A reader's come with no number, or after a
         # seek to a place that a damaged file named.
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL, errno.EISDIR):
-            raise InputError(f"{name}: {error.strerror}; the same command resumes") from None
-        raise BadFile(f"{name}: the file is truncated or damaged ({one_line(error)})") from None
+            raise InputError(f"{error.strerror}; the same command resumes") from None
+        raise damaged(one_line(error)) from None
+
+
+def damaged(symptom: str) -> BadFile:
+    return BadFile(f"the file is truncated or damaged ({symptom})")
 
 
 def one_line(error: BaseException) -> str:

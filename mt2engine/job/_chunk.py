@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..common._names import Observable
 from ..io._open import opened
-from ..io._source import BadFile, blaming
+from ..io._source import BadFile, naming
 from ..output._events import PartWriter, part_name
 from ..output._tally import Tally
 from ..selection._batch import Batch
@@ -70,8 +70,7 @@ def process(task: Task, chunks: Sequence[Chunk]) -> ChunkResult:
 def _batches(
     dataset: Dataset, chunk: Chunk, tally: Tally
 ) -> Generator[tuple[Batch, list[str]], None, None]:
-    """Whatever goes wrong in reading is the file's fault."""
-    with opened(chunk.address, chunk.size) as source, blaming(chunk.address.shown):
+    with opened(chunk.address, chunk.version) as source:
         pieces, columns = [(chunk.start, chunk.stop)], FileColumns(dataset, source, chunk.point)
         if not chunk.indexed:
             index = FileIndex.of(source, columns)
@@ -95,7 +94,7 @@ def _process(task: Task, chunk: Chunk, filling: Filling, tally: Tally) -> None:
         for batch, points in stack.enter_context(
             contextlib.closing(_batches(dataset, chunk, tally))
         ):
-            with blaming(chunk.address.shown, reading=False):
+            with naming(chunk.address.shown):
                 for entries, values in filling.add(batch, points):
                     if writer is None:
                         continue

@@ -107,9 +107,14 @@ def prepare(
     )
     words = {word for expression in used for word in expression.names}
 
-    recogniser = Recogniser(first, given)
+    recogniser = Recogniser(first, given, bool(process and process.cross_section))
     settings = recogniser.complete(objects, selecting, words | set(given.carry))
     check_clashes(first.columns, settings, job)
+    for name, variation in variations.items():
+        for kind in variation.scale.keys() - {"met"}:
+            recogniser.check_scaled(name, kind, str(settings.met))
+    if not (job.regions or job.define or process):  # older releases could read such a file
+        recogniser.warn_of_two_readings()
     generator_weight = None
     if process is not None and process.cross_section and process.sums_its_events:
         generator_weight = recogniser.generator_weight(str(settings.weight))
@@ -121,7 +126,8 @@ def prepare(
     replacements = (
         name for variation in variations.values() for name in variation.columns.values()
     )
-    defaults = expressions.defaults(used, [*given.carry, *replacements], layout.objects)
+    with_the_weight = [*used, expressions.parsed(str(settings.weight))]  # which may be a guess
+    defaults = expressions.defaults(with_the_weight, [*given.carry, *replacements], layout.objects)
     for name in defaults.keys() - first.columns:
         first.supply(name, defaults[name])
     chain_values = {word for word in words if is_value_of(tuple(given.chain), word)}

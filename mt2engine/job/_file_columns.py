@@ -9,7 +9,7 @@ from ..common._counts import FileFacts
 from ..common._errors import InputError
 from ..common._patterns import filled, matched
 from ..common._types import Integers
-from ..io._source import Column, Source
+from ..io._source import Column, Source, damaged
 from ..layouts._recorded_sums import recorded_sum, sums_of_the_points
 from ..selection._batch import Batch
 from ._dataset import IS_CERTIFIED, POINT, RUN_AND_BLOCK, Dataset
@@ -61,7 +61,7 @@ class FileColumns:
         """Yield each with the names of its points, which the column POINT counts from 1."""
         for columns in self._source.read(self.stored, start, stop):
             if len(sizes := {column.entries for column in columns.values()}) > 1:
-                raise ValueError("its columns differ in their entries")
+                raise damaged("its columns differ in their entries")
             start, points = start + (size := sizes.pop()), list[str]()
             columns |= {name: Column(np.full(size, value)) for name, value in self._lacking.items()}
             if (certified := self._dataset.certified) is not None:
@@ -73,7 +73,7 @@ class FileColumns:
                 columns[POINT] = Column(numbers)
             yield Batch(self._dataset.selection.layout, columns, size), points
         if start != stop:
-            raise ValueError(f"it ends at entry {start}")
+            raise damaged(f"it ends at entry {start}")
 
     def _points(self, columns: dict[str, Column], size: int) -> tuple[list[str], Integers]:
         if self._point is not None:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from ..common._counts import FileFacts
 from ..io._address import Address
+from ..io._guarded import GuardedSource
 from ..io._open import opened
-from ..io._source import BadFile, Source, blaming
+from ..io._source import BadFile
+from ..io._version import FileVersion
 from ._dataset import Dataset
 from ._file_columns import FileColumns
 
@@ -19,15 +21,17 @@ _LONGEST_STREAM = 2_000_000  # entries of one row group that a chunk may stream 
 class FileIndex(NamedTuple):
     boundaries: list[int]  # from 0 to the number of entries
     seekable: bool
-    size: int
+    version: FileVersion
     facts: FileFacts  # a file with no events has them too
 
     @classmethod
-    def of(cls, source: Source, columns: FileColumns) -> "FileIndex":
+    def of(cls, source: GuardedSource, columns: FileColumns) -> "FileIndex":
         if not source.entries:
-            return cls([0], True, source.size, columns.facts())
+            return cls([0], True, source.version, columns.facts())
         columns.check()
-        return cls(source.boundaries(columns.stored), source.seekable, source.size, columns.facts())
+        return cls(
+            source.boundaries(columns.stored), source.seekable, source.version, columns.facts()
+        )
 
     @property
     def entries(self) -> int:
@@ -51,7 +55,7 @@ def index_file(dataset: Dataset, file: tuple[Address, str | None]) -> FileIndex 
     """Take an address with its point of a grid."""
     address, point = file
     try:
-        with opened(address) as source, blaming(address.shown):
+        with opened(address) as source:
             return FileIndex.of(source, FileColumns(dataset, source, point))
     except BadFile as error:
         return error

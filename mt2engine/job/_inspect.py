@@ -8,7 +8,7 @@ from ..analysis._parsing import parse
 from ..common._errors import InputError, listed
 from ..io._files import expand
 from ..io._open import opened
-from ..io._source import Source, blaming
+from ..io._source import Source
 from ..layouts._catalog import look_up
 from ..layouts._first_events import FirstEvents
 from ._dataset import Dataset, prepare
@@ -18,7 +18,7 @@ def describe(name: str, given: Mapping[str, object]) -> str:
     analysis = parse(given)
     addresses = expand([name], Path.cwd(), analysis.tree)
     address = addresses[0]
-    with opened(address) as source, blaming(address.shown):
+    with opened(address) as source:
         tree = f", tree {source.tree}" if source.tree else ""
         found = [
             f"{address.shown}{tree}: {source.entries:,} entries, {len(source.columns)} columns"

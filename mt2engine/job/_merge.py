@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..common._errors import InputError, listed
 from ..common._histograms import EventSet
-from ..io._source import blaming
+from ..io._source import naming, reading
 from ..output._folder import HISTOGRAMS
 from ..output._grid import as_tally
 from ..output._histogram_file import read_histograms
@@ -36,7 +36,7 @@ def counted(record: Record) -> Tally:
 
 def load(folder: Path, record: Record) -> Tally:
     tally = counted(record)
-    with blaming(str(folder / HISTOGRAMS)):
+    with naming(str(folder / HISTOGRAMS)), reading():
         tally.histograms = read_histograms(
             folder / HISTOGRAMS, record.settings, record.shard is None
         )

@@ -21,7 +21,8 @@ from ..io._address import Address
 from ..io._certified import CertifiedBlocks
 from ..io._files import expand, expand_a_grid, native, repeats
 from ..io._open import opened
-from ..io._source import BadFile, Source, blaming
+from ..io._source import BadFile, Source
+from ..io._version import FileVersion
 from ..output._record import Input, fingerprint
 from ..variables._assignments import check_chain
 from ..variables._histograms import PROBED_SCALE, probe_name
@@ -48,12 +49,12 @@ class Chunk(NamedTuple):
     name: str  # of the file, as it is shown
     start: int
     stop: int  # for a small file that has not been opened, only an estimate
-    size: int | None  # of the file in bytes, if it has been opened
+    version: FileVersion | None  # of the file, if it has been opened
     point: str | None = None  # if the whole file is one of a grid
 
     @property
     def indexed(self) -> bool:
-        return self.size is not None
+        return self.version is not None
 
 
 @dataclass
@@ -99,7 +100,7 @@ class _Planner:
         indexes: dict[int, FileIndex | None] = {}
         for k, address in enumerate(addresses):
             try:
-                with opened(address) as source, blaming(address.shown):
+                with opened(address) as source:
                     if source.entries:
                         dataset = settle(source)
                         columns = FileColumns(dataset, source, self._point(dataset, address))
@@ -163,7 +164,7 @@ class _Planner:
             lengths = [own.entries if (own := indexes[k]) else 0 for k in range(len(addresses))]
         # Batch systems copy inputs to scratch folders, which changes their paths and dates.
         names = [address.shown.rpartition("/")[2] for address in addresses]
-        plan.split = fingerprint(plan.split, names, lengths, first.entries, first.size)
+        plan.split = fingerprint(plan.split, names, lengths, first.entries, first.version.size)
         if certified is not None:
             plan.split = fingerprint(plan.split, np.array(certified).tolist())
 
@@ -171,13 +172,14 @@ class _Planner:
         status = {k: _status(addresses[k]) for k in {*own_shares, *indexes}}
         # A small file is one chunk whatever it holds, so it is opened only once, to be read.
         small = {
-            k: 1 + first.entries * found.st_size // first.size
+            k: 1 + first.entries * found.st_size // first.version.size
             for k, share in own_shares.items()
             if k not in indexes
             and not (dataset.process and dataset.process.flag)  # whose points are checked first
             and share == (0, 1)
             and (found := status[k]) is not None
-            and first.entries * found.st_size < 0.5 * first.size * (self.chunk_size or CHUNK)
+            and first.entries * found.st_size
+            < 0.5 * first.version.size * (self.chunk_size or CHUNK)
         }
         unknown = [k for k in own_shares if k not in indexes and k not in small]
         indexes |= self._index(dataset, {k: addresses[k] for k in unknown})
@@ -192,7 +194,7 @@ class _Planner:
                 sample=sample,
                 file=name,
                 entries=known.entries if known else None,
-                bytes=known.size if known else found.st_size if found else None,
+                bytes=known.version.size if known else found.st_size if found else None,
                 modified_ns=found.st_mtime_ns if found else None,
             )
             plan.inputs[number].point = point = self._point(dataset, address)
@@ -206,7 +208,7 @@ class _Planner:
             elif k in own_shares:
                 start, stop = (math.floor(share * known.entries) for share in own_shares[k])
                 pieces = known.pieces(start, stop, self.chunk_size)
-                plan.chunks += [chunk(*piece, known.size) for piece in pieces]
+                plan.chunks += [chunk(*piece, known.version) for piece in pieces]
         self.files += len(addresses)
         if dataset.process is not None and len(indexes) == len(addresses):
             check_the_sums(dataset.process, [x for x in plan.inputs.values() if x.sample == sample])

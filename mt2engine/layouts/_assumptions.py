@@ -1,7 +1,7 @@
 """Choices made from a sample's first events, which all its other events must bear out."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common._errors import InputError
 from ..common._types import Floats, Integers, Stored
-from ..io._source import Column
+from ..io._source import TREE_WEIGHT, Column
 from ..vectors._coordinates import NOMINAL
 
 _EVENT_WEIGHT = re.compile(
@@ -68,13 +68,19 @@ class Assumptions:
     units: bool = False
     unused_weights: frozenset[str] | None = None  # if no weight is used: the first file's
     zero_weight: str | None = None  # a weight column that was left out for being all zero
+    unweighted_tree: bool = False  # that no tree has a weight of its own
     taggers: tuple[Tagger, ...] = ()
     single_met: bool = False  # that the MET has one member
     balance: bool = False  # that a complete record's invisible particles balance the rest
 
-    def check_columns(self, columns: Iterable[str]) -> None:
+    def check_columns(self, columns: Collection[str]) -> None:
+        if self.unweighted_tree and TREE_WEIGHT in columns:
+            raise InputError(
+                "its tree has a weight of its own, unlike that of the sample's first file: set"
+                f" weight (--weight) to {TREE_WEIGHT}, times any weight that the events have"
+            )
         for column in other_weights(columns) if self.unused_weights is not None else ():
-            if column not in (self.unused_weights or ()):
+            if column not in (TREE_WEIGHT, *(self.unused_weights or ())):
                 raise InputError(
                     f"it has the column {column!r}, unlike the sample's first file: set weight"
                     " (--weight) to what all the files have, or give it an entry of its own"

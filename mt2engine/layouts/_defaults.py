@@ -36,7 +36,7 @@ _TAGGERS = {
     "btagUParTAK4B": 0.13, "btagPNetB": 0.25, "btagDeepFlavB": 0.28, "btagDeepB": 0.42,
     "bJetTagDeepCSVBvsAll": 0.42, "btagCSVV2": 0.8, "bDiscriminatorCSV": 0.8, "MV2c10": 0.65,
 }  # fmt: skip
-_FLAGS = ("btag", "isbtagged", "btagged")
+_FLAGS = ("btag", "isbtagged", "btagged", "has_btag", "hasbtag", "is_btagged", "isbtag", "is_btag")
 _QUANTILE, _MEDIUM_QUANTILE = "btag_quantile", 3  # ATLAS Open Data: 1 to 5, where 3 is 77%
 _WORKING_POINT = re.compile(r"\w*FixedCutBEff_(\d\d)\w*")  # ATLAS's flags, by their efficiency
 _MEDIUM = 77
@@ -147,8 +147,13 @@ def _check_flavours(first: FirstEvents, name: str, used: list[str]) -> None:
     """While `lepton` lacks a flavour, no unused collection may be that flavour."""
     if name.lower() != "lepton" or not set(map(flavour_of, used)) <= set(_FLAVOURS):
         return
-    is_whole = first.known.name and len(used) == len(_FLAVOURS)  # an empty one is then just empty
-    have = {flavour_of(source) for source in used if is_whole or _has_members(first, source)}
+    is_whole = first.known.name and len(used) == len(_FLAVOURS)
+    # A collection that is plainly named may be empty, as Electrons is in a stream of muons.
+    have = {
+        flavour_of(source)
+        for source in used
+        if is_whole or look_up([source], *_FLAVOURS) or _has_members(first, source)
+    }
     if len(have) == len(_FLAVOURS):
         return
     others = (own for own in first.visible if own not in used and flavour_of(own) not in have)

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common._errors import InputError
 from ..common._types import Floats
-from ..io._source import Column, NotNumbers, Source
+from ..io._source import TREE_WEIGHT, BadFile, Column, NotNumbers, Source, damaged
 from ..vectors._coordinates import cartesian, find_coordinates
 from ._catalog import Collection, Fields, find_collections
 from ._known import known_layout
@@ -38,11 +37,14 @@ class FirstEvents:
         """The columns that belong to no collection."""
         each = (names for own in self.collections.values() for names in own.fields.values())
         taken = set(itertools.chain.from_iterable(each))
-        return [name for name in self.columns if name not in taken]
+        return [name for name in self.columns if name not in taken and name != TREE_WEIGHT]
 
     def recorded(self, key: str) -> object:
         """Return a setting that the file carries."""
-        return json.loads(self._source.recorded or "{}").get(key)
+        try:
+            return json.loads(self._source.recorded or "{}").get(key)
+        except (ValueError, AttributeError):
+            raise damaged("the settings that it records are not a JSON object") from None
 
     def column(self, name: str) -> Column:
         if name not in self._read:
@@ -57,11 +59,7 @@ class FirstEvents:
         """Look at a column that the job may not need, and which need not be numbers."""
         try:
             return self.column(name)
-        except NotNumbers:
-            return None
-        except (InputError, OSError, MemoryError):
-            raise
-        except Exception:  # a class that the reader does not know
+        except (NotNumbers, BadFile):
             return None
 
     def values(self, names: tuple[str, ...]) -> Floats:

@@ -22,6 +22,15 @@ _PARTIAL = re.compile(
     r"tr?k|track|charged|m?ht|je[rs]|calo|chs|raw|uncorr|soft|term|no(mu|el|lep|hf)|hlt|l1|trig|(up|down|dn)$",
     re.IGNORECASE,
 )
+_PUPPI_MET = "PuppiMET"
+# Only NanoAOD of Run 3, whose Jet is PUPPI, has one of these.
+_OF_PUPPI_JETS = (
+    "Jet_btagPNetB",
+    "Jet_btagRobustParTAK4B",
+    "Jet_btagUParTAK4B",
+    "PFMET_pt",
+    "Rho_fixedGridRhoFastjetAll",
+)
 _FEW = 3  # events, below which a MET of zero in all of them says nothing
 
 
@@ -48,6 +57,33 @@ def measured_mets(first: FirstEvents) -> list[str]:
 
 def plain_met(first: FirstEvents) -> str | None:
     return look_up(first.collections, *first.known.met, *_PLAIN)
+
+
+def has_puppi_jets(first: FirstEvents) -> bool:
+    return _PUPPI_MET in first.collections and any(x in first.columns for x in _OF_PUPPI_JETS)
+
+
+def warn_of_scaled_puppi_jets(first: FirstEvents, met: str, variation: str, notes: Notes) -> None:
+    if has_puppi_jets(first) and met != _PUPPI_MET:
+        notes.warnings.append(
+            f"variations.{variation} scales PUPPI jets and moves {met}, which was not made from"
+            f" them: set met (--met) to {_PUPPI_MET}, or to {met} if that is meant"
+        )
+
+
+def warn_of_several_members(first: FirstEvents, name: str, notes: Notes) -> None:
+    """Adding up is right for neutrinos, but not for a MET's terms together with their total."""
+    stored = look_up(first.collections, name)
+    if stored is None or stored not in _candidates(first):
+        return
+    fields = first.collections[stored].fields
+    across = fields[next(iter((find_coordinates(fields, True) or {}).values()))]
+    counts = first.column(across[0]).counts
+    if (most := len(across) if counts is None else counts.max(initial=0)) > 1:
+        notes.warnings.append(
+            f"{stored} has {most} members in an event, and they are added up: if one of them is"
+            f" the total, choose it with objects.{name}.member"
+        )
 
 
 def choose_met(first: FirstEvents, truth: str | None, generated: bool, notes: Notes) -> str:
@@ -82,7 +118,10 @@ def choose_met(first: FirstEvents, truth: str | None, generated: bool, notes: No
                 f"the MET is taken from {found}, not {listed(unused, 4)}: set met (--met)"
             )
     others = sorted((name for name in every if name != found), key=len)
-    notes.choices.append(f"met: {found}" + (f" (not {listed(others, 4)})" if others else ""))
+    remark = f" (not {listed(others, 4)})" if others else ""
+    if has_puppi_jets(first) and found != _PUPPI_MET:
+        remark += f"; the jets are PUPPI jets, which analyses pair with met = {_PUPPI_MET!r}"
+    notes.choices.append(f"met: {found}{remark}")
     notes.assume(single_met=True)
     return found
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..analysis._sample import ObjectSettings, SampleSettings
 from ..common._errors import InputError, UnknownName, closest, listed
+from ..io._source import TREE_WEIGHT
 from ..vectors._coordinates import find_coordinates
 from . import _defaults as defaults
 from . import _met as met
@@ -19,7 +20,7 @@ from ._binding import MAX_NESTING, fields_of, parent_of
 from ._catalog import STATUS, Fields, collection_of, look_up
 from ._first_events import FirstEvents
 from ._notes import Notes
-from ._weight import choose_weight
+from ._weight import choose_weight, warn_of_an_unused_tree_weight, with_the_tree_weight
 
 _COUNTERS = (
     "n{}",
@@ -36,7 +37,9 @@ _COUNTERS = (
 
 
 class Recogniser:
-    def __init__(self, first: FirstEvents, given: SampleSettings) -> None:
+    def __init__(self, first: FirstEvents, given: SampleSettings, is_normalised: bool) -> None:
+        """A sample `is_normalised` by a cross section, which then replaces a tree's own weight."""
+        self._is_normalised = is_normalised
         self._first, self._given, self._collections = first, given, first.collections
         self._objects = dict(given.objects)
         self._named: Sequence[str] = ()
@@ -66,11 +69,17 @@ class Recogniser:
         missing = given.met or self._choose_met(stored)
         if missing == met.INVISIBLE:
             self._define(missing)
+        elif given.met and missing not in given.objects:
+            met.warn_of_several_members(first, missing, self.notes)
         if not given.met and missing == met.INVISIBLE:
             defaults.check_invisibles(first, str(self._truth), given, self.notes)
         weight = given.weight or choose_weight(
             first, self.notes, "weight (--weight) to a column, an expression, or 1", columns
         )
+        if not (given.weight or self._is_normalised):
+            weight = with_the_tree_weight(first, self.notes, weight)
+        elif TREE_WEIGHT not in columns:
+            warn_of_an_unused_tree_weight(first, self.notes)
         if not (units := given.units or first.recorded("units")):
             every = stored | dict(
                 self._stored(missing) if missing != met.INVISIBLE or not stored else ()
@@ -79,6 +88,23 @@ class Recogniser:
             units = momenta.choose_units(first, unsure, self.notes)
         filled = {"met": missing, "weight": weight, "units": units, "objects": self._objects}
         return given.model_copy(update=filled)
+
+    def check_scaled(self, variation: str, name: str, missing: str) -> None:
+        """Look at an object that a variation scales, once the settings are complete."""
+        if not self._given.met and any(self._source(x) == "Jet" for x, _ in self._stored(name)):
+            met.warn_of_scaled_puppi_jets(self._first, missing, variation, self.notes)
+
+    def warn_of_two_readings(self) -> None:
+        """Before an object could be made from another, `collection` always meant the file's."""
+        for name, settings in self._given.objects.items():
+            wanted = settings.collection
+            if wanted == name or wanted not in self._given.objects or wanted in self._collections:
+                continue
+            if stored := look_up(self._collections, str(wanted)):
+                self.notes.warnings.append(
+                    f"objects.{name} is made from objects.{wanted}, where older releases took the"
+                    f" file's whole collection: for that, write collection = {stored!r}"
+                )
 
     def generator_weight(self, weight: str) -> str:
         """Return the column whose sum normalises a process. `weight` is the one in use."""

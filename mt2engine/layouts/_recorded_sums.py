@@ -22,6 +22,7 @@ COUNT_OF_EVENTS = re.compile(
     re.IGNORECASE,
 )
 _BIN = re.compile(r"(.+)\[(\d+)\]")
+_NUMBER = re.compile(r"\s*[+-]?[\d_,.]+(e[+-]?\d+)?\s*", re.IGNORECASE)
 _ATLAS_BOOKKEEPER = re.compile(r"CutBookkeeper_\d+_\d+_NOSYS")  # events, Σw and Σw²
 _MOST_REPEATED = 100  # values in a column, one for each of the files that were joined
 
@@ -56,6 +57,8 @@ def _named(source: Source, name: str, with_counts: bool = True) -> RecordedSum:
     for column in (name, name.removeprefix(f"{source.tree or 'Events'}.")):
         if column in source.columns:
             return _of_each_event(source, column, name)
+    if _NUMBER.fullmatch(name) and name not in source.bookkeeping():
+        raise InputError(f'sum_of_weights = "{name}" is text: write a number without quotes')
     if (match := _BIN.fullmatch(name)) is None:
         sums, counts = source.beside(name), _counts_beside(source, name) if with_counts else None
         if "." not in name and len(sums) > 1:

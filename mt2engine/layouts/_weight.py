@@ -1,4 +1,4 @@
-"""Guessing the event's weight. No number that is left unused may be it."""
+"""Guessing which column is the event's weight, and checking that no unused column looks like it."""
 
 import re
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..common._errors import InputError, listed
 from ..common._types import Floats
+from ..io._source import TREE_WEIGHT
 from ._assumptions import ENOUGH, event_weights, is_correction, other_weights
 from ._first_events import FirstEvents
 from ._notes import Notes
@@ -152,4 +153,22 @@ def _check_unused(
         notes.warnings.append(
             f"the events are taken as unweighted, and {listed(weak, 6)} is left unused: set"
             f" {setting}"
+        )
+
+
+def with_the_tree_weight(first: FirstEvents, notes: Notes, weight: str) -> str:
+    """Multiply a guessed weight by the tree's own, as `TTree::Draw` does."""
+    if TREE_WEIGHT not in first.columns:
+        notes.assume(unweighted_tree=True)
+        return weight
+    value = first.column(TREE_WEIGHT).values[0]
+    notes.choices.append(f"weight: times each tree's own, {TREE_WEIGHT}, which is {value:g} here")
+    return TREE_WEIGHT if weight == "1" else f"{weight} * {TREE_WEIGHT}"
+
+
+def warn_of_an_unused_tree_weight(first: FirstEvents, notes: Notes) -> None:
+    if TREE_WEIGHT in first.columns:
+        notes.warnings.append(
+            f"the tree has a weight of its own, {first.column(TREE_WEIGHT).values[0]:g}, which is"
+            f" not applied: to apply it, multiply weight (--weight) by {TREE_WEIGHT}"
         )

@@ -7,6 +7,7 @@ from ..analysis._analysis import JobSettings
 from ..analysis._regions import is_blind, lineage
 from ..analysis._sample import SampleSettings, VariationSettings
 from ..common._chain import kinds_of
+from ..io._source import TREE_WEIGHT
 from ..language._expression import Expression
 from ..language._properties import required_objects
 from ..language._syntax import collections_in, columns_in
@@ -80,7 +81,7 @@ class SampleExpressions:
         """Return the default of each name that is used as a column, even if the file has it."""
         names = [*(name for expression in used for name in columns_in(expression)), *more]
         taken = {*self.named, *objects, "met", SELF, "true", "false", *KINEMATICS}
-        patterns = self._job.defaults
+        patterns = {TREE_WEIGHT: 1.0} | self._job.defaults
         found = {}
         for name in (name for name in names if name.partition(".")[0] not in taken):
             if matching := [

@@ -86,3 +86,63 @@ def test_jobs_share_a_cold_cache_or_do_without(tmp_path):
     written = file.stat().st_mtime_ns
     assert python(CALL, cwd=tmp_path, env=shared) == "4.0"
     assert file.stat().st_mtime_ns == written
+
+
+def test_an_upgrade_under_a_running_process_stores_no_old_code(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "mt2engine", tmp_path / "mt2engine", ignore=ignored)
+    upgrade = "from mt2engine import mt2; open('mt2engine/kernel/__init__.py', 'a').write('#');"
+    environment = cached_in(tmp_path / "cache")
+    assert python(upgrade + CALL, cwd=tmp_path, env=environment) == "4.0"
+    assert not list(tmp_path.rglob("*.code"))
+    assert python(CALL, cwd=tmp_path, env=environment) == "4.0"
+    assert len(list(tmp_path.rglob("*.code"))) == 1
+
+
+def test_unoptimised_code_is_kept_apart(tmp_path):
+    assert python(LOOP, env=cached_in(tmp_path, NUMBA_OPT="0")) == "60.0"
+    is_compiled = f"{LOOP}; import sys; print('numba' in sys.modules)"
+    assert python(is_compiled, env=cached_in(tmp_path)) == "60.0\nTrue"
+    assert python(is_compiled, env=cached_in(tmp_path, NUMBA_NUM_THREADS="1")) == "60.0\nFalse"
+
+
+def test_a_fork_while_another_thread_compiles(tmp_path):
+    code = """
+import os, signal, threading
+from llvmlite import binding
+from mt2engine import mt2
+from mt2engine.codegen._target import target_machine
+
+emit, has_begun = type(target_machine()).emit_object, threading.Event()
+def slowly(machine, module):
+    with binding.ffi.lib._lock:
+        has_begun.set()
+        threading.Event().wait(0.3)
+        return emit(machine, module)
+type(target_machine()).emit_object = slowly
+
+thread = threading.Thread(target=mt2, args=([1], *range(9)))
+thread.start(), has_begun.wait()
+if (child := os.fork()) == 0:
+    signal.alarm(30)
+    os._exit(int(mt2([1], 2, 3, 4, 5, 6, 7, 8, 0, 0)[0]))
+print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))"""
+    assert python(code, env=cached_in(tmp_path)) == "4"
+
+
+@pytest.mark.parametrize(
+    ("change", "call", "words"),
+    [
+        ("import llvmlite; llvmlite.__version__ = '0.44.0'", CALL, "llvmlite 0.44 is too old"),
+        (
+            "import numba; numba.__version__ = '0.99.0'; del"
+            " numba.core.compiler_lock.global_compiler_lock",
+            LOOP,
+            "cannot compile with Numba 0.99 (ImportError",
+        ),
+    ],
+)
+def test_a_version_that_cannot_be_used_is_named(change, call, words, tmp_path):
+    code = f"{change}\nimport mt2engine\ntry: {call}\n"
+    code += "except mt2engine.InputError as error: print(error)"
+    assert words in python(code, env=cached_in(tmp_path))

@@ -8,7 +8,7 @@ from support import DATA, cli, events
 
 CASES = [
     pytest.param(DATA / folder, case, id=" ".join([folder, *case["inputs"]]))
-    for folder in ("mistakes", "guesses")
+    for folder in ("mistakes", "guesses", "by_root")
     for case in json.loads((DATA / folder / "expected.json").read_text())
 ]
 

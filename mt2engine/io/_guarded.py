@@ -1,0 +1,41 @@
+"""An open file of any format, whose reader's errors become messages about the file."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from ..common._types import Floats
+from ._source import Column, Source, reading
+from ._version import FileVersion
+
+
+class GuardedSource(Source):
+    """Only what the reader itself raises can mean that the file is damaged."""
+
+    def __init__(self, source: Source, version: FileVersion) -> None:
+        self._source, self.version = source, version
+        self.tree, self.recorded, self.seekable = source.tree, source.recorded, source.seekable
+
+    @property
+    def entries(self) -> int:
+        with reading():
+            return self._source.entries
+
+    @property
+    def columns(self) -> Collection[str]:
+        with reading():
+            return self._source.columns
+
+    def boundaries(self, names: Sequence[str]) -> list[int]:
+        with reading():
+            return self._source.boundaries(names)
+
+    def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
+        with reading():
+            yield from self._source.read(names, start, stop)
+
+    def bookkeeping(self, of_tree: str = "") -> list[str]:
+        with reading():
+            return self._source.bookkeeping(of_tree)
+
+    def beside(self, name: str) -> Floats:
+        with reading():
+            return self._source.beside(name)

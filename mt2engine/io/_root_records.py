@@ -1,0 +1,180 @@
+"""The branches of a TTree that uproot misreads or cannot read, decoded from their baskets.
+
+These are packed floats, and four-vectors that were not split into a branch for each coordinate.
+In both, an entry is a header and then records of one size.
+"""
+
+import bisect
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import uproot
+
+from ..common._types import Integers, Stored
+from ._packed_floats import PackedFloat
+from ._source import Column, NotNumbers
+
+Reader = Callable[[int, int], Column | None]  # of some entries; None leaves them to uproot
+Readers = dict[tuple[str, ...], Reader]  # by the path of each column below its branch
+
+# ROOT's codes for a class's members. An array adds 20 to its element's code, and a pointer 40.
+_DOUBLE32, _FLOAT16, _POINTER, _STEP = 9, 19, 40, 20
+_IN_A_COLLECTION = (31, 41)  # the types of a branch for a member of a TClonesArray or a vector
+_VECTOR_HEADER, _MEMBERWISE_HEADER, _OBJECT_HEADER = 10, 16, 10  # bytes
+_HAS_BYTE_COUNT = 0x4000_0000  # in the first word of an object, with the number of bytes after it
+_PACKED_VECTOR = re.compile(r"vector<(Double32_t|Float16_t)>")
+_MATH_VECTOR = re.compile(
+    r"(std::vector<)?(?:ROOT::Math::LorentzVector<)?ROOT::Math::(\w+)4D<(\w+)>[> ]*(\[\])?"
+)
+_COORDINATES = {
+    "PtEtaPhiM": ("fPt", "fEta", "fPhi", "fM"),
+    "PtEtaPhiE": ("fPt", "fEta", "fPhi", "fE"),
+    "PxPyPzE": ("fX", "fY", "fZ", "fT"),
+    "PxPyPzM": ("fX", "fY", "fZ", "fM"),
+}
+_CLONES_HEADER = re.compile(rb"TLorentzVector;\d.{8}", re.DOTALL)  # with a size and a lower bound
+_TLORENTZVECTOR = 64  # bytes
+
+
+class _Records(NamedTuple):
+    values: Stored
+    counts: Integers  # by entry
+
+
+def unpacked_baskets(
+    branch: uproot.TBranch, start: int, stop: int
+) -> list[uproot.models.TBasket.Model_TBasket]:
+    starts = branch.entry_offsets
+    first, last = bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, stop)
+    return [branch.basket(number) for number in range(first, last)]
+
+
+def _records(
+    branch: uproot.TBranch, start: int, stop: int, header: int, dtype: np.dtype
+) -> _Records | None:
+    """Return None if the entries do not consist of such a header and such records."""
+    values, counts = [], []
+    for basket in unpacked_baskets(branch, start, stop):
+        offsets, first = basket.byte_offsets, branch.entry_offsets[basket.basket_num]
+        if offsets is None:
+            offsets = np.arange(basket.num_entries + 1) * (len(basket.data) // basket.num_entries)
+        offsets = offsets[max(start - first, 0) : stop - first + 1]
+        sizes = np.diff(offsets) - header
+        if sizes.min() < 0 or np.any(sizes % dtype.itemsize):
+            return None
+        headers = (offsets[:-1, None] - offsets[0] + np.arange(header)).ravel()
+        values.append(np.delete(basket.data[offsets[0] : offsets[-1]], headers))
+        counts.append(sizes // dtype.itemsize)
+    return _Records(np.concatenate(values).view(dtype), np.concatenate(counts, dtype=np.intp))
+
+
+def _refusing(cause: str) -> Reader:
+    def refuse(start: int, stop: int) -> Column:
+        raise NotNumbers(cause)
+
+    return refuse
+
+
+def _packed(branch: uproot.TBranch, title: str, is_float16: bool, header: int = 0) -> Readers:
+    packing, leaf = PackedFloat.from_title(title, is_float16), branch.member("fLeaves")[0]
+    is_counted, is_fixed = bool(header or branch.count_leaf), leaf.member("fLen") > 1
+    in_a_collection = branch.member("fType", none_if_missing=True) in _IN_A_COLLECTION
+    dimensions = len(re.findall(r"\[\w+\]", leaf.member("fTitle").partition("/")[0]))
+    if (is_counted and is_fixed) or (header and in_a_collection) or dimensions > 1:
+        return {(): _refusing(f"column {branch.name!r} holds lists of lists")}
+
+    def read(start: int, stop: int) -> Column:
+        if (records := _records(branch, start, stop, header, packing.dtype)) is None:
+            raise unreadable(branch)
+        counts = records.counts if is_counted or is_fixed else None
+        return Column(packing.unpack(records.values), counts, None, is_fixed)
+
+    return {(): read}
+
+
+def _four_vectors(
+    branch: uproot.TBranch,
+    coordinates: tuple[str, ...],
+    number: str,
+    layouts: list[tuple[int, int, int]],
+    is_a_list: bool,
+) -> Readers:
+    """Each object ends with its coordinates, and starts with its size, which confirms a layout.
+
+    A layout is the bytes of an entry's header, of a flag before each object, and of an object.
+    """
+
+    def reader(place: int) -> Reader:
+        def read(start: int, stop: int) -> Column | None:
+            for header, flag, size in layouts:
+                unused = size - 4 - 4 * np.dtype(number).itemsize
+                fields = [("flag", f"V{flag}"), ("size", ">u4"), ("unused", f"V{unused}")]
+                dtype = np.dtype([*fields, ("coordinates", f">{number}", 4)])
+                records = _records(branch, start, stop, header, dtype)
+                if records and np.all(records.values["size"] == _HAS_BYTE_COUNT | (size - 4)):
+                    values = records.values["coordinates"][:, place].astype(number)
+                    return Column(values, records.counts if is_a_list else None)
+            return None
+
+        return read
+
+    return {(name,): reader(place) for place, name in enumerate(coordinates)}
+
+
+def _clones(branch: uproot.TBranch) -> Readers:
+    """Only the entries themselves say what class an unsplit TClonesArray holds."""
+    entry = bytes(branch.basket(0).data[:1024]) if branch.num_entries else b""
+    if (header := _CLONES_HEADER.search(entry)) is None:
+        return {}
+    layouts = [(header.end(), 1, _TLORENTZVECTOR)]
+    return _four_vectors(branch, ("fX", "fY", "fZ", "fE"), "f8", layouts, True)
+
+
+def _math_vectors(branch: uproot.TBranch) -> Readers:
+    match = _MATH_VECTOR.fullmatch(branch.typename)
+    if match is None or match[2] not in _COORDINATES:
+        return {}
+    number = "f8" if match[3] == "double" else "f4"
+    size = _OBJECT_HEADER + 4 * np.dtype(number).itemsize
+    layouts = [(_MEMBERWISE_HEADER if match[1] else 0, 0, size)]
+    return _four_vectors(
+        branch, _COORDINATES[match[2]], number, layouts, bool(match[1] or match[4])
+    )
+
+
+def own_readers(branch: uproot.TBranch) -> Readers:
+    """Return nothing for a branch that is uproot's to read."""
+    leaves = branch.member("fLeaves")
+    if packed := [leaf for leaf in leaves if leaf.classname in ("TLeafD32", "TLeafF16")]:
+        if len(leaves) == 1:
+            return _packed(branch, packed[0].member("fTitle"), packed[0].classname == "TLeafF16")
+        cause = (
+            f"the branch {branch.name!r} lists several leaves, with a Double32_t or Float16_t among"
+            " them, which cannot be read: write each leaf as a branch of its own"
+        )
+        return {(leaf.member("fName"),): _refusing(cause) for leaf in leaves}
+    if (class_name := branch.member("fClassName", none_if_missing=True)) is None:
+        return {}
+    if class_name == "TClonesArray":
+        return _clones(branch)
+    code = branch.member("fStreamerType", none_if_missing=True) or 0
+    if 0 < code < _POINTER + _STEP and code % _STEP in (_DOUBLE32, _FLOAT16):
+        title = branch.streamer.member("fTitle") if branch.streamer else ""
+        return _packed(branch, title, code % _STEP == _FLOAT16, header=int(code > _POINTER))
+    if code > _POINTER or code < 0:  # an object or a container
+        element = getattr(branch.streamer, "typename", class_name) if code > 0 else class_name
+        if match := _PACKED_VECTOR.fullmatch(element):
+            return _packed(branch, "", match[1] == "Float16_t", _VECTOR_HEADER)
+        if "ROOT::Math::" in element:
+            return _math_vectors(branch)
+    return {}
+
+
+def unreadable(branch: uproot.TBranch) -> NotNumbers:
+    kind = branch.member("fClassName", none_if_missing=True) or branch.typename
+    return NotNumbers(
+        f"the branch {branch.name!r} holds a {kind} that was not split into its members, and"
+        " cannot be read: write it with a split level of 99, or as a branch for each number"
+    )

@@ -1,0 +1,100 @@
+"""Every type of leaf and every split level, against what ROOT itself reads from the same file."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import uproot
+from support import DATA, cli, events, results
+
+from mt2engine.io._address import Address
+from mt2engine.io._open import opened
+from mt2engine.io._source import BadFile, NotNumbers
+
+FOLDER = DATA / "by_root"
+READ_BY_ROOT = json.loads((FOLDER / "every_kind.json").read_text())
+OPTIONS = ("--chain", "lep", "--test-masses", 0)
+
+
+@pytest.fixture(scope="module")
+def read():
+    with opened(Address(str(FOLDER / "every_kind.root"), None)) as source:
+
+        def values(name):  # in two pieces, so that one starts within a basket
+            pieces = [*source.read([name], 0, 5), *source.read([name], 5, 12)]
+            return np.concatenate([piece[name].values for piece in pieces])
+
+        yield values
+
+
+def test_every_type_of_leaf(read):
+    assert len(READ_BY_ROOT) > 90
+    for name, expected in READ_BY_ROOT.items():
+        np.testing.assert_allclose(read(name), expected, rtol=1e-7, atol=1e-14, err_msg=name)
+
+
+@pytest.mark.parametrize("split", [0, 1, 99])
+def test_four_vectors_at_every_split_level(read, split):
+    for name in (f"many{split}.fX", f"clones{split}.fX", "streamed.fX"):
+        assert read(name).tolist() == READ_BY_ROOT["true_px"]
+    assert read(f"math_many{split}.fPt").tolist() == READ_BY_ROOT["true_pt"]
+    assert set(read(f"math_many{split}.fM")) == {5.0}
+    assert read(f"one{split}.fX").tolist() == read(f"math_one{split}.fPt").tolist() == [*range(12)]
+    np.testing.assert_array_equal(read(f"clones{split}.fE"), read(f"many{split}.fE"))
+
+
+def test_a_class_that_cannot_be_read_is_not_called_damage(monkeypatch):
+    monkeypatch.setattr("mt2engine.io._root.own_readers", lambda branch: {})
+    with opened(Address(str(FOLDER / "every_kind.root"), None)) as source:
+        for name, kind in (("clones0", "TClonesArray"), ("math_many0.fPt", "LorentzVector")):
+            with pytest.raises(NotNumbers, match=f"{kind}.* not split") as raised:
+                next(source.read([name], 0, 12))
+            assert not isinstance(raised.value, BadFile)
+
+
+def test_an_error_of_our_own_is_not_blamed_on_the_file(monkeypatch, tmp_path):
+    def fail(selection):
+        raise AttributeError("a fault in the compiler")
+
+    monkeypatch.setattr("mt2engine.job._dataset.loop_of", fail)
+    with pytest.raises(AttributeError, match="compiler"):
+        cli("compute", FOLDER / "double32.root", *OPTIONS, "--skip-bad-files", "--out", tmp_path)
+
+
+def test_each_tree_has_its_own_weight(tmp_path, capsys):
+    weighted, plain = FOLDER / "tree_weight.root", FOLDER / "double32.root"
+    assert uproot.open(weighted).values()[0].member("fWeight") == 0.25
+    assert cli("compute", weighted, plain, *OPTIONS, "--out", tmp_path / "a") == 0
+    assert events(tmp_path / "a")["weight"].tolist() == [0.25] * 100 + [1.0] * 100
+
+    assert cli("compute", plain, weighted, *OPTIONS, "--out", tmp_path / "b") == 2
+    assert "set weight (--weight) to TTree_fWeight" in capsys.readouterr().err
+    weight = ("--weight", "2 * TTree_fWeight")
+    assert cli("compute", plain, weighted, *OPTIONS, *weight, "--out", tmp_path / "c") == 0
+    assert events(tmp_path / "c")["weight"].tolist() == [2.0] * 100 + [0.5] * 100
+
+    assert cli("compute", weighted, *OPTIONS, "--weight", "1", "--out", tmp_path / "d") == 0
+    assert set(events(tmp_path / "d")["weight"].tolist()) == {1.0}
+    assert "0.25, which is not applied" in str(results(tmp_path / "d")["warnings"])
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+def test_a_file_of_the_same_size_is_not_taken_for_the_first(tmp_path, in_place):
+    path = tmp_path / "events.root"
+    shutil.copy(FOLDER / "double32.root", path)
+    address, changed = Address(str(path), None), bytearray(path.read_bytes())
+    changed[5000] ^= 1
+    with opened(address) as source:
+        version = source.version
+    with opened(address, version):
+        pass
+    with pytest.raises(Exception, match="replaced or changed") as raised:
+        if in_place:
+            with opened(address, version):
+                path.write_bytes(changed)
+        path.unlink()
+        path.write_bytes(changed)
+        with opened(address, version):
+            pass
+    assert not isinstance(raised.value, BadFile)  # which --skip-bad-files would drop
