@@ -47,7 +47,7 @@ class PackedFloat(NamedTuple):
             return np.dtype(">u4")
         return _TRUNCATED if self.is_float16 or self.bits <= _LONGEST_MANTISSA else np.dtype(">f4")
 
-    def unpack(self, stored: Stored) -> Stored:
+    def unpack(self, stored: np.ndarray) -> Stored:
         in_memory = np.float32 if self.is_float16 else np.float64
         if self.low < self.high:
             steps = 2**self.bits if self.bits < _ALL_BITS else 2**_ALL_BITS - 1

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import uproot
 
-from ..common._types import Integers, Stored
+from ..common._types import Integers
 from ._packed_floats import PackedFloat
 from ._source import Column, NotNumbers
 
@@ -39,7 +39,7 @@ _TLORENTZVECTOR = 64  # bytes
 
 
 class _Records(NamedTuple):
-    values: Stored
+    values: np.ndarray
     counts: Integers  # by entry
 
 

@@ -36,7 +36,8 @@ _TAGGERS = {
     "btagUParTAK4B": 0.13, "btagPNetB": 0.25, "btagDeepFlavB": 0.28, "btagDeepB": 0.42,
     "bJetTagDeepCSVBvsAll": 0.42, "btagCSVV2": 0.8, "bDiscriminatorCSV": 0.8, "MV2c10": 0.65,
 }  # fmt: skip
-_FLAGS = ("btag", "isbtagged", "btagged", "has_btag", "hasbtag", "is_btagged", "isbtag", "is_btag")
+_FLAGS = ("btag", "isbtagged", "btagged")
+_RARER_FLAGS = ("has_btag", "hasbtag", "is_btagged", "is_btag", "isbtag")
 _QUANTILE, _MEDIUM_QUANTILE = "btag_quantile", 3  # ATLAS Open Data: 1 to 5, where 3 is 77%
 _WORKING_POINT = re.compile(r"\w*FixedCutBEff_(\d\d)\w*")  # ATLAS's flags, by their efficiency
 _MEDIUM = 77
@@ -190,7 +191,8 @@ def _tags(
     points = {
         m[0]: abs(int(m[1]) - _MEDIUM) for m in map(_WORKING_POINT.fullmatch, jets.fields) if m
     }
-    for known in (*_TAGGERS, _QUANTILE, *_FLAGS, *sorted(points, key=points.__getitem__)):
+    nearest_medium = sorted(points, key=points.__getitem__)
+    for known in (*_TAGGERS, _QUANTILE, *_FLAGS, *nearest_medium, *_RARER_FLAGS):
         if (field := jets.field(known)) is None:
             continue
         column, values = jets.fields[field][0], first.values(jets.fields[field])
