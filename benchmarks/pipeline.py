@@ -23,6 +23,15 @@ amt2 = '''min(mt2(lepton[0] + bjet[0], bjet[1], met, 0, 80.4),
               mt2(lepton[0] + bjet[1], bjet[0], met, 0, 80.4))'''
 mct_bb = "mct(bjet[0], bjet[1])"
 """
+CALIBRATED = f"""
+files = '{ROOT / "data" / "top_detector.parquet"}'
+chain = "lepton,bjet"
+fit.fix = {{ M0 = 0, M1 = 80.4 }}
+
+[[simulations]]
+files = '{ROOT / "data" / "top_simulation.parquet"}'
+masses = [0, 80.4, 172.5]
+"""
 
 
 def _job(folder: Path, *arguments: object, cwd: Path | None = None) -> Callable[[], Cost]:
@@ -96,6 +105,23 @@ def release(folder: Path, events: int) -> None:
         _show(label, ours, f"commit {RELEASE}", before)
 
 
+def masses(folder: Path, events: int) -> None:
+    """Whole runs with their reports, beside the last release, which needs a clone of git."""
+    (earlier := folder / "release").mkdir(exist_ok=True)
+    (calibrated := folder / "calibrated.toml").write_text(CALIBRATED)
+    jobs = {
+        "the demo: 55,000 top pairs": (ROOT / "data" / "ttbar.root", *CHAIN[:2]),
+        "a fit calibrated on a simulation": (calibrated,),
+    }
+    for label, given in jobs.items() if released(earlier) else ():
+        line = ("-m", "mt2engine", "run", *given, "--overwrite", "--quiet", "--threads", 2)
+        ours, before = in_turn(
+            partial(measure, *line, "--out", folder / "out"),
+            partial(measure, *line, "--out", earlier / "out", cwd=earlier),
+        )
+        _show(label, ours, f"commit {RELEASE}", before)
+
+
 def files(folder: Path, events: int) -> None:
     counts = (200, 2000, 20_000)
     shards = [_job(folder, _copies(folder, n), *CHAIN, "--shard", f"3/{n // 20}") for n in counts]
@@ -132,7 +158,7 @@ def hemispheres(folder: Path, events: int) -> None:
 
 
 def main() -> None:
-    every = (reading, variations, dask, release, files, memory, script, hemispheres)
+    every = (reading, variations, dask, release, masses, files, memory, script, hemispheres)
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

@@ -28,6 +28,11 @@ SLOPE_MEASURED = Tuned(
     0.05, "of an edge's shift with the test mass, if a neighbour shows its slope"
 )
 SLOPE_ASSUMED = Tuned(0.25, "the same with no neighbour: the slope depends on unknown boosts")
+COMPRESSED = Tuned(
+    0.6,
+    "the value of 1 − Mc²/Mp² below which a step counts as compressed: boosts then change the slope"
+    " of its edge with the test mass by less than the noise in measuring that slope",
+)
 MOST_CORRELATED = Tuned(0.9, "keeps a fit from leaning on the difference of two near-copies")
 THIN_CORRECTION = Tuned(0.5, "of a thin edge's correction: the cascades lack dynamics and cuts")
 

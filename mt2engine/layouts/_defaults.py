@@ -144,33 +144,36 @@ def _has_members(first: FirstEvents, name: str) -> bool:
     return momenta is None or momenta.size > 0
 
 
-def _check_flavours(first: FirstEvents, name: str, used: list[str]) -> None:
+def _check_flavours(first: FirstEvents, name: str, used: list[str], notes: Notes) -> None:
     """While `lepton` lacks a flavour, no unused collection may be that flavour."""
     if name.lower() != "lepton" or not set(map(flavour_of, used)) <= set(_FLAVOURS):
         return
     is_whole = first.known.name and len(used) == len(_FLAVOURS)
-    # A collection that is plainly named may be empty, as Electrons is in a stream of muons.
-    have = {
-        flavour_of(source)
-        for source in used
-        if is_whole or look_up([source], *_FLAVOURS) or _has_members(first, source)
-    }
+    have = {flavour_of(source) for source in used if is_whole or _has_members(first, source)}
     if len(have) == len(_FLAVOURS):
         return
-    others = (own for own in first.visible if own not in used and flavour_of(own) not in have)
+    others = (x for x in first.visible if x not in used and flavour_of(x) not in have)
     unused = [other for other in others if _may_be_leptons(first, other)]
-    if unused:
-        lacked = " or ".join(kind for kind in _FLAVOURS if kind not in have)
-        raise InputError(
-            f"found no {lacked} for {name}, and {listed(unused)} is left unused:"
-            f" set objects.{name}.merge to the collections that it should take"
-        )
+    lacked = [kind for kind in _FLAVOURS if kind not in have]
+    # A plainly named collection may well be empty, as Electrons is in a stream of muons.
+    is_just_empty = all(look_up(used, kind) for kind in lacked)
+    if is_just_empty:
+        unused = [other for other in unused if not _NO_LEPTON.search(other)]
+    if not unused:
+        return
+    doubt = (
+        f"found no {' or '.join(lacked)} for {name}, and {listed(unused)} is left unused:"
+        f" set objects.{name}.merge to the collections that it should take"
+    )
+    if not is_just_empty:
+        raise InputError(doubt)
+    notes.warnings.append(doubt)
 
 
-def leptons(first: FirstEvents, name: str) -> Iterator[DefaultObject]:
+def leptons(first: FirstEvents, name: str, notes: Notes) -> Iterator[DefaultObject]:
     parts = list(_stored_leptons(first, name.lower()))
     if parts and not any(settings.index for _, settings, _ in parts):
-        _check_flavours(first, name, [source for source, _, _ in parts])
+        _check_flavours(first, name, [source for source, _, _ in parts], notes)
     charged = all(known for _, _, known in parts)
     remark = "" if charged else ", of any charges as not all are stored"
     if len(parts) == 1:

@@ -147,9 +147,11 @@ class Recogniser:
             why = f"the collection {found}, as it is"
             yield [defaults.DefaultObject(name, why, ObjectSettings(collection=found))]
         if kind in ("lepton", "electron", "muon"):
-            yield defaults.leptons(first, name)
+            yield defaults.leptons(first, name, self.notes)
         if kind == "bjet" and look_up(self._collections, "jet"):
-            known = "lepton" in self._objects or self._choose(defaults.leptons(first, "lepton"))
+            known = "lepton" in self._objects or self._choose(
+                defaults.leptons(first, "lepton", self.notes)
+            )
             yield defaults.bjets(first, name, ["lepton"] if known else [], self.notes)
         if self._truth and (
             kind == met.INVISIBLE or self._given.met or not met.measured_mets(first)

@@ -2,7 +2,7 @@
 
 import awkward as ak
 from fits import fitted, samples
-from support import assert_masses, external, top_pairs, write_tree
+from support import assert_masses, external, simulated, top_pairs, write_tree
 
 from mt2engine import solve_masses
 from mt2engine.fit._verdict import untested, verdict_of
@@ -16,6 +16,14 @@ def test_shapes_tighten_what_three_edges_leave_loose():
     for difference, truth in zip(fit.differences.values(), (20, 30), strict=True):
         assert abs(difference.value - truth) < 2.5 * difference.error < 0.7
     assert fit.profiles[0].contour(0, 5.99)[0].min() > 400
+
+
+def test_noise_in_an_edges_slope_does_not_fix_a_compressed_scale(tmp_path):
+    """In these events, the noise is large enough to put M1 ten errors low."""
+    options = ("--width", 0.001, "--isr", 150, "--seed", 1015)
+    events = simulated(tmp_path / "a.parquet", (300, 340, 390), *options, events=10_000)
+    mass = fitted(samples(events)).masses["M1"]
+    assert abs(mass.value - 340) < 2.5 * mass.error < 60
 
 
 def test_a_further_sample_enters_and_loosens_nothing(tmp_path):

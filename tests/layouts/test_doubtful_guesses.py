@@ -39,7 +39,10 @@ def compute(tmp_path):
 def test_a_plainly_named_collection_may_be_empty(compute):
     columns = collection("Muons", 2, charge=[1, -1]) | collection("Electrons", 0, charge=1)
     columns |= collection("TAPElectronTracks", 1, 1, charge=1) | met()
-    assert compute(columns, 'chain = ["lepton"]')["events"]["used"] == SIZE
+    outcome = compute(columns, 'chain = ["lepton"]')
+    assert outcome["events"]["used"] == SIZE and not outcome["warnings"]
+    outcome = compute(columns | collection("ElectronsTight", 1, 2, charge=1), 'chain = ["lepton"]')
+    assert "ElectronsTight is left unused" in str(outcome["warnings"])
 
 
 def test_a_flag_called_has_btag(compute, tmp_path):

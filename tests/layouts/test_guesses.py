@@ -173,11 +173,6 @@ CASES = {
         "scale1fb",
     ),
     "pfMuon": (flavours("Electron", "pfMuon") | MISSING, "lepton", "pfMuon"),
-    "an empty Muon beside the tight ones": (
-        flavours("Electron", "MuonTight") | listed("Muon", False, charge=CHARGE) | MISSING,
-        "lepton",
-        "MuonTight",
-    ),
     "a pair with photons added": (
         numbered("lep{}_{}") | pair("lep12_{}") | {"lep12_pt": PT.sum(axis=1)} | MISSING,
         "lep",

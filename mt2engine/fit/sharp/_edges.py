@@ -195,18 +195,22 @@ def _sharp_edge(
         return None
     _, p, c = subsystem
     height, shift = working.point[p] - chi, functools.partial(_shift, subsystem, working)
+    doubt = shift(chi, working.square(c)[1]) - shift(chi)
     # How the edge moves with the test mass is read from the events, as it depends on their boosts.
+    # Boosts matter little in a compressed step, where noise in that reading would pass for a
+    # measurement of the scale of the masses. So the slope then stays near that of a parent at rest.
+    splitting = 1.0 - working.square(c)[0] / working.square(p)[0]
+    trust = min(splitting / tuned.COMPRESSED, 1.0) ** 2
     moves = {m: shift(m) - shift(chi) for m in data.test_masses(subsystem)}
     if others := [m for m, move in moves.items() if 0.0 < abs(move) < _NEIGHBOUR[1] * height]:
-        other = min(others, key=lambda m: abs(abs(moves[m]) - _NEIGHBOUR[0] * height))
+        other = min(others, key=lambda m: abs(abs(moves[m]) - _NEIGHBOUR[0] * height / trust))
         tops = [
             m + data.spectrum(Distribution(Observable("mt2", subsystem, m))).upper_quantile(0.02)
             for m in (chi, other)
         ]
-        slope = float(np.clip((tops[1] - tops[0]) / moves[other], *_SLOPES))
-        error = tuned.SLOPE_MEASURED * abs(shift(chi))
+        slope = 1.0 + trust * (float(np.clip((tops[1] - tops[0]) / moves[other], *_SLOPES)) - 1.0)
+        error = tuned.SLOPE_MEASURED * math.hypot(shift(chi), (1.0 - trust) * splitting * doubt)
     else:
-        doubt = shift(chi, working.square(c)[1]) - shift(chi)
         slope, error = 1.0, tuned.SLOPE_ASSUMED * math.hypot(shift(chi), doubt)
     edge = fit_edge(data, Observable("mt2", subsystem, chi), [0.5], slope=slope)
     return edge.with_error("test mass", error) if edge.fit.ok else edge
