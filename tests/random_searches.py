@@ -1,7 +1,8 @@
-"""Random searches, and a plain evaluator of them that takes one event at a time.
+"""Random searches, and a plain reference evaluator that processes one event at a time.
 
-Each expression comes with a second spelling, and with a Python function that has its meaning. There
-a missing value is an exception, and M_T2 is that of the `mt2` package.
+Each expression comes with a second, equivalent spelling and with a Python function that computes
+the same value. In those functions a missing value raises an exception, and M_T2 comes from the
+`mt2` package.
 """
 
 import math
@@ -15,7 +16,7 @@ FIELDS = {
     "Lepton": ("pt", "eta", "phi", "mass", "charge"),
     "Jet": ("pt", "eta", "phi", "mass", "tag"),
 }
-MISSING = (IndexError, ValueError)  # a member that is not there, and the extreme of nothing
+MISSING = (IndexError, ValueError)  # raised by a missing member, and by min or max of an empty list
 
 
 def random_events(seed, size=400):
@@ -44,9 +45,14 @@ def random_events(seed, size=400):
 
 
 def write(path, events):
-    columns = {name: [e[name] for e in events] for name in ("MET_pt", "MET_phi", "genWeight")}
+    columns = {
+        name: [event[name] for event in events] for name in ("MET_pt", "MET_phi", "genWeight")
+    }
     for kind, fields in {**FIELDS, "Jet": (*FIELDS["Jet"], "pt_smeared")}.items():
-        columns |= {f"{kind}_{f}": [[x[f] for x in e[kind]] for e in events] for f in fields}
+        columns |= {
+            f"{kind}_{field}": [[member[field] for member in event[kind]] for event in events]
+            for field in fields
+        }
     ak.to_parquet(ak.Array(columns), path)
     return path
 
@@ -54,13 +60,13 @@ def write(path, events):
 def momentum(*members):
     rows = [
         (
-            pt * math.cos(x["phi"]),
-            pt * math.sin(x["phi"]),
-            pt * math.sinh(x["eta"]),
-            math.hypot(pt * math.cosh(x["eta"]), x["mass"]),
+            pt * math.cos(member["phi"]),
+            pt * math.sin(member["phi"]),
+            pt * math.sinh(member["eta"]),
+            math.hypot(pt * math.cosh(member["eta"]), member["mass"]),
         )
-        for x in members
-        for pt in [x["pt"]]
+        for member in members
+        for pt in [member["pt"]]
     ]
     return np.sum(rows, axis=0)
 
@@ -78,8 +84,12 @@ def dr(a, b):
     return math.hypot(a["eta"] - b["eta"], dphi(a, b))
 
 
-def stransverse(one, two, met):
-    legs = (x for leg in (one, two) for x in (mass(*leg), *momentum(*leg)[:2]))
+def stransverse(first_leg, second_leg, met):
+    legs = (
+        component
+        for leg in (first_leg, second_leg)
+        for component in (mass(*leg), *momentum(*leg)[:2])
+    )
     return float(mt2(*legs, *momentum(met)[:2], 0, 0))
 
 
@@ -127,9 +137,11 @@ def value_of(function, objects):
 class RandomSearch:
     def __init__(self, rng):
         self.lepton_pt, self.jet_pt = rng.choice([12, 20]), rng.choice([20, 30, 40])
-        self.cuts = [(x, rng.uniform(5, 45)) for x in rng.sample(VALUES, rng.randrange(3))]
-        self.region_cuts = [(x, rng.uniform(20, 70)) for x in rng.sample(VALUES, 2)]
-        self.variables = {f"x{k}": x for k, x in enumerate(rng.sample(VALUES, 2))}
+        self.cuts = [
+            (quantity, rng.uniform(5, 45)) for quantity in rng.sample(VALUES, rng.randrange(3))
+        ]
+        self.region_cuts = [(quantity, rng.uniform(20, 70)) for quantity in rng.sample(VALUES, 2)]
+        self.variables = {f"x{k}": quantity for k, quantity in enumerate(rng.sample(VALUES, 2))}
         self.weighs_jets = rng.random() < 0.5
         self.variations = {
             "jets": {"scale": {"jet": rng.uniform(1.02, 1.3)}},
@@ -141,7 +153,10 @@ class RandomSearch:
     def analysis(self, path, spelling):
         def texts(cuts):
             return [
-                f"{x[0]} > {low}" if spelling == 0 else f"not {low} >= {x[1]}" for x, low in cuts
+                f"{quantity[0]} > {threshold}"
+                if spelling == 0
+                else f"not {threshold} >= {quantity[1]}"
+                for quantity, threshold in cuts
             ]
 
         jet_cuts = (
@@ -157,7 +172,7 @@ class RandomSearch:
                 "jet": {"collection": "Jet", "cut": jet_cuts[spelling], "clean": ["lepton"]},
                 "bjet": {"collection": "jet", "cut": "tag > 0.5"},
             },
-            "variables": {name: x[spelling] for name, x in self.variables.items()},
+            "variables": {name: quantity[spelling] for name, quantity in self.variables.items()},
             "regions": {
                 "outer": {"cuts": texts(self.region_cuts[:1])},
                 "inner": {
@@ -170,21 +185,22 @@ class RandomSearch:
         }
 
     def _leptons(self, event):
-        return [x for x in event["Lepton"] if x["pt"] > self.lepton_pt]
+        return [lepton for lepton in event["Lepton"] if lepton["pt"] > self.lepton_pt]
 
     def changed(self, event, scale=(), columns=()):
-        """Return the event as a file would have it after a variation."""
+        """Return the event as a file would store it with the variation already applied."""
         if columns:
-            event = event | {"Jet": [x | {"pt": x["pt_smeared"]} for x in event["Jet"]]}
+            event = event | {"Jet": [jet | {"pt": jet["pt_smeared"]} for jet in event["Jet"]]}
         scale, leptons = dict(scale), self._leptons(event)
 
-        def scaled(x, factor):
-            return x | {"pt": factor * x["pt"], "mass": factor * x["mass"]}
+        def scaled(member, factor):
+            return member | {"pt": factor * member["pt"], "mass": factor * member["mass"]}
 
         after = {
-            "Lepton": [scaled(x, scale.get("lepton", 1)) for x in event["Lepton"]],
+            "Lepton": [scaled(lepton, scale.get("lepton", 1)) for lepton in event["Lepton"]],
             "Jet": [
-                scaled(x, scale.get("jet", 1) if _is_clean(x, leptons) else 1) for x in event["Jet"]
+                scaled(jet, scale.get("jet", 1) if _is_clean(jet, leptons) else 1)
+                for jet in event["Jet"]
             ],
         }
         met = event["MET_pt"] * np.exp(1j * event["MET_phi"])
@@ -196,29 +212,31 @@ class RandomSearch:
     def objects(self, event):
         leptons = self._leptons(event)
         jets = [
-            x
-            for x in event["Jet"]
-            if x["pt"] > self.jet_pt and abs(x["eta"]) < 2 and _is_clean(x, leptons)
+            jet
+            for jet in event["Jet"]
+            if jet["pt"] > self.jet_pt and abs(jet["eta"]) < 2 and _is_clean(jet, leptons)
         ]
-        leptons, jets = (sorted(x, key=lambda member: -member["pt"]) for x in (leptons, jets))
+        leptons, jets = (
+            sorted(members, key=lambda member: -member["pt"]) for members in (leptons, jets)
+        )
         met = {"pt": event["MET_pt"], "phi": event["MET_phi"], "eta": 0, "mass": 0}
         return SimpleNamespace(
-            lepton=leptons, jet=jets, bjet=[x for x in jets if x["tag"] > 0.5], met=met
+            lepton=leptons, jet=jets, bjet=[jet for jet in jets if jet["tag"] > 0.5], met=met
         )
 
     def evaluate(self, events):
-        """Return [events, Σw] after each cut and in each bin, and the used events' values."""
+        """Return [events, Σw] after each cut and in each bin, and the selected events' values."""
         left, yields, values = np.zeros((len(self.cuts) + 1, 2)), {}, []
         for event in events:
             objects = self.objects(event)
             factors = [0.5 + jet["tag"] for jet in objects.jet] if self.weighs_jets else []
             sums = np.array([1, event["genWeight"] * math.prod(factors)])
             passes, (outer, inner) = (
-                [value_of(x[2], objects) > low for x, low in cuts]
+                [value_of(quantity[2], objects) > threshold for quantity, threshold in cuts]
                 for cuts in (self.cuts, self.region_cuts)
             )
             left[: [*passes, False].index(False) + 1] += sums
-            row = [value_of(x[2], objects) for x in self.variables.values()]
+            row = [value_of(quantity[2], objects) for quantity in self.variables.values()]
             if all(passes) and not np.isnan(row).any():
                 values.append(row)
                 bins = [("outer", 0)] * int(outer) + [("inner", int(row[0] >= 60.5))] * int(

@@ -12,18 +12,18 @@ NAMES = ["two_lepton_stop", "two_leptons", "hadronic"]
 def yields(path):
     with open(path, encoding="utf-8", newline="") as file:
         rows = [list(row.values()) for row in csv.DictReader(file)]
-    return {tuple(row[:4]): [float(x) for x in row[4:7]] for row in rows if int(row[4])}
+    return {tuple(row[:4]): [float(cell) for cell in row[4:7]] for row in rows if int(row[4])}
 
 
 def assert_yields(folder, truth):
-    found, truth = yields(folder / "yields.csv"), yields(truth)
-    assert found.keys() == truth.keys()
+    actual, truth = yields(folder / "yields.csv"), yields(truth)
+    assert actual.keys() == truth.keys()
     for key, (count, *weights) in truth.items():
-        assert found[key][0] == count and found[key][1:] == pytest.approx(weights, rel=1e-5), key
+        assert actual[key][0] == count and actual[key][1:] == pytest.approx(weights, rel=1e-5), key
 
 
 def variant(name, folder, *changes):
-    """Write a search with some of its text replaced, beside links to its files."""
+    """Write a copy of a search with some text replaced, next to links to its input files."""
     text = (FOLDER / f"{name}.toml").read_text()
     for old, new in changes:
         assert old in text

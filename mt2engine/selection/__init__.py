@@ -1,1 +1,1 @@
-"""Typed trees → one compiled event loop, which is run on a batch of events."""
+"""Compiles typed expression trees into one event loop, and runs that loop on batches of events."""

@@ -1,4 +1,4 @@
-"""Operators and functions of numbers, under SQL's rule for missing values. NaN stands for those."""
+"""Numeric operators and functions, which treat missing values (NaN) as SQL treats NULL."""
 
 import functools
 import math
@@ -11,7 +11,7 @@ from ..kernel._four_vectors import c_math
 
 
 class Truth(NamedTuple):
-    """What is neither true nor false is missing."""
+    """A value in three-valued logic. It is missing if neither flag is set."""
 
     is_true: bool
     is_false: bool
@@ -46,7 +46,7 @@ def _unequal(a: float, b: float) -> bool:
     return (a < b) | (a > b)
 
 
-# Each with its opposite. All of them are false of a missing value.
+# Each comparison is paired with its opposite. Both are false if an operand is missing.
 COMPARISONS: dict[str, Callable[[float, float], Truth]] = {
     "<": lambda a, b: Truth(a < b, a >= b),
     "<=": lambda a, b: Truth(a <= b, a > b),
@@ -65,25 +65,28 @@ def maximum(a: float, b: float) -> float:
     return pick((b > a) | unless(is_known(b)), b, a)
 
 
-def _strict(name: str) -> Callable[[float, float], float]:
-    """The C library gives a number for NaN ** 0 and for hypot(NaN, inf)."""
+def _propagating_nan(name: str) -> Callable[[float, float], float]:
+    """Wrap a C maths function so that a missing argument always gives a missing result.
+
+    The C library returns a number for NaN ** 0 and for hypot(NaN, inf).
+    """
     return lambda a, b: pick(is_known(a, b), c_math(name, a, b), math.nan)
 
 
 def _modulo(a: float, b: float) -> float:
-    """It has the sign of the divisor, as in Python."""
-    rest = c_math("fmod", a, b)
-    signed = pick((rest < 0.0) ^ (b < 0.0), rest + b, rest)
-    return pick(rest == 0.0, pick(b < 0.0, -0.0, 0.0), signed)
+    """Return a % b with the sign of the divisor, as in Python."""
+    remainder = c_math("fmod", a, b)
+    signed = pick((remainder < 0.0) ^ (b < 0.0), remainder + b, remainder)
+    return pick(remainder == 0.0, pick(b < 0.0, -0.0, 0.0), signed)
 
 
 def sign(x: float) -> float:
     return pick(x > 0.0, 1.0, pick(x < 0.0, -1.0, abs(x)))
 
 
-def bit(value: float, place: float) -> float:
-    halves = c_math("llvm.floor.f64", value / c_math("llvm.exp2.f64", place))
-    return halves - 2.0 * c_math("llvm.floor.f64", 0.5 * halves)
+def bit(value: float, position: float) -> float:
+    shifted = c_math("llvm.floor.f64", value / c_math("llvm.exp2.f64", position))
+    return shifted - 2.0 * c_math("llvm.floor.f64", 0.5 * shifted)
 
 
 ARITHMETIC: dict[str, Callable[..., float]] = {
@@ -92,7 +95,7 @@ ARITHMETIC: dict[str, Callable[..., float]] = {
     "*": operator.mul,
     "/": operator.truediv,
     "%": _modulo,
-    "**": _strict("pow"),
+    "**": _propagating_nan("pow"),
     "negative": operator.neg,
     "positive": lambda x: x,
     "abs": abs,
@@ -101,9 +104,10 @@ ARITHMETIC: dict[str, Callable[..., float]] = {
     "sign": sign,
     "min": lambda *numbers: functools.reduce(minimum, numbers),
     "max": lambda *numbers: functools.reduce(maximum, numbers),
-    "hypot": _strict("hypot"),
+    "hypot": _propagating_nan("hypot"),
 }
-# The value of a loop over nothing, and how it takes in one more. No extreme is taken of nothing.
+# The initial value and the combining function of each reduction. The caller turns the minimum or
+# maximum of an empty loop into a missing value.
 REDUCTIONS: dict[str, tuple[float, Callable[[float, float], float]]] = {
     "min": (math.inf, minimum),
     "max": (-math.inf, maximum),

@@ -1,4 +1,4 @@
-"""A batch of columns as the event loop reads them: flat arrays, and the lists' offsets."""
+"""A batch of columns in the form that the event loop reads: flat arrays and list offsets."""
 
 import functools
 from collections.abc import Iterator, Mapping
@@ -14,54 +14,58 @@ from ..vectors._coordinates import cartesian
 from ._inputs import TOO_LONG, Aspect, EventColumn, LoopInput, MemberColumn, OfMembers
 from ._reading import ColumnWindow
 
-Replacements = Mapping[str, str]  # the column that a variation reads in the place of each
-_EXACT_INTEGERS = 2**53  # up to here, a double holds every one
-_HALF = 32  # bits
-_GLANCE = 64  # events, which are enough to tell most lists of counts apart
+Replacements = Mapping[str, str]  # nominal column → the column that a variation reads instead
+_EXACT_INTEGERS = 2**53  # a double represents every integer up to this value exactly
+_HALF_BITS = 32
+_QUICK_CHECK_EVENTS = 64  # comparing this many events tells most arrays of counts apart
 
 
-def columns_behind(layout: Layout, wanted: LoopInput) -> Iterator[str]:
+def columns_behind(layout: Layout, loop_input: LoopInput) -> Iterator[str]:
     """Yield the columns that an input is made from."""
-    match wanted:
+    match loop_input:
         case EventColumn(name):
             yield name
         case MemberColumn(name, field):
             yield from layout.objects[name].fields[field]
         case OfMembers(name, Aspect.OFFSETS | Aspect.WINDOW):
             bound = layout.objects[name]
-            yield from (c for field in bound.coordinates.values() for c in bound.fields[field])
+            yield from (
+                column for field in bound.coordinates.values() for column in bound.fields[field]
+            )
         case OfMembers(name, Aspect.LISTED):
             settings = layout.objects[name].settings
             yield from filter(None, (settings.count, settings.index))
         case OfMembers(name, Aspect.UNSEEN):
             bound = layout.objects[name]
             yield from (
-                c for field in (bound.code, bound.status) for c in bound.fields.get(field or "", ())
+                column
+                for field in (bound.code, bound.status)
+                for column in bound.fields.get(field or "", ())
             )
 
 
 def _as_doubles(values: Stored, half: int | None) -> Floats:
-    """`half` picks the lower or the upper 32 bits of an integer."""
+    """Convert to float64. `half` selects the lower (0) or upper (1) 32 bits of an integer."""
     if values.dtype.kind == "f":
         doubles = np.ascontiguousarray(values, np.float64)
-        return np.floor(doubles * 2.0**-_HALF) if half else doubles
+        return np.floor(doubles * 2.0**-_HALF_BITS) if half else doubles
     if half is not None:
         words = values.astype(np.uint64 if values.dtype.kind == "u" else np.int64)
-        return (words >> _HALF if half else words & (2**_HALF - 1)).astype(np.float64)
+        return (words >> _HALF_BITS if half else words & (2**_HALF_BITS - 1)).astype(np.float64)
     doubles = values.astype(np.float64)
     if values.dtype.itemsize == 8:
         doubles[(values > _EXACT_INTEGERS) | (values < -_EXACT_INTEGERS)] = TOO_LONG
     return doubles
 
 
-class _Doubles:
-    """A batch's columns as doubles. Each array is made once, however many variations read it."""
+class _DoubleColumns:
+    """A batch's columns as float64, cached so that all variations share each converted array."""
 
     def __init__(self, columns: Mapping[str, Column], size: int) -> None:
         self._columns, self._size = columns, size
         self._converted: dict[tuple[str, int | None], Column] = {}
         self._offsets: dict[tuple[str, ...], Integers] = {}
-        self._distinct: list[tuple[Integers, Integers]] = []  # counts, with their offsets
+        self._distinct: list[tuple[Integers, Integers]] = []  # pairs of counts and offsets
 
     def _column(self, name: str, half: int | None) -> Column:
         if (name, half) not in self._converted:
@@ -78,19 +82,21 @@ class _Doubles:
         return np.asarray(values, np.float64)
 
     def members(self, names: tuple[str, ...], half: int | None = None) -> Floats:
-        """One column holds lists, or several hold one member each."""
+        """Return a flat array of values, from one list column or from one column per member."""
         if len(names) == 1:
             return np.asarray(self._column(names[0], half).stored, np.float64)
         return np.stack([self.per_event(name, None, half) for name in names], axis=1).ravel()
 
     def singles(self, names: tuple[str, ...]) -> Stored | None:
-        """Return the `members` as they are stored, if the loop can read that."""
+        """Return `members` without conversion if they are plain float32, and otherwise None."""
         column = self._columns[names[0]]
-        are_plain = len(names) == 1 and column.missing is None and column.stored.dtype == np.float32
-        return np.ascontiguousarray(column.stored) if are_plain else None
+        is_plain_float32 = (
+            len(names) == 1 and column.missing is None and column.stored.dtype == np.float32
+        )
+        return np.ascontiguousarray(column.stored) if is_plain_float32 else None
 
     def offsets(self, names: tuple[str, ...]) -> Integers:
-        """Return where each event's `members` start. Equal offsets are one and the same array."""
+        """Return where each event's `members` start. Equal offsets share one array object."""
         counts = self._columns[names[0]].counts if len(names) == 1 else None
         if (key := ("",) * len(names) if counts is None else names) not in self._offsets:
             self._offsets[key] = self._interned(
@@ -99,9 +105,10 @@ class _Doubles:
         return self._offsets[key]
 
     def _interned(self, counts: Integers) -> Integers:
-        for known, offsets in self._distinct:
-            if known is counts or (
-                np.array_equal(known[:_GLANCE], counts[:_GLANCE]) and np.array_equal(known, counts)
+        for cached_counts, offsets in self._distinct:
+            if cached_counts is counts or (
+                np.array_equal(cached_counts[:_QUICK_CHECK_EVENTS], counts[:_QUICK_CHECK_EVENTS])
+                and np.array_equal(cached_counts, counts)
             ):
                 return offsets
         offsets = np.zeros(self._size + 1, np.int64)
@@ -113,10 +120,11 @@ class _Doubles:
 class StoredLists:
     """The members of one stored object, in a batch and under one variation."""
 
-    def __init__(self, doubles: _Doubles, bound: BoundObject, replaced: Replacements) -> None:
+    def __init__(self, doubles: _DoubleColumns, bound: BoundObject, replaced: Replacements) -> None:
         self._doubles, self._bound, self._replaced = doubles, bound, replaced
         first, *others = (
-            doubles.offsets(self._names(bound.fields[x])) for x in bound.coordinates.values()
+            doubles.offsets(self._names(bound.fields[field]))
+            for field in bound.coordinates.values()
         )
         self.offsets = first
         if any(other is not first for other in others):
@@ -130,7 +138,7 @@ class StoredLists:
         return np.diff(self.offsets)
 
     def field(self, name: str, half: int | None = None) -> Floats:
-        """A list that only this field lacks becomes NaN."""
+        """Return a field for every member, with NaN in events where only this field is empty."""
         bound, names = self._bound, self._names(self._bound.fields[name])
         values, offsets = self._doubles.members(names, half), self._doubles.offsets(names)
         if offsets is self.offsets:
@@ -150,24 +158,27 @@ class StoredLists:
         def column(field: str) -> Stored:
             names = self._names(self._bound.fields[field])
             singles = self._doubles.singles(names)
-            is_whole = self._doubles.offsets(names) is self.offsets
-            return singles if singles is not None and is_whole else self.field(field)
+            needs_no_padding = self._doubles.offsets(names) is self.offsets
+            return singles if singles is not None and needs_no_padding else self.field(field)
 
         return ColumnWindow(list(map(column, self._bound.coordinates.values())))
 
     @functools.cached_property
     def listed(self) -> Integers | None:
-        """1 for each member that the counter, the index and `member` take; None if all are."""
+        """Flag with 1 each member that `count`, `index` and `member` select. None selects all."""
         settings = self._bound.settings
         if settings.member is None and settings.count is None and settings.index is None:
             return None
         events = np.repeat(np.arange(len(self.counts)), self.counts)
-        places, listed = np.arange(len(events)) - self.offsets[events], np.ones(len(events), bool)
+        positions, listed = (
+            np.arange(len(events)) - self.offsets[events],
+            np.ones(len(events), bool),
+        )
         if settings.member is not None:
-            listed &= places == settings.member
+            listed &= positions == settings.member
         if settings.count is not None:
             counter = self._replaced.get(settings.count, settings.count)
-            listed &= places < self._doubles.per_event(counter)[events]
+            listed &= positions < self._doubles.per_event(counter)[events]
         if settings.index is not None:
             names = self._names((settings.index,))
             indices, counts = self._doubles.members(names), np.diff(self._doubles.offsets(names))
@@ -175,9 +186,9 @@ class StoredLists:
             if not np.all(indices < self.counts[events]):
                 source = self._bound.source[0]
                 raise InputError(f"{settings.index} points beyond the end of {source}")
-            named = np.zeros(len(listed), bool)
-            named[(self.offsets[events] + indices.astype(np.intp))[indices >= 0]] = True
-            listed &= named
+            is_indexed = np.zeros(len(listed), bool)
+            is_indexed[(self.offsets[events] + indices.astype(np.intp))[indices >= 0]] = True
+            listed &= is_indexed
         return listed.astype(np.int64)
 
     @functools.cached_property
@@ -185,7 +196,7 @@ class StoredLists:
         return np.zeros(self.offsets[-1], np.int64)
 
     def invisible_codes(self) -> list[int]:
-        """Return the codes of the particles that the loop has taken as invisible."""
+        """Return the PDG codes of the particles that the loop has treated as invisible."""
         codes = self.field(str(self._bound.code))[self.summed != 0]
         return list(np.unique(unsigned(codes)).tolist())
 
@@ -198,19 +209,19 @@ class StoredLists:
 class Batch:
     def __init__(self, layout: Layout, columns: Mapping[str, Column], size: int) -> None:
         self.layout, self.columns, self.size = layout, columns, size
-        self._doubles = _Doubles(columns, size)
+        self._doubles = _DoubleColumns(columns, size)
         self._lists: dict[tuple[object, ...], StoredLists] = {}
         self.per_event = self._doubles.per_event
 
     def lists(self, name: str, replaced: Replacements) -> StoredLists:
         bound = self.layout.objects[name]
-        its_own = {old: new for old, new in replaced.items() if old in bound.columns}
-        if (key := (name, *its_own.items())) not in self._lists:
-            self._lists[key] = StoredLists(self._doubles, bound, its_own)
+        relevant = {old: new for old, new in replaced.items() if old in bound.columns}
+        if (key := (name, *relevant.items())) not in self._lists:
+            self._lists[key] = StoredLists(self._doubles, bound, relevant)
         return self._lists[key]
 
-    def array(self, wanted: LoopInput, replaced: Replacements) -> np.ndarray | None:
-        match wanted:
+    def array(self, loop_input: LoopInput, replaced: Replacements) -> np.ndarray | None:
+        match loop_input:
             case EventColumn(name, index, half):
                 return self.per_event(replaced.get(name, name), index, half)
             case MemberColumn(name, field, half):
@@ -226,18 +237,20 @@ class Batch:
             case OfMembers(name, Aspect.UNSEEN):
                 codes = self.lists(name, replaced).field(str(self.layout.objects[name].code))
                 return self.layout.visibility.unseen(codes)
-        raise TypeError(f"{wanted} is made from no column")
+        raise TypeError(f"{loop_input} is not made from a column")
 
     def most_members(self, name: str) -> int:
-        """Return the most that an object has in an event, in any list that has been asked for."""
+        """Return an object's largest multiplicity in any event, over the lists requested so far."""
         bound = self.layout.objects[name]
         if bound.fields:
-            distinct = {id(x.offsets): x for key, x in self._lists.items() if key[0] == name}
-            return max((int(x.counts.max(initial=0)) for x in distinct.values()), default=0)
+            distinct = {
+                id(lists.offsets): lists for key, lists in self._lists.items() if key[0] == name
+            }
+            return max((int(lists.counts.max(initial=0)) for lists in distinct.values()), default=0)
         return 2 if bound.settings.hemispheres else sum(map(self.most_members, bound.sources))
 
     def check_assumptions(self) -> None:
-        """Stop where these events contradict a choice that was made on the sample's first ones."""
+        """Raise an error if this batch contradicts what was inferred from the first events."""
         assumptions = self.layout.assumptions
         assumptions.check_values(self.columns)
         if self.layout.objects[self.layout.met].fields:
@@ -251,6 +264,6 @@ class Batch:
                     )
 
     def invisible_codes(self) -> set[int]:
-        """Return the codes that the loop has summed into the nominal MET."""
+        """Return the PDG codes of the particles that the loop has summed into the nominal MET."""
         names = (name for name, bound in self.layout.objects.items() if bound.settings.invisible)
         return {code for name in names for code in self.lists(name, {}).invisible_codes()}

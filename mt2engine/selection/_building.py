@@ -1,4 +1,4 @@
-"""From a sample's settings and its file's layout to its selection."""
+"""Builds a sample's selection from its settings and the layout of its files."""
 
 from collections.abc import Collection, Iterable, Mapping
 from fnmatch import fnmatchcase
@@ -17,62 +17,68 @@ from ._selection import Cut, Region, RegionAxis, Selection, Variation, vocabular
 
 
 class SampleExpressions:
-    """All that one sample has to evaluate."""
+    """All the expressions that must be evaluated for one sample."""
 
     def __init__(
         self,
         columns: Collection[str],
-        given: SampleSettings,
+        sample: SampleSettings,
         job: JobSettings,
         define: Mapping[str, str],
     ) -> None:
-        """`define` has the sample's own definitions."""
-        self._columns, self._given, self._job = columns, given, job
-        texts = {name: x.value for name, x in job.variables.items()} | job.define | dict(define)
+        """Parse the expressions. `define` holds the definitions specific to this sample."""
+        self._columns, self._sample, self._job = columns, sample, job
+        texts = (
+            {name: variable.value for name, variable in job.variables.items()}
+            | job.define
+            | dict(define)
+        )
         self.named = {name: self.parsed(text) for name, text in texts.items()}
-        self._cuts = self._each(given.cuts)
+        self._cuts = self._parse_distinct(sample.cuts)
         outer_first = sorted(job.regions, key=lambda name: len(lineage(job.regions, name)))
-        self._region_cuts = {name: self._each(job.regions[name].cuts) for name in outer_first}
+        self._region_cuts = {
+            name: self._parse_distinct(job.regions[name].cuts) for name in outer_first
+        }
 
     def parsed(self, text: str) -> Expression:
         if len(text) > 2 and text.isdecimal() and f"wgt_{text}" in self._columns:
-            text = f"wgt_{text}"  # a Les Houches id such as 1001, which nobody means as a number
+            text = f"wgt_{text}"  # a Les Houches weight id such as 1001, not a literal number
         return Expression(text, is_column=text in self._columns and text != "1")
 
-    def _each(self, texts: Iterable[str]) -> list[Expression]:
+    def _parse_distinct(self, texts: Iterable[str]) -> list[Expression]:
         return list({cut.text: cut for cut in map(self.parsed, texts)}.values())
 
     def reached(
         self, more: Iterable[Expression], objects: Iterable[str]
     ) -> tuple[list[Expression], list[str]]:
-        """Return every expression that is used, and the objects that those name."""
+        """Return every expression that is used, directly or not, and the objects that they name."""
         axes = (axis for name in self._region_cuts for axis in self._job.regions[name].bins)
         used = [Expression(name, is_column=True) for name in (*self._job.variables, *axes)]
         used += [*self._cuts, *(cut for cuts in self._region_cuts.values() for cut in cuts), *more]
         names, seen = dict.fromkeys(objects), set[str]()
 
         def follow(name: str) -> None:
-            settings = self._given.objects.get(name)
+            settings = self._sample.objects.get(name)
             if settings is not None and name not in seen:
                 seen.add(name)
                 used.extend(Expression(text) for text in (settings.cut, settings.charge) if text)
-                waiting.extend(
+                pending.extend(
                     [*settings.sources, *settings.clean, *filter(None, [settings.collection])]
                 )
 
-        waiting, place = [*names, *filter(None, [self._given.met])], 0
-        while waiting or place < len(used):
-            if waiting:
-                follow(waiting.pop())
+        pending, position = [*names, *filter(None, [self._sample.met])], 0
+        while pending or position < len(used):
+            if pending:
+                follow(pending.pop())
                 continue
-            expression, place = used[place], place + 1
+            expression, position = used[position], position + 1
             for name in expression.names:
                 if name in self.named and self.named[name] not in used:
                     used.append(self.named[name])
             for name in collections_in(expression, self._columns):
                 if name not in (*self.named, "met", "self"):
                     names[name] = None
-                    waiting.append(name)
+                    pending.append(name)
         return used, list(names)
 
     def defaults(
@@ -80,15 +86,15 @@ class SampleExpressions:
     ) -> dict[str, float]:
         """Return the default of each name that is used as a column, even if the file has it."""
         names = [*(name for expression in used for name in columns_in(expression)), *more]
-        taken = {*self.named, *objects, "met", SELF, "true", "false", *KINEMATICS}
+        reserved = {*self.named, *objects, "met", SELF, "true", "false", *KINEMATICS}
         patterns = {TREE_WEIGHT: 1.0} | self._job.defaults
-        found = {}
-        for name in (name for name in names if name.partition(".")[0] not in taken):
+        default_values = {}
+        for name in (name for name in names if name.partition(".")[0] not in reserved):
             if matching := [
                 pattern for pattern in patterns if pattern == name or fnmatchcase(name, pattern)
             ]:
-                found[name] = float(patterns[name if name in matching else matching[0]])
-        return found
+                default_values[name] = float(patterns[name if name in matching else matching[0]])
+        return default_values
 
     def selection(
         self,
@@ -101,11 +107,13 @@ class SampleExpressions:
         defaults: Collection[str],
         first_cuts: Mapping[str, str],
     ) -> Selection:
-        """Check every expression. `objects` are those that the analysis names, in its order.
+        """Type-check every expression and return the selection.
 
-        `first_cuts` are columns that the job makes, by the text of their step.
+        `objects` are the objects that the analysis names, in the order in which it names them.
+        `first_cuts` maps the text of a cutflow step to a column that the job computes. These cuts
+        come before the sample's own.
         """
-        job, given = self._job, self._given
+        job, sample = self._job, self._sample
         vocabulary = vocabulary_of(
             layout,
             self.named,
@@ -131,14 +139,14 @@ class SampleExpressions:
             trees = (
                 None if factor.text == "1" else vocabulary.number(factor) for factor in factors
             )
-            words = {word for factor in factors for word in factor.names}
+            names_in_weight = {word for factor in factors for word in factor.names}
             scale = {
-                kind: x
-                if isinstance(x, float)
+                kind: factor
+                if isinstance(factor, float)
                 else vocabulary.number(
-                    Expression(x), None if layout.scale_name(kind) == "met" else kind
+                    Expression(factor), None if layout.scale_name(kind) == "met" else kind
                 )
-                for kind, x in settings.scale.items()
+                for kind, factor in settings.scale.items()
             }
             return Variation(
                 name,
@@ -146,7 +154,7 @@ class SampleExpressions:
                 {layout.scale_name(kind): factor for kind, factor in scale.items()},
                 next(trees),
                 next(trees),
-                bool(words & {*layout.objects, *self.named}),
+                bool(names_in_weight & {*layout.objects, *self.named}),
             )
 
         object_cuts: dict[str, NumberNode] = {
@@ -157,9 +165,10 @@ class SampleExpressions:
         cuts = [Cut(text, ColumnValue(name, None, text)) for text, name in first_cuts.items()]
         cuts += cuts_of(self._cuts)
         variables = {name: vocabulary.named_number(name) for name in job.variables}
-        kinds = kinds_of(given.chain)
+        kinds = kinds_of(sample.chain)
         needed = {kind: 2 * kinds.count(kind) for kind in kinds}
-        optional, needed_by = [name for name, x in job.variables.items() if not x.required], {}
+        optional = [name for name, settings in job.variables.items() if not settings.required]
+        needed_by: dict[str, str] = {}
         for variable in (name for name in variables if name not in optional):
             for name, count in required_objects(
                 variables[variable], vocabulary.definitions, objects
@@ -178,8 +187,8 @@ class SampleExpressions:
             variables=variables,
             regions=[region(name) for name in self._region_cuts if with_regions],
             variations=[
-                variation(*item) for item in {"": VariationSettings(), **variations}.items()
+                variation(*entry) for entry in {"": VariationSettings(), **variations}.items()
             ],
-            chain=tuple(given.chain),
-            pairing=given.pairing,
+            chain=tuple(sample.chain),
+            pairing=sample.pairing,
         )

@@ -1,4 +1,4 @@
-"""What may be wrong between an analysis and one file: mistakes, and what deserves a warning."""
+"""Checks of an analysis against one input file, which raise errors or yield warnings."""
 
 import ast
 import itertools
@@ -19,59 +19,67 @@ from ..vectors._coordinates import COORDINATE_NAMES, bare
 _LIKE_A_MOMENTUM = re.compile(
     r"cone|energy|mass|(?<![a-z])(p|e|h|m|me)t|(sum|pt$|et$)", re.IGNORECASE
 )
-_LARGE_IN_MEV = 200.0  # a median that no ratio, angle or score has
+_LARGE_IN_MEV = 200.0  # no ratio, angle or score has a median this large
 
 
 def check_mapped_fields(layout: Layout, expressions: Iterable[Expression]) -> None:
-    """A misspelt coordinate would be left out."""
-    nodes = [node for own in expressions for node in ast.walk(own.syntax)]
-    words = {node.id for node in nodes if isinstance(node, ast.Name)}
-    words |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
-    meant = {*COORDINATE_NAMES, *CHARGE, *CODE, *STATUS, *map(bare, words)}
-    for name, own in layout.objects.items():
-        for field in own.settings.columns:
-            if bare(field) not in meant and field not in own.coordinates.values():
+    """Reject a mapped field that nothing uses: a misspelt coordinate would be silently ignored."""
+    nodes = [node for expression in expressions for node in ast.walk(expression.syntax)]
+    identifiers = {node.id for node in nodes if isinstance(node, ast.Name)}
+    identifiers |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    recognised = {*COORDINATE_NAMES, *CHARGE, *CODE, *STATUS, *map(bare, identifiers)}
+    for name, bound in layout.objects.items():
+        for field in bound.settings.columns:
+            if bare(field) not in recognised and field not in bound.coordinates.values():
                 raise InputError(
-                    f"objects.{name}.columns.{field} is no coordinate, and no expression uses it;"
-                    f" {nearest(field, [*KINEMATICS, 'charge'])}"
+                    f"objects.{name}.columns.{field} is not a coordinate, and no expression uses"
+                    f" it; {nearest(field, [*KINEMATICS, 'charge'])}"
                 )
 
 
 def check_variation(
-    name: str, variation: VariationSettings, layout: Layout, read: Sequence[str]
+    name: str, variation: VariationSettings, layout: Layout, columns_read: Sequence[str]
 ) -> None:
-    for column in (column for column in variation.columns if column not in read):
+    for column in (column for column in variation.columns if column not in columns_read):
         raise InputError(
             f"variations.{name} replaces {column!r}, which the job does not read;"
-            f" {nearest(column, read)}"
+            f" {nearest(column, columns_read)}"
         )
     scaled = [kind for kind in variation.scale if kind != "met"]
-    for one, two in itertools.combinations(scaled, 2):
-        is_mixed = any(own.status for own in layout.stored(one))
+    for first_kind, second_kind in itertools.combinations(scaled, 2):
+        is_mixed = any(bound.status for bound in layout.stored(first_kind))
         if (
-            layout.overlap(one, two)
+            layout.overlap(first_kind, second_kind)
             and not is_mixed
-            and variation.scale[one] != variation.scale[two]
+            and variation.scale[first_kind] != variation.scale[second_kind]
         ):
             raise InputError(
-                f"variations.{name} scales {one} and {two} differently, but they come from one"
-                " collection, which is scaled as a whole"
+                f"variations.{name} scales {first_kind} and {second_kind} differently, but they"
+                " come from one collection, which is scaled as a whole"
             )
 
 
 def columns_in_other_units(
-    layout: Layout, first: FirstEvents, read: Sequence[str]
+    layout: Layout, first: FirstEvents, columns_read: Sequence[str]
 ) -> Iterator[str]:
-    """Coordinates are turned into GeV, but nobody can tell which other columns have a unit."""
-    stored = [own for own in layout.objects.values() if own.fields]
-    units = {own.units for own in stored} - {"GeV"}
-    coordinates = {c for own in stored for f in own.coordinates.values() for c in own.fields[f]}
-    for name in (name for name in read if units and name not in coordinates):
+    """Yield a warning for each column that may hold momenta in a unit other than GeV.
+
+    Coordinates are converted to GeV, but there is no way to tell which other columns have a unit.
+    """
+    stored = [bound for bound in layout.objects.values() if bound.fields]
+    units = {bound.units for bound in stored} - {"GeV"}
+    coordinates = {
+        column
+        for bound in stored
+        for field in bound.coordinates.values()
+        for column in bound.fields[field]
+    }
+    for name in (name for name in columns_read if units and name not in coordinates):
         values = first.column(name).values
-        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-        is_large = sizes.size and np.median(sizes) > _LARGE_IN_MEV
+        magnitudes = np.abs(values[np.isfinite(values) & (values != 0)])
+        is_large = magnitudes.size and np.median(magnitudes) > _LARGE_IN_MEV
         if values.dtype.kind == "f" and (is_large or _LIKE_A_MOMENTUM.search(name)):
             yield (
                 f"{name} is taken as it is stored, perhaps in {min(units)}, while pt, mass and met"
-                " are in GeV: convert it in the expression, if that is not done"
+                " are in GeV: convert it in the expression, unless you already do"
             )

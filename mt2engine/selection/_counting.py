@@ -1,4 +1,4 @@
-"""What becomes of a row that has ended: its weights, its place in the cutflow, and its fills."""
+"""The bookkeeping for a finished row: its weights, its cutflow entry and its histogram fills."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from ._steps import Check
 
 
 def weight_of(scope: Scope, weights: Sequence[NumberNode], number: int) -> float:
-    """Find the weight of this number by bisection: there may be hundreds."""
+    """Evaluate the weight with this number, found by bisection since there may be hundreds."""
     value = Variable(1.0, DOUBLE)
 
     def choose(low: int, high: int) -> None:
@@ -41,14 +41,18 @@ def _is_finite(x: float) -> bool:
 
 
 def _weigh(row: Row, weight: Routine, number: int, reweight: int) -> tuple[float, bool]:
-    """Return a variation's weight, and whether the nominal row's stands in for a missing factor."""
+    """Return a variation's weight, and whether a missing factor had to be replaced.
+
+    A missing `weight` factor is replaced by the nominal row's, and a missing `reweight` factor by
+    1.
+    """
 
     def evaluate(frame: Address, number: int) -> float:
         value = Variable(1.0, DOUBLE)
         with when(number != 0):
             value.value = call(weight, DOUBLE, frame, number)
-        result: float = value.value
-        return result
+        factor: float = value.value
+        return factor
 
     first, second = evaluate(row.frame, number), evaluate(row.frame, reweight)
     product, is_replaced = Variable(first * second, DOUBLE), unless(_is_finite(first * second))
@@ -63,44 +67,46 @@ def _weigh(row: Row, weight: Routine, number: int, reweight: int) -> tuple[float
 
 
 def finish(steps: int, write_outputs: Routine, weight: Routine, losses: Routine, row: Row) -> None:
-    """Count the row at the step where it ended. If it passed all, hand it to the caller."""
+    """Count the row at the step where it ended. If it passed every step, write its outputs."""
     state, header = Array(row.input(Setting.STATE), INDEX), Array(row.frame, INDEX)
-    addresses, place = Array(state.start, ADDRESS), state[LoopState.ROW_COUNT]
+    addresses, row_index = Array(state.start, ADDRESS), state[LoopState.ROW_COUNT]
     passes = (end := header[NEXT_STEP]) == steps
     with when(passes):
-        call(write_outputs, None, row.frame, place)
-        state[LoopState.ROW_COUNT] = place + 1
+        call(write_outputs, None, row.frame, row_index)
+        state[LoopState.ROW_COUNT] = row_index + 1
     with when(header[VARIATION] == 0):
         call(losses, None, row.frame)
-    weightings, first = Array(row.input(Setting.WEIGHTINGS), INDEX), Variable(0)
+    weightings, group_start = Array(row.input(Setting.WEIGHTINGS), INDEX), Variable(0)
     with when(addresses[LoopState.GROUPS] != 0):
-        first.value = (
+        group_start.value = (
             Array(addresses[LoopState.GROUPS], INDEX)[row.event] * state[LoopState.WEIGHTINGS]
         )
-    for at in counting(1, 1 + WEIGHTING_WORDS * weightings[0], WEIGHTING_WORDS):
-        weighting = weightings[at]
-        product, is_replaced = _weigh(row, weight, weightings[at + 1], weightings[at + 2])
-        value, counts = pick(_is_finite(product), product, 0.0), passes & _is_finite(product)
-        step = (first.value + weighting) * (steps + FURTHER_STEPS) + end + pick(counts, 1, 0)
+    for offset in counting(1, 1 + WEIGHTING_WORDS * weightings[0], WEIGHTING_WORDS):
+        weighting = weightings[offset]
+        product, is_replaced = _weigh(row, weight, weightings[offset + 1], weightings[offset + 2])
+        value, is_filled = pick(_is_finite(product), product, 0.0), passes & _is_finite(product)
+        step = (
+            (group_start.value + weighting) * (steps + FURTHER_STEPS) + end + pick(is_filled, 1, 0)
+        )
         sums = Array(addresses[LoopState.CUTFLOWS] + step * (FLOW_WORDS * WORD), DOUBLE)
         for word, term in enumerate((1.0, value, value * value)):
             sums[word] += term
         with when(is_replaced):
             sums[pick(_is_finite(product), 4, 3)] += 1.0
-        with when(counts):
+        with when(is_filled):
             fill, capacity = state[LoopState.FILL_COUNT], state[LoopState.FILL_CAPACITY]
             start = addresses[LoopState.FILLS] + fill * WORD
-            Array(start, INDEX)[0], Array(start, INDEX)[capacity] = place, weighting
+            Array(start, INDEX)[0], Array(start, INDEX)[capacity] = row_index, weighting
             Array(start, DOUBLE)[2 * capacity], state[LoopState.FILL_COUNT] = value, fill + 1
 
 
 def count_losses(scope: Scope, steps: Sequence[Check], outputs: Sequence[Output]) -> None:
-    """Count a row that ends for want of a variable in each region whose bins it would be in."""
+    """Count a row that is dropped for a missing variable, in each region that would hold it."""
     end, is_lost = Array(scope.row.frame, INDEX)[NEXT_STEP], flag(False)
-    for place in (place for place, step in enumerate(steps) if step.variable):
-        is_lost |= end == place
+    for index in (index for index, step in enumerate(steps) if step.variable):
+        is_lost |= end == index
     with when(is_lost):
         regions = [output for output in outputs if output.key[0] == "region"]
         losses = Array(Array(scope.row.input(Setting.STATE), ADDRESS)[LoopState.LOSSES], DOUBLE)
-        for place, region in enumerate(regions):
-            losses[end * len(regions) + place] += pick(region.trace(scope)[0] >= 0.0, 1.0, 0.0)
+        for index, region in enumerate(regions):
+            losses[end * len(regions) + index] += pick(region.trace(scope)[0] >= 0.0, 1.0, 0.0)

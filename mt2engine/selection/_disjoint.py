@@ -1,4 +1,4 @@
-"""Showing from their cuts and bins alone that two regions share no event."""
+"""Proves, from their cuts and bins alone, that two regions have no event in common."""
 
 import itertools
 import math
@@ -29,16 +29,20 @@ class _Bound(NamedTuple):
 
 
 def _bounds(node: Node, holds: bool, definitions: Definitions) -> Iterator[_Bound]:
-    """Yield what follows if a condition is true, or if it is false."""
+    """Yield the bounds that are implied if a condition is true (`holds`) or false."""
     match node:
         case tree.NamedNumber():
             yield from _bounds(definitions[node], holds, definitions)
         case tree.Operation("not", (operand,)):
             yield from _bounds(operand, not holds, definitions)
         case tree.Operation("and" | "or" as name, operands) if holds == (name == "and"):
-            yield from (x for operand in operands for x in _bounds(operand, holds, definitions))
+            yield from (
+                bound for operand in operands for bound in _bounds(operand, holds, definitions)
+            )
         case tree.ComparisonChain() if holds:
-            yield from (x for link in node.links() for x in _bounds(link, holds, definitions))
+            yield from (
+                bound for link in node.links() for bound in _bounds(link, holds, definitions)
+            )
         case tree.Operation(test, (value, tree.Constant(number))) if test in _TESTS:
             yield _Bound(value, test if holds else _OPPOSITE[test], number)
         case tree.Operation(test, (tree.Constant(number), value)) if test in _TESTS:
@@ -46,7 +50,7 @@ def _bounds(node: Node, holds: bool, definitions: Definitions) -> Iterator[_Boun
     yield _Bound(node, "!=" if holds else "==", 0.0)
 
 
-def _of_a_region(region: Region, selection: Selection) -> Iterator[_Bound]:
+def _region_bounds(region: Region, selection: Selection) -> Iterator[_Bound]:
     for axis in region.axes:
         yield from (
             _Bound(axis.value, ">=", axis.edges[0]),
@@ -56,24 +60,36 @@ def _of_a_region(region: Region, selection: Selection) -> Iterator[_Bound]:
     outer: Region | None = region
     while outer is not None:
         yield from (
-            x for cut in outer.cuts for x in _bounds(cut.condition, True, selection.definitions)
+            bound
+            for cut in outer.cuts
+            for bound in _bounds(cut.condition, True, selection.definitions)
         )
         outer = by_name.get(outer.within or "")
 
 
 def _can_all_hold(bounds: Sequence[_Bound]) -> bool:
-    """If any number passes them all, then one at or next to a bound does."""
-    numbers = (
-        math.nextafter(x.number, side) for x in bounds for side in (-math.inf, x.number, math.inf)
+    """Return whether some number satisfies all the bounds.
+
+    If such a number exists, one lies at or next to a bound, so only those candidates are tried.
+    """
+    candidates = (
+        math.nextafter(bound.number, side)
+        for bound in bounds
+        for side in (-math.inf, bound.number, math.inf)
     )
-    return any(all(_TESTS[x.test](number, x.number) for x in bounds) for number in numbers)
+    return any(
+        all(_TESTS[bound.test](number, bound.number) for bound in bounds) for number in candidates
+    )
 
 
 def may_show_blind_events(selection: Selection) -> Iterator[tuple[str, str]]:
-    """Yield each open region with each blind one that it cannot be told apart from."""
-    bounds = {region.name: list(_of_a_region(region, selection)) for region in selection.regions}
-    for one, two in itertools.product(selection.regions, repeat=2):
-        if two.blind and not one.blind:
-            both = bounds[one.name] + bounds[two.name]
-            if all(_can_all_hold([x for x in both if x.value == bound.value]) for bound in both):
-                yield one.name, two.name
+    """Yield the names of each unblinded region and each blinded region that it may overlap."""
+    bounds = {region.name: list(_region_bounds(region, selection)) for region in selection.regions}
+    for region_a, region_b in itertools.product(selection.regions, repeat=2):
+        if region_b.blind and not region_a.blind:
+            both = bounds[region_a.name] + bounds[region_b.name]
+            if all(
+                _can_all_hold([other for other in both if other.value == bound.value])
+                for bound in both
+            ):
+                yield region_a.name, region_b.name

@@ -14,12 +14,16 @@ from ._state import LoopState
 
 @dataclass
 class Driver:
-    stages: Sequence[tuple[Routine, int]]  # each with the step that a row has reached if it passes
+    # Each stage's routine, with the step that a row has reached if it passes that stage.
+    stages: Sequence[tuple[Routine, int]]
     for_every_event: Routine
     finish: Routine
 
     def trace(self, row: Row) -> None:
-        """`row` has only the nominal table. Return when the events end, or the caller's room."""
+        """Trace the main loop, which returns when the events run out or the output buffers fill.
+
+        Only the address of the nominal table is set in `row`.
+        """
         self._state = state = Array(row.input(Setting.STATE), INDEX)
         self._addresses = Array(state.start, ADDRESS)
         self._tables = Array(row.frame, ADDRESS)[TABLE]
@@ -28,7 +32,7 @@ class Driver:
         self._free = Variable(0, ADDRESS)
         with repeat():
             leave_unless(state[LoopState.NEXT_EVENT] < state[LoopState.EVENTS])
-            # With less than an eighth of the room left, a block would be too short for the kernels.
+            # With under an eighth of a buffer free, a block would be too short for the kernels.
             leave_unless(8 * state[LoopState.ROW_COUNT] <= 7 * state[LoopState.ROW_CAPACITY])
             leave_unless(8 * state[LoopState.FILL_COUNT] <= 7 * state[LoopState.FILL_CAPACITY])
             for event in self._block():
@@ -36,13 +40,13 @@ class Driver:
             for routine, end in self.stages[1:]:
                 queues.flush_all(row)
                 count, self._waiting_count.value = self._waiting_count.value, 0
-                for place in counting(0, count):
-                    frame = self._waiting[place]
+                for index in counting(0, count):
+                    frame = self._waiting[index]
                     call(routine, None, frame)
                     self._wait_or_finish(frame, end, routine is self.stages[-1][0])
 
     def _block(self) -> Iterator[int]:
-        """Yield events for as long as the frames last, and the caller has room for every row."""
+        """Yield events while there are free frames and the output buffers can hold every row."""
         state, frames = self._state, self._addresses[LoopState.FRAMES]
         rows, fills = Variable(state[LoopState.ROW_COUNT]), Variable(state[LoopState.FILL_COUNT])
         self._free.value, self._waiting_count.value = frames, 0
@@ -62,7 +66,7 @@ class Driver:
             yield event
 
     def _begin(self, row: Row, event: int) -> None:
-        """Take each variation of an event through the first stage."""
+        """Run the first stage for each variation of an event."""
         state, (routine, end) = self._state, self.stages[0]
         nominal = self._free.value
         waiting_before = self._waiting_count.value
@@ -71,7 +75,8 @@ class Driver:
         for variation in counting(0, state[LoopState.TABLES]):
             frame, table = self._free.value, self._tables + variation * state[LoopState.TABLE_BYTES]
             first_step = Array(table, INDEX)[first_varied]
-            with when(first_step <= nominal_step.value):  # or else it ends as the nominal row did
+            # Otherwise the row fails the same step as the nominal row, and can be skipped.
+            with when(first_step <= nominal_step.value):
                 header, addresses = Array(frame, INDEX), Array(frame, ADDRESS)
                 state[LoopState.SERIAL] += 1
                 header[SERIAL], header[EVENT] = state[LoopState.SERIAL], event

@@ -23,35 +23,41 @@ from ._state import FIRST_OUTPUT, FLOW_WORDS, FURTHER_STEPS, LoopState
 from ._steps import Check, steps_of
 from ._tables import InputTables, weights_of
 
-_BLOCK_ROWS = 256  # that wait for the kernels: enough to fill their queues, and few for the cache
-_MOST_BLOCK_BYTES = 1 << 22  # for events with thousands of objects
-_MOST_VALUES = 1 << 20  # that the loop gives before it returns to its caller
-_REMEMBERED = 64  # traced loops in a process
+# Rows that wait for the kernels: enough to fill the queues, and few enough to stay in the CPU
+# cache.
+_BLOCK_ROWS = 256
+_MAX_BLOCK_BYTES = 1 << 22  # matters for events with thousands of objects
+_MAX_OUTPUT_VALUES = 1 << 20  # values that the loop writes before it returns to its caller
+_MAX_CACHED_LOOPS = 64  # traced loops that a process keeps
 
 
 class Passed(NamedTuple):
-    """Some rows that pass every step. A fill is one of them with one variation's weight."""
+    """Some rows that pass every step. A fill is such a row with one variation's weight."""
 
-    events: Integers  # by row, as are the tables and the outputs' last axis
+    events: Integers  # one per row, like `tables` and the last axis of each output
     tables: Integers
     outputs: Mapping[tuple[str, str], Floats]
-    rows: Integers  # by fill, as are the variations and the weights
+    rows: Integers  # one per fill, like `variations` and `weights`
     variations: Integers
     weights: Floats
 
 
 class LoopCounts(NamedTuple):
-    ends: Floats  # [group, variation, step, sum] of the events that end there: see `_state`
-    losses: Floats  # [step, region] of those that a variable's missing value takes from a region
+    ends: Floats  # [group, variation, step, sum] over the events that end there: see `_state`
+    losses: Floats  # [step, region]: events that a region loses because a variable is missing
 
     @property
     def with_the_nominal_weight(self) -> Floats:
-        """For each variation, how many events pass with that in the place of a missing one."""
+        """For each variation, how many events pass with the nominal weight for a missing one."""
         return np.asarray(self.ends[:, :, -1, 4].sum(axis=0))
 
 
 class EventLoop:
-    """It is traced at once, which finds the last mistakes, and compiled when it is first run."""
+    """The event loop of a selection.
+
+    The loop is traced on construction, which reveals any remaining mistakes in the analysis, and is
+    compiled when it is first run.
+    """
 
     def __init__(
         self,
@@ -65,26 +71,34 @@ class EventLoop:
         self._traced = trace_loop(selection, steps, outputs, weights)
         self._tables = InputTables(selection, self._traced, weights)
         self.table_count = len(self._tables.variations)
-        self.chain_names = sorted(x.name for x in self._traced.inputs if isinstance(x, ChainColumn))
+        self.chain_names = sorted(
+            used.name for used in self._traced.inputs if isinstance(used, ChainColumn)
+        )
 
     def columns(self, with_the_weights: bool = True) -> list[str]:
         """List the columns that the nominal events need."""
         traced, layout = self._traced, self._selection.layout
         used = traced.registry.slots if with_the_weights else traced.inputs_of_the_selection
         return list(
-            dict.fromkeys(name for wanted in used for name in columns_behind(layout, wanted))
+            dict.fromkeys(
+                name for loop_input in used for name in columns_behind(layout, loop_input)
+            )
         )
 
     def per_event_columns(self) -> set[str]:
-        wanted = (x for x in self._traced.registry.slots if isinstance(x, EventColumn))
-        return {column.name for column in wanted if column.index is None}
+        event_columns = (
+            used for used in self._traced.registry.slots if isinstance(used, EventColumn)
+        )
+        return {column.name for column in event_columns if column.index is None}
 
     @functools.cached_property
     def before_the_chain(self) -> "EventLoop":
-        """The loop that gives a chain's objects, wherever an expression may need its values."""
-        traced, wanted = self._traced, set(map(ChainColumn, self.chain_names))
-        untouched = sum(wanted.isdisjoint(used) for used in traced.inputs_until)
-        steps = self._steps[: untouched if wanted.isdisjoint(traced.inputs_of_the_weights) else 0]
+        """The loop that outputs the chain's objects for every row that may need a chain value."""
+        traced, chain_inputs = self._traced, set(map(ChainColumn, self.chain_names))
+        independent_steps = sum(chain_inputs.isdisjoint(used) for used in traced.inputs_until)
+        steps = self._steps[
+            : independent_steps if chain_inputs.isdisjoint(traced.inputs_of_the_weights) else 0
+        ]
         loop = EventLoop(self._selection, steps, [chain_output(self._selection)])
         for name in loop.chain_names:
             raise InputError(f"{name} is made from the chain's objects, so it cannot select them")
@@ -107,20 +121,24 @@ class EventLoop:
         is_nominal_only: bool = False,
         groups: Integers | None = None,
     ) -> Iterator[Passed]:
-        """Yield at least once. The events are added to `counts`, in their group or the first."""
+        """Run the loop on a batch, and yield the passing rows in one or more parts.
+
+        Each event is added to `counts` under its entry in `groups`, or under group 0 without
+        `groups`.
+        """
         code = callable_of(self._traced.routine, self._name)
         counts = self.new_counts() if counts is None else counts
         state, refusal = np.zeros(len(LoopState), np.int64), np.zeros(2, np.int64)
         queues = Queues(self._tables.kernels)
         addresses: dict[LoopInput, int] = {
-            KernelQueue(name): x for name, x in queues.addresses.items()
+            KernelQueue(name): address for name, address in queues.addresses.items()
         }
         addresses[Setting.STATE] = address_in(state)
         addresses[Setting.REFUSAL] = address_in(refusal)
         addresses[Setting.QUEUES] = queues.address
         tables, frame_bytes, _in_use = self._tables.filled(batch, chain_values or {}, addresses)
 
-        block_bytes = min(_BLOCK_ROWS * frame_bytes, _MOST_BLOCK_BYTES)
+        block_bytes = min(_BLOCK_ROWS * frame_bytes, _MAX_BLOCK_BYTES)
         frame_count = block_bytes // frame_bytes + len(tables) + 2
         memory = np.zeros(frame_count * frame_bytes, np.uint8)
         waiting = np.empty(frame_count, np.int64)
@@ -136,8 +154,8 @@ class EventLoop:
         state[LoopState.CUTFLOWS], state[LoopState.LOSSES] = map(address_in, counts)
 
         row_words = FIRST_OUTPUT + sum(output.size for output in self._outputs)
-        rows = _room(row_words, int(state[LoopState.TABLES]), batch.size)
-        fills = _room(3, counts.ends.shape[1], batch.size)
+        rows = _output_buffer(row_words, int(state[LoopState.TABLES]), batch.size)
+        fills = _output_buffer(3, counts.ends.shape[1], batch.size)
         state[LoopState.ROWS], state[LoopState.ROW_CAPACITY] = address_in(rows), rows.shape[1]
         state[LoopState.FILLS], state[LoopState.FILL_CAPACITY] = address_in(fills), fills.shape[1]
         while True:
@@ -153,7 +171,7 @@ class EventLoop:
                 return
 
     def _passed(self, rows: Integers, fills: Integers) -> Passed:
-        """Its arrays are overwritten when the loop goes on."""
+        """Return views of the output buffers, which are overwritten when the loop resumes."""
         outputs, word = {}, FIRST_OUTPUT
         for output in self._outputs:
             outputs[output.key] = rows[word : word + output.size].view(np.float64)
@@ -161,13 +179,13 @@ class EventLoop:
         return Passed(rows[0], rows[1], outputs, fills[0], fills[1], fills[2].view(np.float64))
 
     def losses(self, counts: LoopCounts) -> Iterator[tuple[str, str, int]]:
-        """Yield a variable, a region, and the events that it loses where that is missing."""
+        """Yield (variable, region, number of events lost because the variable is missing)."""
         for step, region in np.argwhere(counts.losses).tolist():
             name = self._selection.regions[region].name
             yield self._steps[step].variable, name, int(counts.losses[step, region])
 
     def cutflows(self, ends: Floats) -> Iterator[Flow]:
-        """Yield the cutflow of each variation, from the `ends` of some group."""
+        """Yield the cutflow of each variation, given one group's `LoopCounts.ends`."""
         ends, reasons = ends.copy(), [READ, *(step.reason for step in self._steps)]
         for objects, first in zip(
             self._tables.variations, self._tables.first_varied_steps, strict=True
@@ -176,30 +194,35 @@ class EventLoop:
                 ends[number, :first] = ends[0, :first]
         left = ends[:, ::-1].cumsum(axis=1)[:, ::-1]
         for variation, sums in zip(self._selection.variations, left, strict=True):
-            if variation.needs_objects:  # a sum over events that lack those does not exist
+            # The sum of weights is undefined while it includes events that lack those objects.
+            if variation.needs_objects:
                 sums[sums[:, 3] > 0, 1:3] = np.nan
             steps = [*reasons, NO_WEIGHT] if variation.is_weighted else reasons
             yield dict(zip(steps, map(tuple, sums[:, :3].tolist()), strict=False))
 
 
-def _room(words: int, per_event: int, events: int) -> Integers:
-    """The loop returns once 7/8 of this is used, so the last eighth must hold a whole event."""
-    capacity = max(min(_MOST_VALUES // words, 2 * per_event * events), 8 * per_event)
-    return np.empty((words, capacity | 8), np.int64)  # no power of two, for the cache's sake
+def _output_buffer(words: int, per_event: int, events: int) -> Integers:
+    """Allocate a buffer for rows or fills.
+
+    The loop returns once 7/8 of the buffer is used, so the last eighth must hold a whole event.
+    """
+    capacity = max(min(_MAX_OUTPUT_VALUES // words, 2 * per_event * events), 8 * per_event)
+    # The capacity avoids powers of two, whose strides cause conflicts in the CPU cache.
+    return np.empty((words, capacity | 8), np.int64)
 
 
 _loops: dict[bytes, EventLoop] = {}
-_tracing = threading.Lock()
+_tracing_lock = threading.Lock()
 
 
 def loop_of(selection: Selection) -> EventLoop:
-    """Return a selection's whole loop, which a process traces only once."""
-    with _tracing:
+    """Return the complete event loop of a selection, cached so that a process traces it once."""
+    with _tracing_lock:
         if (loop := _loops.pop(selection.key, None)) is None:
             loop = EventLoop(selection, steps_of(selection), outputs_of(selection), weighs=True)
             if loop.chain_names:
-                loop.before_the_chain  # noqa: B018  (tracing it finds its mistakes)
+                loop.before_the_chain  # noqa: B018  (tracing reveals mistakes early)
         _loops[selection.key] = loop
-        if len(_loops) > _REMEMBERED:
+        if len(_loops) > _MAX_CACHED_LOOPS:
             del _loops[next(iter(_loops))]
     return loop

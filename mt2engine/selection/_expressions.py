@@ -1,7 +1,7 @@
-"""Typed trees → the instructions that give their values in one row.
+"""Translates typed expression trees into the instructions that evaluate them for one row.
 
-Where an event lacks an object, whatever is made from it is missing. A named value, and a loop that
-stands in no other, are results of their own, which cuts and variations share.
+If an event lacks an object, every value computed from that object is missing. Named values and
+outermost loops are cached as separate results, which cuts and variations share.
 """
 
 import functools
@@ -30,7 +30,7 @@ from ._scope import Scope
 _COMPONENTS = ("px", "py", "pz", "energy", "mass")
 _DERIVED = {"pt": formulas.pt_of, "phi": formulas.phi_of, "eta": formulas.eta_of}
 _NAMED = (tree.NamedNumber, tree.NamedVector)
-# What may take so long that it is worth a branch to skip it.
+# Nodes that may be slow enough to justify a branch that skips them.
 _COSTLY = (*_NAMED, tree.Loop, tree.Members, tree.RankedMember, tree.Met)
 members_of = objects.members_of  # for `Scope.expressions`
 
@@ -59,9 +59,10 @@ def _shared(scope: Scope, key: object, size: int, trace: Callable[[Scope], Numbe
 
 
 def _named(scope: Scope, node: Node) -> Callable[[Scope], Numbers]:
-    """Return what traces a named value.
+    """Return a function that traces a named value.
 
-    That first defines the values that it names, so that the call stack stays shallow.
+    The function first defines the named values that this one refers to, which keeps the call stack
+    shallow.
     """
     definition = scope.selection.definitions[node]
 
@@ -76,12 +77,12 @@ def _named(scope: Scope, node: Node) -> Callable[[Scope], Numbers]:
 def _chosen(
     scope: Scope, condition: NumberNode, size: int, *sides: Callable[[], Numbers]
 ) -> Numbers:
-    results = [Variable(math.nan, DOUBLE) for _ in range(size)]
+    outputs = [Variable(math.nan, DOUBLE) for _ in range(size)]
     for is_taken, side in zip(truth(scope, condition), sides, strict=True):
         with when(is_taken):
-            for result, value in zip(results, side(), strict=False):
-                result.value = value
-    return tuple(result.value for result in results)
+            for output, value in zip(outputs, side(), strict=False):
+                output.value = value
+    return tuple(output.value for output in outputs)
 
 
 # Truth values.
@@ -114,17 +115,17 @@ def truth(scope: Scope, node: NumberNode) -> Truth:
 
 
 def _logic(scope: Scope, is_and: bool, operands: Sequence[NumberNode]) -> Truth:
-    result = truth(scope, operands[0])
+    combined = truth(scope, operands[0])
     for operand in operands[1:]:
         if any(isinstance(node, _COSTLY) for node in tree.walk(operand)):
             is_true, is_false = Variable(False, FLAG), Variable(False, FLAG)
-            with when(unless(result.is_false if is_and else result.is_true)):
+            with when(unless(combined.is_false if is_and else combined.is_true)):
                 is_true.value, is_false.value = truth(scope, operand)
             other = Truth(is_true.value, is_false.value)
         else:
             other = truth(scope, operand)
-        result = result.both(other) if is_and else result.either(other)
-    return result
+        combined = combined.both(other) if is_and else combined.either(other)
+    return combined
 
 
 # Numbers.
@@ -155,7 +156,7 @@ def number(scope: Scope, node: NumberNode) -> float:
         case tree.Operation("**", (NumberNode() as base, tree.Constant(2.0))):
             return number(scope, base) ** 2
         case tree.Operation(name, operands) if name in ARITHMETIC:
-            return ARITHMETIC[name](*[number(scope, cast(NumberNode, x)) for x in operands])
+            return ARITHMETIC[name](*[number(scope, cast(NumberNode, arg)) for arg in operands])
         case tree.Operation("bit", (NumberNode() as word, NumberNode() as position)):
             return _bit(scope, word, position)
         case tree.Operation(
@@ -164,11 +165,11 @@ def number(scope: Scope, node: NumberNode) -> float:
             return _of_two_vectors(scope, name, a, b)
         case tree.Operation() | tree.ComparisonChain():
             return truth(scope, node).number
-    raise TypeError(f"{node} is no number")
+    raise TypeError(f"{node} is not a number")
 
 
 def shared_number(scope: Scope, node: NumberNode) -> float:
-    """Work a number out only once for all the variations that do not change it."""
+    """Evaluate a number once for all the variations that do not change it."""
     return _shared(scope, ("shared", node), 1, lambda scope: (number(scope, node),))[0]
 
 
@@ -176,11 +177,11 @@ def _bit(scope: Scope, word: NumberNode, position: NumberNode) -> float:
     source: Node = word
     while isinstance(source, tree.NamedNumber):
         source = scope.selection.definitions[source]
-    known = position.value if isinstance(position, tree.Constant) else None
-    place = number(scope, position) if known is None else known
+    constant_position = position.value if isinstance(position, tree.Constant) else None
+    bit_index = number(scope, position) if constant_position is None else constant_position
     if fields.is_stored(source):
-        return fields.stored_bit(scope, source, place, known)
-    return bit(number(scope, word), place)
+        return fields.stored_bit(scope, source, bit_index, constant_position)
+    return bit(number(scope, word), bit_index)
 
 
 def _of_two_vectors(scope: Scope, name: str, a: VectorNode, b: VectorNode) -> float:
@@ -198,7 +199,7 @@ def _of_two_vectors(scope: Scope, name: str, a: VectorNode, b: VectorNode) -> fl
 
 
 def _field(scope: Scope, node: VectorNode, name: str, place: str = "") -> float:
-    """A member keeps its stored fields, through a name and through a choice."""
+    """Return a field of a vector. A member keeps its stored fields when it is named or chosen."""
 
     def of(other: Node) -> Callable[[Scope], Numbers]:
         field = tree.FieldValue(cast(VectorNode, other), name, place)
@@ -227,7 +228,7 @@ def _field(scope: Scope, node: VectorNode, name: str, place: str = "") -> float:
 
 
 def vector(scope: Scope, node: VectorNode) -> Numbers:
-    """Return (px, py, pz, E, m), or of a transverse vector (px, py)."""
+    """Return (px, py, pz, E, m), or (px, py) for a transverse vector."""
     match node:
         case tree.RankedMember(collection) | tree.LoopMember(_, collection):
             return stored_members.momentum(scope, collection, fields.member_of(scope, node))
@@ -246,7 +247,7 @@ def vector(scope: Scope, node: VectorNode) -> Numbers:
             return _chosen(scope, condition, _size_of(node), *sides)
         case tree.VectorTotal():
             return _over_a_loop(scope, node)
-    raise TypeError(f"{node} is no vector")
+    raise TypeError(f"{node} is not a vector")
 
 
 # Loops.
@@ -259,13 +260,13 @@ def _over_a_loop(scope: Scope, node: tree.Reduction | tree.VectorTotal) -> Numbe
 
 
 def _quantified(scope: Scope, node: tree.Reduction) -> Truth:
-    """`any` and `all` follow `or` and `and`."""
+    """Evaluate `any` or `all`, which treat missing values as `or` and `and` do."""
     is_any = node.name == "any"
     is_true, is_false = Variable(not is_any, FLAG), Variable(is_any, FLAG)
 
-    def take(one: Truth) -> None:
+    def take(element: Truth) -> None:
         so_far = Truth(is_true.value, is_false.value)
-        is_true.value, is_false.value = so_far.either(one) if is_any else so_far.both(one)
+        is_true.value, is_false.value = so_far.either(element) if is_any else so_far.both(element)
 
     for inner in iterate(scope, node.loop, lambda: take(Truth(flag(False), flag(False)))):
         take(truth(inner, node.element))

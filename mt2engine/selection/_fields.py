@@ -1,4 +1,4 @@
-"""What a row reads from columns: the event's own values, and its members' fields and charges."""
+"""Reads a row's values from columns: per-event values, and the fields and charges of members."""
 
 import math
 
@@ -23,8 +23,8 @@ from ._selection import ObjectFields, charge_of
 
 MemberNode = tree.RankedMember | tree.LoopMember
 _NEGATIVE_CODES = (1, 3, 5, 11, 13, 15)  # the quarks and leptons of negative charge
-_LARGEST_CHARGE = 100.0  # more than a jet has, and less than −1 in an unsigned byte
-_HALF = 32.0  # bits
+_LARGEST_CHARGE = 100.0  # above any jet's charge, and below −1 stored in an unsigned byte
+_HALF_BITS = 32.0
 
 
 def member_of(scope: Scope, node: MemberNode) -> Member:
@@ -43,7 +43,7 @@ def _origins(scope: Scope, name: str) -> list[BoundObject]:
 
 
 def _stored_field(scope: Scope, name: str, member: Member, field: str, half: int | None) -> float:
-    # A missing member is of no origin, and the first word of its record is NaN.
+    # A missing member matches no origin, so the load reads its record's first word, which is NaN.
     address, offset = member.record, member.integer(records.PLACE) * WORD
     for bound in _origins(scope, name):
         column = scope.row.input(MemberColumn(bound.name, str(bound.field_named(field)), half))
@@ -56,7 +56,7 @@ def _stored_field(scope: Scope, name: str, member: Member, field: str, half: int
 
 
 def is_stored(node: tree.Node) -> bool:
-    """Whether a node only reads a number from a column, which may be an integer of 64 bits."""
+    """Return whether a node just reads a column, which may hold 64-bit integers."""
     match node:
         case tree.FieldValue(tree.RankedMember() | tree.LoopMember(), name):
             return name not in (*KINEMATICS, SIGN)
@@ -64,7 +64,7 @@ def is_stored(node: tree.Node) -> bool:
 
 
 def as_stored(scope: Scope, node: tree.Node, half: int | None = None) -> float:
-    """Return the value of a node that `is_stored`, which may be `TOO_LONG`."""
+    """Return the value of a node for which `is_stored` holds. The value may be `TOO_LONG`."""
     match node:
         case tree.ColumnValue(name, index):
             value = Array(scope.row.input(EventColumn(name, index, half)), DOUBLE).streamed(
@@ -77,18 +77,26 @@ def as_stored(scope: Scope, node: tree.Node, half: int | None = None) -> float:
 
 
 def as_number(scope: Scope, node: tree.ColumnValue | tree.FieldValue) -> float:
-    value, message = as_stored(scope, node), f"{node.place} passes 2**53, where its digits are lost"
+    value = as_stored(scope, node)
+    message = f"{node.place} exceeds 2**53, where its digits are lost"
     scope.row.refuse(value == TOO_LONG, lambda _: message)
     return value
 
 
-def stored_bit(scope: Scope, node: tree.Node, place: float, known: float | None) -> float:
-    """A word of 64 bits is read in halves, each of which a double holds exactly."""
-    if known is not None:
-        half = int(known >= _HALF)
-        return bit(as_stored(scope, node, half), known - half * _HALF)
-    lower, upper = (bit(as_stored(scope, node, half), place - half * _HALF) for half in range(2))
-    return pick(place >= _HALF, upper, lower)
+def stored_bit(
+    scope: Scope, node: tree.Node, position: float, constant_position: float | None
+) -> float:
+    """Return one bit of a stored integer. `constant_position` is the position, if it is fixed.
+
+    A 64-bit integer is read in two halves, each of which a double represents exactly.
+    """
+    if constant_position is not None:
+        half = int(constant_position >= _HALF_BITS)
+        return bit(as_stored(scope, node, half), constant_position - half * _HALF_BITS)
+    lower, upper = (
+        bit(as_stored(scope, node, half), position - half * _HALF_BITS) for half in range(2)
+    )
+    return pick(position >= _HALF_BITS, upper, lower)
 
 
 def _charge(scope: Scope, bound: BoundObject, member: Member) -> float:
@@ -101,7 +109,7 @@ def _charge(scope: Scope, bound: BoundObject, member: Member) -> float:
         scope.row.refuse(
             value > _LARGEST_CHARGE,
             lambda stored: (
-                f"{bound.columns_of(bound.charge.text)[0]} holds {stored:g}, which is no charge:"
+                f"{bound.columns_of(bound.charge.text)[0]} holds {stored:g}, which is not a charge:"
                 f" set objects.{bound.name}.charge to an expression with its sign"
             ),
             value,

@@ -1,8 +1,8 @@
-"""The memory of the event loop, and how a result is shared between cuts and between variations.
+"""The event loop's memory, and how results are shared between cuts and between variations.
 
-A row is one event under one variation of the objects. It has a frame, which holds whatever has been
-worked out for it. A result that the variation does not change is kept in the nominal row's frame,
-so it is worked out at most once for an event, and only if some row needs it.
+A row is one event under one variation of the objects. Each row has a frame, which caches everything
+computed for that row. A result that the variation does not change is kept in the nominal row's
+frame, so it is computed at most once per event, and only if some row needs it.
 """
 
 from collections.abc import Callable, Hashable
@@ -14,17 +14,18 @@ from ..codegen._values import Value, pick
 from ._inputs import IsVaried, Literal, LoopInput, Room, ScaleFactor, Setting
 
 WORD = BYTES[INDEX]
-# The first words of a frame. The serial number tells a row from those that had the frame before.
+# The header of a frame. The serial number distinguishes a row from earlier users of the frame.
 SERIAL, NOMINAL_FRAME, TABLE, EVENT, VARIATION, NEXT_STEP, HEADER_WORDS = range(7)
-Refusal = Callable[[float], str]  # makes a message from a number that the event supplies
+Refusal = Callable[[float], str]  # builds an error message from a value in the event
 _T = TypeVar("_T")
 
 
 class Result(NamedTuple):
-    """Something that is worked out once for a row, by a routine of its own."""
+    """A value that a separate routine computes at most once per row, and caches in the frame."""
 
     routine: Routine
-    stamp: int  # the word of a frame that says for which row the words after it hold
+    # The frame word with the serial number of the row that the following words are valid for.
+    stamp: int
     is_varied: IsVaried
 
     @property
@@ -33,7 +34,7 @@ class Result(NamedTuple):
 
 
 class Registry:
-    """What the routines of one event loop have asked for while they were traced."""
+    """The inputs, results and errors that one event loop's routines register during tracing."""
 
     def __init__(self) -> None:
         self.slots: dict[LoopInput, int] = {}
@@ -45,7 +46,7 @@ class Registry:
     def routine(
         self, trace: Callable[..., object], *parameters: Kind, result: Kind | None = None
     ) -> tuple[Routine, frozenset[LoopInput]]:
-        """Trace `trace(row, *parameters)` now. Return it with the inputs that it depends on."""
+        """Trace `trace(row, *parameters)` now. Return the routine and the inputs that it reads."""
         kinds, rows = (ADDRESS, *parameters), []
 
         def body() -> Any:
@@ -70,7 +71,7 @@ class Registry:
 
 
 class Cells:
-    """The words of a frame that hold one result, as each kind of number."""
+    """The words of a frame that hold one result, viewed as doubles, integers or addresses."""
 
     def __init__(self, row: "Row", frame: Address, first: int) -> None:
         self._row, self._frame, start = row, frame, frame + first * WORD
@@ -78,7 +79,7 @@ class Cells:
         self.addresses = Array(start, ADDRESS)
 
     def room(self, name: str, words: int) -> Address:
-        """Return room in the same frame, with these many words for each member of an object."""
+        """Reserve `words` words per member of an object in this frame, and return their address."""
         address: Address = self._frame + self._row.input(Room(name, words), INDEX)
         return address
 
@@ -92,14 +93,14 @@ class Row:
         self.nominal_frame: Address = Array(frame, ADDRESS)[NOMINAL_FRAME]
         self.event: int = Array(frame, INDEX)[EVENT]
         self._table: Address = Array(frame, ADDRESS)[TABLE]
-        self._known: dict[Hashable, tuple[Body, Any]] = {}
+        self._traced_values: dict[Hashable, tuple[Body, Any]] = {}
 
     def once(self, key: Hashable, trace: Callable[[], _T]) -> _T:
-        """Use what was traced before, unless that stands in a branch or a loop that has ended."""
-        body, value = self._known.get(key, (None, None))
+        """Reuse the value traced under `key`, unless it was in a branch or loop that has ended."""
+        body, value = self._traced_values.get(key, (None, None))
         if not any(body is still_open for still_open in open_bodies()):
             value = trace()
-            self._known[key] = open_bodies()[-1], value
+            self._traced_values[key] = open_bodies()[-1], value
         return cast(_T, value)
 
     def slot_of(self, key: LoopInput) -> int:
@@ -113,7 +114,7 @@ class Row:
         return cast(float, self.input(Literal(value), DOUBLE))
 
     def recall(self, result: Result) -> Cells:
-        """Return where a result stands, having worked it out if that has not been done."""
+        """Return the cells of a result, computing it first if it is not yet cached."""
 
         def trace() -> Cells:
             self.touched |= result.is_varied.inputs
@@ -125,10 +126,14 @@ class Row:
         return self.once(result.routine, trace)
 
     def refuse(self, condition: bool, refusal: Refusal, value: float = 0.0) -> None:
-        """Have the job stop with a message. The loop itself goes on to the end of its events."""
+        """Record an error that stops the job if `condition` holds.
+
+        The loop itself carries on. Its caller raises the first recorded error when the loop
+        returns.
+        """
         self.registry.refusals.append(refusal)
         with when(condition):
-            first = self.input(Setting.REFUSAL)
-            with when(Array(first, INDEX)[0] == 0):
-                Array(first, INDEX)[0] = len(self.registry.refusals)
-                Array(first, DOUBLE)[1] = value
+            first_error = self.input(Setting.REFUSAL)
+            with when(Array(first_error, INDEX)[0] == 0):
+                Array(first_error, INDEX)[0] = len(self.registry.refusals)
+                Array(first_error, DOUBLE)[1] = value

@@ -1,7 +1,7 @@
-"""All that the event loop is told at run time. Each input is a word in a table.
+"""The run-time inputs of the event loop. Each input is one word in a table.
 
-There is a table for each variation of the objects, so a variation is data, and not more code. The
-same goes for the numbers in an analysis, and no text of the user's reaches the machine code.
+Each variation of the objects has its own table, so a variation adds data rather than code. The
+numbers in an analysis are inputs too, and no user-supplied text reaches the machine code.
 """
 
 import enum
@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from ..codegen._program import Routine
 
-# What a 64-bit integer is read as if a double cannot hold it. It is true, but it is no number.
+# The sentinel for a 64-bit integer that a double cannot represent exactly. It counts as true in a
+# condition, but using it as a number is an error.
 TOO_LONG = 1.234567e308
 
 
@@ -19,7 +20,7 @@ class LoopInput:
 
 @dataclass(frozen=True)
 class EventColumn(LoopInput):
-    """The address of a double for each event. `half` picks 32 bits of an integer: 0 the lower."""
+    """The address of one double per event. `half` selects the lower (0) or upper (1) 32 bits."""
 
     name: str
     index: int | None = None
@@ -37,15 +38,15 @@ class MemberColumn(LoopInput):
 
 class Aspect(enum.Enum):
     OFFSETS = enum.auto()  # where each event's members start
-    WINDOW = enum.auto()  # on their coordinates: see `_reading`
-    LISTED = enum.auto()  # whether the counter, the index and `member` take it; null if all do
-    UNSEEN = enum.auto()  # whether it is invisible
-    SUMMED = enum.auto()  # the loop notes here that it was taken as invisible
+    WINDOW = enum.auto()  # the window on the members' coordinates: see `_reading`
+    LISTED = enum.auto()  # whether `count`, `index` and `member` select each; null selects all
+    UNSEEN = enum.auto()  # whether each member is invisible
+    SUMMED = enum.auto()  # the loop flags here each member that it treats as invisible
 
 
 @dataclass(frozen=True)
 class OfMembers(LoopInput):
-    """The address of an array that says something else of an object's stored members."""
+    """The address of an auxiliary array about an object's stored members: see `Aspect`."""
 
     object: str
     aspect: Aspect
@@ -60,14 +61,14 @@ class ChainColumn(LoopInput):
 
 @dataclass(frozen=True)
 class ScaleFactor(LoopInput):
-    """The variation's factor on an object or on `met`, or else 1."""
+    """The variation's scale factor for an object or for `met`, or 1 if it has none."""
 
     name: str
 
 
 @dataclass(frozen=True)
 class ScaleRule(LoopInput):
-    """Which of the expressions for that factor the variation has in its place, from 1; or 0."""
+    """The number (from 1) of the expression that gives the scale factor, or 0 for a constant."""
 
     name: str
 
@@ -79,7 +80,7 @@ class IsScaled(LoopInput):
 
 @dataclass(frozen=True, eq=False)
 class Literal(LoopInput):
-    """A number of the analysis. Equal ones stay apart, so the code does not depend on values."""
+    """A numeric constant. Equal constants stay separate, so the code does not depend on values."""
 
     value: float
 
@@ -107,7 +108,7 @@ class KernelQueue(LoopInput):
 
 @dataclass(frozen=True, eq=False)
 class Room(LoopInput):
-    """Where in a frame there is room for some words for each member of an object."""
+    """The offset in a frame of an area with `words` words for each member of an object."""
 
     object: str
     words: int
@@ -123,8 +124,8 @@ class IsVaried(LoopInput):
 class Setting(LoopInput, enum.Enum):
     """What the loop needs to know of the variations, and of its own memory."""
 
-    FIRST_VARIED_STEP = enum.auto()  # before it, the variation passes and fails as the nominal does
-    WEIGHTINGS = enum.auto()  # the address of the variations that have these objects: see `_state`
+    FIRST_VARIED_STEP = enum.auto()  # earlier steps have the same outcome as in the nominal row
+    WEIGHTINGS = enum.auto()  # the address of this table's list of weightings: see `_state`
     STATE = enum.auto()  # the address of `_state.LoopState`
     QUEUES = enum.auto()  # the address of the list of queues: see `_queues`
-    REFUSAL = enum.auto()  # the address of the first refusal's number, and of its value
+    REFUSAL = enum.auto()  # the address of the first error's number and value

@@ -1,8 +1,8 @@
-"""Tracing the event loop: its steps in stages, and the outputs of the rows that pass.
+"""Traces the event loop: its steps, grouped into stages, and the outputs of the rows that pass.
 
-Where a step needs a kernel, the loop is cut into stages. A row that gets so far requests the calls,
-and waits in its frame. Once some hundreds of rows wait, the kernels run on them in blocks, and the
-rows go on to the next stage.
+A new stage starts wherever a step needs a kernel. A row that reaches the end of a stage requests
+the kernel calls and waits in its frame. Once a few hundred rows are waiting, the kernels run on
+them in blocks, and the rows continue to the next stage.
 """
 
 import contextlib
@@ -32,8 +32,8 @@ from ._steps import Check
 class TracedLoop:
     routine: Routine
     registry: Registry
-    inputs: frozenset[LoopInput]  # those that it really reads
-    inputs_until: Sequence[frozenset[LoopInput]]  # those of each step, and of the steps before it
+    inputs: frozenset[LoopInput]  # the inputs that the loop actually reads
+    inputs_until: Sequence[frozenset[LoopInput]]  # for each step, the inputs read up to its end
     inputs_of_the_selection: Sequence[LoopInput]  # in the order of their first use
     inputs_of_the_weights: frozenset[LoopInput]
     steps_of_the_first_stage: int
@@ -41,38 +41,37 @@ class TracedLoop:
 
 @dataclass
 class _Stage:
-    """It takes some steps, and then requests the calls of the next stage's."""
+    """A stage runs some steps, and then requests the kernel calls that the next stage needs."""
 
     first: int
     steps: list[Check]
-    requests: list[
-        tuple[Sequence[NumberNode], Node]
-    ]  # each call, after the conditions for needing it
+    # Pairs of the conditions under which a kernel call is needed, and the call.
+    requests: list[tuple[Sequence[NumberNode], Node]]
 
 
 def _stages(
     selection: Selection, steps: Sequence[Check], outputs: Sequence[Output]
 ) -> list[_Stage]:
-    stages, answered = [_Stage(0, [], [])], set[Node]()
+    stages, requested = [_Stage(0, [], [])], set[Node]()
 
     def calls_in(node: Node | None) -> list[Node]:
         calls = kernels.queued_in(node, selection.definitions) if node else ()
-        return [call for call in dict.fromkeys(calls) if call not in answered]
+        return [call for call in dict.fromkeys(calls) if call not in requested]
 
-    for place, step in enumerate(steps):
+    for index, step in enumerate(steps):
         if calls := calls_in(step.tree):
             stages[-1].requests += [((), call) for call in calls]
-            answered.update(calls)
-            stages.append(_Stage(place, [], []))
+            requested.update(calls)
+            stages.append(_Stage(index, [], []))
         stages[-1].steps.append(step)
     for output in outputs:
-        known: list[NumberNode] = []
+        guards: list[NumberNode] = []
         for condition in output.conditions:
             if calls_in(condition):
                 break
-            known.append(condition)
+            guards.append(condition)
         calls = list(dict.fromkeys(call for node in output.trees for call in calls_in(node)))
-        stages[-1].requests += [(known, call) for call in calls]
+        stages[-1].requests += [(guards, call) for call in calls]
     if stages[-1].requests:
         stages.append(_Stage(len(steps), [], []))
     return stages
@@ -100,23 +99,23 @@ class _Tracer:
         return routine
 
     def _define_objects(self, row: Row) -> None:
-        """Each comes after its parts, so this keeps the call stack shallow. It finds any cycle."""
+        """Define each object after its parts, to keep the call stack shallow and find cycles."""
         for name in self._selection.layout.objects:
             objects.define(self._scope(row), name)
 
     def _stage(self, stage: _Stage, row: Row) -> None:
-        """Move the row's next step on, past those that it passes."""
+        """Trace one stage, which advances the row's next step past every step that it passes."""
         scope, header = self._scope(row), Array(row.frame, INDEX)
         # A variation starts at the first step that it changes.
         start, reached = header[NEXT_STEP], Variable(stage.first)
         with once_through():
-            for place, step in enumerate(stage.steps, stage.first):
+            for index, step in enumerate(stage.steps, stage.first):
                 passes = Variable(1)
-                with when(start <= place):
+                with when(start <= index):
                     passes.value = pick(step.passes(scope), 1, 0)
                 self._inputs_until.append(frozenset(self._inputs | row.touched))
                 leave_unless(passes.value != 0)
-                reached.value = place + 1
+                reached.value = index + 1
             for conditions, node in stage.requests:
                 with once_through():
                     for condition in conditions:
@@ -124,9 +123,9 @@ class _Tracer:
                     kernels.request(scope, node)
         header[NEXT_STEP] = reached.value
 
-    def _write_outputs(self, row: Row, place: int) -> None:
+    def _write_outputs(self, row: Row, row_index: int) -> None:
         scope, state = self._scope(row), Array(row.input(Setting.STATE), INDEX)
-        start: Address = Array(state.start, ADDRESS)[LoopState.ROWS] + place * WORD
+        start: Address = Array(state.start, ADDRESS)[LoopState.ROWS] + row_index * WORD
         capacity = state[LoopState.ROW_CAPACITY]
         table = Array(row.frame, INDEX)[VARIATION]
         word = FIRST_OUTPUT
@@ -138,7 +137,7 @@ class _Tracer:
             word += output.size
 
     def _for_every_event(self, row: Row) -> None:
-        """Which particles are invisible is recorded of all events, whatever the cuts."""
+        """Record which particles are invisible in every event, regardless of the cuts."""
         layout = self._selection.layout
         for name in (name for name, bound in layout.objects.items() if bound.settings.invisible):
             objects.members_of(self._scope(row), name)
@@ -146,32 +145,32 @@ class _Tracer:
     def trace(self) -> TracedLoop:
         self._registry.routine(self._define_objects)
         stages = _stages(self._selection, self._steps, self._outputs)
-        parts = [self._routine(functools.partial(self._stage, stage)) for stage in stages]
+        stage_routines = [self._routine(functools.partial(self._stage, stage)) for stage in stages]
         write_outputs = self._routine(self._write_outputs, INDEX)
-        first = self._routine(self._for_every_event)
-        of_the_selection = list(self._registry.slots)
-        weight, of_the_weights = self._registry.routine(
+        for_every_event = self._routine(self._for_every_event)
+        selection_inputs = list(self._registry.slots)
+        weight, weight_inputs = self._registry.routine(
             lambda row, number: weight_of(self._scope(row), self._weights, number),
             INDEX,
             result=DOUBLE,
         )
-        self._inputs |= of_the_weights
+        self._inputs |= weight_inputs
         losses = self._routine(
             lambda row: count_losses(self._scope(row), self._steps, self._outputs)
         )
-        last = self._routine(
+        finish_row = self._routine(
             functools.partial(finish, len(self._steps), write_outputs, weight, losses)
         )
         ends = [stage.first + len(stage.steps) for stage in stages]
-        driver = Driver(list(zip(parts, ends, strict=True)), first, last)
+        driver = Driver(list(zip(stage_routines, ends, strict=True)), for_every_event, finish_row)
         routine = self._routine(driver.trace)
         return TracedLoop(
             routine,
             self._registry,
             frozenset(self._inputs),
             self._inputs_until,
-            of_the_selection,
-            of_the_weights,
+            selection_inputs,
+            weight_inputs,
             ends[0],
         )
 

@@ -1,4 +1,4 @@
-"""A stored object's members in the event loop: their coordinates, their cut and their cleaning."""
+"""A stored object's members in the event loop: coordinates, cuts and overlap removal (`clean`)."""
 
 from collections.abc import Iterable, Sequence
 
@@ -27,22 +27,22 @@ CARTESIAN = ("px", "py", "pz")
 
 
 def origin_of(scope: Scope, name: str) -> int:
-    """Number the stored objects, from 1: the record of a missing member has another number."""
+    """Return a stored object's number. These start at 1, since 0 marks a missing member."""
     return 1 + list(scope.selection.layout.objects).index(name)
 
 
-def coordinate(scope: Scope, name: str, member: Member, wanted: str) -> float:
+def coordinate(scope: Scope, name: str, member: Member, component: str) -> float:
     """Return a coordinate of a member of the object `name`."""
     origins = ObjectFields(scope.selection.layout, name).origins
     forms = (tuple(bound.coordinates) or CARTESIAN for bound in origins)
-    if not all(wanted in records.known_at_once(form) for form in forms):
+    if not all(component in records.known_at_once(form) for form in forms):
         scope.row.once(("complete", id(member.record)), lambda: member.complete() or member)
-    return member.coordinate(wanted)
+    return member.coordinate(component)
 
 
 def momentum(scope: Scope, name: str, member: Member) -> Numbers:
     size = 2 if ObjectFields(scope.selection.layout, name).is_transverse else len(MOMENTUM)
-    return tuple(coordinate(scope, name, member, wanted) for wanted in MOMENTUM[:size])
+    return tuple(coordinate(scope, name, member, component) for component in MOMENTUM[:size])
 
 
 def list_in(cells: Cells) -> MemberList:
@@ -82,11 +82,12 @@ def stored(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
 def passes_tests(
     scope: Scope, bound: BoundObject, tests: Sequence[NumberNode], member: Member
 ) -> bool:
-    """`tests` are some of the parts of the object's cut."""
+    """Return whether a member passes `tests`, which are some terms of the object's cut."""
     if bound.cut is None or not tests:
         return flag(True)
     passes = scope.passes(Operation("and", tuple(tests)), member)
-    # A cut cannot vouch for a broken member, so that stays, and drops its event if it is chosen.
+    # A kinematic cut cannot be trusted on a broken member. The member is therefore kept, and its
+    # event is dropped if the member is used.
     uses_the_momentum = not {*KINEMATICS, SELF}.isdisjoint(bound.cut.names)
     return passes | member.is_broken if uses_the_momentum else passes
 
@@ -99,7 +100,7 @@ def tests_of(scope: Scope, bound: BoundObject) -> list[NumberNode]:
 def is_apart(
     scope: Scope, name: str, member: Member, others: str, listed: MemberList, radius: float
 ) -> bool:
-    """Whether a member of `name` lies further than ΔR = `radius` from each of some `others`."""
+    """Return whether a member of `name` is more than ΔR = `radius` from all `listed` `others`."""
     eta, phi = (coordinate(scope, name, member, angle) for angle in ("eta", "phi"))
     apart, limit = Variable(1), scope.row.literal(radius * radius)
     for other in listed.each():
@@ -112,7 +113,10 @@ def is_apart(
 def is_clean_of(
     scope: Scope, bound: BoundObject, member: Member, others: Iterable[str], name: str = ""
 ) -> bool:
-    """`name` is the member's object, if that is a part of the one that is cleaned."""
+    """Return whether a member survives overlap removal against the objects `others`.
+
+    `name` is the member's own object, if that is only a part of `bound`, the object being cleaned.
+    """
     is_clean = flag(True)
     for other in others:
         listed, radius = scope.expressions.members_of(scope, other), bound.settings.clean_dr

@@ -1,4 +1,4 @@
-"""The missing momentum, and everything else that must follow it under a `scale` variation."""
+"""The missing transverse momentum, and the propagation of `scale` variations to it."""
 
 import contextlib
 
@@ -20,8 +20,8 @@ from ._selection import ObjectFields
 
 _PX, _PY, _PT, _PHI, _FAULT, _WORDS = range(6)
 _WORD_OF = {"px": _PX, "py": _PY, "pt": _PT, "phi": _PHI}
-_NOT_YET = 1e3  # in the place of the angle, which few cuts need: no sound φ is so large
-# Further columns of a collection that are part of its momentum, by their plain names.
+_PHI_NOT_COMPUTED = 1e3  # placeholder until φ is needed, which is rare; no valid φ is so large
+# Further columns of a collection that are part of its momentum, keyed by their bare names.
 _ALSO_COORDINATES = {name: name for name in ("pt", "phi", "px", "py", "pz", "mass", "energy")}
 _ALSO_COORDINATES |= {"e": "energy", "m": "mass"}
 
@@ -51,24 +51,24 @@ def _as_stored(scope: Scope) -> Array:
     return scope.unscaled.recall("met", _WORDS, _add_up).doubles
 
 
-def _move(scope: Scope, cells: Cells) -> None:
-    """Take the change in the scaled objects out of it. Where there is none, it stays exact."""
-    before, asked = _as_stored(scope), Variable(1.0, DOUBLE)
+def _propagate_scale(scope: Scope, cells: Cells) -> None:
+    """Subtract the change in the scaled objects from the MET. With no change, it stays exact."""
+    before, requested = _as_stored(scope), Variable(1.0, DOUBLE)
     with (
         when(before[_FAULT] == 0.0)
         if scope.selection.scale_rules("met")
         else contextlib.nullcontext()
     ):
-        asked.value = scaling.asked_factor(scope, "met")
-    factor = asked.value
+        requested.value = scaling.asked_factor(scope, "met")
+    factor = requested.value
     changes = [scaling.change_in(scope, source) for source in scaling.scaled_collections(scope)]
     dx, dy = (sum(change[axis] for change in changes) + 0.0 * factor for axis in range(2))
     plane = (factor * (before[_PX] - dx), factor * (before[_PY] - dy))
-    is_still = (dx == 0.0) & (dy == 0.0)
+    is_unchanged = (dx == 0.0) & (dy == 0.0)
     words = cells.doubles
     words[_PX], words[_PY] = plane
-    words[_PT] = pick(is_still, factor * before[_PT], pt_of(plane))
-    words[_PHI] = pick(is_still, before[_PHI], _NOT_YET)
+    words[_PT] = pick(is_unchanged, factor * before[_PT], pt_of(plane))
+    words[_PHI] = pick(is_unchanged, before[_PHI], _PHI_NOT_COMPUTED)
 
 
 def _is_moved(scope: Scope) -> bool:
@@ -79,9 +79,9 @@ def coordinate(scope: Scope, name: str) -> float:
     if not _is_moved(scope):
         words = _as_stored(scope)
     else:
-        words = scope.recall("moved met", _PHI + 1, _move).doubles
+        words = scope.recall("moved met", _PHI + 1, _propagate_scale).doubles
         if name == "phi":
-            with when(words[_PHI] == _NOT_YET):
+            with when(words[_PHI] == _PHI_NOT_COMPUTED):
                 words[_PHI] = phi_of((words[_PX], words[_PY]))
     value: float = words[_WORD_OF[name]]
     return value
@@ -102,7 +102,7 @@ def _is_the_stored_met(layout: Layout, bound: BoundObject) -> bool:
 
 
 def following(scope: Scope, name: str, members: records.MemberList) -> records.MemberList:
-    """Return an object's list as expressions see it: `MET[0]` is the MET, and moves with it."""
+    """Return an object's list as expressions see it: `MET[0]` is the MET, and varies with it."""
     layout = scope.selection.layout
     if not (_is_moved(scope) and _is_the_stored_met(layout, layout.objects[name])):
         return members
@@ -113,7 +113,7 @@ def following(scope: Scope, name: str, members: records.MemberList) -> records.M
         original = objects.members_of(scope, name).at(0)
         original.complete()
         records.copy(original.record, record)
-        records.write(record, {wanted: coordinate(scope, wanted) for wanted in _WORD_OF})
+        records.write(record, {component: coordinate(scope, component) for component in _WORD_OF})
         moved.put(0, Member(record))
         cells.addresses[0] = moved.start
 
@@ -124,7 +124,10 @@ def following(scope: Scope, name: str, members: records.MemberList) -> records.M
 
 
 def _coordinate_in(bound: BoundObject, column: str) -> tuple[str, int] | None:
-    """Say which coordinate of an object a column holds, and of which member if it has one each."""
+    """Return which coordinate of an object a column holds, or None if it holds none.
+
+    The second value is the member's index, for layouts with one column per member.
+    """
     chosen = {field: name for name, field in bound.coordinates.items()}
     for field, columns in bound.fields.items():
         if column in columns and (name := chosen.get(field) or _ALSO_COORDINATES.get(bare(field))):
@@ -133,21 +136,21 @@ def _coordinate_in(bound: BoundObject, column: str) -> tuple[str, int] | None:
 
 
 def column_under_scale(scope: Scope, column: str, index: int | None, value: float) -> float:
-    """A cut on a stored coordinate, such as `MET_pt` or `Jet_pt[0]`, follows the variation too."""
+    """Apply the `scale` variation to a stored coordinate, such as `MET_pt` or `Jet_pt[0]`."""
     layout = scope.selection.layout
     for bound in layout.objects.values() if _is_moved(scope) else ():
-        if (found := _coordinate_in(bound, column)) is None:
+        if (held := _coordinate_in(bound, column)) is None:
             continue
-        name, place = found[0], found[1] if index is None else index
+        name, member_index = held[0], held[1] if index is None else index
         if _is_the_stored_met(layout, bound) and name in _WORD_OF:
             moved = coordinate(scope, name) / (1.0 if name == "phi" else in_gev(1.0, bound.units))
-            is_whole = objects.members_of(scope, layout.met).size == 1
-            is_taken = place == (layout.objects[layout.met].settings.member or 0)
+            is_single = objects.members_of(scope, layout.met).size == 1
+            is_taken = member_index == (layout.objects[layout.met].settings.member or 0)
             is_scaled = scope.row.input(IsScaled(), INDEX) != 0
             return (
-                pick(is_scaled & is_whole & (value == value), moved, value) if is_taken else value
+                pick(is_scaled & is_single & (value == value), moved, value) if is_taken else value
             )
         if bound.source in scaling.scaled_collections(scope) and name not in records.ANGLES:
-            is_there = stored_members.stored(scope, bound)[1] > place
-            return value * scaling.factor_on(scope, bound.source)(pick(is_there, place, 0))
+            is_there = stored_members.stored(scope, bound)[1] > member_index
+            return value * scaling.factor_on(scope, bound.source)(pick(is_there, member_index, 0))
     return value

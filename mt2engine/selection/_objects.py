@@ -49,8 +49,10 @@ def _filtered(
     cleaners: Sequence[str],
 ) -> None:
     chosen, size = MemberList(cells.room(bound.name, records.ENTRY_WORDS), 0), Variable(0)
-    looped = [x.members.name for test in tests for x in walk(test) if isinstance(x, Iteration)]
-    for others in (*cleaners, *looped):  # so that no pass through the loop asks for them again
+    looped = [
+        node.members.name for test in tests for node in walk(test) if isinstance(node, Iteration)
+    ]
+    for others in (*cleaners, *looped):  # hoisted, so that no iteration looks them up again
         members_of(scope, others)
     for member in candidates:
         is_kept = passes_tests(scope, bound, tests, member) & is_clean_of(
@@ -63,7 +65,11 @@ def _filtered(
 
 
 def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
-    """What no `scale` changes is tested first, once for all the variations of an event."""
+    """Build the list of an object that is read from columns.
+
+    Cuts and cleaning that no `scale` affects are applied first, once for all variations of an
+    event.
+    """
     is_scaled = bound.source in scaled_collections(scope) and not bound.settings.invisible
     tests, cleaners = tests_of(scope, bound), bound.settings.clean
     early_tests = [test for test in tests if is_scaled and ignores_the_scale(test)]
@@ -71,14 +77,14 @@ def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
         name for name in cleaners if is_scaled and not define(scope, name).follows_the_scale
     ]
 
-    def that_are_there(scope: Scope) -> Iterator[Member]:
+    def present_members(scope: Scope) -> Iterator[Member]:
         start, count = stored(scope, bound)
-        for member in (Member(record_at(start, place)) for place in counting(0, count)):
+        for member in (Member(record_at(start, index)) for index in counting(0, count)):
             with when(member.integer(records.IS_THERE) != 0):
                 yield member
 
     def preselect(scope: Scope, cells: Cells) -> None:
-        _filtered(scope, cells, bound, that_are_there(scope), early_tests, early_cleaners)
+        _filtered(scope, cells, bound, present_members(scope), early_tests, early_cleaners)
 
     def scaled() -> Iterator[Member]:
         factor_at = factor_on(scope, bound.source)
@@ -88,14 +94,15 @@ def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
             preselected = scope.unscaled.recall(("preselected", bound.name), 2, preselect)
             members = list_in(preselected).each()
         else:
-            members = that_are_there(scope)
+            members = present_members(scope)
         for member in members:
             yield Member(member.record, factor_at(member.integer(records.PLACE) - first))
 
     tests = [test for test in tests if test not in early_tests]
     cleaners = [name for name in cleaners if name not in early_cleaners]
     candidates = scaled()
-    if bound.settings.invisible or bound.settings.massless:  # each is done to those that pass
+    # Both options apply only to the members that pass the cut.
+    if bound.settings.invisible or bound.settings.massless:
         candidates, tests = _passing(scope, bound, tests, candidates), []
     _filtered(
         scope, cells, bound, _massless_if_asked(scope, cells, bound, candidates), tests, cleaners
@@ -111,28 +118,30 @@ def _passing(
 
 
 def _if_invisible(scope: Scope, bound: BoundObject, member: Member) -> Iterator[Member]:
-    row, place = scope.row, member.integer(records.PLACE)
-    unseen = Array(row.input(OfMembers(bound.name, Aspect.UNSEEN)), DOUBLE)[place]
-    code = Array(row.input(MemberColumn(bound.name, str(bound.code))), DOUBLE)[place]
+    row, index = scope.row, member.integer(records.PLACE)
+    unseen = Array(row.input(OfMembers(bound.name, Aspect.UNSEEN)), DOUBLE)[index]
+    code = Array(row.input(MemberColumn(bound.name, str(bound.code))), DOUBLE)[index]
     row.refuse(unseen != unseen, unknown_visibility, code)
     with when(unseen == 1.0):
-        Array(row.input(OfMembers(bound.name, Aspect.SUMMED)), INDEX)[place] = 1
+        Array(row.input(OfMembers(bound.name, Aspect.SUMMED)), INDEX)[index] = 1
         yield member
 
 
 def _hemispheres(scope: Scope, bound: BoundObject, cells: Cells) -> Iterator[Member]:
     name = str(bound.settings.hemispheres)
     jets, rows, fault = ranked(scope, name), cells.room(name, JET_WORDS), Variable(0.0, DOUBLE)
-    for place in counting(0, jets.size):
-        jet = jets.at(place)
+    for index in counting(0, jets.size):
+        jet = jets.at(index)
         fault.value = larger(fault.value, jet.double("fault"))
         for word, component in enumerate(momentum(scope, name, jet)[:4]):
-            jet_row(rows, place)[word] = component
+            jet_row(rows, index)[word] = component
     sums, halves = Array.on_the_stack(10, DOUBLE), cells.room(bound.name, records.RECORD_WORDS)
     call(scope.row.input(Code(group)), None, rows, jets.size, sums.start)
     for side in counting(0, pick(jets.size > 1, 2, 0)):
         record = record_at(halves, side)
-        values = {wanted: sums[5 * side + word] for word, wanted in enumerate(MOMENTUM)}
+        values = {
+            component_name: sums[5 * side + word] for word, component_name in enumerate(MOMENTUM)
+        }
         records.write(record, values | {"energy": values["E"], "fault": fault.value})
         records.write(record, {"pt": pt_of((values["px"], values["py"]))})
         completion = scope.row.input(Code(records.completion(CARTESIAN)))
@@ -141,7 +150,7 @@ def _hemispheres(scope: Scope, bound: BoundObject, cells: Cells) -> Iterator[Mem
 
 
 def _merged(scope: Scope, bound: BoundObject, cells: Cells) -> Iterator[Member]:
-    """Several parts are joined first, so that the cut is traced once."""
+    """Yield the members of all parts, concatenated first so that the cut is traced only once."""
     if len(bound.sources) == 1:
         return members_of(scope, bound.sources[0]).each()
     joined, size = MemberList(cells.room(bound.name, records.ENTRY_WORDS), 0), Variable(0)
@@ -155,7 +164,7 @@ def _merged(scope: Scope, bound: BoundObject, cells: Cells) -> Iterator[Member]:
 def _massless_if_asked(
     scope: Scope, cells: Cells, bound: BoundObject, members: Iterable[Member]
 ) -> Iterator[Member]:
-    """A massless member is a copy, with the energy |p|."""
+    """Yield the members, or if the object is `massless`, copies of them with E = |p|."""
     if (
         not bound.settings.massless
         or ObjectFields(scope.selection.layout, bound.name).is_transverse
@@ -172,7 +181,7 @@ def _massless_if_asked(
         yield Member(record, member.factor)
 
 
-def _make(scope: Scope, cells: Cells, name: str) -> None:
+def _build_list(scope: Scope, cells: Cells, name: str) -> None:
     bound = scope.selection.layout.objects[name]
     if bound.fields:
         _from_the_file(scope, cells, bound)
@@ -185,9 +194,9 @@ def _make(scope: Scope, cells: Cells, name: str) -> None:
 def define(scope: Scope, name: str) -> Result:
     check_nesting(name, scope.making)
     scope = replace(scope, making=(*scope.making, name))
-    if name == scope.selection.layout.met:  # a variation moves the MET, and not what it is made of
+    if name == scope.selection.layout.met:  # a variation shifts the MET, not its constituents
         scope = scope.unscaled
-    return scope.define(("list", name), 2, functools.partial(_make, name=name))
+    return scope.define(("list", name), 2, functools.partial(_build_list, name=name))
 
 
 def members_of(scope: Scope, name: str) -> MemberList:
@@ -197,7 +206,7 @@ def members_of(scope: Scope, name: str) -> MemberList:
 
 
 def ranked(scope: Scope, name: str) -> MemberList:
-    """Return an object's members by falling pT."""
+    """Return an object's members in descending order of pT."""
 
     def rank(scope: Scope, cells: Cells) -> None:
         members, room = members_of(scope, name), cells.room(name, records.ENTRY_WORDS)
@@ -210,11 +219,11 @@ def ranked(scope: Scope, name: str) -> MemberList:
     return scope.row.once(("ranked", name, scope.is_scaled), recall)
 
 
-def nth(scope: Scope, members: MemberList, place: int) -> Member:
-    """Return the member at a place of a list, or else one whose every field is missing."""
-    is_there = members.size > place
+def nth(scope: Scope, members: MemberList, index: int) -> Member:
+    """Return the member at an index, or one whose fields are all missing if the list is shorter."""
+    is_there = members.size > index
     # A list has room for one member at least, so its first entry can always be read.
-    record, factor = members.at(pick(is_there, place, 0))
+    record, factor = members.at(pick(is_there, index, 0))
     return Member(pick(is_there, record, scope.row.input(_NO_RECORD)), pick(is_there, factor, 1.0))
 
 
@@ -225,7 +234,7 @@ def slice_of(whole: MemberList, members: Members) -> MemberList:
 
 
 def sliced(scope: Scope, members: Members) -> MemberList:
-    """A slice is by falling pT, and a whole list stays in stored order."""
+    """Return a slice in descending order of pT, or a whole list in stored order."""
     if members == Members(members.name):
         return members_of(scope, members.name)
     return slice_of(ranked(scope, members.name), members)

@@ -1,4 +1,4 @@
-"""What the event loop gives for each row that passes all steps."""
+"""The outputs that the event loop writes for each row that passes all steps."""
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
@@ -20,39 +20,41 @@ from ._scope import Scope
 from ._selection import Region, RegionAxis, Selection
 from ._steps import as_the_chain_takes
 
-# A row's placement in a region is its bin, from 0; or this, if it passes the cuts but is in no bin;
-# or one less than this for each of the region's cuts that it has not passed, and one less again if
-# it is not even in the region that this one lies within.
+# A row's placement in a region is its bin number, from 0, or IN_NO_BIN if it passes the cuts but
+# falls in no bin. A row that fails a cut gets IN_NO_BIN minus the number of cuts from that one to
+# the last. A row outside the enclosing (`within`) region gets one less than if it failed the first
+# cut.
 IN_NO_BIN = -1
 
 
 class Output(NamedTuple):
-    """Some numbers for each row. `key` says what they are, as in ("variable", "mt2_ll")."""
+    """Numbers written for each row. `key` identifies them, as in ("variable", "mt2_ll")."""
 
     key: tuple[str, str]
     size: int
     trace: Callable[[Scope], Numbers]
-    # The trees that it evaluates, and those of them that must all be true for the next to matter.
+    # The trees that the output evaluates. Each of the `conditions` among them must be true for the
+    # later trees to be needed.
     trees: Sequence[Node] = ()
     conditions: Sequence[NumberNode] = ()
     is_nominal_only: bool = False
 
 
 def _bin_along(scope: Scope, axis: RegionAxis) -> tuple[int, bool]:
-    """Return the bin, and whether there is one. A bin holds its lower edge."""
+    """Return the bin index, and whether the value is in range. A bin includes its lower edge."""
     edges = Array(scope.row.input(inputs.Numbers(axis.edges)), DOUBLE)
-    place = edges_up_to(expressions.number(scope, axis.value), edges, len(axis.edges))
-    return place - 1, (place > 0) & (place < len(axis.edges))
+    index = edges_up_to(expressions.number(scope, axis.value), edges, len(axis.edges))
+    return index - 1, (index > 0) & (index < len(axis.edges))
 
 
-def _place(region: Region, scope: Scope, cells: Cells) -> None:
+def _compute_placement(region: Region, scope: Scope, cells: Cells) -> None:
     regions, placement = {other.name: other for other in scope.selection.regions}, cells.integers
     with once_through():
         if region.within is not None:
             placement[0] = IN_NO_BIN - len(region.cuts) - 1
             leave_unless(_placement(regions[region.within], scope) >= IN_NO_BIN)
-        for place, cut in enumerate(region.cuts):
-            placement[0] = IN_NO_BIN - len(region.cuts) + place
+        for index, cut in enumerate(region.cuts):
+            placement[0] = IN_NO_BIN - len(region.cuts) + index
             leave_unless(expressions.is_true(scope, cut.condition))
         placement[0], number = IN_NO_BIN, 0
         for axis in region.axes:
@@ -63,7 +65,7 @@ def _place(region: Region, scope: Scope, cells: Cells) -> None:
 
 
 def _placement(region: Region, scope: Scope) -> int:
-    cells = scope.recall(("region", region.name), 1, functools.partial(_place, region))
+    cells = scope.recall(("region", region.name), 1, functools.partial(_compute_placement, region))
     placement: int = cells.integers[0]
     return placement
 
@@ -85,12 +87,12 @@ def _regions(selection: Selection) -> Iterator[Output]:
 
 
 def _chain_objects(scope: Scope) -> Numbers:
-    """Return the two legs' four-vectors, a pair at a time from the bottom, and then the MET."""
+    """Return the legs' four-vectors, pair by pair from the bottom of the chain, then the MET."""
     kinds, values = kinds_of(scope.selection.chain), list[float]()
-    for place, kind in enumerate(kinds):
+    for index, kind in enumerate(kinds):
         for leg in range(2):
             member = objects.nth(
-                scope, as_the_chain_takes(scope, kind), 2 * kinds[:place].count(kind) + leg
+                scope, as_the_chain_takes(scope, kind), 2 * kinds[:index].count(kind) + leg
             )
             values += stored_members.momentum(scope, kind, member)
     return *values, *met.plane(scope)
@@ -123,7 +125,7 @@ def outputs_of(selection: Selection) -> list[Output]:
     if selection.chain:
         outputs.append(chain_output(selection))
     for name in dict.fromkeys([layout.met, *selection.needed]) if layout.assumptions.units else ():
-        if not any(bound.settings.units for bound in layout.stored(name)):  # so they were guessed
+        if not any(bound.settings.units for bound in layout.stored(name)):  # units were guessed
             trace = functools.partial(_leading_pt, name)
             outputs.append(Output(("leading pt", name), 1, trace, is_nominal_only=True))
     return outputs

@@ -1,4 +1,4 @@
-"""Small event loops on a sample's first events, for what a job tells its user before it starts."""
+"""Small event loops on a sample's first events, for the notes and warnings at a job's start."""
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,20 +24,22 @@ from ._records import ENTRY_WORDS, Member, MemberList, record_at
 from ._scope import Scope
 from ._selection import Selection
 
-# A lepton's own jet lies this close to it. By chance, a jet does so for about a lepton in 200.
-_SAME_PLACE, _SURELY_NOT_CHANCE = 0.1, 0.03
+# A jet that duplicates a lepton lies within this ΔR of it. An unrelated jet does so for about one
+# lepton in 200, so an overlap fraction above the threshold is not due to chance.
+_OVERLAP_DR, _OVERLAP_FRACTION_THRESHOLD = 0.1, 0.03
 
 
 def _totals(
     selection: Selection, first: FirstEvents, outputs: Sequence[Output]
 ) -> tuple[Batch, list[float]]:
-    """Run a loop with no steps, and add up each number of its outputs."""
+    """Run a loop with no steps. Return the batch, and each output value summed over the events."""
     loop = EventLoop(replace(selection, variations=selection.variations[:1]), [], outputs)
     batch = Batch(
         selection.layout, {name: first.column(name) for name in loop.columns()}, first.size
     )
     sums = [
-        [x.sum() for rows in passed.outputs.values() for x in rows] for passed in loop.run(batch)
+        [values.sum() for rows in passed.outputs.values() for values in rows]
+        for passed in loop.run(batch)
     ]
     return batch, list(map(sum, zip(*sums, strict=True)))
 
@@ -48,16 +50,16 @@ def invisible_codes(selection: Selection, first: FirstEvents) -> Iterator[str]:
         yield f"invisible: the codes {listed(sorted(codes))} in the first events"
 
 
-def _count_leptons(way: tuple[str, ...], leptons: Sequence[BoundObject], scope: Scope) -> Numbers:
-    """Return how many leptons lie on a member that would be scaled, and how many there are."""
+def _count_leptons(path: tuple[str, ...], leptons: Sequence[BoundObject], scope: Scope) -> Numbers:
+    """Return the number of leptons that overlap a member that would be scaled, and their total."""
 
     def choose(scope: Scope, cells: Cells) -> None:
-        start, count = stored_members.stored(scope, scope.selection.layout.objects[way[-1]])
-        chosen, size = MemberList(cells.room(way[-1], ENTRY_WORDS), 0), Variable(0)
-        is_scaled = scaling.scalable(scope, way)
-        for place in counting(0, count):
-            with when(is_scaled[place] != 0):
-                chosen.put(size.value, Member(record_at(start, place)))
+        start, count = stored_members.stored(scope, scope.selection.layout.objects[path[-1]])
+        chosen, size = MemberList(cells.room(path[-1], ENTRY_WORDS), 0), Variable(0)
+        is_scaled = scaling.scalable(scope, path)
+        for index in counting(0, count):
+            with when(is_scaled[index] != 0):
+                chosen.put(size.value, Member(record_at(start, index)))
                 size.value += 1
         cells.addresses[0], cells.integers[1] = chosen.start, size.value
 
@@ -66,10 +68,10 @@ def _count_leptons(way: tuple[str, ...], leptons: Sequence[BoundObject], scope: 
     for bound in leptons:
         start, count = stored_members.stored(scope, bound)
         total += double(count)
-        for place in counting(0, count):
-            lepton = Member(record_at(start, place))
+        for index in counting(0, count):
+            lepton = Member(record_at(start, index))
             is_apart = stored_members.is_apart(
-                scope, bound.name, lepton, way[-1], jets, _SAME_PLACE
+                scope, bound.name, lepton, path[-1], jets, _OVERLAP_DR
             )
             near.value += pick(is_apart, 0.0, 1.0)
     return near.value, total
@@ -78,7 +80,7 @@ def _count_leptons(way: tuple[str, ...], leptons: Sequence[BoundObject], scope: 
 def _not_cleaned_of(
     layout: Layout, name: str, leptons: Mapping[str, BoundObject]
 ) -> list[BoundObject]:
-    steps = (layout.objects[step] for way in layout.parts(name) for step in way)
+    steps = (layout.objects[step] for path in layout.parts(name) for step in path)
     cleaners = (other for bound in steps for other in bound.settings.clean)
     cleaned = {bound.source for other in cleaners for bound in layout.stored(other)}
     flavours = {flavour_of(key) for key, bound in leptons.items() if bound.source in cleaned}
@@ -90,7 +92,10 @@ def _not_cleaned_of(
 
 
 def leptons_among_scaled(selection: Selection, first: FirstEvents) -> Iterator[str]:
-    """A lepton is often listed as a jet too, and scaling that jet moves the MET."""
+    """Yield a warning for each scaled object that overlaps leptons it is not cleaned of.
+
+    A lepton is often also listed as a jet, and scaling that jet shifts the MET.
+    """
     layout, scaled = selection.layout, [name for name in selection.scaled if name != "met"]
     leptons = {
         key: BoundObject(
@@ -98,25 +103,27 @@ def leptons_among_scaled(selection: Selection, first: FirstEvents) -> Iterator[s
             ObjectSettings(),
             None,
             None,
-            x.fields,
-            find_coordinates(x.fields) or {},
+            collection.fields,
+            find_coordinates(collection.fields) or {},
         )
-        for key, x in first.collections.items()
-        if scaled and flavour_of(key) and not x.transverse and not is_generated(key)
+        for key, collection in first.collections.items()
+        if scaled and flavour_of(key) and not collection.transverse and not is_generated(key)
     }
-    for way in (way for name in scaled for way in layout.parts(name)):
-        name = way[0]
+    for path in (path for name in scaled for path in layout.parts(name)):
+        name = path[0]
         others = _not_cleaned_of(layout, name, leptons)
-        if not others or any(x.source == layout.objects[way[-1]].source for x in leptons.values()):
+        if not others or any(
+            lepton.source == layout.objects[path[-1]].source for lepton in leptons.values()
+        ):
             continue
         with_leptons = replace(
             layout, objects=layout.objects | {bound.name: bound for bound in others}
         )
-        output = Output(("leptons", name), 2, functools.partial(_count_leptons, way, others))
+        output = Output(("leptons", name), 2, functools.partial(_count_leptons, path, others))
         near, total = _totals(replace(selection, layout=with_leptons), first, [output])[1]
-        if near > _SURELY_NOT_CHANCE * total:
+        if near > _OVERLAP_FRACTION_THRESHOLD * total:
             yield (
-                f"{name} is scaled, but not cleaned of leptons, and {near / total:.0%} of those lie"
-                f" on one of its collection: they move the MET too, unless objects.{name}.clean"
-                " names them"
+                f"{name} is scaled, but not cleaned of leptons, and {near / total:.0%} of the"
+                " leptons overlap a member of its collection: scaling those members shifts the MET"
+                f" too, unless objects.{name}.clean names the leptons"
             )

@@ -1,8 +1,9 @@
-"""Queues of kernel calls. A kernel is many times faster on a block of events than on one.
+"""Queues of kernel calls. A kernel is many times faster per event on a block of events.
 
 The loop puts a call's arguments into the kernel's queue, with the address of a cell for the result.
-When the queue is flushed, each cell takes the least of what it held and its results. So one cell
-serves a single call, the minimum over a loop of calls, and with a sign the maximum.
+When the queue is flushed, each cell takes the minimum of its previous value and its results. One
+cell can therefore serve a single call, the minimum over a loop of calls, or (with the sign
+reversed) the maximum.
 """
 
 import math
@@ -22,11 +23,11 @@ from ._inputs import Code, KernelQueue, Setting
 
 ARGUMENTS = {"mt2": 10, "mt2w": 18, "m2": 24}
 _CAPACITY = 256  # calls: four blocks, whose arguments stay in the first-level cache
-_ROW = _CAPACITY + 8  # words; a power of two would put all rows into the same sets of that cache
-# A queue is rows of words. The first is its header, and the results follow the arguments.
+_ROW = _CAPACITY + 8  # words; a power of two would map all rows to the same sets of that cache
+# A queue is a 2D array of words. Its first row is the header, and the results follow the arguments.
 _HEADER, _CELLS, _SIGNS, _FIRST_ARGUMENT = range(4)
 _SIZE, _KERNEL, _STARTS, _STRIDES, _OPTIONS, _RESULTS = range(6)
-# The list of queues has the number of times that all were flushed, its length, and their addresses.
+# The list of queues holds the number of `flush_all` calls so far, its length, and the addresses.
 _FLUSHES, _LENGTH, _FIRST_QUEUE = range(3)
 
 
@@ -56,14 +57,14 @@ def _flush_all(queues: Address) -> None:
 
 def push(row: Row, kernel: str, arguments: Numbers, cell: Address, sign: float) -> None:
     total = sum(arguments[1:], arguments[0])
-    with when(total != total):  # an object is missing, and the kernel would be slow to say so
+    with when(total != total):  # an object is missing: skip the kernel, which is slow on NaN
         Array(cell, DOUBLE)[0] = math.nan
     with when(unless(total != total)):
         queue = row.input(KernelQueue(kernel))
         size = Array(queue, INDEX)[_SIZE]
         Array(_row(queue, _CELLS), ADDRESS)[size] = cell
-        for place, value in enumerate((sign, *arguments), _SIGNS):
-            Array(_row(queue, place), DOUBLE)[size] = value
+        for row_index, value in enumerate((sign, *arguments), _SIGNS):
+            Array(_row(queue, row_index), DOUBLE)[size] = value
         Array(queue, INDEX)[_SIZE] = size + 1
         with when(size + 1 == _CAPACITY):
             call(row.input(Code(_flush)), None, queue)
@@ -74,13 +75,13 @@ def flush_all(row: Row) -> None:
 
 
 def flushes(row: Row) -> int:
-    """A call is answered once this count has moved on from what it was at the push."""
+    """Return the number of full flushes so far. A queued call has its result once this grows."""
     count: int = Array(row.input(Setting.QUEUES), INDEX)[_FLUSHES]
     return count
 
 
 def _kernel_named(name: str) -> BlockKernel:
-    """Only the formulas that an analysis uses are imported."""
+    """Import and return a kernel, so that only the kernels that an analysis uses are loaded."""
     match name:
         case "mt2":
             from ..kernel._tiers import MT2 as kernel

@@ -1,8 +1,9 @@
-"""An object's members in the event loop.
+"""The representation of an object's members in the event loop.
 
-Each stored member has a record. What the file stores goes into it as it is, in GeV, so that a value
-which lies exactly on a cut stays there. An angle that is not stored is worked out when it is first
-needed. A record serves every `scale` variation: a member is a record and a factor.
+Each stored member has a record. Stored coordinates are copied into it unchanged, apart from
+conversion to GeV, so that a value exactly on a cut stays there. An angle that is not stored is
+computed when it is first needed. One record serves every `scale` variation, since a member is a
+record together with a scale factor.
 """
 
 import functools
@@ -17,18 +18,20 @@ from ..kernel._cylinder import Form
 from ..kernel._four_vectors import eta_of, make_room_by_pt, phi_of
 from ._frames import WORD
 
-NOT_FINITE, PLACEHOLDER = 1.0, 2.0  # the faults that a member may have; the larger one counts
+NOT_FINITE, PLACEHOLDER = 1.0, 2.0  # a member's fault codes; the larger takes precedence
 ANGLES = ("eta", "phi", "theta", "rapidity")
-MOMENTUM = ("px", "py", "pz", "E", "mass")  # `energy` is E too, but as stored if it is
+# The field `energy` equals E, except that it keeps the file's value if the file stores one.
+MOMENTUM = ("px", "py", "pz", "E", "mass")
 _DOUBLES = (*MOMENTUM, "pt", "eta", "phi", "energy", "fault")
 WORD_OF = {name: word for word, name in enumerate(_DOUBLES)}
-# The routine that completes it, or null; the stored object that it is of, and its place in that
-# one's columns; whether it is listed; and whether it is, and does not only pad the list.
+# The remaining words of a record: the routine that adds the missing angles, or null; the number of
+# the stored object that the member comes from; its index in that object's columns; whether `count`,
+# `index` and `member` select it; and whether it is both selected and not padding.
 COMPLETION, ORIGIN, PLACE, IS_LISTED, IS_THERE, RECORD_WORDS = range(
     len(_DOUBLES), len(_DOUBLES) + 6
 )
-ENTRY_WORDS = 2  # of a member in a list
-# The record of a member that is not there. A double of zero is also a null address or origin.
+ENTRY_WORDS = 2  # words per member in a list: the record's address and the scale factor
+# The record of a missing member. A double of zero also reads as a null address or origin.
 NO_RECORD = tuple(
     0.0 if word in (WORD_OF["fault"], COMPLETION, ORIGIN, PLACE) else math.nan
     for word in range(RECORD_WORDS)
@@ -53,7 +56,7 @@ class Member(NamedTuple):
             call(completion, None, self.record)
 
     def coordinate(self, name: str) -> float:
-        """The record must have it: see `known_at_once`."""
+        """Return a scaled coordinate, which must already be in the record: see `known_at_once`."""
         return self.double(name) if name in ANGLES else self.double(name) * self.factor
 
     @property
@@ -65,20 +68,20 @@ class MemberList(NamedTuple):
     start: Address
     size: int
 
-    def at(self, place: int) -> Member:
-        entry = self.start + place * (ENTRY_WORDS * WORD)
+    def at(self, index: int) -> Member:
+        entry = self.start + index * (ENTRY_WORDS * WORD)
         return Member(Array(entry, ADDRESS)[0], Array(entry, DOUBLE)[1])
 
-    def put(self, place: int, member: Member) -> None:
-        entry = self.start + place * (ENTRY_WORDS * WORD)
+    def put(self, index: int, member: Member) -> None:
+        entry = self.start + index * (ENTRY_WORDS * WORD)
         Array(entry, ADDRESS)[0], Array(entry, DOUBLE)[1] = member
 
     def each(self) -> Iterator[Member]:
-        return (self.at(place) for place in counting(0, self.size))
+        return (self.at(index) for index in counting(0, self.size))
 
 
-def record_at(records: Address, place: int) -> Address:
-    return records + place * (RECORD_WORDS * WORD)
+def record_at(records: Address, index: int) -> Address:
+    return records + index * (RECORD_WORDS * WORD)
 
 
 def write(record: Address, values: Mapping[str, float]) -> None:
@@ -118,15 +121,15 @@ def rank_by_pt(start: Address, size: int, room: Address) -> None:
     members, ranked = MemberList(start, size), MemberList(room, size)
     for k in counting(0, size):
         member = members.at(k)
-        place = make_room_by_pt(
+        index = make_room_by_pt(
             member.coordinate("pt"),
             k,
             lambda j: ranked.at(j).coordinate("pt"),
             lambda j: ranked.put(j + 1, ranked.at(j)),
         )
-        ranked.put(place, member)
+        ranked.put(index, member)
 
 
-def are_different(one: Numbers, two: Sequence[float]) -> bool:
-    """Whether two momenta are those of two objects, whatever their names."""
-    return (one[0] != two[0]) | (one[1] != two[1]) | (one[2] != two[2])
+def are_different(first: Numbers, second: Sequence[float]) -> bool:
+    """Return whether two momenta differ, and so belong to distinct physical objects."""
+    return (first[0] != second[0]) | (first[1] != second[1]) | (first[2] != second[2])

@@ -1,4 +1,4 @@
-"""Where a piece of the event loop is being traced: the row, and the loops around it."""
+"""The context in which a piece of the event loop is traced: the row and the enclosing loops."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,7 @@ from ._selection import Selection
 
 
 class Expressions(Protocol):
-    """What objects need of `_expressions`, since each is defined through the other."""
+    """The part of `_expressions` that objects need. The two depend on each other."""
 
     def number(self, scope: "Scope", node: NumberNode, /) -> float: ...
 
@@ -28,10 +28,10 @@ class Scope:
     selection: Selection
     expressions: Expressions
     row: Row
-    is_scaled: bool = True  # or else it sees the objects as they are before `scale`
-    members: Mapping[str, Member] = field(default_factory=dict)  # of the loops around, and `self`
-    iterations: Any = 1.0  # that the loops around make in this event
-    making: tuple[str, ...] = ()  # the objects that wait for this piece
+    is_scaled: bool = True  # if false, objects are seen as they are before `scale`
+    members: Mapping[str, Member] = field(default_factory=dict)  # loop variables, and `self`
+    iterations: Any = 1.0  # total iterations of the enclosing loops in this event
+    making: tuple[str, ...] = ()  # the objects under construction, for detecting cycles
 
     def with_member(self, name: str, member: Member) -> "Scope":
         return replace(self, members={**self.members, name: member})
@@ -46,7 +46,10 @@ class Scope:
     def define(
         self, key: Hashable, words: int, compute: Callable[["Scope", Cells], None]
     ) -> Result:
-        """Trace a result, unless that has been done. One that `scale` leaves alone exists once."""
+        """Trace a result, or return the one already traced under `key`.
+
+        A result that `scale` does not affect is shared between the scaled and the unscaled scope.
+        """
         results = self.row.registry.results
         if (key, self.is_scaled) not in results:
 

@@ -1,4 +1,4 @@
-"""One sample's selection as typed trees: all that its event loop is compiled from."""
+"""One sample's selection as typed trees, from which its event loop is compiled."""
 
 import functools
 import hashlib
@@ -32,7 +32,7 @@ class Region(NamedTuple):
     within: str | None
     cuts: Sequence[Cut]
     axes: Sequence[RegionAxis]
-    blind: bool  # itself, or by lying within a blind one
+    blind: bool  # set on the region itself, or inherited from an enclosing region
 
     @property
     def size(self) -> int:
@@ -40,14 +40,14 @@ class Region(NamedTuple):
 
 
 class Variation(NamedTuple):
-    """The nominal events count as the first variation."""
+    """A systematic variation. The nominal case counts as the first variation."""
 
     name: str
     settings: VariationSettings
     scale: Mapping[str, float | NumberNode]
     weight: NumberNode | None  # None stands for 1
     reweight: NumberNode | None
-    needs_objects: bool  # for its weight, so that events which lack them lack a weight
+    needs_objects: bool  # the weight uses objects, so events without them have no weight
 
     @property
     def is_weighted(self) -> bool:
@@ -58,27 +58,29 @@ class Variation(NamedTuple):
 class Selection:
     layout: Layout
     needed: Mapping[str, int]  # how many of each object an event must have
-    needed_by: Mapping[str, str]  # the variable that asks for so many, unless the chain does
+    needed_by: Mapping[str, str]  # the variable that requires that many, unless the chain does
     definitions: Definitions
     object_cuts: Mapping[str, NumberNode]
     cuts: Sequence[Cut]
-    cuts_first: bool  # as a search's author wrote them, before the checks on objects
+    cuts_first: bool  # apply the cuts, as a search lists them, before the checks on objects
     variables: Mapping[str, NumberNode]
     optional: Sequence[str]  # the variables that may be missing
-    regions: Sequence[Region]  # each after the one that it lies within
+    regions: Sequence[Region]  # each region comes after the one that encloses it
     variations: Sequence[Variation]
     chain: Chain
     pairing: str
 
     @functools.cached_property
     def key(self) -> bytes:
-        """It travels with the selection, so a worker knows one that it has traced before."""
+        """A hash that is pickled with the selection, so a worker can reuse a loop it has traced."""
         return hashlib.sha256(pickle.dumps(self)).digest()
 
     @functools.cached_property
     def scaled(self) -> list[str]:
-        """The objects that some variation scales, and `met` if one scales that."""
-        return list(dict.fromkeys(name for x in self.variations for name in x.scale))
+        """The objects that some variation scales, including `met` if it is scaled."""
+        return list(
+            dict.fromkeys(name for variation in self.variations for name in variation.scale)
+        )
 
     def scale_rules(self, name: str) -> list[NumberNode]:
         """Return the expressions by which variations scale an object or `met`."""
@@ -87,7 +89,7 @@ class Selection:
 
 
 class ObjectFields(NamedTuple):
-    """Tells the checker of expressions which fields an object's members have."""
+    """Tells the expression checker which fields an object's members have."""
 
     layout: Layout
     name: str
@@ -106,19 +108,23 @@ class ObjectFields(NamedTuple):
 
     @property
     def origins(self) -> list[BoundObject]:
-        """The stored objects whose members it may have, and the hemispheres."""
+        """The stored objects and hemispheres that this object's members can come from."""
         origins = {bound.name: bound for part in self._parts for bound in part.origins}
         return list(origins.values()) or [self.layout.objects[self.name]]
 
     def has(self, field: str, /) -> bool:
-        """One part of a merged object is enough: asking for the field names those that lack it."""
+        """Return whether any part of the object has the field.
+
+        One part of a merged object is enough, because `check_field` then names the parts that lack
+        it.
+        """
         return any(bound.field_named(field) is not None for bound in self.origins)
 
     def check_field(self, field: str, /) -> None:
         for bound in self.origins:
             if bound.settings.hemispheres:
-                wanted = "charge" if field == SIGN else field
-                raise InputError(f"hemispheres have only a four-vector, and no {wanted}")
+                field_name = "charge" if field == SIGN else field
+                raise InputError(f"hemispheres have only a four-vector, and no {field_name}")
             if field == SIGN:
                 charge_of(self.layout, bound.name)
             else:
@@ -133,7 +139,7 @@ class _ChargeFields(ObjectFields):
 
 
 def charge_of(layout: Layout, name: str) -> NumberNode:
-    """Return the expression whose sign, or whose PDG code, is a stored member's charge."""
+    """Return the expression that gives a stored member's charge, as a sign or a PDG code."""
     vocabulary = Vocabulary({}, {name: _ChargeFields(layout, name)}, ())
     charge = vocabulary.number(layout.objects[name].charge, name)
     if any(isinstance(node, Met | Members | RankedMember) for node in walk(charge)):

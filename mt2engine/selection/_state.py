@@ -8,15 +8,15 @@ class LoopState(enum.IntEnum):
 
     NEXT_EVENT = 0
     EVENTS = enum.auto()
-    TABLES = enum.auto()  # their number: one for each variation of the objects
+    TABLES = enum.auto()  # the number of tables: one per variation of the objects
     TABLE_BYTES = enum.auto()
-    WEIGHTINGS = enum.auto()  # their number: one for each variation, of the objects or the weight
-    FRAMES = enum.auto()  # an address
+    WEIGHTINGS = enum.auto()  # the number of all variations, of the objects or of the weight
+    FRAMES = enum.auto()  # the address of the frames
     FRAME_BYTES = enum.auto()
-    BLOCK_BYTES = enum.auto()  # once so much of the frames is in use, the block of rows ends
-    WAITING = enum.auto()  # the address of the list of the frames that wait
+    BLOCK_BYTES = enum.auto()  # a block of rows ends once this many bytes of frames are in use
+    WAITING = enum.auto()  # the address of the list of waiting frames
     SERIAL = enum.auto()
-    GROUPS = enum.auto()  # the address of each event's group, such as a grid's point; or null
+    GROUPS = enum.auto()  # the address of each event's group (such as a grid point), or null
     CUTFLOWS = enum.auto()  # the address of [group, weighting, step, FLOW_WORDS]
     LOSSES = enum.auto()  # the address of [step, region]: see `_counting.count_losses`
     ROWS = enum.auto()  # the address of [event, table and the outputs, row]
@@ -27,11 +27,12 @@ class LoopState(enum.IntEnum):
     FILL_CAPACITY = enum.auto()
 
 
-# The events that end at a step: their number, Σw, Σw², the number that have no weight, and the
-# number that have taken the nominal one. After the steps of the selection there is one for
-# lacking a weight, and one for the events that pass.
+# The sums over the events that end at a step: their number, Σw, Σw², the number with no weight, and
+# the number that fell back on the nominal weight. Two further steps follow those of the selection:
+# one for the events that lack a weight, and one for the events that pass.
 FLOW_WORDS, FURTHER_STEPS = 5, 2
 FIRST_OUTPUT = 2
-# A table's list of weightings has their number, and then three words for each: its own number, and
-# those of its two factors among the weights, counted from 1. The factor 0 is 1.
+# A table's list of weightings starts with its length, followed by three words per weighting: the
+# number of its variation, and the numbers (from 1) of its two factors among the weights. Number 0
+# stands for a factor of 1.
 WEIGHTING_WORDS = 3

@@ -1,4 +1,4 @@
-"""The steps of the cutflow, in their order."""
+"""The steps of the cutflow, in order."""
 
 import functools
 import itertools
@@ -29,8 +29,8 @@ class Check(NamedTuple):
 
     reason: str
     passes: Callable[[Scope], bool]
-    tree: Node | None = None  # if it is an expression's, so that its kernel calls can be found
-    variable: str = ""  # for want of which it drops an event
+    tree: Node | None = None  # the step's expression, if any, for finding its kernel calls
+    variable: str = ""  # the variable whose absence makes this step drop an event, if any
 
 
 def _condition(reason: str, node: NumberNode) -> Check:
@@ -47,7 +47,7 @@ def _has_enough(name: str, scope: Scope) -> bool:
     return objects.members_of(scope, name).size >= scope.selection.needed[name]
 
 
-def _is_sound(name: str, fault: float, scope: Scope) -> bool:
+def _is_free_of_fault(name: str, fault: float, scope: Scope) -> bool:
     def worst_fault() -> float:
         worst, members = Variable(0.0, DOUBLE), as_the_chain_takes(scope, name)
         for member in MemberList(members.start, scope.selection.needed[name]).each():
@@ -61,12 +61,17 @@ def _is_sound(name: str, fault: float, scope: Scope) -> bool:
 
 
 def _are_opposite(name: str, scope: Scope) -> bool:
-    """An event with too few to tell passes."""
+    """Return whether the charges' signs cancel. An event with too few members passes."""
     layout, members = scope.selection.layout, as_the_chain_takes(scope, name)
     ObjectFields(layout, name).check_field(SIGN)
     count, total = 2 * max(kinds_of(scope.selection.chain).count(name), 1), Variable(0.0, DOUBLE)
     parts = layout.stored(name)
-    columns = [part.fields[n][0] for part in parts for n in part.charge.names if n in part.fields]
+    columns = [
+        part.fields[field][0]
+        for part in parts
+        for field in part.charge.names
+        if field in part.fields
+    ]
     message = (
         f"{' or '.join(columns)} gives a {name} no charge: if 0 stands for a sign, set"
         f' objects.{parts[0].name}.charge = "2 * charge - 1"; or cut such objects'
@@ -79,25 +84,26 @@ def _are_opposite(name: str, scope: Scope) -> bool:
     return are_opposite
 
 
-def _are_distinct(one: str, two: str, scope: Scope) -> bool:
+def _are_distinct(first_name: str, second_name: str, scope: Scope) -> bool:
     first, second = (
         MemberList(
             objects.ranked(scope, name).start, 2 * kinds_of(scope.selection.chain).count(name)
         )
-        for name in (one, two)
+        for name in (first_name, second_name)
     )
     shared = Variable(0)
     for a in first.each():
         for b in second.each():
             differ = are_different(
-                stored_members.momentum(scope, one, a), stored_members.momentum(scope, two, b)
+                stored_members.momentum(scope, first_name, a),
+                stored_members.momentum(scope, second_name, b),
             )
             shared.value += pick(differ, 0, 1)
     are_distinct: bool = shared.value == 0
     return are_distinct
 
 
-def _met_is_sound(fault: float, scope: Scope) -> bool:
+def _met_is_free_of_fault(fault: float, scope: Scope) -> bool:
     return met.fault(scope) != fault
 
 
@@ -113,19 +119,25 @@ def _checks_on_objects(selection: Selection) -> Iterator[Check]:
                 selection.needed_by.get(name, ""),
             )
             for fault, cause in () if name == layout.met == "MET" else _FAULTS.items():
-                yield Check(f"{cause} in {name}", functools.partial(_is_sound, name, fault))
+                yield Check(f"{cause} in {name}", functools.partial(_is_free_of_fault, name, fault))
         if layout.objects[name].settings.opposite_charge:
             yield Check(f"{name} charges not opposite", functools.partial(_are_opposite, name))
-    for one, two in itertools.combinations(dict.fromkeys(kinds_of(selection.chain)), 2):
-        if layout.overlap(one, two):
-            reason = f"one object is taken as both {one} and {two}"
-            yield Check(reason, functools.partial(_are_distinct, one, two))
+    for first_kind, second_kind in itertools.combinations(
+        dict.fromkeys(kinds_of(selection.chain)), 2
+    ):
+        if layout.overlap(first_kind, second_kind):
+            reason = f"one object is taken as both {first_kind} and {second_kind}"
+            yield Check(reason, functools.partial(_are_distinct, first_kind, second_kind))
     for fault, cause in _FAULTS.items():
-        yield Check(f"{cause} in MET", functools.partial(_met_is_sound, fault))
+        yield Check(f"{cause} in MET", functools.partial(_met_is_free_of_fault, fault))
 
 
 def steps_of(selection: Selection) -> list[Check]:
-    """The loop knows a step by its place. Outputs know it by its reason, so no two share one."""
+    """Return the steps of a selection's cutflow.
+
+    The loop identifies a step by its index, but the outputs identify it by its reason, so repeated
+    reasons are numbered.
+    """
     checks = list(_checks_on_objects(selection))
     cuts = [_condition(FAILS + cut.text, cut.condition) for cut in selection.cuts]
     steps = cuts + checks if selection.cuts_first else checks + cuts
@@ -134,8 +146,8 @@ def steps_of(selection: Selection) -> list[Check]:
             step = _condition(f"no value for {name}", Operation("defined", (variable,)))
             steps.append(step._replace(variable=name))
     seen = Counter[str]()
-    for place, step in enumerate(steps):
+    for index, step in enumerate(steps):
         seen[step.reason] += 1
         if seen[step.reason] > 1:
-            steps[place] = step._replace(reason=f"{step.reason} ({seen[step.reason]})")
+            steps[index] = step._replace(reason=f"{step.reason} ({seen[step.reason]})")
     return steps

@@ -1,4 +1,4 @@
-"""Whether a process's weight, its cross section and its sum of weights belong together."""
+"""Checks that a process's weight, cross section and sum of weights are consistent."""
 
 import re
 from collections.abc import Iterator
@@ -15,23 +15,28 @@ from ._selection import Selection
 
 _CROSS_SECTION = re.compile(r"(mc_?)?(xs(ec(t(ion)?)?)?|cross_?sec(tion)?)(_?pb)?", re.IGNORECASE)
 _NORMALISATION = re.compile(r"xs(ec)?|cross_?sec|lumi(?!.*block)|1fb", re.IGNORECASE)
-_MOST_FROM_THE_RECORD = 30.0  # a factor that a k-factor and a branching fraction rarely make
+_MAX_CROSS_SECTION_RATIO = 30.0  # a ratio that k-factors and branching fractions rarely explain
 
 
 def _factors(weight: NumberNode | None, selection: Selection) -> list[str]:
-    return [x.name for x in column_factors(weight, selection.definitions)] if weight else []
+    return (
+        [column.name for column in column_factors(weight, selection.definitions)] if weight else []
+    )
 
 
 def generator_factor(selection: Selection) -> str | None:
-    """Return the generator's weight, if the nominal weight is a multiple of it."""
+    """Return the column of the generator weight, if the nominal weight is a multiple of it."""
     weight = selection.variations[0].weight
     columns = column_factors(weight, selection.definitions) if weight else ()
-    found = event_weights({x.name for x in columns if x.index is None})
-    return found[0] if len(found) == 1 else None
+    candidates = event_weights({column.name for column in columns if column.index is None})
+    return candidates[0] if len(candidates) == 1 else None
 
 
-def _without(generator: str, selection: Selection) -> Iterator[str]:
-    """Another stored weight, such as that of a scale or a coupling, may stand in for it."""
+def _warn_of_missing_generator_weight(generator: str, selection: Selection) -> Iterator[str]:
+    """Yield a warning for each weight that does not have the generator weight as a factor.
+
+    Another stored weight, such as that for a scale or a coupling, is accepted in its place.
+    """
     for variation in selection.variations:
         name = variation.name
         settings = variation.settings
@@ -56,21 +61,26 @@ def _is_not_one(first: FirstEvents, name: str) -> bool:
 def of_the_weights(
     process: ProcessSettings | None, generator: str | None, selection: Selection, first: FirstEvents
 ) -> Iterator[str]:
-    """`generator` is the column whose sum over the events is known."""
+    """Yield warnings about a process's normalisation.
+
+    `generator` is the column whose sum over the events is known.
+    """
     if process is None or process.cross_section is None:
         return
-    named = leaf_of(str(process.sum_of_weights))
-    if process.sums_its_events or SUM_OF_WEIGHTS.match(named):
+    sum_name = leaf_of(str(process.sum_of_weights))
+    if process.sums_its_events or SUM_OF_WEIGHTS.match(sum_name):
         summed = [generator] if generator else event_weights(first.columns)[:1]
-        for column in (x for x in summed if x != "1" and _is_not_one(first, x)):
-            yield from _without(column, selection)
-    elif COUNT_OF_EVENTS.fullmatch(named) and generator and _is_not_one(first, generator):
+        for column in (name for name in summed if name != "1" and _is_not_one(first, name)):
+            yield from _warn_of_missing_generator_weight(column, selection)
+    elif COUNT_OF_EVENTS.fullmatch(sum_name) and generator and _is_not_one(first, generator):
         yield (
             f"the weight of {process.name} has {generator}, but its sum_of_weights counts events:"
             f" the yields are off by the mean of {generator}"
         )
     weight = selection.variations[0].weight
-    for column in (x.name for x in (walk(weight) if weight else ()) if isinstance(x, ColumnValue)):
+    for column in (
+        node.name for node in (walk(weight) if weight else ()) if isinstance(node, ColumnValue)
+    ):
         if _NORMALISATION.search(column) or SUM_OF_WEIGHTS.fullmatch(column):
             yield (
                 f"the weight of {process.name} has {column}, and its cross_section scales it"
@@ -82,7 +92,7 @@ def of_the_weights(
         stored = first.unused(name)
         recorded = float(stored.values[-1]) if stored is not None and stored.values.size else 0.0
         if recorded > 0.0 and abs(np.log(process.cross_section / recorded)) > np.log(
-            _MOST_FROM_THE_RECORD
+            _MAX_CROSS_SECTION_RATIO
         ):
             yield (
                 f"the cross_section of {process.name} is {process.cross_section:g} pb, while its"

@@ -19,7 +19,7 @@ EVENTS = random_events(1)
 def as_toml(settings):
     def inline(value):
         if isinstance(value, dict):
-            return "{" + ", ".join(f"{key} = {inline(x)}" for key, x in value.items()) + "}"
+            return "{" + ", ".join(f"{key} = {inline(entry)}" for key, entry in value.items()) + "}"
         return json.dumps(value)
 
     return "".join(f"{key} = {inline(value)}\n" for key, value in settings.items())
@@ -38,7 +38,7 @@ def yields_of(record, variation):
 
 def steps_of(record, variation):
     counts = record["events"] if variation == "nominal" else record["variations"][variation]
-    return np.array([[x["left"], x["weight_left"]] for x in counts["cutflow"][0]["steps"]])
+    return np.array([[step["left"], step["weight_left"]] for step in counts["cutflow"][0]["steps"]])
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -53,9 +53,11 @@ def test_a_random_search(seed, tmp_path):
             steps = steps_of(record, name)
             assert np.all(np.diff(steps[:, 0]) <= 0) and steps[-1, 0] == len(values)
             np.testing.assert_allclose(steps[: len(left)], left, rtol=1e-9)
-            assert yields_of(record, name) == {key: pytest.approx(x) for key, x in yields.items()}
+            assert yields_of(record, name) == {
+                key: pytest.approx(sums) for key, sums in yields.items()
+            }
 
-        # The nominal job on a file that was changed beforehand gives the same.
+        # A nominal job on a file with the variation already applied gives the same results.
         settings = search.analysis(write(tmp_path / f"{name}.parquet", changed), 0)
         beforehand = computed(settings | {"variations": {}}, tmp_path / name)
         np.testing.assert_allclose(steps_of(beforehand, "nominal"), steps_of(records[0], name))
@@ -71,7 +73,7 @@ def test_the_met_as_a_member_drops_no_other_events(tmp_path):
 
 
 def test_more_rows_than_the_loop_holds_at_once(tmp_path):
-    """With 61 tables the loop returns many times in a batch, and each variation must be whole."""
+    """With 61 tables the loop returns many times per batch, and no variation may lose rows."""
     shared = {"files": str(SAMPLE), "events": False, "cuts": ["ll > 20"]}
     shared["variables"] = {"ll": "mt2(lepton[0], lepton[1], met)"}
     many = {f"v{k}": {"scale": {"bjet": 1 + (k + 1) / 500}} for k in range(60)}
@@ -94,7 +96,7 @@ def test_a_cut_on_a_chains_value_follows_a_variation(tmp_path):
     assert steps_of(by_name, "up")[-1, 0] > steps_of(by_name, "nominal")[-1, 0] > 0
 
 
-def test_a_syntax_error_points_at_its_place(tmp_path):
+def test_a_syntax_error_points_at_its_position(tmp_path):
     path = variant("hadronic", tmp_path, ("ht > 250", "ht > 250 and * met"))
     *_, text, caret, cause = command("compute", path, "--out", "o", status=2).splitlines()
     assert text[caret.index("^")] == "*" and "not a well-formed expression" in cause
@@ -111,13 +113,13 @@ def test_only_new_code_is_compiled_and_none_has_the_users_text(tmp_path):
         return {file: file.stat().st_mtime_ns for file in tmp_path.glob("cache/*/loop_*")}
 
     first = loops_after()
-    assert len(first) == 2  # the simulation's, and the data's
+    assert len(first) == 2  # one loop for simulation, and one for data
     assert loops_after(("ht > 250", "ht > 333"), ("recoil", "renamed")) == first
     assert len(loops_after(("ht > 250", "ht < 250"))) == 4
     assert not any(b"recoil" in file.read_bytes() for file in first)
 
 
-def test_the_cache_keeps_what_was_used_last(tmp_path, monkeypatch):
+def test_the_cache_keeps_the_most_recently_used_files(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     for number in range(40):
         _cache._write(f"{number}.code", bytes(_cache.MOST_BYTES // 10))
@@ -126,7 +128,7 @@ def test_the_cache_keeps_what_was_used_last(tmp_path, monkeypatch):
     assert sum(sizes.values()) <= _cache.MOST_BYTES and {"0.code", "39.code"} <= sizes.keys()
 
 
-def test_a_large_file_of_histograms_is_said_once(tmp_path):
+def test_a_large_histogram_file_gives_one_warning(tmp_path):
     settings = {"files": str(FOLDER / "top_a.root"), "events": False}
     settings["variations"] = {f"v{k}": {"reweight": f"1 + {k} / 99"} for k in range(110)}
     for bins, count in (({}, 1), ({"bins": [0, 100]}, 0)):
@@ -142,10 +144,10 @@ def test_long_and_deep_selections_compile(tmp_path):
     for _ in range(18):
         nested = f"(0.5 < {nested} < 50)"
     regions = {"r": {"cuts": [f"met > {k / 10}" for k in range(400)]}, "s": {"cuts": [nested]}}
-    found = yields_of(
+    yields = yields_of(
         computed({"files": str(SAMPLE), "regions": regions}, tmp_path / "o"), "nominal"
     )
     met = uproot.open(SAMPLE)["Events/MET_pt"].array(library="np").astype(float)
-    assert found["r", 0][0] == np.sum(met > 39.9) and found["s", 0][0] == np.sum(
+    assert yields["r", 0][0] == np.sum(met > 39.9) and yields["s", 0][0] == np.sum(
         (met > 0.5) & (met < 50)
     )

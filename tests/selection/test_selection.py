@@ -25,9 +25,9 @@ def test_bad_events_are_dropped_by_reason(tmp_path, compute):
         columns[name][6].pop()
         columns[name][8].append(-999.0)  # padding
     ak.to_parquet(ak.Array(columns), tmp_path / "a.parquet")
-    found, results = compute(tmp_path / "a.parquet", *CHAIN)
-    assert found["entry"].tolist() == [7, 8, 9]
-    assert np.isfinite(found["mt2_221_m0"]).all()
+    output, results = compute(tmp_path / "a.parquet", *CHAIN)
+    assert output["entry"].tolist() == [7, 8, 9]
+    assert np.isfinite(output["mt2_221_m0"]).all()
     assert results["events"]["dropped"] == {
         "NaN, infinite or missing value in lepton": 2,
         "NaN, infinite or missing value in bjet": 1,
@@ -39,41 +39,43 @@ def test_bad_events_are_dropped_by_reason(tmp_path, compute):
 
 
 def test_cuts_weights_carried_columns_and_friends(tmp_path, compute):
-    c = top_pairs(2000) | {"run": np.arange(2000), "w": np.linspace(-1, 2, 2000)}
+    columns = top_pairs(2000) | {"run": np.arange(2000), "w": np.linspace(-1, 2, 2000)}
     text = """cuts = ["met > 30 and not run % 7 == 0", "20 < lepton[1].pt < 90"]
         weight = "2 * w"
         carry = ["run"]
         friend_trees = true
         objects.bjet.cut = "pt > 25 and abs(eta) < 2"
     """
-    found, results = compute(
-        analysis(tmp_path, text, write_tree(tmp_path / "a.root", c)), "--chunk-size", 700
+    output, results = compute(
+        analysis(tmp_path, text, write_tree(tmp_path / "a.root", columns)), "--chunk-size", 700
     )
-    jets = ak.all((c["bjet_pt"] > 25) & (abs(c["bjet_eta"]) < 2), axis=1)
-    first = jets & (c["MET_pt"] > 30) & (c["run"] % 7 != 0)
-    used = (first & (c["lepton_pt"][:, 1] > 20) & (c["lepton_pt"][:, 1] < 90)).to_numpy()
-    assert found["run"].tolist() == found["entry"].tolist() == np.flatnonzero(used).tolist()
-    assert np.array_equal(found["weight"], 2 * c["w"][used])
+    jets = ak.all((columns["bjet_pt"] > 25) & (abs(columns["bjet_eta"]) < 2), axis=1)
+    first = jets & (columns["MET_pt"] > 30) & (columns["run"] % 7 != 0)
+    used = (
+        first & (columns["lepton_pt"][:, 1] > 20) & (columns["lepton_pt"][:, 1] < 90)
+    ).to_numpy()
+    assert output["run"].tolist() == output["entry"].tolist() == np.flatnonzero(used).tolist()
+    assert np.array_equal(output["weight"], 2 * columns["w"][used])
     left = [step["left"] for step in results["events"]["cutflow"][0]["steps"] if step["dropped"]]
     assert left == [sum(jets), sum(first), sum(used)]
     histogram = uproot.open(tmp_path / "out" / "histograms.root")["mt2_220_m0"]
     for stored, power in ((histogram.values(), 1), (histogram.variances(), 2)):
         filled = np.histogram(
-            found["mt2_220_m0"], histogram.axis().edges(), weights=found["weight"] ** power
+            output["mt2_220_m0"], histogram.axis().edges(), weights=output["weight"] ** power
         )[0]
         np.testing.assert_allclose(stored, filled, atol=1e-9)
     friend = uproot.open(tmp_path / "out" / "friends" / "000000-a.friend.root")["mt2"].arrays(
         library="np"
     )
     assert np.array_equal(friend["used"], used) and np.isnan(friend["minv_12"][~used]).all()
-    assert np.array_equal(friend["minv_12"][used], found["minv_12"])
+    assert np.array_equal(friend["minv_12"][used], output["minv_12"])
 
 
 @pytest.mark.parametrize(
     ("text", "warning"),
     [('weight = "0"', "every weight is zero"), ('cuts = ["met < 0"]', "fails met < 0")],
 )
-def test_empty_results_are_called_out(text, warning, tmp_path, compute):
+def test_empty_results_give_a_warning(text, warning, tmp_path, compute):
     assert warning in compute(analysis(tmp_path, text))[1]["warnings"][0]
 
 
@@ -141,7 +143,7 @@ def test_a_file_that_fails_half_way_counts_for_nothing(tmp_path, compute, refuse
         file.write(bytes(20))
     options = (*CHAIN, "--chunk-size", 3000)
     assert "bad.root" in refused("compute", good, bad, *options, "--out", tmp_path / "stops")
-    found, results = compute(good, bad, *options, "--skip-bad-files")
+    output, results = compute(good, bad, *options, "--skip-bad-files")
     assert list(results["skipped"]) == [str(bad)]
-    assert results["events"]["read"] == len(found["entry"]) == 3000
+    assert results["events"]["read"] == len(output["entry"]) == 3000
     assert uproot.open(tmp_path / "out" / "histograms.root")["minv_12"].values().sum() == 3000

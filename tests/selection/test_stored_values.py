@@ -1,4 +1,4 @@
-"""What is stored is compared as it is stored, and what may mislead is warned of."""
+"""Stored values are compared without rounding, and misleading settings give a warning."""
 
 import awkward as ak
 import numpy as np
@@ -15,7 +15,7 @@ LEPTONS = {
     "phi": RNG.uniform(-3, 3, TOTAL),
 }
 LEPTONS |= {"charge": RNG.choice([-1, 1], TOTAL), "ptcone30": RNG.uniform(1, 9, TOTAL)}
-COLUMNS = {f"lepton_{name}": ak.unflatten(own, COUNTS) for name, own in LEPTONS.items()}
+COLUMNS = {f"lepton_{name}": ak.unflatten(values, COUNTS) for name, values in LEPTONS.items()}
 COLUMNS |= {"MET_pt": np.full(SIZE, 200.0), "MET_phi": RNG.uniform(-3, 3, SIZE)}
 COLUMNS |= {"genWeight": RNG.uniform(1, 3, SIZE)}
 
@@ -24,7 +24,7 @@ COLUMNS |= {"genWeight": RNG.uniform(1, 3, SIZE)}
 def job(tmp_path, compute):
     def run(text, units="GeV"):
         factor = 1000.0 if units == "MeV" else 1.0
-        scaled = {name: factor * own for name, own in COLUMNS.items() if "_pt" in name}
+        scaled = {name: factor * values for name, values in COLUMNS.items() if "_pt" in name}
         ak.to_parquet(ak.Array(COLUMNS | scaled), tmp_path / "a.parquet")
         (tmp_path / "a.toml").write_text(f'files = "a.parquet"\nunits = "{units}"\n{text}')
         return compute(tmp_path / "a.toml")
@@ -43,16 +43,16 @@ def test_a_value_on_a_threshold_or_an_edge(units, job, tmp_path):
         """,
         units,
     )[1]
-    assert [(own["region"], own["bin"], own["events"]) for own in record["yields"]] == [
+    assert [(row["region"], row["bin"], row["events"]) for row in record["yields"]] == [
         ("all", 1, SIZE)
     ]
     assert np.flatnonzero(uproot.open(tmp_path / "out" / "histograms.root")["x"].values()) == [1]
 
 
 def test_opposite_charges_where_no_variable_needs_two(job):
-    found = job('objects.lepton.opposite_charge = true\nvariables.n = "lepton.count"')[0]
+    output = job('objects.lepton.opposite_charge = true\nvariables.n = "lepton.count"')[0]
     charges = COLUMNS["lepton_charge"].tolist()
-    assert found["entry"].tolist() == [
+    assert output["entry"].tolist() == [
         k for k, q in enumerate(charges) if len(q) < 2 or q[0] != q[1]
     ]
 
@@ -67,8 +67,8 @@ def test_a_weight_that_names_an_object(job):
 
 def test_a_column_that_stays_in_mev(job):
     text = 'objects.lepton.cut = "ptcone30 / pt < 100"\nvariables.n = "lepton.count"'
-    found, record = job(text, "MeV")
-    assert found["n"].tolist() == ak.sum(COLUMNS["lepton_ptcone30"] < 5, axis=1).tolist()
+    output, record = job(text, "MeV")
+    assert output["n"].tolist() == ak.sum(COLUMNS["lepton_ptcone30"] < 5, axis=1).tolist()
     assert "lepton_ptcone30 is taken as it is stored" in record["warnings"][0]
     assert not job(text)[1]["warnings"]
 
@@ -76,15 +76,17 @@ def test_a_column_that_stays_in_mev(job):
 @pytest.mark.parametrize(
     ("clean", "warnings"), [("[]", 1), ('["electron"]', 1), ('["electron", "muon"]', 0)]
 )
-def test_scaling_jets_among_which_the_leptons_are(clean, warnings, tmp_path, compute):
+def test_scaling_jets_that_overlap_leptons(clean, warnings, tmp_path, compute):
     (tmp_path / "a.toml").write_text(f"""
         files = "{SIGNAL}"
         objects.jet = {{ collection = "Jet", cut = "pt > 30", clean = {clean} }}
         variables.ht = "sum(j.pt for j in jet)"
         variations.jes_up.scale.jet = 1.02
     """)
-    found = compute(tmp_path / "a.toml")[1]["warnings"]
-    assert len(found) == warnings and all("not cleaned of leptons" in own for own in found)
+    messages = compute(tmp_path / "a.toml")[1]["warnings"]
+    assert len(messages) == warnings and all(
+        "not cleaned of leptons" in message for message in messages
+    )
 
 
 @pytest.mark.parametrize(
