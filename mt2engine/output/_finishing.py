@@ -1,4 +1,4 @@
-"""From a whole tally to the record and the files of a finished job."""
+"""Turn a job's final tally into its record and its output files."""
 
 import functools
 
@@ -17,17 +17,20 @@ from ._yields import write_efficiencies, write_yields
 
 
 class Finishing:
-    """It adds the counts to the `record`. A whole job is normalised; a shard cannot be."""
+    """The last stage of a job, which adds the counts to `record` and writes the output.
+
+    A complete job is normalised here. A shard is not, as it lacks the full sums of weights.
+    """
 
     def __init__(self, record: Record, tally: Tally) -> None:
         settings, warnings, factors = record.settings, list(record.warnings), list[float]()
         if settings.processes and record.shard is None:
-            factors, of_the_entries = normalise(tally, settings, record.inputs)
-            points, of_the_points = normalised_points(tally, settings, record.inputs)
-            warnings += [*of_the_entries, *of_the_points]
+            factors, process_warnings = normalise(tally, settings, record.inputs)
+            points, point_warnings = normalised_points(tally, settings, record.inputs)
+            warnings += [*process_warnings, *point_warnings]
         else:
             points = points_of_a_shard(tally, settings)
-        tally.points.clear()  # they take much memory
+        tally.points.clear()  # free their memory: `points` now holds the counts
         counts = tally.as_recorded(settings) | {"normalisation": factors, "points": points}
         self._tally, record = tally, record.model_copy(update=counts)
         self._table = table = YieldTable(settings, record.yields, points)
@@ -35,9 +38,9 @@ class Finishing:
             record.shard is None and table.regions and table.processes("background", "signal")
         )
         self._workspace = Workspace(table) if has_workspace else None
-        warnings += doubts.of_the_blinding(table, tally.overlaps)
-        warnings += doubts.of_a_whole_job(record) if record.shard is None else ()
-        warnings += self._workspace.doubts(tally.overlaps) if self._workspace else ()
+        warnings += doubts.blinding_warnings(table, tally.overlaps)
+        warnings += doubts.job_warnings(record) if record.shard is None else ()
+        warnings += self._workspace.warnings(tally.overlaps) if self._workspace else ()
         self.record = record.model_copy(update={"warnings": list(dict.fromkeys(warnings))})
 
     def publish(self, folder: Folder, needs_unifying: bool) -> Record:
@@ -60,14 +63,14 @@ class Finishing:
                 folder.write(PATCHSET, self._workspace.write_patches)
         if settings.friend_trees and record.shard is None:
             write_friends(folder, record.inputs, settings)
-        # A shard keeps its events in any case: the friend trees are made of them after the merge.
+        # A shard always keeps its events, because the merge builds the friend trees from them.
         with_events = settings.events or record.shard is not None
         record.event_parts = len(list(events.iterdir())) if with_events else 0
         folder.publish(record, with_events)
         return record
 
     def _factors_in(self, file: Input) -> dict[str, float]:
-        """Return the factor on each process that has events in a file."""
+        """Return the normalisation factor of each process that has events in a file."""
         entry = self.record.settings.processes[file.sample]
         if not entry.parameters:
             return {entry.name: self.record.normalisation[file.sample]}

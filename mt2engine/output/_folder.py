@@ -24,12 +24,15 @@ from ._record import RESULTS, Record, read_record
 HISTOGRAMS, REPORT = "histograms.root", "report.html"
 YIELDS, WORKSPACE = "yields.csv", "workspace.json"
 EFFICIENCIES, PATCHSET = "efficiencies.csv", "patchset.json"
-_OF_A_SEARCH = (YIELDS, WORKSPACE, EFFICIENCIES, PATCHSET)
-_OUR_FILES = {"events": r"part-\d{6,}-\d{12}\.parquet", "friends": r"\d{6,}-.*\.friend\.root"}
+_SEARCH_FILES = (YIELDS, WORKSPACE, EFFICIENCIES, PATCHSET)
+_SUBFOLDER_PATTERNS = {
+    "events": r"part-\d{6,}-\d{12}\.parquet",
+    "friends": r"\d{6,}-.*\.friend\.root",
+}
 
 
 def _acquire(lock: TextIO) -> bool:
-    """Wait a moment for the lock: the workers of a killed job take that long to follow it."""
+    """Try for three seconds to take the lock, as a killed job's workers take a moment to exit."""
     for _ in range(60):
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -42,8 +45,8 @@ def _acquire(lock: TextIO) -> bool:
 
 
 def _tables_of(settings: JobSettings) -> tuple[str, ...]:
-    """Name the files of a search that a job with these settings may write."""
-    return () if not settings.regions else _OF_A_SEARCH if settings.grid else (YIELDS, WORKSPACE)
+    """Return the names of the search outputs that a job with these settings may write."""
+    return () if not settings.regions else _SEARCH_FILES if settings.grid else (YIELDS, WORKSPACE)
 
 
 class Folder:
@@ -51,11 +54,11 @@ class Folder:
         self.path, self.work = path, path / ".mt2engine"
         self._stamp, self._publishing = self.work / "fingerprint", self.work / "publishing"
         self._damaged, self._publishing_yields = self.work / "damaged", self.work / "yields"
-        self._our_tables = set[str]()  # any others of those names are the user's own
+        self._our_tables = set[str]()  # the search outputs that mt2engine wrote, not the user
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """The system drops the lock when its holder dies, so a killed job leaves none behind."""
+        """Hold the folder's lock. The system releases it if the job is killed."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             with open(self.path / ".mt2engine.lock", "a") as lock:
@@ -66,12 +69,12 @@ class Folder:
             raise InputError(f"cannot write to {self.path}: {error.strerror or error}") from None
 
     def begin(self, fingerprint: str, overwrite: bool, settings: JobSettings) -> Record | None:
-        """Make the work area ready. Return the results instead if this very job has finished."""
+        """Prepare the work area, or return the existing record if the same job has finished."""
         resumable = self._stamp.is_file() and self._stamp.read_text() == fingerprint
         if overwrite and self._damaged.exists():
             resumable = False
-        noted = self._publishing_yields
-        self._our_tables = set(noted.read_text().split()) if noted.exists() else set()
+        table_list = self._publishing_yields
+        self._our_tables = set(table_list.read_text().split()) if table_list.exists() else set()
         if (self.path / RESULTS).exists():
             earlier = read_record(self.path)
             self._our_tables.update(_tables_of(earlier.settings))
@@ -84,8 +87,8 @@ class Folder:
                     " choose another folder, or --overwrite"
                 )
         elif not self._publishing.exists():
-            for name in (HISTOGRAMS, *_OUR_FILES):
-                if (self.path / name).is_file() or self._ours(name):
+            for name in (HISTOGRAMS, *_SUBFOLDER_PATTERNS):
+                if (self.path / name).is_file() or self._our_files_in(name):
                     raise InputError(
                         f"{self.path / name} belongs to no results of mt2engine, and stays:"
                         " choose another folder"
@@ -109,19 +112,19 @@ class Folder:
         return None
 
     def give_up(self) -> None:
-        """Note that the unfinished work is damaged, so that `overwrite` does not resume it."""
+        """Mark the unfinished work as damaged, so that `overwrite` does not resume it."""
         self._damaged.touch()
 
-    def _foreign_report(self) -> bool:
+    def _has_foreign_report(self) -> bool:
         path = self.path / REPORT
         return path.is_file() and b"<title>mt2engine report</title>" not in path.read_bytes()
 
     def make_way_for_report(self) -> None:
-        if self._foreign_report():
+        if self._has_foreign_report():
             raise InputError(f"{self.path / REPORT} was not written by mt2engine: move it away")
 
-    def _ours(self, subfolder: str) -> list[Path]:
-        pattern, folder = _OUR_FILES.get(subfolder), self.path / subfolder
+    def _our_files_in(self, subfolder: str) -> list[Path]:
+        pattern, folder = _SUBFOLDER_PATTERNS.get(subfolder), self.path / subfolder
         if pattern is None or not folder.is_dir():
             return []
         return [path for path in folder.iterdir() if re.fullmatch(pattern, path.name, re.DOTALL)]
@@ -129,10 +132,10 @@ class Folder:
     def _clear(self) -> None:
         for name in (RESULTS, HISTOGRAMS, *self._our_tables):
             (self.path / name).unlink(missing_ok=True)
-        if not self._foreign_report():
+        if not self._has_foreign_report():
             (self.path / REPORT).unlink(missing_ok=True)
-        for name in _OUR_FILES:
-            for path in self._ours(name):
+        for name in _SUBFOLDER_PATTERNS:
+            for path in self._our_files_in(name):
                 path.unlink()
             with contextlib.suppress(OSError):  # it may hold the user's own files
                 (self.path / name).rmdir()
@@ -144,12 +147,15 @@ class Folder:
             writer(path)
 
     def publish(self, record: Record, with_events: bool) -> None:
-        """Replace earlier results by the work area's. A kill at any point leaves the work whole."""
+        """Replace any earlier results with those in the work area.
+
+        If the job is killed at any point, it can still be resumed from the work area.
+        """
         self._publishing.touch()
         with atomic(self._publishing_yields) as path:
             path.write_text(" ".join({*self._our_tables, *_tables_of(record.settings)}))
         self._clear()
-        for name in _OUR_FILES:
+        for name in _SUBFOLDER_PATTERNS:
             parts = sorted((self.work / name).glob("*")) if with_events or name != "events" else []
             staged = self.work / f"{name}.staged"
             shutil.rmtree(staged, ignore_errors=True)
@@ -160,7 +166,7 @@ class Folder:
                 staged.rename(self.path / name)
             for part in staged.glob("*"):
                 shutil.move(part, self.path / name / part.name)
-        for name in (HISTOGRAMS, REPORT, *_OF_A_SEARCH):
+        for name in (HISTOGRAMS, REPORT, *_SEARCH_FILES):
             if (self.work / name).exists():
                 os.replace(self.work / name, self.path / name)
         self.write_results(record)

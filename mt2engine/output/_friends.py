@@ -16,16 +16,16 @@ from ._record import Input
 
 
 def write_friends(folder: Folder, inputs: list[Input], settings: JobSettings) -> None:
-    """Write a file for each input from the event parts in the work area."""
+    """Write one friend tree per input file, from the event parts in the work area."""
     by_file: dict[int, list[Path]] = {}
     for part in sorted((folder.work / "events").glob("part-*.parquet")):
         by_file.setdefault(file_of(part), []).append(part)
-    for entry in inputs:
-        index, parts = entry.number, by_file.get(entry.number)
-        stem = re.sub(r"[^\w.-]", "_", Path(entry.file).name.split(".")[0])[:80]
+    for file in inputs:
+        index, parts = file.number, by_file.get(file.number)
+        stem = re.sub(r"[^\w.-]", "_", Path(file.file).name.split(".")[0])[:80]
         if parts:
-            process = settings.processes[entry.sample].name if settings.processes else None
-            rows = _rows(parts, entry.entries or 0, entry.point or process)
+            process = settings.processes[file.sample].name if settings.processes else None
+            rows = _rows(parts, file.entries or 0, file.point or process)
             write = functools.partial(write_tree, name="mt2", batches=rows)
             folder.write(native(f"friends/{index:06d}-{stem}.friend.root"), write)
 
@@ -39,14 +39,16 @@ def _rows(parts: list[Path], entries: int, process: str | None) -> Iterator[dict
     for part, start, stop in zip(parts, starts, [*starts[1:], entries], strict=True):
         with open(part, "rb") as file:
             table = pq.ParquetFile(file, pre_buffer=False).read(use_threads=False)
-        places = table["entry"].to_numpy() - start
+        used_rows = table["entry"].to_numpy() - start
         rows = {"entry": np.arange(start, stop), "used": np.zeros(stop - start, bool)}
-        rows["used"][places] = True
+        rows["used"][used_rows] = True
         if process is not None:
-            used = table["process"].unify_dictionaries().combine_chunks()  # a grid has several
-            numbers = np.zeros(stop - start, np.intp)
-            numbers[places] = 1 + used.indices.to_numpy()
-            rows["process"] = ak.Array([process, *used.dictionary.to_pylist()])[numbers]
+            processes = table["process"].unify_dictionaries().combine_chunks()  # a grid has many
+            process_indices = np.zeros(stop - start, np.intp)
+            process_indices[used_rows] = 1 + processes.indices.to_numpy()
+            rows["process"] = ak.Array([process, *processes.dictionary.to_pylist()])[
+                process_indices
+            ]
         for name in table.column_names:
             if name not in ("file", *rows):
                 column = table[name]
@@ -56,5 +58,5 @@ def _rows(parts: list[Path], entries: int, process: str | None) -> Iterator[dict
                 rows[name] = np.full(
                     stop - start, np.nan if values.dtype.kind == "f" else 0, values.dtype
                 )
-                rows[name][places] = values
+                rows[name][used_rows] = values
         yield rows

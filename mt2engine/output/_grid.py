@@ -1,4 +1,4 @@
-"""A grid's points: their normalisation, and their rows in the record."""
+"""Normalise the points of a signal grid, and convert them to and from the record."""
 
 import itertools
 import math
@@ -13,7 +13,7 @@ from ._normalisation import factor_of, scale
 from ._record import Input
 from ._tally import Tally
 
-_SURELY_A_SKIM = 1.01  # a recorded sum of weights, over that of the events read
+_SKIM_RATIO = 1.01  # a recorded sum of weights this many times that of the events read means a skim
 
 
 def _as_recorded(name: str, tally: Tally, settings: JobSettings) -> GridPoint:
@@ -35,19 +35,23 @@ def _as_recorded(name: str, tally: Tally, settings: JobSettings) -> GridPoint:
 
 
 def as_tally(point: GridPoint, entries: Tally) -> Tally:
-    """The cutflows of the whole `entries` name the steps."""
+    """Convert a recorded point back to a tally.
+
+    A point does not store the names of its cutflow steps, so they are taken from `entries`, the
+    tally of the grid's `processes` entries.
+    """
     tally = Tally(files=set(point.files))
     for sample, sums in point.generated.items():
         tally.add_generated(sample, sums)
     for region, sample, rows in point.cutflows:
         steps = zip(entries.flows[EventSet(region=region), sample], rows, strict=True)
         flow = {
-            step: (left, *(math.nan if x is None else x for x in sums))
+            step: (left, *(math.nan if total is None else total for total in sums))
             for step, (left, *sums) in steps
         }
         tally.count(EventSet(region=region), sample, flow)  # type: ignore[arg-type]
-    for region, place, sample, variation, *sums in point.yields:
-        tally.add_yield((region, place, sample, variation), sums)
+    for region, bin_index, sample, variation, *sums in point.yields:
+        tally.add_yield((region, bin_index, sample, variation), sums)
     return tally
 
 
@@ -56,7 +60,7 @@ def points_of_a_shard(tally: Tally, settings: JobSettings) -> list[GridPoint]:
 
 
 def _files_by_point(inputs: Sequence[Input]) -> dict[str, dict[int, list[Input]]]:
-    """Return each point's files in each entry, with that point's record of its sum of weights."""
+    """Return the files by point and sample, each with that point's recorded sum of weights."""
     files: dict[str, dict[int, list[Input]]] = defaultdict(lambda: defaultdict(list))
     for file in (file for file in inputs if file.is_counted):
         if file.point is not None:
@@ -71,9 +75,11 @@ def _files_by_point(inputs: Sequence[Input]) -> dict[str, dict[int, list[Input]]
 def normalised_points(
     tally: Tally, settings: JobSettings, inputs: Sequence[Input]
 ) -> tuple[list[GridPoint], list[str]]:
-    """Return the points that have a sum of weights, by their parameters, and the warnings."""
+    """Return the points that have a sum of weights, sorted by their parameters, and warnings."""
     files, points = _files_by_point(inputs), []
-    by_kind: dict[str, list[str]] = defaultdict(list)  # hundreds of points may share a cause
+    warnings_by_kind: dict[str, list[str]] = defaultdict(
+        list
+    )  # hundreds of points may share a cause
     left_out = []
     for name in sorted({*files, *tally.points}):
         counts, factors, produced = tally.points.get(name, Tally()), dict[int, float](), 0.0
@@ -83,12 +89,12 @@ def normalised_points(
             if files[name][sample] or not process.names_its_sum:
                 events = settings.events_produced(process, name) or 0.0
                 point = process.model_copy(update={"name": name})
-                factors[sample], warnings = factor_of(
+                factors[sample], point_warnings = factor_of(
                     events, point, files[name][sample], sample, counts
                 )
                 produced += events if factors[sample] else 0.0
-                for kind, warning in warnings.items():
-                    by_kind[kind].append(warning)
+                for kind, warning in point_warnings.items():
+                    warnings_by_kind[kind].append(warning)
         if not all(factors.values()):
             left_out.append(name)
         if produced:
@@ -97,43 +103,43 @@ def normalised_points(
             points[-1].produced, points[-1].normalisation = produced, factors
     points.sort(key=lambda point: point.values)
     _check_distinct(points)
-    found = [
+    warnings = [
         first + f" (and likewise {len(others)} more of the points)" * bool(others)
-        for first, *others in by_kind.values()
+        for first, *others in warnings_by_kind.values()
     ]
     if left_out:
-        found.append(
+        warnings.append(
             f"events of {listed(left_out, 4)} have no sum of weights above zero, and are left out"
         )
     if settings.grid and not points:
-        found.append(f"{settings.grid.name} has no point with a sum of weights")
+        warnings.append(f"{settings.grid.name} has no point with a sum of weights")
     return points, [
-        *found,
-        *_of_unrecorded_events(points, settings, inputs),
-        *_of_luminosities(points, settings),
+        *warnings,
+        *_unrecorded_event_warnings(points, settings, inputs),
+        *_luminosity_warnings(points, settings),
     ]
 
 
-def _of_unrecorded_events(
+def _unrecorded_event_warnings(
     points: Sequence[GridPoint], settings: JobSettings, inputs: Sequence[Input]
 ) -> Iterator[str]:
-    """Find the events of a scan whose own file has no sum for their point, unlike the others."""
-    by_number, recording = (
+    """Warn of events whose file records no sum of weights for their point, though others do."""
+    by_number, samples_with_sums = (
         {file.number: file for file in inputs},
-        {x.sample for x in inputs if x.point_sums},
+        {file.sample for file in inputs if file.point_sums},
     )
     for sample, process in enumerate(settings.processes):
         totals = [
             file.sum_of_weights for file in inputs if file.sample == sample and file.sum_of_weights
         ]
         read = sum(point.generated[sample][0] for point in points if sample in point.generated)
-        if process.flag and process.sum_of_weights is None and sum(totals) > _SURELY_A_SKIM * read:
-            recording.add(sample)
+        if process.flag and process.sum_of_weights is None and sum(totals) > _SKIM_RATIO * read:
+            samples_with_sums.add(sample)
     unrecorded = [
         (point.name, file.file)
         for point in points
         for file in map(by_number.__getitem__, point.files)
-        if file.sample in recording and point.name not in file.point_sums
+        if file.sample in samples_with_sums and point.name not in file.point_sums
     ]
     if unrecorded:
         yield (
@@ -143,23 +149,25 @@ def _of_unrecorded_events(
         )
 
 
-def _of_luminosities(points: Sequence[GridPoint], settings: JobSettings) -> Iterator[str]:
-    each = [entry.luminosity or settings.luminosity or 0.0 for entry in settings.processes]
+def _luminosity_warnings(points: Sequence[GridPoint], settings: JobSettings) -> Iterator[str]:
+    luminosities = [entry.luminosity or settings.luminosity or 0.0 for entry in settings.processes]
     totals = {
-        x.name: sum(each[sample] for sample, factor in x.normalisation.items() if factor)
-        for x in points
+        point.name: sum(
+            luminosities[sample] for sample, factor in point.normalisation.items() if factor
+        )
+        for point in points
     }
-    most = max(totals.values(), default=0.0)
-    if short := [name for name, total in totals.items() if not math.isclose(total, most)]:
+    highest = max(totals.values(), default=0.0)
+    if incomplete := [name for name, total in totals.items() if not math.isclose(total, highest)]:
         yield (
-            f"some entries of the grid lack {listed(short, 4)}, whose yields are therefore for"
-            f" less than the others' {most:g} fb⁻¹"
+            f"some entries of the grid lack {listed(incomplete, 4)}, whose yields are therefore for"
+            f" less than the others' {highest:g} fb⁻¹"
         )
 
 
 def _check_distinct(points: Sequence[GridPoint]) -> None:
-    for one, two in itertools.pairwise(points):
-        if one.values == two.values:
+    for first, second in itertools.pairwise(points):
+        if first.values == second.values:
             raise InputError(
-                f"{one.name} and {two.name} are one point of the grid: spell its numbers alike"
+                f"{first.name} and {second.name} are one point of the grid: spell its numbers alike"
             )

@@ -13,7 +13,7 @@ from ._tally import Tally
 def factor_of(
     produced: float, process: ProcessSettings, files: Sequence[Input], sample: int, tally: Tally
 ) -> tuple[float, dict[str, str]]:
-    """Return the factor on an entry's weights, which is 0 if it has no sum, and any warnings."""
+    """Return a sample's normalisation factor (0 without a sum of weights), and any warnings."""
     read = tally.generated.get(sample)
     entry = EntrySum(process, files, None if read is None else WeightsRead(*read.tolist()))
     total = entry.total()
@@ -23,15 +23,17 @@ def factor_of(
 def normalise(
     tally: Tally, settings: JobSettings, inputs: Sequence[Input]
 ) -> tuple[list[float], list[str]]:
-    """Scale all but a grid's points. Return the factor on each entry, and the warnings."""
+    """Scale everything except a grid's points. Return each sample's factor, and the warnings."""
     factors, warnings, files = dict[int, float](), list[str](), defaultdict(list)
     for file in (file for file in inputs if file.is_counted):
         files[file.sample].append(file)
     for sample, process in enumerate(settings.processes):
-        factors[sample] = math.nan if process.parameters else 1.0  # its points have no common one
+        factors[sample] = math.nan if process.parameters else 1.0  # a grid has one per point
         if not process.parameters and (produced := settings.events_produced(process)):
-            factors[sample], more = factor_of(produced, process, files[sample], sample, tally)
-            warnings += more.values()
+            factors[sample], sample_warnings = factor_of(
+                produced, process, files[sample], sample, tally
+            )
+            warnings += sample_warnings.values()
     scale(tally, factors)
     for events in sorted(tally.histograms, key=lambda events: events.entry or 0):
         entry = events.entry or 0

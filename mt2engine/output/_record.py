@@ -1,4 +1,4 @@
-"""The job's part of `results.json`, and how earlier formats become the present one."""
+"""The job's part of `results.json`, and the migrations from earlier formats."""
 
 import hashlib
 import importlib.metadata
@@ -18,7 +18,7 @@ from ..common._json import Json, strict
 
 FORMAT = 4
 RESULTS = "results.json"
-_OF_A_SEARCH = (
+_SEARCH_SETTINGS = (
     "define",
     "regions",
     "processes",
@@ -43,12 +43,12 @@ class Input(BaseModel):
     entries: int | None = None
     bytes: int | None = None
     modified_ns: int | None = None
-    sum_of_weights: float | None = None  # as the file stores it, if a process takes that
-    record: RecordedSum | None = None  # what it says of that sum
-    is_counted: bool = True  # or else it was skipped
-    point: str | None = None  # if all its events are of one point of a grid
-    point_sums: dict[str, RecordedSum] = {}  # if flags mark the points
-    defaults: dict[str, bool] = {}  # whether it took each default, or has that column
+    sum_of_weights: float | None = None  # as stored in the file, if its process uses that
+    record: RecordedSum | None = None  # what the file records about that sum
+    is_counted: bool = True  # False if the file was skipped
+    point: str | None = None  # set if all its events belong to one grid point
+    point_sums: dict[str, RecordedSum] = {}  # by point, if flags mark the grid's points
+    defaults: dict[str, bool] = {}  # True if the default was used, False if the column exists
 
     def note(self, facts: FileFacts) -> None:
         self.record, self.point_sums, self.defaults = facts.record, facts.point_sums, facts.defaults
@@ -57,7 +57,7 @@ class Input(BaseModel):
 
 
 class Record(BaseModel):
-    """What a fit has added is kept as it is, under its own keys."""
+    """The contents of `results.json`. The keys that a fit adds are kept unchanged as extras."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -67,18 +67,17 @@ class Record(BaseModel):
     variations: dict[str, Counts] = {}
     simulated: dict[str, Counts] = {}  # by folder
     regions: dict[str, Counts] = {}  # of the nominal events
-    yields: list[Yield] = []  # those that are not empty
+    yields: list[Yield] = []  # empty bins are omitted
     points: list[GridPoint] = []
     generated: dict[int, float] = {}  # the sum of the generator's weight, by sample
-    generated_sizes: dict[int, tuple[float, float]] = {}  # its Σ|w| and Σw²
-    without_a_weight: dict[str, int] = {}  # events that kept their nominal one, by variation
-    lost: dict[
-        str, dict[str, int]
-    ] = {}  # events dropped for a missing value, by variable and region
+    generated_sizes: dict[int, tuple[float, float]] = {}  # Σ|w| and Σw² of the same weight
+    without_a_weight: dict[str, int] = {}  # events that kept the nominal weight, by variation
+    # The events dropped for a missing value, by variable and region.
+    lost: dict[str, dict[str, int]] = {}
     normalisation: list[float] = []  # the factor on each sample's weights; a shard has none
     overlaps: list[tuple[str, str]] = []  # regions that share events
     unread: dict[int, int] = {}  # how many files were skipped, by sample
-    invisible: list[int] = []  # the codes that were summed into the MET
+    invisible: list[int] = []  # the particle codes that were summed into the MET
     warnings: list[str]
     choices: list[str]
     settings: JobSettings
@@ -104,33 +103,38 @@ class Record(BaseModel):
 
     @property
     def is_fitted_as_set(self) -> bool:
-        """False once `fit` has been given other settings than the job's own."""
-        own = self.fit_fingerprint(self.settings.fit)
-        return not hasattr(self, "fit") or self.fit.get("fingerprint") == own
+        """False if the stored fit used settings other than the job's own."""
+        expected = self.fit_fingerprint(self.settings.fit)
+        return not hasattr(self, "fit") or self.fit.get("fingerprint") == expected
 
     def to_dict(self) -> Json:
         return strict(self.model_dump()) | {
-            k: v for k, v in _UNFITTED.items() if not hasattr(self, k)
+            key: empty for key, empty in _UNFITTED.items() if not hasattr(self, key)
         }
 
 
 def stored(settings: JobSettings) -> Json:
-    """Files are left out: they stand under `inputs`, without their credentials."""
+    """Return the settings as `results.json` stores them.
+
+    File lists are omitted: the files appear under `inputs`, without their credentials.
+    """
     lists = ("samples", "simulations", "backgrounds", "processes")
-    found = settings.model_dump(include=set(JobSettings.model_fields) - set(lists))
+    dumped = settings.model_dump(include=set(JobSettings.model_fields) - set(lists))
     for key in lists:
-        found[key] = [
-            own.model_dump(exclude_defaults=True, exclude={"files"})
-            for own in getattr(settings, key)
+        dumped[key] = [
+            entry.model_dump(exclude_defaults=True, exclude={"files"})
+            for entry in getattr(settings, key)
         ]
-    for variable in found["variables"].values():
+    for variable in dumped["variables"].values():
         if variable["required"]:
             del variable["required"]
-    for name, own in found["variations"].items():
-        found["variations"][name] = {
-            k: x for k, x in own.items() if x or k not in ("reweight", "processes", "symmetrise")
+    for name, variation in dumped["variations"].items():
+        dumped["variations"][name] = {
+            key: value
+            for key, value in variation.items()
+            if value or key not in ("reweight", "processes", "symmetrise")
         }
-    return {key: own for key, own in found.items() if own or key not in _OF_A_SEARCH}
+    return {key: value for key, value in dumped.items() if value or key not in _SEARCH_SETTINGS}
 
 
 def fingerprint(*parts: object) -> str:
@@ -139,24 +143,27 @@ def fingerprint(*parts: object) -> str:
 
 def versions() -> dict[str, str]:
     packages = ("numpy", "numba", "awkward", "uproot", "pyarrow", "scipy")
-    found = {package: importlib.metadata.version(package) for package in packages}
-    return {"mt2engine": __version__, "python": platform.python_version(), **found}
+    installed = {package: importlib.metadata.version(package) for package in packages}
+    return {"mt2engine": __version__, "python": platform.python_version(), **installed}
 
 
 def _from_format_1(old: Json) -> Json:
-    """Each shard of format 1 lists every input, and takes an equal share of all their entries."""
-    inputs = [{"number": k, **entry} for k, entry in enumerate(old["inputs"])]
-    identities = [(i["sample"], Path(i["file"]).name, i["entries"], i.get("bytes")) for i in inputs]
+    """Migrate format 1, whose shards each list every input and split all entries equally."""
+    inputs = [{"number": number, **entry} for number, entry in enumerate(old["inputs"])]
+    identities = [
+        (file["sample"], Path(file["file"]).name, file["entries"], file.get("bytes"))
+        for file in inputs
+    ]
     return old | {"format": 2, "inputs": inputs, "split": f"format 1: {json.dumps(identities)}"}
 
 
 def _from_format_2(old: Json) -> Json:
-    """Format 3 only adds keys here. Its histograms have whole axes: see `read_histograms`."""
+    """Migrate format 2. Format 3 only adds keys; for its histograms, see `read_histograms`."""
     return old | {"format": 3}
 
 
 def _from_format_3(old: Json) -> Json:
-    """It has only each file's total of a named sum of weights, so that is taken unchecked."""
+    """Migrate format 3, which has only each file's total sum of weights, accepted unchecked."""
     processes, inputs = old["settings"].get("processes", ()), []
     for file in old["inputs"]:
         inputs.append(file | {"is_counted": file["file"] not in old["skipped"]})
@@ -176,14 +183,14 @@ def read_record(folder: Path) -> Record:
         state = "unfinished: run its command again" if started else "no output of mt2engine"
         raise InputError(f"{folder} is {state}" if folder.is_dir() else f"{folder}: no such folder")
     try:
-        found = json.loads(path.read_text("utf-8"))
-        if found["versions"]["mt2engine"] and found["format"] not in (*_MIGRATIONS, FORMAT):
+        content = json.loads(path.read_text("utf-8"))
+        if content["versions"]["mt2engine"] and content["format"] not in (*_MIGRATIONS, FORMAT):
             raise InputError(
-                f"{folder} has format {found['format']}, which needs a newer mt2engine"
+                f"{folder} has format {content['format']}, which needs a newer mt2engine"
             )
-        while found["format"] != FORMAT:
-            found = _MIGRATIONS[found["format"]](found)
-        return Record.model_validate(found)
+        while content["format"] != FORMAT:
+            content = _MIGRATIONS[content["format"]](content)
+        return Record.model_validate(content)
     except InputError:
         raise
     except (OSError, ValueError, LookupError, TypeError, ValidationError):

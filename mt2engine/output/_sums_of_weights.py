@@ -1,4 +1,4 @@
-"""One entry's sum of weights: what its files record, checked against the events that were read."""
+"""A sample's sum of weights: what its files record, checked against the events that were read."""
 
 import itertools
 import math
@@ -13,12 +13,12 @@ from ..common._errors import InputError
 from ._record import Input
 
 _ROUNDING = 1e-4  # relative: a weight is often stored in single precision, or with fewer digits
-_TYPED_ROUNDING = 0.1  # a number that the user gives may be that of a database
-_FULL_SINGLE = 2.0**24  # a TH1F stops counting here
+_USER_TOLERANCE = 0.1  # relative: a number that the user gives may come from a database
+_TH1F_SATURATION = 2.0**24  # a TH1F stops counting here
 
 
 class WeightsRead(NamedTuple):
-    """The generator's weight over the events that were read: Σw, Σ|w| and Σw²."""
+    """Sums of the generator weight over the events that were read: Σw, Σ|w| and Σw²."""
 
     total: float
     sizes: float
@@ -28,7 +28,10 @@ class WeightsRead(NamedTuple):
         return abs(recorded - self.total) <= _ROUNDING * self.sizes
 
     def exceeds(self, recorded: float) -> bool:
-        """A skim may have left out more negative weights than positive ones."""
+        """Return whether Σw is significantly larger than the recorded sum.
+
+        Some slack is allowed, because a skim may have removed more negative weight than positive.
+        """
         negative = 0.5 * (self.sizes - self.total)
         slack = (
             negative + 3.0 * math.sqrt(self.squares) if negative > _ROUNDING * self.sizes else 0.0
@@ -38,7 +41,10 @@ class WeightsRead(NamedTuple):
 
 @dataclass
 class EntrySum:
-    """`files` are those that count. `read` is None if the generator's weight is not known."""
+    """Determines the sum of weights of one entry in `processes`, and collects warnings.
+
+    `files` excludes skipped files. `read` is None if the generator weight is not known.
+    """
 
     process: ProcessSettings
     files: Sequence[Input]
@@ -47,7 +53,9 @@ class EntrySum:
 
     def __post_init__(self) -> None:
         self._events = sum(file.entries or 0 for file in self.files)
-        self._records = [(x, x.record) for x in self.files if x.record and x.record.kind != "hint"]
+        self._records = [
+            (file, file.record) for file in self.files if file.record and file.record.kind != "hint"
+        ]
         self._source = self._records[0][1].source if self._records else ""
 
     def _warn(self, kind: str, text: str) -> None:
@@ -59,11 +67,11 @@ class EntrySum:
             self._compare_with_the_records(setting)
             return setting
         if setting is None:
-            total = self._by_default()
+            total = self._default_total()
         elif setting == SUM_OF_THE_EVENTS:
             total = self.read.total if self.read else 0.0
         else:
-            total = self._as_named()
+            total = self._named_total()
         if not 0.0 < total < math.inf and self._events and not self.process.parameters:
             source = f" in {setting}" if setting else ""
             raise InputError(
@@ -73,16 +81,16 @@ class EntrySum:
         return total
 
     def _recorded(self) -> tuple[float, float | None]:
-        """Return the files' sum of weights, and the number of events in it if they say that."""
+        """Return the files' sum of weights, and the number of events in it if they record that."""
         rows = Counter(row for _, record in self._records for row in _rows(record))
         if any(record.kind == "summed" for _, record in self._records):
-            return _added(list(rows.elements()))
-        if (_FULL_SINGLE, None) in rows:
+            return _sum_rows(list(rows.elements()))
+        if (_TH1F_SATURATION, None) in rows:
             self._warn(
                 "full",
                 f"{self._source} is 2**24, where a TH1F stops counting: check sum_of_weights",
             )
-        every, once = _added(list(rows.elements())), _added(list(rows))
+        with_repeats, without_repeats = _sum_rows(list(rows.elements())), _sum_rows(list(rows))
         is_repeated = any(record.kind == "repeated" for _, record in self._records)
         if is_repeated and len(rows) > 1:
             self._warn(
@@ -90,17 +98,17 @@ class EntrySum:
                 f"{self._source} has {len(rows)} values, which are added up as the sum_of_weights:"
                 " if they belong to different samples, give each its own entry and cross section",
             )
-        if once[0] == every[0] or self._are_too_many_for(*once):
-            return every
+        if without_repeats[0] == with_repeats[0] or self._has_read_more_than(*without_repeats):
+            return with_repeats
         if is_repeated:
-            return once
-        if self._are_copies(rows, once[1]):
+            return without_repeats
+        if self._are_copies(rows, without_repeats[1]):
             self._warn(
                 "copies",
                 f"{self._source} repeats the same sum, as when a file is split and each part keeps"
                 " the whole record, so that counts once in the sum_of_weights",
             )
-            return once
+            return without_repeats
         files_with = Counter(row for _, record in self._records for row in set(_rows(record)))
         if max(files_with.values()) > 1 and not self.process.flag:
             self._warn(
@@ -109,39 +117,44 @@ class EntrySum:
                 " for jobs of one size: if they are parts of one file instead, the sum_of_weights"
                 " is too large",
             )
-        return every
+        return with_repeats
 
-    def _are_too_many_for(self, total: float, events: float | None) -> bool:
+    def _has_read_more_than(self, total: float, events: float | None) -> bool:
         if events is not None:
             return sum(file.entries or 0 for file, _ in self._records) > events
         return self.read is not None and self.read.exceeds(total)
 
     def _are_copies(self, rows: Counter[tuple[float, float | None]], events: float | None) -> bool:
-        """Jobs of equal size give equal sums only if the weights are all of one size."""
-        twins = Counter((file.entries, file.bytes) for file, _ in self._records if file.entries)
-        if events == self._events or (self.read and self.read.equals(_added(list(rows))[0])):
+        """Return whether identical rows are copies of one record, and so should count once.
+
+        Separate jobs of equal size give equal sums only if all weights have the same magnitude.
+        """
+        files_by_size = Counter(
+            (file.entries, file.bytes) for file, _ in self._records if file.entries
+        )
+        if events == self._events or (self.read and self.read.equals(_sum_rows(list(rows))[0])):
             return True
-        vary = (
+        weights_vary = (
             self.read
             and self.read.squares * self._events > (1.0 + 10.0 * _ROUNDING) * self.read.sizes**2
         )
         are_counts = all(total.is_integer() for (total, _), times in rows.items() if times > 1)
-        return bool(vary) and not are_counts and max(twins.values(), default=1) == 1
+        return bool(weights_vary) and not are_counts and max(files_by_size.values(), default=1) == 1
 
-    def _lacking_events(self) -> Input | None:
+    def _file_with_incomplete_record(self) -> Input | None:
         """Return a file with more events than its record has counted."""
         counted = (
             (file, record.events) for file, record in self._records if record.events is not None
         )
         return next((file for file, events in counted if (file.entries or 0) > sum(events)), None)
 
-    def _as_named(self) -> float:
+    def _named_total(self) -> float:
         recorded, read = self._recorded()[0], self.read
-        if file := self._lacking_events():
+        if file := self._file_with_incomplete_record():
             is_replaced = read is not None and read.total > recorded
             self._warn(
                 "lost",
-                f"{file.file} has more events than {self._source} is over, so a part of the record"
+                f"{file.file} has more events than {self._source} covers, so a part of the record"
                 " is lost, and the sum_of_weights "
                 + (
                     "is that of the events read: too small, if they are a skim"
@@ -159,24 +172,26 @@ class EntrySum:
             )
         return recorded
 
-    def _by_default(self) -> float:
-        """The events' own sum stands, unless the files record a larger sample."""
+    def _default_total(self) -> float:
+        """Return the sum over the events read, unless the files record a larger sample."""
         if (read := self.read) is None:
             return self._recorded()[0]
         if not self._records:
             self._compare_with_the_hints(read)
             return read.total
         recorded, events = self._recorded()
-        silent = [
+        unrecorded = [
             file
             for file in self.files
             if file.entries and not (file.record and file.record.kind != "hint")
         ]
-        silent_events = sum(file.entries or 0 for file in silent)
-        is_whole = events is not None and events + silent_events == self._events
-        if read.equals(recorded) or (is_whole and silent):
+        unrecorded_events = sum(file.entries or 0 for file in unrecorded)
+        is_whole = events is not None and events + unrecorded_events == self._events
+        if read.equals(recorded) or (is_whole and unrecorded):
             return read.total
-        if self._lacking_events() or (not silent and (is_whole or read.exceeds(recorded))):
+        if self._file_with_incomplete_record() or (
+            not unrecorded and (is_whole or read.exceeds(recorded))
+        ):
             is_larger = not is_whole and recorded > read.total
             self._warn(
                 "unsuited",
@@ -185,13 +200,13 @@ class EntrySum:
                 " taken, and sum_of_weights can say otherwise",
             )
             return recorded if is_larger else read.total
-        if silent:
+        if unrecorded:
             self._warn(
                 "silent",
-                f"{len(silent)} file(s) lack {self._source}, such as {silent[0].file}, and count"
-                " only with their own events: if they are skims, set sum_of_weights",
+                f"{len(unrecorded)} file(s) lack {self._source}, such as {unrecorded[0].file}, and"
+                " count only with their own events: if they are skims, set sum_of_weights",
             )
-            recorded += read.total * silent_events / self._events
+            recorded += read.total * unrecorded_events / self._events
             if recorded <= read.total:
                 return read.total
         name = "that name, with the parameters in it," if self.process.parameters else "that name"
@@ -221,13 +236,13 @@ class EntrySum:
         is_recorded = len(self._records) == len(self.files)
         recorded = self._recorded()[0] if is_recorded else number
         self.warnings.clear()  # they are about a sum that is not used
-        if abs(recorded - number) > _TYPED_ROUNDING * number:
+        if abs(recorded - number) > _USER_TOLERANCE * number:
             self._warn(
                 "other number",
                 f"the sum_of_weights is {number:.6g}, but its files record {recorded:.6g} in"
                 f" {self._source}: the number must be over the files that are given",
             )
-        elif self.read.exceeds((1.0 + _TYPED_ROUNDING) * number):
+        elif self.read.exceeds((1.0 + _USER_TOLERANCE) * number):
             self._warn(
                 "too small",
                 f"the generator's weights of the events read add up to {self.read.total:.6g},"
@@ -239,6 +254,6 @@ def _rows(record: RecordedSum) -> list[tuple[float, float | None]]:
     return list(itertools.zip_longest(record.sums, record.events or ()))
 
 
-def _added(rows: Sequence[tuple[float, float | None]]) -> tuple[float, float | None]:
+def _sum_rows(rows: Sequence[tuple[float, float | None]]) -> tuple[float, float | None]:
     counts = [events for _, events in rows if events is not None]
     return math.fsum(total for total, _ in rows), sum(counts) if len(counts) == len(rows) else None

@@ -1,4 +1,4 @@
-"""What any part of a job adds up to: event counts, yields and histograms."""
+"""The additive results of any part of a job: event counts, yields and histograms."""
 
 import io
 import math
@@ -17,7 +17,7 @@ from ..common._json import Json
 
 @dataclass
 class Tally:
-    flows: dict[tuple[EventSet, int], Flow] = field(default_factory=dict)  # also by sample
+    flows: dict[tuple[EventSet, int], Flow] = field(default_factory=dict)  # by set and sample
     histograms: dict[EventSet, Histograms] = field(default_factory=dict)
     # Events, Σw and Σw², by region, bin, sample and variation.
     yields: dict[tuple[str, int, int, str], np.ndarray] = field(default_factory=dict)
@@ -27,8 +27,8 @@ class Tally:
     lost: Counter[tuple[str, str]] = field(default_factory=Counter)  # by variable and region
     points: dict[str, "Tally"] = field(default_factory=dict)  # of a grid; they have no histograms
     entries: dict[int, int] = field(default_factory=dict)  # by file
-    facts: dict[int, FileFacts] = field(default_factory=dict)  # likewise
-    files: set[int] = field(default_factory=set)  # in which flags mark a point's events
+    facts: dict[int, FileFacts] = field(default_factory=dict)  # by file
+    files: set[int] = field(default_factory=set)  # for a grid point: the files that flag its events
     invisible: set[int] = field(default_factory=set)
     overlaps: set[tuple[str, str]] = field(default_factory=set)  # regions that share an event
     schemas: set[str] = field(default_factory=set)  # of the per-event output
@@ -93,25 +93,25 @@ class Tally:
         return Counts(read=read, used=read - reasons.total(), dropped=+reasons, cutflow=cutflow)
 
     def recount(self, events: EventSet, counts: Counts) -> None:
-        """Undo `counts`."""
+        """Add recorded `Counts` back into the tally: the inverse of `counts`."""
 
-        def known(x: float | None) -> float:
-            return math.nan if x is None else x
+        def or_nan(total: float | None) -> float:
+            return math.nan if total is None else total
 
         for flow in counts.cutflow:
             sums: Flow = {
-                s.step: (s.left, known(s.weight_left), known(s.weight_squared_left))
-                for s in flow.steps
+                step.step: (step.left, or_nan(step.weight_left), or_nan(step.weight_squared_left))
+                for step in flow.steps
             }
             self.count(events, flow.sample, sums)
 
     def listed_yields(self) -> Iterator[Yield]:
-        for (region, place, sample, variation), (events, weight, square) in sorted(
+        for (region, bin_index, sample, variation), (events, weight, square) in sorted(
             self.yields.items()
         ):
             yield Yield(
                 region=region,
-                bin=place,
+                bin=bin_index,
                 sample=sample,
                 variation=variation,
                 events=int(events),
@@ -120,16 +120,20 @@ class Tally:
             )
 
     def as_recorded(self, settings: JobSettings) -> dict[str, object]:
-        """Return its keys of a `Record`."""
+        """Return the fields of a `Record` that come from the tally."""
         lost: dict[str, dict[str, int]] = {}
         for (variable, region), count in sorted(self.lost.items()):
             lost.setdefault(variable, {})[region] = count
         generated = {sample: sums.tolist() for sample, sums in sorted(self.generated.items())}
         return {
             "events": self.counts(EventSet()),
-            "variations": {x: self.counts(EventSet(variation=x)) for x in settings.variations},
-            "simulated": {x: self.counts(EventSet(simulated=x)) for x in settings.simulated},
-            "regions": {x: self.counts(EventSet(region=x)) for x in settings.regions},
+            "variations": {
+                name: self.counts(EventSet(variation=name)) for name in settings.variations
+            },
+            "simulated": {
+                name: self.counts(EventSet(simulated=name)) for name in settings.simulated
+            },
+            "regions": {name: self.counts(EventSet(region=name)) for name in settings.regions},
             "yields": list(self.listed_yields()),
             "generated": {sample: sums[0] for sample, sums in generated.items()},
             "generated_sizes": {sample: tuple(sums[1:]) for sample, sums in generated.items()},
@@ -140,7 +144,10 @@ class Tally:
         }
 
     def packed(self) -> tuple[Json, list[np.ndarray]]:
-        """The arrays are not copied: they may fill most of a job's memory."""
+        """Serialise the tally as a JSON state and a list of arrays.
+
+        The arrays are not copied, because they may take up most of a job's memory.
+        """
         histograms = list(self.each_histogram())
         arrays = [array for _, _, bins in histograms for array in (bins.places, bins.sums)]
         state = {
@@ -169,7 +176,7 @@ class Tally:
 
 
 def unpacked(state: Json, arrays: IO[bytes]) -> Tally:
-    """`arrays` gives the bytes of those that `packed` returned, one after another."""
+    """Rebuild a tally from `Tally.packed`. `arrays` streams the bytes of its arrays, in order."""
     tally = Tally(
         yields={tuple(key): np.array(sums) for key, sums in state["yields"]},
         generated={sample: np.array(sums) for sample, sums in state["generated"]},

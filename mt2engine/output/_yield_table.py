@@ -18,9 +18,9 @@ ONLY_PROCESS = "events"  # plain files count as one simulated process
 
 
 class YieldTable:
-    """Events, Σw and Σw² in each bin.
+    """The number of events, Σw and Σw² in each bin.
 
-    Among its `roles`, an estimate is a background, and each of a grid's points is a "point".
+    In `roles`, an estimate counts as a "background", and each grid point has the role "point".
     """
 
     def __init__(
@@ -39,20 +39,20 @@ class YieldTable:
             else {ONLY_PROCESS: "background"}
         )
         self._sums: dict[tuple[str, str, str], Floats] = {}
-        for x in yields:
+        for row in yields:
             self._add(
-                (x.region, self.process_of(x.sample), x.variation),
-                x.bin,
-                (x.events, x.weight, x.weight2),
+                (row.region, self.process_of(row.sample), row.variation),
+                row.bin,
+                (row.events, row.weight, row.weight2),
             )
         for point in points:
-            for region, place, _, variation, *sums in point.yields:
-                self._add((region, point.name, variation), place, sums)
+            for region, bin_index, _, variation, *sums in point.yields:
+                self._add((region, point.name, variation), bin_index, sums)
 
-    def _add(self, key: tuple[str, str, str], place: int, sums: Sequence[float]) -> None:
+    def _add(self, key: tuple[str, str, str], bin_index: int, sums: Sequence[float]) -> None:
         if key not in self._sums:
             self._sums[key] = self.sums(*key)
-        self._sums[key][:, place] += sums
+        self._sums[key][:, bin_index] += sums
 
     @classmethod
     def of(cls, results: Json) -> "YieldTable":
@@ -77,7 +77,7 @@ class YieldTable:
         return "data" in self.roles.values() and not is_blind(self.regions, region)
 
     def ranges(self, region: str) -> list[str]:
-        """Say what each bin holds."""
+        """Return a description of the range of each bin in a region."""
         axes = [
             [f"{axis} in [{low:.10g}, {high:.10g})" for low, high in itertools.pairwise(edges)]
             for axis, edges in self.regions[region].bins.items()
@@ -85,25 +85,25 @@ class YieldTable:
         return [" and ".join(parts) for parts in itertools.product(*axes)]
 
     def sums(self, region: str, process: str, variation: str = NOMINAL) -> Floats:
-        if (found := self._sums.get((region, process, variation))) is not None:
-            return found
+        if (sums := self._sums.get((region, process, variation))) is not None:
+            return sums
         axes = self.regions[region].bins.values()
         return np.zeros((3, math.prod(len(edges) - 1 for edges in axes)))
 
     def total(self, region: str, role: str, variation: str = NOMINAL) -> Floats:
-        each = (self.sums(region, name, variation) for name in self.processes(role))
-        return sum(each, self.sums(region, ""))
+        process_sums = (self.sums(region, name, variation) for name in self.processes(role))
+        return sum(process_sums, self.sums(region, ""))
 
     @property
     def systematics(self) -> list[tuple[str, str, str | None]]:
-        """The name of each, and its variations up and down. A symmetrised one has no second."""
-        found: list[tuple[str, str, str | None]] = []
+        """Each systematic's name and its up and down variations. Down is None if symmetrised."""
+        systematics: list[tuple[str, str, str | None]] = []
         for name, variation in self.settings.variations.items():
             if (
                 name.endswith("_up")
                 and (down := f"{name.removesuffix('_up')}_down") in self.variations
             ):
-                found.append((name.removesuffix("_up"), name, down))
+                systematics.append((name.removesuffix("_up"), name, down))
             elif variation.symmetrise:
-                found.append((name, name, None))
-        return found
+                systematics.append((name, name, None))
+        return systematics

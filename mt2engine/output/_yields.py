@@ -16,26 +16,26 @@ _COLUMNS = ("region", "bin", "process", "variation", "events", "weight", "weight
 Row = Sequence[object]
 
 
-def _write(path: Path, head: Row, rows: Iterable[Row]) -> None:
+def _write(path: Path, header: Row, rows: Iterable[Row]) -> None:
     with open(path, "w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(head)
+        writer.writerow(header)
         writer.writerows(rows)
 
 
 def _yields(table: YieldTable, region: str) -> Iterator[Row]:
-    """A grid's points have no rows for their empty bins, of which there may be millions."""
+    """Yield a region's rows. The empty bins of grid points are omitted: there may be millions."""
     shown = [
         (process, variation, role == "point", table.sums(region, process, variation).T.tolist())
         for process, role in table.roles.items()
         if role != "data" or table.shows_data(region)
         for variation in ([NOMINAL] if role == "data" else [NOMINAL, *table.variations])
     ]
-    for place, text in enumerate(table.ranges(region)):
+    for bin_index, bin_range in enumerate(table.ranges(region)):
         for process, variation, is_a_point, sums in shown:
-            events, *weights = sums[place]
+            events, *weights = sums[bin_index]
             if events or not is_a_point:
-                yield [region, place, process, variation, int(events), *weights, text]
+                yield [region, bin_index, process, variation, int(events), *weights, bin_range]
 
 
 def write_yields(path: Path, table: YieldTable) -> None:
@@ -46,7 +46,7 @@ def as_a_table(table: YieldTable) -> "pa.Table":
     import pyarrow as pa
 
     rows = [row for region in table.regions for row in _yields(table, region)]
-    return pa.table({name: [row[place] for row in rows] for place, name in enumerate(_COLUMNS)})
+    return pa.table({name: [row[index] for row in rows] for index, name in enumerate(_COLUMNS)})
 
 
 def _efficiencies(table: YieldTable) -> Iterator[Row]:
@@ -54,9 +54,9 @@ def _efficiencies(table: YieldTable) -> Iterator[Row]:
         for point in table.points:
             _, weights, squares = table.sums(region, point.name)
             values = [f"{value:.15g}" for value in point.values]
-            shares = np.array([weights, np.sqrt(squares)]).T / point.produced
-            for place, row in enumerate(shares.tolist()):
-                yield [region, place, point.name, *values, *row]
+            efficiencies = np.array([weights, np.sqrt(squares)]).T / point.produced
+            for bin_index, row in enumerate(efficiencies.tolist()):
+                yield [region, bin_index, point.name, *values, *row]
 
 
 def write_efficiencies(path: Path, table: YieldTable) -> None:

@@ -1,1 +1,1 @@
-"""Results → plots and a page."""
+"""Present a job's results: plots, the HTML report and the terminal summary."""

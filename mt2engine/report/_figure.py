@@ -1,4 +1,4 @@
-"""The look that all plots share, and a plot's place on the page. Nothing here touches pyplot."""
+"""The style of all plots, and a plot with its caption. Nothing here uses pyplot."""
 
 import base64
 import contextlib
@@ -29,7 +29,7 @@ _STYLE = {
     "axes.formatter.limits": (-4, 5),
     "svg.hashsalt": "mt2engine",  # so that the same results give the same page
 }
-_UNSIGNED = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
 @contextlib.contextmanager
@@ -40,7 +40,7 @@ def styled() -> Iterator[None]:
 
 
 def blank(left: float = 0.17) -> Figure:
-    """Fixed margins cost a third of a layout engine's time."""
+    """Return an empty figure. Its fixed margins cost a third of a layout engine's time."""
     figure = Figure((5.0, 3.9))
     figure.subplots_adjust(left, 0.14, 0.97, 0.92, hspace=0.07, wspace=0.12)
     return figure
@@ -56,7 +56,7 @@ class Picture(NamedTuple):
     """A plot with its caption."""
 
     figure: Figure
-    name: str  # describes it
+    name: str  # the image's alternative text, and the source of `key`
     caption: str = ""
     symbol: Symbol | None = None
     title: str = ""
@@ -64,16 +64,19 @@ class Picture(NamedTuple):
 
     @property
     def key(self) -> str:
-        """Its name in `RunResult.figures`, and that of the file in which the reader saves it."""
+        """The plot's name in `RunResult.figures`, and the name of its downloaded file."""
         return re.sub(r"\W+", "_", self.name)
 
-    def drawn(self) -> str:
-        """Return it as the address of an SVG image, which serves both the screen and a paper."""
-        self.figure.savefig(stream := io.BytesIO(), format="svg", metadata=_UNSIGNED)
+    def data_uri(self) -> str:
+        """Render the plot as an SVG data URI. SVG suits both the screen and a paper."""
+        self.figure.savefig(stream := io.BytesIO(), format="svg", metadata=_NO_METADATA)
         return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 
-def as_text(name: str, longest: int) -> str:
-    """Keep matplotlib from taking a user's name for a formula, or for a label to leave out."""
-    short = name if len(name) <= longest else f"{name[: longest - 1]}…"
+def as_text(name: str, max_length: int) -> str:
+    """Shorten and escape a user's name, so that matplotlib shows it literally.
+
+    Otherwise `$` starts a formula, and a leading underscore hides a label from the legend.
+    """
+    short = name if len(name) <= max_length else f"{name[: max_length - 1]}…"
     return re.sub("^_", " _", short).replace("$", r"\$")

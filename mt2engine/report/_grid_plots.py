@@ -10,15 +10,17 @@ from ..common._types import Floats
 from ..output._yield_table import YieldTable
 from ._figure import BLUE, Picture, as_text, blank
 
-_MOST_LABELLED = 8  # values of a parameter, up to which each has a tick, and each point its number
+_MAX_LABELLED = 8  # up to this many values per parameter, ticks and cells are all labelled
 _LABEL = "Efficiency [%]"
 
 
 def points_to_draw(table: YieldTable) -> list[str]:
-    """Return the point with the highest yield in the channels, and the one in the middle."""
+    """Return the grid points with the highest and the median yield in the channels."""
     totals = {
-        x.name: sum(table.sums(region, x.name)[1].sum() for region in channels(table.regions))
-        for x in table.points
+        point.name: sum(
+            table.sums(region, point.name)[1].sum() for region in channels(table.regions)
+        )
+        for point in table.points
     }
     ranked = sorted(totals, key=totals.__getitem__, reverse=True)
     return list(dict.fromkeys(ranked[:1] + ranked[len(ranked) // 2 :][:1]))
@@ -32,7 +34,7 @@ def _percentages(table: YieldTable, region: str) -> Floats:
 
 
 def _cell_edges(centres: Floats) -> Floats:
-    if len(centres) <= _MOST_LABELLED:  # equally wide, so that a mass of 1 beside 25 can be read
+    if len(centres) <= _MAX_LABELLED:  # equally wide, so that a mass of 1 beside 25 can be read
         return np.arange(-0.5, len(centres), dtype=np.float64)
     steps = np.diff(centres)
     return np.concatenate(
@@ -40,7 +42,7 @@ def _cell_edges(centres: Floats) -> Floats:
     )
 
 
-def _curve(values: Floats, percentages: Floats, parameter: str) -> Figure:
+def _efficiency_curve(values: Floats, percentages: Floats, parameter: str) -> Figure:
     figure = blank()
     axes = figure.subplots()
     axes.errorbar(
@@ -50,7 +52,7 @@ def _curve(values: Floats, percentages: Floats, parameter: str) -> Figure:
     return figure
 
 
-def _map(values: Floats, percentages: Floats, parameters: list[str]) -> Figure:
+def _efficiency_map(values: Floats, percentages: Floats, parameters: list[str]) -> Figure:
     (xs, columns), (ys, rows) = (np.unique(values[:, k], return_inverse=True) for k in range(2))
     cells = defaultdict(list)
     for cell, efficiency in zip(zip(rows, columns, strict=True), percentages[:, 0], strict=True):
@@ -66,9 +68,9 @@ def _map(values: Floats, percentages: Floats, parameters: list[str]) -> Figure:
     figure.colorbar(mesh, label=_LABEL, pad=0.02)
     axes.set(xlabel=as_text(parameters[0], 30), ylabel=as_text(parameters[1], 30))
     for axis, centres in ((axes.xaxis, xs), (axes.yaxis, ys)):
-        if len(centres) <= _MOST_LABELLED:
+        if len(centres) <= _MAX_LABELLED:
             axis.set_ticks(range(len(centres)), [f"{centre:g}" for centre in centres])
-    for row, column in cells if max(grid.shape) <= _MOST_LABELLED else ():
+    for row, column in cells if max(grid.shape) <= _MAX_LABELLED else ():
         colour = "black" if grid[row, column] > 0.6 * highest else "white"
         axes.text(
             column, row, f"{grid[row, column]:.3g}", color=colour, ha="center", va="center", size=9
@@ -78,14 +80,17 @@ def _map(values: Floats, percentages: Floats, parameters: list[str]) -> Figure:
 
 def efficiency_picture(table: YieldTable, region: str) -> Picture:
     assert table.settings.grid is not None
-    parameters, values = table.settings.grid.parameters, np.array([x.values for x in table.points])
+    parameters, values = (
+        table.settings.grid.parameters,
+        np.array([point.values for point in table.points]),
+    )
     percentages = _percentages(table, region)
-    caption = "The yield as a share of all the events that a point produces."
+    caption = "The yield as a fraction of all the events that a point produces."
     if len(parameters) > 2:
         caption += f" Each cell is the mean over {', '.join(parameters[2:])}."
     figure = (
-        _map(values, percentages, parameters)
+        _efficiency_map(values, percentages, parameters)
         if parameters[1:]
-        else _curve(values, percentages, parameters[0])
+        else _efficiency_curve(values, percentages, parameters[0])
     )
     return Picture(figure, f"efficiency {region}", caption, title="The grid's efficiency.")

@@ -1,4 +1,4 @@
-"""The page of a mass measurement: the answer, the evidence, and then the rest."""
+"""The report of a mass measurement: the result, the evidence for it, and then the details."""
 
 from ..common._histograms import Folders
 from ..common._json import Json
@@ -13,7 +13,7 @@ from ._variables import VariablePlots
 
 def masses_page(results: Json, fitted: FitResult, histograms: Folders) -> Page:
     summary, samples = summary_of(results, "FOLDER"), results["settings"]["samples"]
-    chains = dict.fromkeys(",".join(own["chain"]) for own in samples if own.get("chain"))
+    chains = dict.fromkeys(",".join(sample["chain"]) for sample in samples if sample.get("chain"))
     with styled():
         return page(
             "masses.html",

@@ -1,4 +1,4 @@
-"""`report.html`: one page that needs no other file. What a search's and a measurement's share."""
+"""The parts of `report.html` common to searches and mass measurements. It is self-contained."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from ._templates import render
 
 
 class Page(NamedTuple):
-    """A template with its values. Its plots are made, but not yet drawn."""
+    """A template with its values. The figures exist, but are not yet rendered."""
 
     template: str
     values: Mapping[str, object]
@@ -27,7 +27,7 @@ class Page(NamedTuple):
         figures: dict[str, Figure] = {}
         for picture in _pictures_in(list(self.values.values())):
             key = picture.key
-            while key in figures:  # a user's variable may be named like a plot of ours
+            while key in figures:  # a user's variable may have the name of a built-in plot
                 key += "_"
             figures[key] = picture.figure
         return figures
@@ -37,16 +37,16 @@ def _pictures_in(value: object) -> Iterator[Picture]:
     if isinstance(value, Picture):
         yield value
     elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _pictures_in(item)
+        for element in value:
+            yield from _pictures_in(element)
 
 
 def page(
-    template: str, results: Json, summary: Summary, about: Sequence[str], **own: object
+    template: str, results: Json, summary: Summary, about: Sequence[str], **extra_values: object
 ) -> Page:
     counts = summary.counts
-    varied = {name: Counts.model_validate(own) for name, own in results["variations"].items()}
-    has_processes = bool(results["settings"].get("processes"))  # whose sum would mean nothing
+    varied = {name: Counts.model_validate(stored) for name, stored in results["variations"].items()}
+    has_processes = bool(results["settings"].get("processes"))  # summing them is meaningless
     values = dict(
         about=[*about, f"{counts.used:,} of {counts.read:,} events"],
         summary=summary,
@@ -55,6 +55,6 @@ def page(
         settings=tables.settings(results),
         inputs=tables.inputs(results),
         versions=[f"{name} {version}" for name, version in results["versions"].items()],
-        **own,
+        **extra_values,
     )
     return Page(template, values)

@@ -15,17 +15,17 @@ from ._figure import PALE, as_text, blank, with_residuals
 # Petroff's colours (arXiv:2107.02270), which the LHC experiments use, without the signal's red.
 _FILLS = ("#3f90da", "#ffa90e", "#94a4a2", "#832db6", "#a96b59", "#b9ac70", "#92dadd")
 _SIGNALS = (("#bd1f01", "-"), ("#1b7837", "--"), ("#000080", "-."), ("#e76300", ":"))
-_VARIED = list(
+_VARIATION_STYLES = list(
     itertools.product(("--", ":", "-.", (0, (5, 1, 1, 1, 1, 1))), ("#7b3294", "#008837"))
 )
 _BAND = {"histtype": "band", "hatch": "////", "facecolor": "none", "edgecolor": "#444444"}
 _POINTS = {"histtype": "errorbar", "color": "black", "markersize": 6, "elinewidth": 0.9}
-_DECADES = 6  # that a logarithmic axis shows, at most
+_MAX_DECADES = 6  # on a logarithmic axis
 
 
 @dataclass(frozen=True)
 class Stack:
-    """Each array is [(w, w²), bin]."""
+    """The histograms of a stacked plot. Each array is indexed as [(w, w²), bin]."""
 
     backgrounds: Mapping[str, Floats]
     signals: Mapping[str, Floats]
@@ -42,34 +42,40 @@ class Stack:
         with_data: bool,
         variations: Sequence[str],
     ) -> "Stack":
-        """`sums` takes a process and a variation."""
+        """Build a stack from `sums(process, variation)`, which returns one histogram."""
 
-        def each(role: str) -> dict[str, Floats]:
+        def by_process(role: str) -> dict[str, Floats]:
             return {name: sums(name, NOMINAL) for name in table.processes(role)}
 
         def total(role: str, variation: str) -> Floats:
-            nothing = np.zeros_like(sums(next(iter(table.roles), ""), NOMINAL))
-            return sum((sums(name, variation) for name in table.processes(role)), nothing)
+            zeros = np.zeros_like(sums(next(iter(table.roles), ""), NOMINAL))
+            return sum((sums(name, variation) for name in table.processes(role)), zeros)
 
         data = total("data", NOMINAL) if with_data and table.processes("data") else None
         varied = {name: total("background", name) for name in variations}
         pairs = [list(filter(None, pair)) for _, *pair in table.systematics if variations]
         return cls(
-            each("background"), each("signal"), data, total("background", NOMINAL), varied, pairs
+            by_process("background"),
+            by_process("signal"),
+            data,
+            total("background", NOMINAL),
+            varied,
+            pairs,
         )
 
     @property
     def error(self) -> Floats:
-        """Statistical, and the larger shift of each pair of variations, in quadrature."""
+        """The statistical uncertainty and each systematic's larger shift, added in quadrature."""
         variance = self.total[1].copy()
         for pair in self.pairs:
             shifts = [self.varied[name][0] - self.total[0] for name in pair]
             variance += np.max(np.square(shifts), axis=0)
-        return np.sqrt(variance)
+        error: Floats = np.sqrt(variance)
+        return error
 
 
 def _poisson_errors(counts: Floats) -> Floats:
-    """Garwood's central interval of 68%."""
+    """Return the lower and upper errors from Garwood's central 68% interval."""
     from scipy.special import gammaincinv
 
     tail = 0.158655
@@ -77,8 +83,8 @@ def _poisson_errors(counts: Floats) -> Floats:
     return np.array([counts - low, gammaincinv(counts + 1, 1.0 - tail) - counts])
 
 
-def _with_others(backgrounds: Mapping[str, Floats]) -> dict[str, Floats]:
-    """Join the smallest, if there are more than colours."""
+def _merge_smallest(backgrounds: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Merge the smallest backgrounds into one, if there are more backgrounds than colours."""
     if len(backgrounds) <= len(_FILLS):
         return dict(backgrounds)
     names = sorted(backgrounds, key=lambda name: -backgrounds[name][0].sum())
@@ -90,7 +96,7 @@ def _with_others(backgrounds: Mapping[str, Floats]) -> dict[str, Floats]:
 def _draw(top: Axes, stack: Stack, edges: Floats) -> None:
     import mplhep
 
-    if shown := _with_others(stack.backgrounds):
+    if shown := _merge_smallest(stack.backgrounds):
         colours = dict(zip(shown, _FILLS, strict=False))
         names = sorted(shown, key=lambda name: shown[name][0].sum())  # the smallest at the bottom
         mplhep.histplot(
@@ -108,9 +114,9 @@ def _draw(top: Axes, stack: Stack, edges: Floats) -> None:
         style = {"color": colour, "linestyle": line, "linewidth": 1.6, "label": as_text(name, 18)}
         mplhep.histplot(sums[0], edges, yerr=False, edges=False, ax=top, **style)
     if stack.data is not None:
-        seen = np.where(stack.data[0] > 0, stack.data[0], np.nan)
+        observed = np.where(stack.data[0] > 0, stack.data[0], np.nan)
         errors = _poisson_errors(stack.data[0])
-        mplhep.histplot(seen, edges, yerr=errors, label="Data", ax=top, **_POINTS)
+        mplhep.histplot(observed, edges, yerr=errors, label="Data", ax=top, **_POINTS)
 
 
 def _draw_ratio(bottom: Axes, stack: Stack, edges: Floats) -> None:
@@ -127,31 +133,34 @@ def _draw_ratio(bottom: Axes, stack: Stack, edges: Floats) -> None:
         bottom.set(ylabel="Data / bkg.", ylim=(0.0, max(2.0, 1.3 * highest)))
         return
     shifts = [np.zeros(1)]
-    for (name, sums), (line, colour) in zip(stack.varied.items(), _VARIED, strict=False):
+    for (name, sums), (line, colour) in zip(stack.varied.items(), _VARIATION_STYLES, strict=False):
         shifts.append(np.abs(sums[0] / expected - 1.0))
         style = {"color": colour, "linestyle": line, "label": as_text(name, 18)}
         mplhep.histplot(sums[0] / expected, edges, yerr=False, edges=False, ax=bottom, **style)
-    reach = np.clip(1.5 * np.nanpercentile(np.concatenate(shifts), 90), 0.02, 1.0)
-    bottom.set(ylabel="Varied", ylim=(1.0 - reach, 1.0 + reach))
+    half_range = np.clip(1.5 * np.nanpercentile(np.concatenate(shifts), 90), 0.02, 1.0)
+    bottom.set(ylabel="Varied", ylim=(1.0 - half_range, 1.0 + half_range))
 
 
 def _set_range(top: Axes, stack: Stack, legend_rows: int) -> None:
     curves = [stack.total, *stack.signals.values(), *([] if stack.data is None else [stack.data])]
-    values = np.concatenate([own[0] for own in curves])
+    values = np.concatenate([curve[0] for curve in curves])
     if not (values := values[values > 0.0]).size:
         top.set_ylim(0.0, 1.0)
         return
-    most = max(values.max(), np.nanmax(stack.total[0] + stack.error, initial=0.0))
-    free = 0.92 - 0.09 * legend_rows  # the share of the height below the legend
-    least = max(values.min(), most * 10.0**-_DECADES)
-    if most > 30.0 * least:
-        top.set(yscale="log", ylim=(0.5 * least, 0.5 * least * (2.5 * most / least) ** (1 / free)))
+    highest = max(values.max(), np.nanmax(stack.total[0] + stack.error, initial=0.0))
+    usable = 0.92 - 0.09 * legend_rows  # the fraction of the height below the legend
+    lowest = max(values.min(), highest * 10.0**-_MAX_DECADES)
+    if highest > 30.0 * lowest:
+        top.set(
+            yscale="log",
+            ylim=(0.5 * lowest, 0.5 * lowest * (2.5 * highest / lowest) ** (1 / usable)),
+        )
     else:
-        top.set_ylim(min(stack.total[0].min(), 0.0), 1.15 * most / free)
+        top.set_ylim(min(stack.total[0].min(), 0.0), 1.15 * highest / usable)
 
 
 def stack_figure(stack: Stack, edges: Floats, label: str) -> Figure:
-    """The lower panel has the data over the background, or else the variations."""
+    """Plot a stack. The lower panel shows data over background, or without data the variations."""
     if stack.backgrounds and (stack.data is not None or stack.varied):
         figure, top, bottom = with_residuals()
         _draw_ratio(bottom, stack, edges)

@@ -1,4 +1,4 @@
-"""A job's answer, how far to trust it, and what to do next: for terminal, notebook and page."""
+"""A job's result, its reliability and the next steps, for the terminal, notebook and report."""
 
 import math
 import shlex
@@ -29,7 +29,7 @@ _CAUSES = {
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """One of the paper's methods: its solution nearest to the answer, or why it has none."""
+    """One of the paper's methods: its solution closest to the result, or why it has none."""
 
     method: str
     masses: Masses | None
@@ -43,7 +43,7 @@ class Summary:
     warnings: Sequence[str]
     variables: Sequence[str]
     masses: Masses | None = None
-    differences: Masses = field(default_factory=dict)  # those that add to the masses
+    differences: Masses = field(default_factory=dict)  # only between masses that are not fixed
     off_shell: Sequence[str] = ()
     verdict: str = ""  # empty if nothing was fitted
     trusted: bool = False
@@ -54,9 +54,11 @@ class Summary:
 
 def intervals(solution: Json) -> dict[str, Interval]:
     return {
-        name: Interval(own["value"], own["low"], math.inf if own["high"] is None else own["high"])
-        for name, own in solution.items()
-        if own
+        name: Interval(
+            mass["value"], mass["low"], math.inf if mass["high"] is None else mass["high"]
+        )
+        for name, mass in solution.items()
+        if mass
     }
 
 
@@ -64,46 +66,48 @@ def cause_in_words(cause: str) -> str:
     return _CAUSES.get(cause, f"the {cause}")
 
 
-def _check(name: str, method: Json, verdict: Verdict) -> CrossCheck:
+def _cross_check(name: str, method: Json, verdict: Verdict) -> CrossCheck:
     if not method["ok"]:
         return CrossCheck(name, None, method["notes"][-1 if method["solutions"] else 0])
     solutions = [intervals(solution) for solution in method["solutions"]]
     if verdict.level == "refused":
         return CrossCheck(name, solutions[0], "not confirmed")
-    place, distance = method["agreement"]["solution"], method["agreement"]["distance"]
+    index, distance = method["agreement"]["solution"], method["agreement"]["distance"]
     agrees = distance <= DISAGREES
     remark = "agrees" if agrees else f"{distance:.1f} errors off"
     if len(solutions) > 1:
         remark += f", as 1 of {len(solutions)} solutions"
-    return CrossCheck(name, solutions[place], remark, agrees)
+    return CrossCheck(name, solutions[index], remark, agrees)
 
 
-def _basis(source: str, fit: Json, verdict: Verdict, edges: int) -> Iterator[str]:
+def _describe_fit(source: str, fit: Json, verdict: Verdict, edges: int) -> Iterator[str]:
     quality = f"χ² is {fit['chi2']:.1f} for {fit['ndof']} degrees of freedom"
     if verdict.p_value is not None:
         quality += f" (p = {verdict.p_value:.2g})"
     if (parts := fit.get("error_parts")) is None:
         yield f"{len(fit['pulls'])} sharp edges fix the masses, by formulas alone: {quality}"
         return
-    how = "calibrated on your simulation" if source == "calibrated" else "fitted with cascades"
+    how = (
+        "calibrated on your simulation" if source == "calibrated" else "fitted with toy Monte Carlo"
+    )
     shapes = f"the upper ends of {len(fit['pulls']) - edges} distributions, {how}"
     yield (f"{edges} sharp edges, and {shapes}" if edges else shapes) + f": {quality}"
-    for name, own in list(parts.items())[-1:]:
-        cause = cause_in_words(max(own, key=own.get))
+    for name, by_cause in list(parts.items())[-1:]:
+        cause = cause_in_words(max(by_cause, key=by_cause.get))
         yield f"the largest part of {name}'s error comes from {cause}"
 
 
 def _commands(results: Json, verdict: Verdict, folder: str) -> Iterator[str]:
-    again = "mt2engine run … --overwrite"
-    if wanted := results.get("suggested_test_masses"):
-        yield f"{again} --test-masses {','.join(f'{mass:g}' for mass in wanted)}"
+    rerun = "mt2engine run … --overwrite"
+    if test_masses := results.get("suggested_test_masses"):
+        yield f"{rerun} --test-masses {','.join(f'{mass:g}' for mass in test_masses)}"
     if not results["events"]["used"]:
         yield "mt2engine inspect FILE"
     for finding in verdict.findings:
         if finding.refit:
             yield f"mt2engine fit {shlex.quote(folder)} {finding.refit}"
         if finding.rerun:
-            yield f"{again} {finding.rerun}"
+            yield f"{rerun} {finding.rerun}"
 
 
 def summary_of(results: Json, folder: str) -> Summary:
@@ -114,14 +118,14 @@ def summary_of(results: Json, folder: str) -> Summary:
     verdict = Verdict.from_dict(results["verdict"])
     source = "calibrated" if "calibrated" in methods else "combined"
     checks = [
-        _check(name, method, verdict)
+        _cross_check(name, method, verdict)
         for name, method in methods.items()
         if name not in ("combined", "calibrated")
     ]
     reasons = [finding.text for finding in verdict.findings]
     if results["masses"]:
         edges = sum(edge.get("in_combined", False) for edge in results["endpoints"])
-        reasons += _basis(source, methods[source]["fits"][0], verdict, edges)
+        reasons += _describe_fit(source, methods[source]["fits"][0], verdict, edges)
         if agreeing := [check.method for check in checks if check.agrees]:
             reasons.append(f"the cross-checks that agree: {listed(agreeing)}")
         off_shell = [name for name, mass in results["masses"].items() if mass is None]

@@ -1,4 +1,4 @@
-"""The symbol and the unit of a user's variable, read from its typed tree."""
+"""The symbol and unit of a user's variable, derived from its typed expression tree."""
 
 import contextlib
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ _FUNCTIONS = {
 
 
 class _AnyObject:
-    """The files are no longer at hand, so every field is taken on trust."""
+    """A placeholder that accepts every field, as the input files are no longer available."""
 
     is_transverse = False
 
@@ -37,7 +37,7 @@ class _AnyObject:
 
 
 class VariableSymbols:
-    """Take the text of each variable and definition.
+    """Symbols and units, derived from the expression of each variable and definition.
 
     >>> texts = {"ht": "sum(j.pt for j in jet)", "s": "met / sqrt(ht)", "x": "2 * rho"}
     >>> symbols = VariableSymbols(texts | {"m": "min(mt(j, met) for j in jet)"})
@@ -49,11 +49,13 @@ class VariableSymbols:
         named = {name: Expression(text) for name, text in texts.items()}
         words = {word for expression in named.values() for word in expression.names}
         objects = {name for expression in named.values() for name in collections_in(expression, ())}
-        of_the_chain = {word for word in words if word == "isr_pt" or Observable.parse(word)}
+        chain_variables = {word for word in words if word == "isr_pt" or Observable.parse(word)}
         columns = words - objects - {"met", *named}
-        vocabulary = Vocabulary(named, dict.fromkeys(objects, _AnyObject()), columns, of_the_chain)
+        vocabulary = Vocabulary(
+            named, dict.fromkeys(objects, _AnyObject()), columns, chain_variables
+        )
         for name in named:
-            # It may be a vector, or a value that only its file explains.
+            # This fails for a vector, or for a value whose type depends on the input file.
             with contextlib.suppress(InputError):
                 vocabulary.named_number(name)
         self._trees = vocabulary.definitions
@@ -63,6 +65,6 @@ class VariableSymbols:
         return _UNITS.get(self._powers.get(name, 0.0), "")
 
     def symbol(self, name: str) -> Symbol | None:
-        """A variable has one if it is a known function, or the extreme of several calls of it."""
+        """Return the symbol of a known function, or of a minimum or maximum over calls of one."""
         tree = self._trees.get(NamedNumber(name))
         return _FUNCTIONS.get((tree and outermost_function(tree)) or "")

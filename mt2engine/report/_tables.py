@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..common._counts import FAILS, Counts, Step
 from ..common._json import Json
 
-_ENDLESS = {"inf": "∞", "-inf": "−∞"}
+_INFINITIES = {"inf": "∞", "-inf": "−∞"}
 
 
 class TextTable(NamedTuple):
@@ -21,10 +21,14 @@ def _weighted(step: Step) -> str:
 
 
 def cutflows(counts: Counts) -> Iterator[TextTable]:
-    """Checks that drop no event are left out; the user's cuts never are."""
+    """Yield each sample's cutflow, with every cut but only the checks that drop events."""
     for flow in counts.cutflow:
         first = flow.steps[0]
-        steps = [s for s in flow.steps if s is first or s.dropped or s.step.startswith(FAILS)]
+        steps = [
+            step
+            for step in flow.steps
+            if step is first or step.dropped or step.step.startswith(FAILS)
+        ]
         head = [f"sample {flow.sample}" if len(counts.cutflow) > 1 else "step", "dropped", "left"]
         rows = [[worded(step.step), f"{step.dropped:,}", f"{step.left:,}"] for step in steps]
         if any(step.weight_left not in (None, step.left) for step in steps):
@@ -42,31 +46,35 @@ def variations(nominal: Counts, varied: Mapping[str, Counts]) -> TextTable:
         return sum(flow.steps[-1].weight_left or 0.0 for flow in counts.cutflow)
 
     rows = []
-    for name, own in (("nominal", nominal), *varied.items()):
-        change = f"{total(own) / total(nominal) - 1:+z.2%}" if total(nominal) else ""
-        rows.append([name, f"{own.used:,}", f"{total(own):z,.6g}", change])
+    for name, counts in (("nominal", nominal), *varied.items()):
+        change = f"{total(counts) / total(nominal) - 1:+z.2%}" if total(nominal) else ""
+        rows.append([name, f"{counts.used:,}", f"{total(counts):z,.6g}", change])
     return TextTable(["", "events", "weighted", "change"], rows)
 
 
 def _flattened(value: object, path: str = "") -> Iterator[tuple[str, str]]:
-    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+    if isinstance(value, list) and any(isinstance(element, dict) for element in value):
         value = dict(enumerate(value))
     if isinstance(value, dict):
-        for key, own in value.items():
-            yield from _flattened(own, f"{path}.{key}".lstrip("."))
+        for key, child in value.items():
+            yield from _flattened(child, f"{path}.{key}".lstrip("."))
     elif value not in (None, []):
-        items = map(str, value if isinstance(value, list) else [value])
-        yield path, ", ".join(_ENDLESS.get(item, item) for item in items)
+        elements = map(str, value if isinstance(value, list) else [value])
+        yield path, ", ".join(_INFINITIES.get(element, element) for element in elements)
 
 
 def settings(results: Json) -> TextTable:
-    given = results["settings"] | {"fit": results.get("fit", {}).get("settings")}
-    return TextTable(["key", "value"], list(_flattened(given)))
+    all_settings = results["settings"] | {"fit": results.get("fit", {}).get("settings")}
+    return TextTable(["key", "value"], list(_flattened(all_settings)))
 
 
 def inputs(results: Json) -> TextTable:
     rows = [
-        [own["file"], own["role"], "unread" if own["entries"] is None else f"{own['entries']:,}"]
-        for own in results["inputs"]
+        [
+            file["file"],
+            file["role"],
+            "unread" if file["entries"] is None else f"{file['entries']:,}",
+        ]
+        for file in results["inputs"]
     ]
     return TextTable(["file", "role", "entries"], rows)

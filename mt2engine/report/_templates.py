@@ -1,4 +1,4 @@
-"""The way from values to HTML. The templates escape every value."""
+"""Render the Jinja templates to HTML, with every value escaped."""
 
 import functools
 

@@ -1,4 +1,4 @@
-"""A job's result as text. The answer comes last, where the eye rests."""
+"""A job's result as text. The masses come last, where they stay visible in a terminal."""
 
 import textwrap
 from collections.abc import Iterator
@@ -12,10 +12,10 @@ from ._summary import Masses, intervals, summary_of
 from ._words import as_measured, symbol_of, with_error
 
 _WIDTH = 100
-_MOST_LINES = 4  # on defaults
+_MAX_DEFAULT_LINES = 4  # lines that list the files which used default values
 
 
-def _in_a_line(masses: Masses) -> str:
+def _masses_line(masses: Masses) -> str:
     return ", ".join(
         f"{name} {as_measured(mass)}".replace(" GeV", "").replace(" (68%)", "")
         for name, mass in masses.items()
@@ -47,14 +47,16 @@ def _details(results: Json) -> Iterator[str]:
     for name, method in results["methods"].items():
         yield f"{name}: {'ok' if method['ok'] else 'not ok'}"
         for solution, fit in zip(method["solutions"], method["fits"], strict=True):
-            yield f"  {_in_a_line(intervals(solution))}  (χ² {fit['chi2']:.1f}/{fit['ndof']})"
+            yield f"  {_masses_line(intervals(solution))}  (χ² {fit['chi2']:.1f}/{fit['ndof']})"
             for mass, parts in fit.get("error_parts", {}).items():
-                yield f"    error of {mass}: " + ", ".join(f"{k} {x:.2g}" for k, x in parts.items())
+                yield f"    error of {mass}: " + ", ".join(
+                    f"{cause} {size:.2g}" for cause, size in parts.items()
+                )
         yield from map(_wrapped, method["notes"])
 
 
 def _yields(table: YieldTable) -> Iterator[str]:
-    """Each region, summed over its bins, with the statistical errors."""
+    """Yield a table of each region's yields, summed over its bins, with statistical errors."""
     if grid := table.settings.grid:
         yield f"grid: {len(table.points)} points in {listed(grid.parameters)}"
     table = table.with_signals([])
@@ -74,14 +76,14 @@ def _yields(table: YieldTable) -> Iterator[str]:
 
 
 def _defaults(results: Json) -> Iterator[str]:
-    """Say which files took which defaults, with a line for each set of columns."""
+    """Yield a line for each set of defaulted columns, naming the files that lack them."""
     files: dict[str, dict[str, None]] = {}
     for file in results["inputs"]:
         if taken := [name for name, is_taken in file.get("defaults", {}).items() if is_taken]:
             files.setdefault(listed(taken, 4), {})[file["file"].rpartition("/")[2]] = None
-    for columns, names in list(files.items())[:_MOST_LINES]:
+    for columns, names in list(files.items())[:_MAX_DEFAULT_LINES]:
         yield f"the default of {columns} is taken in {listed(names, 4)}"
-    if len(files) > _MOST_LINES:
+    if len(files) > _MAX_DEFAULT_LINES:
         yield "other files take other defaults: see inputs in results.json"
 
 
@@ -89,11 +91,15 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
     out = out.relative_to(Path.cwd()) if Path.cwd() in out.parents else out
     summary = summary_of(results, str(out))
     yield f"events: {summary.counts.read:,} read, {summary.counts.used:,} used"
-    yield from (f"  {count:,} dropped: {why}" for why, count in summary.counts.dropped.items())
+    yield from (
+        f"  {count:,} dropped: {reason}" for reason, count in summary.counts.dropped.items()
+    )
     if summary.variables:
         yield f"variables: {listed(summary.variables)}"
     if variations := results.get("variations"):
-        yield "variations: " + listed(f"{k} ({own['used']:,})" for k, own in variations.items())
+        yield "variations: " + listed(
+            f"{name} ({counts['used']:,})" for name, counts in variations.items()
+        )
     yield from _defaults(results)
     if (results.get("yields") or results.get("points")) and results["shard"] is None:
         yield from _yields(YieldTable.of(results))
@@ -102,8 +108,8 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
     if summary.masses or any(check.masses for check in summary.checks):
         yield "cross-checks [GeV]:"
         for check in summary.checks:
-            found = f"{_in_a_line(check.masses)}: " if check.masses else "none: "
-            text = textwrap.shorten(found + check.remark, _WIDTH - 13, placeholder=" …")
+            masses_text = f"{_masses_line(check.masses)}: " if check.masses else "none: "
+            text = textwrap.shorten(masses_text + check.remark, _WIDTH - 13, placeholder=" …")
             yield f"  {check.method:<11}{text}"
     yield from (f"warning: {warning}" for warning in summary.warnings)
     if summary.masses:
@@ -111,7 +117,8 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
         yield "   ".join(f"{name} {as_measured(mass)}" for name, mass in summary.masses.items())
         if differences := summary.differences.items():
             yield "   ".join(
-                f"{name.replace('-', ' − ')} {as_measured(x)}" for name, x in differences
+                f"{name.replace('-', ' − ')} {as_measured(difference)}"
+                for name, difference in differences
             )
         yield from (f"{name} is off shell, and has no mass" for name in summary.off_shell)
     if summary.verdict:

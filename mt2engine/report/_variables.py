@@ -12,19 +12,20 @@ from ._figure import Picture, as_text
 from ._stack import Stack, stack_figure
 from ._symbols import VariableSymbols
 
-_FEWEST_BINS, _MOST_BINS = 6, 40
-_TAIL = 0.001  # the share of the events that may lie beyond either end of an automatic range
+_MIN_BINS, _MAX_BINS = 6, 40
+_TAIL = 0.001  # the fraction of events that may lie beyond either end of an automatic range
 
 
-def _coarse(edges: Floats, filled: Floats, entries: int) -> Floats:
-    """Choose about equal bins, among the fine ones, for all but the farthest events."""
-    share = np.append(0.0, filled[1:-1].cumsum()) / (filled[1:-1].sum() or 1.0)
-    first, last = np.minimum(np.searchsorted(share, [_TAIL, 1.0 - _TAIL]), len(edges) - 1)
-    low, high = (edges[max(first - 1, 0)], edges[last]) if share[-1] else (0.0, 1.0)
-    low = 0.0 if 0.0 <= low < 0.02 * high else low  # or a bin would reach below a cut
-    count = int(np.clip(0.7 * np.sqrt(entries), _FEWEST_BINS, _MOST_BINS))
-    wanted = np.linspace(low, high + 0.02 * max(abs(high), high - low), count + 1)
-    return edges[np.unique(np.minimum(np.searchsorted(edges, wanted), len(edges) - 1))]
+def _coarse_edges(edges: Floats, filled: Floats, entries: int) -> Floats:
+    """Pick fine edges that give roughly equal bins and cover all but the extreme tails."""
+    cumulative = np.append(0.0, filled[1:-1].cumsum()) / (filled[1:-1].sum() or 1.0)
+    first, last = np.minimum(np.searchsorted(cumulative, [_TAIL, 1.0 - _TAIL]), len(edges) - 1)
+    low, high = (edges[max(first - 1, 0)], edges[last]) if cumulative[-1] else (0.0, 1.0)
+    low = 0.0 if 0.0 <= low < 0.02 * high else low  # otherwise a bin would extend below a cut
+    count = int(np.clip(0.7 * np.sqrt(entries), _MIN_BINS, _MAX_BINS))
+    uniform = np.linspace(low, high + 0.02 * max(abs(high), high - low), count + 1)
+    coarse: Floats = edges[np.unique(np.minimum(np.searchsorted(edges, uniform), len(edges) - 1))]
+    return coarse
 
 
 class VariablePlots:
@@ -55,32 +56,40 @@ class VariablePlots:
         return [self._picture(name, "", with_data) for name in self.variables]
 
     def in_region(self, region: str, observed: int) -> list[Picture]:
-        """Of the data that were `observed`, some may be blind, or lack a variable."""
+        """Plot each variable in a region that has `observed` data events.
+
+        A histogram may hold fewer, because some events are blind or lack the variable.
+        """
         shows_data, pictures = self.table.shows_data(region), []
         for name in self.variables:
-            drawn = sum(self._folder(x, region).entries(name) for x in self.table.processes("data"))
-            is_whole = (
+            drawn = sum(
+                self._folder(process, region).entries(name)
+                for process in self.table.processes("data")
+            )
+            is_complete = (
                 not shows_data
                 or drawn == observed
                 or not self.variables[name].get("required", True)
             )
-            note = "" if is_whole else " Data in the bins of a blind region are left out."
+            note = "" if is_complete else " Data in the bins of a blind region are left out."
             pictures.append(self._picture(name, region, shows_data, note))
         return pictures
 
     def _picture(self, name: str, region: str, with_data: bool, note: str = "") -> Picture:
-        own, table = self.variables[name], self.table
-        edges = np.array(own["bins"] or SIGNED_EDGES, float)
+        variable, table = self.variables[name], self.table
+        edges = np.array(variable["bins"] or SIGNED_EDGES, float)
 
         def fine(process: str, variation: str = NOMINAL) -> Floats:
             folder = self._folder(process, region, variation)
             return folder[name][:, 0] if name in folder else np.zeros((2, len(edges) + 1))
 
         drawn = [process for process, role in table.roles.items() if with_data or role != "data"]
-        sizes = [np.abs(fine(process)[0]) for process in drawn]
-        filled = sum((own / (own.sum() or 1.0) for own in sizes), np.zeros(len(edges) + 1))
+        magnitudes = [np.abs(fine(process)[0]) for process in drawn]
+        filled = sum(
+            (counts / (counts.sum() or 1.0) for counts in magnitudes), np.zeros(len(edges) + 1)
+        )
         entries = max((self._folder(process, region).entries(name) for process in drawn), default=0)
-        shown = edges if own["bins"] else _coarse(edges, filled, entries)
+        shown = edges if variable["bins"] else _coarse_edges(edges, filled, entries)
         starts = np.append(0, 1 + np.searchsorted(edges, shown))
 
         def coarse(process: str, variation: str) -> Floats:
@@ -89,9 +98,9 @@ class VariablePlots:
         stack = Stack.of(table, coarse, with_data, [] if region else table.variations)
         below, *_, above = np.add.reduceat(filled, starts) / (filled.sum() or 1.0)
         beyond = [
-            f"{share:.1%} {side} the range"
-            for side, share in (("below", below), ("above", above))
-            if share > 2.0 * _TAIL
+            f"{fraction:.1%} {side} the range"
+            for side, fraction in (("below", below), ("above", above))
+            if fraction > 2.0 * _TAIL
         ]
         return Picture(
             stack_figure(stack, shown, self.axis_label(name)),
@@ -99,5 +108,5 @@ class VariablePlots:
             (f" Not drawn: {' and '.join(beyond)}." if beyond else "") + note,
             self._symbols.symbol(name),
             f"{name} =",
-            own["value"],
+            variable["value"],
         )

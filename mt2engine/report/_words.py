@@ -1,4 +1,4 @@
-"""How a physicist writes an observable, a mass and an error."""
+"""Format observables, masses and uncertainties in the usual physics notation."""
 
 import math
 from typing import NamedTuple
@@ -30,7 +30,8 @@ class Symbol(NamedTuple):
 
 
 def symbol_of(observable: Observable) -> Symbol:
-    """
+    """Return the symbol under which an observable is printed.
+
     >>> symbol_of(Observable("mt2", (2, 2, 1), 79.8)).text
     'M_T2(2,2,1) at test mass 79.8 GeV'
     """
@@ -54,7 +55,7 @@ def with_error(value: float | None, error: float | None) -> str:
 
 
 def as_measured(mass: Interval) -> str:
-    """A mass at its boundary is a limit.
+    """Format a mass with its uncertainty, or as a limit if its interval reaches a boundary.
 
     >>> as_measured(Interval(0.0, 0.0, 8.04)), as_measured(Interval(173.04, 172.7, 173.4))
     ('< 8.0 GeV (68%)', '= 173.04 ± 0.35 GeV')
@@ -62,19 +63,19 @@ def as_measured(mass: Interval) -> str:
     up, down = mass.high - mass.value, mass.value - mass.low
     digits = _digits(mass.error)
     if mass.low == mass.high:
-        rest = f"= {mass.value:zg} GeV (fixed)"
+        text = f"= {mass.value:zg} GeV (fixed)"
     elif mass.high == math.inf:
-        rest = f"> {mass.low:.{digits}f} GeV (68%)" if mass.low > 0.0 else "is not measured"
+        text = f"> {mass.low:.{digits}f} GeV (68%)" if mass.low > 0.0 else "is not measured"
     elif mass.low <= 0.0:
-        rest = f"< {mass.high:.{_digits(mass.high)}f} GeV (68%)"
+        text = f"< {mass.high:.{_digits(mass.high)}f} GeV (68%)"
     elif abs(up - down) < 0.2 * mass.error:
-        rest = f"= {with_error(mass.value, mass.error)} GeV"
+        text = f"= {with_error(mass.value, mass.error)} GeV"
     else:
-        rest = f"= {mass.value:.{digits}f} +{up:.{digits}f} −{down:.{digits}f} GeV"
-    return rest
+        text = f"= {mass.value:.{digits}f} +{up:.{digits}f} −{down:.{digits}f} GeV"
+    return text
 
 
 def sentence(text: str) -> str:
-    """Greek letters and names keep their case."""
+    """Capitalise a text and end it with a full stop. Greek letters and names keep their case."""
     plain = text.split(" ", 1)[0].strip(",:").isalpha() and text[:1].isascii()
     return (text[:1].upper() if plain else text[:1]) + text[1:].removesuffix(".") + "."

@@ -25,24 +25,24 @@ def write(path, met):
 
 
 def outputs(folder):
-    """Return all that a job wrote, but for the files' sizes and dates."""
+    """Return everything that a job wrote, except the input files' sizes and dates."""
     record = results(folder)
     for file in record["inputs"]:
         file.update(bytes=0, modified_ns=0)
-    found = {"results": json.dumps(record | {"split": "", "fingerprint": ""})}
+    contents = {"results": json.dumps(record | {"split": "", "fingerprint": ""})}
     for path in (*folder.glob("events/*"), *folder.glob("*.csv"), *folder.glob("workspace.json")):
-        found[path.name] = path.read_bytes()
+        contents[path.name] = path.read_bytes()
     for path in (folder / "histograms.root", *folder.glob("friends/*")):
         with uproot.open(path) as file:
-            for key, x in file.items(filter_classname=["TH1D", "TTree"]):
+            for key, stored in file.items(filter_classname=["TH1D", "TTree"]):
                 content = (
-                    x.arrays().tolist()
-                    if x.classname == "TTree"
-                    else (x.values(True).tolist(), x.member("fEntries"))
+                    stored.arrays().tolist()
+                    if stored.classname == "TTree"
+                    else (stored.values(True).tolist(), stored.member("fEntries"))
                 )
-                found[path.name, key] = str(content)
+                contents[path.name, key] = str(content)
     page = (folder / "report.html").read_text()
-    return found | {"page": page}
+    return contents | {"page": page}
 
 
 def run_twice(regions, processes, tmp_path, monkeypatch):
@@ -56,12 +56,12 @@ def run_twice(regions, processes, tmp_path, monkeypatch):
         "processes": processes,
     }
     settings |= {"variations": {"x_up": {"scale": {"met": 1.2}}, "x_down": {"scale": {"met": 0.8}}}}
-    found = []
+    runs = []
     for met in (MET, np.where(IS_BLIND, RNG.choice([1.0, 160.0, 400.0], 600), MET)):
         write(tmp_path / "data.root", met)
         result = run(settings, out="o", friend_trees=True, overwrite=True, quiet=True)
-        found.append(outputs(tmp_path / "o") | {"terminal": repr(result)})
-    return *found, " ".join(result.results["warnings"])
+        runs.append(outputs(tmp_path / "o") | {"terminal": repr(result)})
+    return *runs, " ".join(result.results["warnings"])
 
 
 @pytest.mark.parametrize(
@@ -77,8 +77,8 @@ def run_twice(regions, processes, tmp_path, monkeypatch):
     ],
 )
 def test_no_output_depends_on_blind_data(regions, processes, tmp_path, monkeypatch):
-    one, two, warnings = run_twice(regions, processes, tmp_path, monkeypatch)
-    assert [key for key in one if one[key] != two[key]] == []
+    original, altered, warnings = run_twice(regions, processes, tmp_path, monkeypatch)
+    assert [key for key in original if original[key] != altered[key]] == []
     assert "cut those events out" not in warnings
     assert ("has no yield in them" in warnings) == (processes[0]["name"] == "fakes")
     assert yields(tmp_path / "o" / "yields.csv")["CR", "0", "data", "nominal"][0] > 50
@@ -87,22 +87,26 @@ def test_no_output_depends_on_blind_data(regions, processes, tmp_path, monkeypat
 @pytest.mark.parametrize("processes", [[SIMULATION, DATA], [DATA]])
 def test_an_open_region_that_counts_blind_data_is_warned_of(processes, tmp_path, monkeypatch):
     regions = {"CR": {"cuts": ["jets == 1"]}} | SIGNAL_REGION
-    one, two, warnings = run_twice(regions, processes, tmp_path, monkeypatch)
-    assert one["yields.csv"] != two["yields.csv"] and "cut those events out" in warnings
-    assert all(one[key] == two[key] for key in one if isinstance(key, tuple))
-    assert "Data in the bins of a blind region are left out" in two["page"]
+    original, altered, warnings = run_twice(regions, processes, tmp_path, monkeypatch)
+    assert original["yields.csv"] != altered["yields.csv"] and "cut those events out" in warnings
+    assert all(original[key] == altered[key] for key in original if isinstance(key, tuple))
+    assert "Data in the bins of a blind region are left out" in altered["page"]
 
 
 def test_an_open_regions_plots_show_what_its_yield_counts(tmp_path):
-    changes = [(f"[regions.{x}]", f"[regions.{x}]\nblind = true") for x in ("SF", "DF", "tail")]
+    changes = [
+        (f"[regions.{name}]", f"[regions.{name}]\nblind = true") for name in ("SF", "DF", "tail")
+    ]
     assert (
         cli("compute", variant("two_lepton_stop", tmp_path, *changes), "--out", tmp_path / "o") == 0
     )
-    filled, truth = histograms(tmp_path / "o"), yields(tmp_path / "o" / "yields.csv")
+    filled, table = histograms(tmp_path / "o"), yields(tmp_path / "o" / "yields.csv")
     assert filled["data/regions/top_control/ht"][0].sum() == 145
     for region in ("SF", "top_control"):
         total = sum(
-            x[1] for key, x in truth.items() if (key[0], *key[2:]) == (region, "top", "nominal")
+            sums[1]
+            for key, sums in table.items()
+            if (key[0], *key[2:]) == (region, "top", "nominal")
         )
         assert filled[f"top/regions/{region}/ht"][0].sum() == pytest.approx(total)
         cutflow = results(tmp_path / "o")["regions"][region]["cutflow"][0]

@@ -1,4 +1,4 @@
-"""Stored folders and analysis files keep opening. Their fixtures are never made again."""
+"""Output folders and analysis files of every format still open. Never regenerate the fixtures."""
 
 import shutil
 
@@ -9,14 +9,14 @@ from support import DATA, cli, events, results
 
 
 def filled_bins(folder):
-    """Formats 1 and 2 left out the empty bins at the ends of an axis."""
-    found = {}
+    """Return only the filled bins, as formats 1 and 2 omitted empty bins at the ends of an axis."""
+    bins = {}
     with uproot.open(folder / "histograms.root") as file:
         for name, stored in file.items(cycle=False, filter_classname="TH*"):
-            places = np.nonzero(stored.variances())
-            edges = [stored.axis(k).edges()[own] for k, own in enumerate(places)]
-            found[name] = np.array([*edges, stored.values()[places], stored.variances()[places]])
-    return found
+            filled = np.nonzero(stored.variances())
+            edges = [stored.axis(k).edges()[indices] for k, indices in enumerate(filled)]
+            bins[name] = np.array([*edges, stored.values()[filled], stored.variances()[filled]])
+    return bins
 
 
 @pytest.fixture
@@ -41,8 +41,8 @@ def test_shards_of_format_1_merge(stored):
     shards, merged = sorted((stored / "format1_shards").iterdir()), stored / "merged"
     assert cli("merge", *shards, "--out", merged) == 0
     whole = filled_bins(stored / "format1" / "output")
-    found = filled_bins(merged)
-    assert all(np.array_equal(found[key], own) for key, own in whole.items())
+    merged_bins = filled_bins(merged)
+    assert all(np.array_equal(merged_bins[key], expected) for key, expected in whole.items())
     assert (
         results(merged)["events"]["used"] == results(DATA / "format1" / "output")["events"]["used"]
     )
@@ -51,8 +51,8 @@ def test_shards_of_format_1_merge(stored):
 def test_a_folder_of_format_1_fits_and_keeps_its_keys(stored):
     before = results(folder := stored / "format1" / "output")
     assert cli("fit", folder, "--quiet") == 0
-    found = results(folder)["masses"]["M2"]
-    assert abs(found["value"] - 173) < 1.5 * (found["high"] - found["low"]) < 10
+    mass = results(folder)["masses"]["M2"]
+    assert abs(mass["value"] - 173) < 1.5 * (mass["high"] - mass["low"]) < 10
     assert before.keys() <= results(folder).keys()
 
 
@@ -61,8 +61,10 @@ def test_a_folder_of_format_2_merges_and_fits(stored):
     assert cli("merge", shard, "--out", merged) == 0
     for key in ("events", "variations", "simulated", "settings"):
         assert results(merged)[key] == results(shard)[key]
-    found = filled_bins(merged)
-    assert all(np.array_equal(found[key], own) for key, own in filled_bins(shard).items())
+    merged_bins = filled_bins(merged)
+    assert all(
+        np.array_equal(merged_bins[key], expected) for key, expected in filled_bins(shard).items()
+    )
     assert cli("fit", merged, "--quiet") == 0
     assert results(merged)["masses"]["M1"]["value"] == pytest.approx(80, abs=0.1)
 

@@ -1,4 +1,4 @@
-"""`histograms.root` in the programs that people add and read it with."""
+"""`histograms.root` works with the programs that people use to add and read histograms."""
 
 import subprocess
 
@@ -19,7 +19,7 @@ variations.jes_up.scale.bjet = 1.3
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
-    """Those of two shards, and of the whole job."""
+    """Return the histogram files of two shards and of the whole job."""
     folder = tmp_path_factory.mktemp("shards")
     (folder / "a.toml").write_text(ANALYSIS)
     for name, shard in (("0", ["--shard", "0/2"]), ("1", ["--shard", "1/2"]), ("whole", [])):
@@ -28,9 +28,9 @@ def files(tmp_path_factory):
 
 
 def test_hist_adds_shards_and_variations(files):
-    one, two, whole = map(uproot.open, files)
+    first, second, whole = map(uproot.open, files)
     for name, truth in whole.items(filter_classname="TH*"):
-        added = one[name].to_hist() + two[name].to_hist()
+        added = first[name].to_hist() + second[name].to_hist()
         np.testing.assert_allclose(added.values(True), truth.values(True), atol=1e-9)
     assert whole["jes_up/mt2_220_m0"].axis() == whole["mt2_220_m0"].axis()
 
@@ -45,12 +45,12 @@ def test_hadd_loses_nothing(files, tmp_path):
 
 
 def test_statistics_and_labels(files):
-    whole, found = uproot.open(files[2]), events(files[2].parent)
-    assert whole["binned"].member("fEntries") == len(found["entry"])
+    whole, columns = uproot.open(files[2]), events(files[2].parent)
+    assert whole["binned"].member("fEntries") == len(columns["entry"])
     stored = whole["mt2_221_m0_by_isr"]
-    x, y = (  # at the centres of their bins, as ROOT's ResetStats has them
-        axis.centers()[np.digitize(found[name], axis.edges()) - 1]
+    x, y = (  # moved to the bin centres, as in ROOT's ResetStats
+        axis.centers()[np.digitize(columns[name], axis.edges()) - 1]
         for axis, name in zip(stored.axes, ("mt2_221_m0", "isr_pt"), strict=True)
     )
-    assert stored.member("fTsumwxy") == pytest.approx(np.sum(found["weight"] * x * y))
+    assert stored.member("fTsumwxy") == pytest.approx(np.sum(columns["weight"] * x * y))
     assert "GeV" not in whole["sinh_eta_x1_n2"].axis().member("fTitle")

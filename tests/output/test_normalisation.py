@@ -28,11 +28,13 @@ def test_a_known_case(case, shards, tmp_path):
     for k, part in enumerate(parts):
         assert cli(*job, "--shard", f"{k}/{shards}", "--out", part) == 0
     assert cli(*(("merge", *parts) if parts else job), "--out", tmp_path / "o") == 0
-    found = yields(tmp_path / "o" / "yields.csv")
-    warnings = [x for x in results(tmp_path / "o")["warnings"] if "the workspace" not in x]
-    # The variation's own weight has the meaning that it was released with, and so gets a warning.
+    table = yields(tmp_path / "o" / "yields.csv")
+    warnings = [
+        warning for warning in results(tmp_path / "o")["warnings"] if "the workspace" not in warning
+    ]
+    # A variation's `weight` replaces the nominal weight, so that case checks only the warning.
     for variation, weight in case["yields"].items() if "own_weight" not in case["analysis"] else ():
-        assert found["all", "0", "top", variation][1] == pytest.approx(weight, rel=1e-6)
+        assert table["all", "0", "top", variation][1] == pytest.approx(weight, rel=1e-6)
     if words := case["with_a_warning_naming"] or case["or_a_message_naming"]:
         assert any(words in warning for warning in warnings)
     else:
@@ -40,10 +42,12 @@ def test_a_known_case(case, shards, tmp_path):
 
 
 def ntuple(path, chosen=SKIM, weights=WEIGHTS, columns=(), **objects):
-    """`objects` are further trees as dicts, and histograms as lists of their bins."""
+    """Write a test ntuple. `objects` adds trees, given as dicts, and histograms, given as lists."""
     stored = {"MET_pt": MET, "MET_phi": np.linspace(-3, 3, 400), "genWeight": weights}
     stored |= {name: np.resize(values, 400) for name, values in dict(columns).items()}
-    write_tree(path, {name: x[chosen] for name, x in stored.items() if x is not None})
+    write_tree(
+        path, {name: column[chosen] for name, column in stored.items() if column is not None}
+    )
     with uproot.update(path) as file:
         for name, content in objects.items():
             if isinstance(content, dict):
@@ -54,7 +58,7 @@ def ntuple(path, chosen=SKIM, weights=WEIGHTS, columns=(), **objects):
 
 @pytest.fixture
 def search(tmp_path, compute):
-    """Return the yield of 1000 events that are produced, and the warnings as one text."""
+    """Return a function that gives the yield for 1000 produced events, and the joined warnings."""
 
     def run(process="", top="luminosity = 1", tables="", files="*.root"):
         (tmp_path / "a.toml").write_text(
@@ -82,7 +86,7 @@ def search(tmp_path, compute):
     ],
     ids=lambda record: next(iter(record)),
 )
-def test_any_record_of_a_skim_is_taken_and_that_of_a_whole_file_says_nothing(
+def test_a_recorded_sum_is_used_for_a_skim_and_gives_no_warning_for_a_whole_file(
     record, search, tmp_path
 ):
     ntuple(tmp_path / "a.root", **record)
@@ -114,7 +118,7 @@ def test_a_skim_that_was_split_with_its_record(search, tmp_path):
     assert total == pytest.approx(SKIMMED) and "counts once" in warnings
 
 
-def test_jobs_of_one_size_and_one_weight_are_no_copies(search, tmp_path):
+def test_jobs_of_equal_size_and_weight_are_not_taken_for_copies(search, tmp_path):
     runs = {"genEventSumw": [1000.0], "genEventCount": [400]}
     for name, chosen in (("a", MET > 30), ("b", MET > 40)):
         ntuple(tmp_path / f"{name}.root", chosen, np.full(400, 2.5), Runs=runs)
@@ -166,7 +170,7 @@ def test_a_wrong_scale_is_warned_of(settings, words, search, tmp_path):
         ({"chosen": slice(None), "Runs": RUNS | {"genEventSumw": [400]}}, None, "does not suit"),
     ],
 )
-def test_a_record_that_settles_nothing_is_warned_of(first, second, words, search, tmp_path):
+def test_an_ambiguous_record_gives_a_warning(first, second, words, search, tmp_path):
     ntuple(tmp_path / "a.root", **first)
     if second:
         ntuple(tmp_path / "b.root", **second)
@@ -183,11 +187,11 @@ def test_a_copy_of_a_file_is_named_and_doubles_its_record_too(search, tmp_path):
 def test_a_real_file_that_is_a_small_part_of_its_sample(search):
     path = next(external("public").rglob("nano_dy.root"))
     with uproot.open(path) as file:
-        share = (
+        fraction = (
             file["Events/genWeight"].array(library="np").sum()
             / file["Runs/genEventSumw_"].array()[0]
         )
-    assert search(files=path)[0] == pytest.approx(1000 * share)
+    assert search(files=path)[0] == pytest.approx(1000 * fraction)
 
 
 @pytest.mark.parametrize(
@@ -199,15 +203,15 @@ def test_a_real_file_that_is_a_small_part_of_its_sample(search):
         'columns.MET_pt = "low"',
     ],
 )
-def test_no_event_leaves_a_variation_for_want_of_a_weight(variation, search, tmp_path):
+def test_an_event_without_a_varied_weight_keeps_its_nominal_weight(variation, search, tmp_path):
     ntuple(tmp_path / "a.root", columns={"low": 0.5 * MET})
     warnings = search(
         'weight = "genWeight * (1 + 0 * sqrt(met - 60))"', tables=f"[variations.v]\n{variation}"
     )[1]
-    found = yields(tmp_path / "out" / "yields.csv")
+    table = yields(tmp_path / "out" / "yields.csv")
     factors = np.sqrt(np.where((MET > 90) & ("sqrt" in variation), MET - 90, 1))
     truth = 1000 * (WEIGHTS * factors)[SKIM].sum() / WEIGHTS[SKIM].sum()
-    assert found["all", "0", "top", "v"][:2] == pytest.approx([SKIM.sum(), truth])
+    assert table["all", "0", "top", "v"][:2] == pytest.approx([SKIM.sum(), truth])
     lacking = (SKIM & ((90 if "sqrt" in variation else 120) > MET)).sum()
     assert f"variations.v has no weight for {lacking} selected events" in warnings
 

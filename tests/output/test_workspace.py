@@ -35,7 +35,7 @@ def with_signal(name, factor, folder):
     return workspace_of(analysis, folder / "out")
 
 
-def least_rate(model, pulls):
+def lowest_rate(model, pulls):
     values = np.array(model.config.suggested_init())
     for name, pull in pulls.items():
         values[model.config.par_slice(name)] = pull
@@ -70,7 +70,7 @@ def test_a_shipped_search_has_a_sound_workspace(name, tmp_path):
         if factor == 1:
             cabinetry.fit.fit(model, workspace.data(model))  # it raises unless it converges
             for pulls in itertools.product(np.linspace(-3, 3, 25), repeat=2):
-                assert least_rate(model, dict(zip(("jes", "scale"), pulls, strict=True))) >= 0
+                assert lowest_rate(model, dict(zip(("jes", "scale"), pulls, strict=True))) >= 0
     assert np.all(np.diff(expected) < 0) and expected[-1] < 1e-4
     assert "reduces the shifts of jes" in str(results(tmp_path / "1" / "out")["warnings"])
 
@@ -78,7 +78,7 @@ def test_a_shipped_search_has_a_sound_workspace(name, tmp_path):
 @pytest.mark.parametrize("seed", range(25))
 def test_random_yields_give_no_negative_rate_and_are_altered_only_with_a_warning(seed, tmp_path):
     rng, stems = np.random.default_rng(seed), ["a", "b", "c"]
-    names = [f"{x}_{side}" for x in stems for side in ("up", "down")]
+    names = [f"{stem}_{side}" for stem in stems for side in ("up", "down")]
     spread = rng.choice([0.02, 0.1, 0.5, 3])
     nominal = rng.exponential(5, (2, 3)) * rng.choice([1, 1, 1, 0 if seed % 2 else 1], (2, 3))
     table = {"nominal": nominal}
@@ -87,9 +87,17 @@ def test_random_yields_give_no_negative_rate_and_are_altered_only_with_a_warning
             0, 2, (2, 3)
         )
     entries = [
-        Yield(region="r", bin=place, sample=sample, variation=name, events=5, weight=x, weight2=1)
+        Yield(
+            region="r",
+            bin=bin_index,
+            sample=sample,
+            variation=name,
+            events=5,
+            weight=weight,
+            weight2=1,
+        )
         for name, weights in table.items()
-        for (sample, place), x in np.ndenumerate(weights)
+        for (sample, bin_index), weight in np.ndenumerate(weights)
     ]
     settings = JobSettings(
         regions={"r": {"bins": {"met": [0, 1, 2, 3]}}},
@@ -100,7 +108,7 @@ def test_random_yields_give_no_negative_rate_and_are_altered_only_with_a_warning
     workspace.write(tmp_path / "w.json")
     model = pyhf.Workspace(json.loads((tmp_path / "w.json").read_text())).model()
     for pulls in itertools.product((-3, -1, -0.3, 0, 0.3, 1, 3), repeat=3):
-        assert least_rate(model, dict(zip(stems, pulls, strict=True))) >= 0
+        assert lowest_rate(model, dict(zip(stems, pulls, strict=True))) >= 0
 
     def is_as_given(name):
         values = np.array(model.config.suggested_init())
@@ -108,7 +116,7 @@ def test_random_yields_give_no_negative_rate_and_are_altered_only_with_a_warning
         rates = model.main_model.expected_data(values, return_by_sample=True)
         return np.allclose(rates, table[name], rtol=1e-6, atol=1e-4)
 
-    warned = any(re.search("reduces|negative yield", x) for x in workspace.doubts(set()))
+    warned = any(re.search("reduces|negative yield", text) for text in workspace.warnings(set()))
     assert all(map(is_as_given, names)) != warned
 
 
@@ -121,21 +129,25 @@ def test_any_names_survive_pyhfs_commands(tmp_path):
     model = workspace_of(variant("two_leptons", tmp_path, *changes), tmp_path / "o").model()
     (tmp_path / "xml").mkdir()
 
-    def run(*line):
-        return subprocess.run([PYHF, *line], cwd=tmp_path, check=True, capture_output=True).stdout
+    def run(*arguments):
+        return subprocess.run(
+            [PYHF, *arguments], cwd=tmp_path, check=True, capture_output=True
+        ).stdout
 
     assert 0 < json.loads(run("cls", "o/workspace.json"))["CLs_obs"] < 1
     run("json2xml", "o/workspace.json", "--output-dir", "xml")
-    again = pyhf.Workspace(json.loads(run("xml2json", "xml/FitConfig.xml"))).model()
-    for each in (model, again):
-        values = np.array(each.config.suggested_init())
-        values[each.config.par_slice("lumi_variation")] = 1
+    round_tripped = pyhf.Workspace(json.loads(run("xml2json", "xml/FitConfig.xml"))).model()
+    for candidate in (model, round_tripped):
+        values = np.array(candidate.config.suggested_init())
+        values[candidate.config.par_slice("lumi_variation")] = 1
         truth = yields(tmp_path / "o" / "yields.csv")
         varied = sum(
-            x[1] for key, x in truth.items() if key[0].startswith("CR e") and key[3] == "lumi_up"
+            sums[1]
+            for key, sums in truth.items()
+            if key[0].startswith("CR e") and key[3] == "lumi_up"
         )
-        assert each.expected_actualdata(values)[
-            each.config.channel_slices["CR e_mu_ 1_2"]
+        assert candidate.expected_actualdata(values)[
+            candidate.config.channel_slices["CR e_mu_ 1_2"]
         ] == pytest.approx([varied])
 
 

@@ -39,7 +39,9 @@ def test_whole_and_in_shards(name, tmp_path):
     assert (
         1e-3 < pyhf.infer.hypotest(1.0, workspace.data(model), model, return_expected=True)[1] < 0.3
     )
-    np.testing.assert_allclose(*(events(tmp_path / own)["weight"] for own in ("whole", "merged")))
+    np.testing.assert_allclose(
+        *(events(tmp_path / folder)["weight"] for folder in ("whole", "merged"))
+    )
 
 
 def test_on_dask(tmp_path):
@@ -86,7 +88,8 @@ def test_sums_of_weights_of_the_events_and_in_files_with_no_events(tmp_path):
     }
     for name, size in (("empty", 0), ("full", 3)):
         write_tree(
-            tmp_path / f"{name}.root", {k: np.array(own)[:size] for k, own in columns.items()}
+            tmp_path / f"{name}.root",
+            {key: np.array(column)[:size] for key, column in columns.items()},
         )
         with uproot.update(tmp_path / f"{name}.root") as file:
             file.mktree("Runs", {"sumw": float}).extend({"sumw": [4.0, 6.0]})
@@ -97,9 +100,9 @@ def test_sums_of_weights_of_the_events_and_in_files_with_no_events(tmp_path):
     ]
     search = {"luminosity": 3, "weight": "2 * genWeight", "regions": {"r": {"cuts": "met > 60"}}}
     run(search | {"processes": processes}, out=tmp_path / "o", quiet=True)
-    found = yields(tmp_path / "o" / "yields.csv")
-    assert found["r", "0", "a", "nominal"][1] == pytest.approx(14 * 6000 / 8)
-    assert found["r", "0", "b", "nominal"][1] == pytest.approx(14 * 6000 / 20)
+    table = yields(tmp_path / "o" / "yields.csv")
+    assert table["r", "0", "a", "nominal"][1] == pytest.approx(14 * 6000 / 8)
+    assert table["r", "0", "b", "nominal"][1] == pytest.approx(14 * 6000 / 20)
 
 
 def test_the_workspace_and_a_limit(blinded):
@@ -115,12 +118,12 @@ def test_the_workspace_and_a_limit(blinded):
         values = model.config.suggested_init()
         for name, value in {"mu": 2.0, **changes}.items():
             values[model.config.par_slice(name).start] = value
-        top, signal = (truth["CR_top", "0", own, variation][1] for own in ("top", "signal"))
-        found = model.expected_actualdata(values)[model.config.channel_slices["CR_top"]]
-        assert found == pytest.approx([top + 2 * signal], rel=1e-5)
+        top, signal = (truth["CR_top", "0", process, variation][1] for process in ("top", "signal"))
+        predicted = model.expected_actualdata(values)[model.config.channel_slices["CR_top"]]
+        assert predicted == pytest.approx([top + 2 * signal], rel=1e-5)
     values = [
-        0.0 if name == "mu" else x
-        for name, x in zip(model.config.par_names, model.config.suggested_init(), strict=True)
+        0.0 if name == "mu" else initial
+        for name, initial in zip(model.config.par_names, model.config.suggested_init(), strict=True)
     ]
     expected = model.expected_actualdata(values)[model.config.channel_slices["SR_DF_0J"]]
     assert workspace.observations["SR_DF_0J"] == pytest.approx(expected)
@@ -134,13 +137,15 @@ def test_the_workspace_and_a_limit(blinded):
 
 
 def test_events_and_friend_trees_tell_the_process_and_the_regions(blinded):
-    found, truth = events(blinded), yields(FOLDER / "two_leptons.csv")
-    for (region, place, process, variation), (count, weight, _) in truth.items():
-        own = (found["process"] == process) & found[f"region_{region}"]
-        if f"bin_{region}" in found:
-            own &= found[f"bin_{region}"] == int(place)
+    columns, truth = events(blinded), yields(FOLDER / "two_leptons.csv")
+    for (region, bin_index, process, variation), (count, weight, _) in truth.items():
+        selected = (columns["process"] == process) & columns[f"region_{region}"]
+        if f"bin_{region}" in columns:
+            selected &= columns[f"bin_{region}"] == int(bin_index)
         if variation == "nominal":
-            assert (own.sum(), found["weight"][own].sum()) == pytest.approx((count, weight), 1e-5)
+            assert (selected.sum(), columns["weight"][selected].sum()) == pytest.approx(
+                (count, weight), 1e-5
+            )
     friend = uproot.open(next(blinded.glob("friends/*signal*")))["mt2"].arrays()
     assert set(friend.process.tolist()) == {"signal"} and len(friend) == 3000
     assert ak.sum(friend.weight[friend.region_tight]) == pytest.approx(
@@ -149,7 +154,7 @@ def test_events_and_friend_trees_tell_the_process_and_the_regions(blinded):
 
 
 def test_blind_data_leave_no_trace(blinded, tmp_path):
-    """Where the blind events fail the last cut instead, every output is the same."""
+    """Every output stays the same if the blind events are changed to fail the last cut."""
     opened = variant("two_leptons", tmp_path, ("blind = true", ""))
     assert cli("compute", opened, "--out", tmp_path / "open") == 0
     seen = events(tmp_path / "open")
@@ -158,24 +163,26 @@ def test_blind_data_leave_no_trace(blinded, tmp_path):
     columns = uproot.open(FOLDER / "data.root")["Events"].arrays()
     factor = np.where(np.isin(np.arange(len(columns)), hidden), 0.0, 1.0)
     changed = {name: columns[name] for name in columns.fields if not name.startswith("n")}
-    for name in ("Electron", "Muon"):  # the pair's mass then vanishes, and nothing before it moves
-        changed |= {f"{name}_{own}": changed[f"{name}_{own}"] * factor for own in ("eta", "phi")}
+    for name in ("Electron", "Muon"):  # the pair's mass vanishes; earlier cuts are unaffected
+        changed |= {
+            f"{name}_{angle}": changed[f"{name}_{angle}"] * factor for angle in ("eta", "phi")
+        }
     (tmp_path / "other").mkdir()
     write_tree(tmp_path / "other" / "data.root", changed)
     assert cli("compute", variant("two_leptons", tmp_path / "other"), "--out", tmp_path / "o") == 0
     for name in ("yields.csv", "workspace.json"):
         assert (blinded / name).read_text() == (tmp_path / "o" / name).read_text()
-    one, two = results(blinded), results(tmp_path / "o")
-    assert one["regions"] == two["regions"] and one["yields"] == two["yields"]
-    assert one["events"] == two["events"]
+    original, altered = results(blinded), results(tmp_path / "o")
+    assert original["regions"] == altered["regions"] and original["yields"] == altered["yields"]
+    assert original["events"] == altered["events"]
     assert np.array_equal(events(blinded)["entry"], events(tmp_path / "o")["entry"])
     with (
-        uproot.open(blinded / "histograms.root") as a,
-        uproot.open(tmp_path / "o" / "histograms.root") as b,
+        uproot.open(blinded / "histograms.root") as original_file,
+        uproot.open(tmp_path / "o" / "histograms.root") as altered_file,
     ):
         assert all(
-            np.array_equal(own.values(), b[key].values())
-            for key, own in a.items(filter_classname="TH*")
+            np.array_equal(histogram.values(), altered_file[key].values())
+            for key, histogram in original_file.items(filter_classname="TH*")
         )
     friend = uproot.open(next(blinded.glob("friends/*data*")))["mt2"].arrays()
     assert not ak.any(friend.used[hidden]) and np.isnan(friend.mt2_ll[hidden].to_numpy()).all()
@@ -245,7 +252,7 @@ def test_an_open_region_around_a_blind_one_is_warned_of(tmp_path, compute):
         ([('reweight = "LHEScaleWeight[7]"', "scale.jet = 0.02")], "is written 1.02"),
     ],
 )
-def test_a_likely_slip_is_warned_of(changes, words, tmp_path, compute):
+def test_a_likely_mistake_gives_a_warning(changes, words, tmp_path, compute):
     assert words in str(compute(variant("hadronic", tmp_path, *changes))[1]["warnings"])
     assert words not in str(compute(FOLDER / "hadronic.toml")[1]["warnings"])
 
@@ -259,5 +266,5 @@ def test_a_variation_that_is_named_like_the_signal_strength(tmp_path, compute):
 def test_the_page_of_blind_data_alone(tmp_path):
     regions = {"low": {"cuts": "met < 100"}, "high": {"cuts": "met >= 100", "blind": True}}
     data = {"name": "data", "role": "data", "files": str(FOLDER / "data.root")}
-    found = run({"regions": regions, "processes": [data], "variables": {"x": "met"}}, out=tmp_path)
-    assert "blind" in repr(found) and "Region high" in (tmp_path / "report.html").read_text()
+    result = run({"regions": regions, "processes": [data], "variables": {"x": "met"}}, out=tmp_path)
+    assert "blind" in repr(result) and "Region high" in (tmp_path / "report.html").read_text()

@@ -18,12 +18,12 @@ def demo(tmp_path_factory):
 
 
 def test_the_masses_and_every_cross_check(demo):
-    found = demo[1].results
+    record = demo[1].results
     assert_masses(demo[1].masses, (0, 80, 173), (10, 1.2, 1.7))
-    edges = {edge["name"]: edge["value"] for edge in found["endpoints"] if edge["ok"]}
+    edges = {edge["name"]: edge["value"] for edge in record["endpoints"] if edge["ok"]}
     truth = {"mt2_210_m0": 80, "mt2_221_m0": 136, "mt2_220_m0": 173, "minv_12": 153.4}
     assert {name: edges[name] for name in truth} == pytest.approx(truth, rel=0.015)
-    for method in found["methods"].values():
+    for method in record["methods"].values():
         assert method["ok"] and method["solutions"][0]["M2"]["value"] == pytest.approx(
             173, rel=0.05
         )
