@@ -1,1 +1,1 @@
-"""Files → named columns, and writers. It knows no physics."""
+"""Read files as named columns, and write output files. This package contains no physics."""

@@ -1,4 +1,4 @@
-"""Where an input is. Only `path` may hold a credential, and it is never shown or stored."""
+"""The address of an input. Only `path` may hold a credential, so it is never shown or stored."""
 
 import posixpath
 import re
@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from ..common._errors import without_credentials
 
-_OF_ACCESS = re.compile(
+_CREDENTIAL_PARAMETER = re.compile(
     r"token|sig|auth|key|secret|cred|pass|expir|policy|^x-(amz|goog)|^xrd|^s[a-z]{1,4}=", re.I
 )
 
@@ -34,20 +34,22 @@ class Address(NamedTuple):
 
     @property
     def remote_identity(self) -> tuple[str, ...]:
-        """What is the same for two URLs of one file."""
+        """A key that is equal for two URLs of the same file, whatever their credentials."""
         scheme, _, rest = self.shown.partition("://")
         host, _, path = rest.partition("/")
         query = [
-            p for p in self.path.partition("?")[2].split("&") if p and not _OF_ACCESS.search(p)
+            p
+            for p in self.path.partition("?")[2].split("&")
+            if p and not _CREDENTIAL_PARAMETER.search(p)
         ]
         return scheme.lower(), host.lower(), posixpath.normpath(unquote(path).lstrip("/")), *query
 
     def may_share_a_tree(self, other: "Address") -> bool:
-        """For two addresses of one file. With no tree named, it may be any."""
+        """Return whether two addresses of one file may mean the same tree; None matches any."""
         names = {a.tree and a.tree.split(";")[0].strip("/") for a in (self, other)}
         return len(names) == 1 or None in names
 
 
 def is_leftover(name: str) -> bool:
-    """Writers keep unfinished and bookkeeping files under such names: _temporary, .part-0.crc"""
+    """Return whether a name marks an unfinished or bookkeeping file: _temporary, .part-0.crc."""
     return name.startswith(("_", "."))

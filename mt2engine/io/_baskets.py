@@ -1,6 +1,6 @@
-"""A TTree's plain numbers and counted arrays, taken straight from its unpacked baskets.
+"""Read a TTree's scalars and counted arrays directly from its decompressed baskets.
 
-Building awkward arrays from those takes almost as long as unpacking them.
+Building awkward arrays from the baskets takes almost as long as decompressing them.
 """
 
 import bisect
@@ -19,7 +19,7 @@ class PlainBranch:
 
     @classmethod
     def of(cls, branch: uproot.TBranch) -> "PlainBranch | None":
-        """Return None for any other kind of branch."""
+        """Return a reader, or None if the branch holds neither plain numbers nor counted arrays."""
         numbers, counter = branch.interpretation, None
         if type(numbers) is uproot.AsJagged and numbers.header_bytes == 0:
             numbers, counter = numbers.content, id(branch.count_leaf or branch)
@@ -31,9 +31,10 @@ class PlainBranch:
     def read(
         self, start: int, stop: int, counted: dict[object, tuple[Integers, int]]
     ) -> Column | None:
-        """`counted` has the lengths of these entries' lists, and their sum, by their counter.
+        """Read a range of entries, or return None if the baskets' layout is not as expected.
 
-        Return None where the baskets do not say where their lists start.
+        `counted` caches, for each counter branch, the lengths of these entries' lists and the sum
+        of those lengths.
         """
         if stop > self._starts[-1]:
             raise ValueError("a column has fewer entries than the tree")
@@ -59,7 +60,8 @@ class PlainBranch:
         counts, total = counted.get(self._counter, (None, -1))
         if total != len(stored):
             counts = np.concatenate(
-                [np.diff(x) // self._dtype.itemsize for x in offsets], dtype=np.intp
+                [np.diff(basket_offsets) // self._dtype.itemsize for basket_offsets in offsets],
+                dtype=np.intp,
             )
             if counts.min() < 0 or counts.sum() != len(stored):
                 raise ValueError("the offsets of a column's lists do not fit its values")

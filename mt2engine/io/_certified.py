@@ -10,20 +10,20 @@ from ..common._errors import InputError
 from ..common._types import Flags, Integers, Stored
 from ._files import read_text
 
-_BLOCKS = 2**32  # in a run, at most
+_BLOCKS = 2**32  # upper limit on the luminosity blocks in a run
 _RUNS = 2**31
 
 
 class CertifiedBlocks(NamedTuple):
-    """Ranges of run × 2³² + block, by their starts. Both ends count."""
+    """Inclusive ranges of run × 2³² + block, sorted by their starts."""
 
     starts: Integers
-    ends: Integers  # the highest so far, since ranges may overlap
+    ends: Integers  # the running maximum, since ranges may overlap
 
     @classmethod
     def read(cls, path: Path) -> "CertifiedBlocks":
         try:
-            # As pairs, so that a run which stands twice keeps all its ranges.
+            # Parse objects as pairs, so that a run that is listed twice keeps all its ranges.
             runs = json.loads(read_text(path), object_pairs_hook=tuple)
         except (json.JSONDecodeError, RecursionError) as error:
             raise InputError(f"{path}: the certified list is not valid JSON: {error}") from None
@@ -44,9 +44,9 @@ class CertifiedBlocks(NamedTuple):
         return cls(starts, np.maximum.accumulate(ends))
 
     def contain(self, runs: Stored, blocks: Stored) -> Flags:
-        run, block = (np.nan_to_num(x, nan=-1).astype(np.int64) for x in (runs, blocks))
-        places = np.searchsorted(self.starts, keys := run * _BLOCKS + block, "right") - 1
-        return np.asarray((places >= 0) & (keys <= self.ends[places]))
+        run, block = (np.nan_to_num(numbers, nan=-1).astype(np.int64) for numbers in (runs, blocks))
+        indices = np.searchsorted(self.starts, keys := run * _BLOCKS + block, "right") - 1
+        return np.asarray((indices >= 0) & (keys <= self.ends[indices]))
 
 
 def _is_a_range(ends: object) -> bool:

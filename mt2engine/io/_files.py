@@ -1,4 +1,4 @@
-"""From what the user typed (paths, globs, lists, folders, URLs) to the files to read."""
+"""Expand what the user typed (paths, globs, lists, folders, URLs) into the files to read."""
 
 import codecs
 import contextlib
@@ -17,7 +17,7 @@ from ..common._patterns import filled, matched, parameters_in
 from ._address import Address, is_leftover
 
 _LISTS = (".txt", ".list", ".lst")
-# The grid numbers its attempts after the ending: a.pool.root.1
+# Grid jobs append the attempt's number to the extension: a.pool.root.1
 _DATA = re.compile(
     r"(.*\.(?:root|parquet|parq|pq|lhef?(?:\.(?:gz|xz|bz2))?))(\.\d+)?", re.I | re.DOTALL
 )
@@ -26,7 +26,7 @@ _MAX_TEXT = 64 << 20
 
 
 def read_text(path: Path) -> str:
-    """Read a file as editors save it: UTF-8 or UTF-16, with or without a mark, any line ends."""
+    """Read text in UTF-8 or UTF-16, with or without a byte-order mark, with any line endings."""
     try:
         if path.stat().st_size > _MAX_TEXT:
             raise InputError(f"{path}: too large for a text file of settings or names")
@@ -56,45 +56,42 @@ def native(name: str) -> str:
 
 def expand(patterns: Sequence[str], base: Path, tree: str | None = None) -> list[Address]:
     """Return the files in a fixed order. Relative paths start from `base`, or from their list."""
-    found = [address for pattern in patterns for address in _expand(pattern, base, tree, True)]
-    if not found:
+    addresses = [address for pattern in patterns for address in _expand(pattern, base, tree, True)]
+    if not addresses:
         raise InputError("no input files are given: set files")
-    return found
+    return addresses
 
 
 def expand_a_grid(
     pattern: str, base: Path, tree: str | None
 ) -> Iterator[tuple[dict[str, str], Address]]:
-    """Yield the files of a pattern with {parameters}, each with the texts of those."""
+    """Yield each file that matches a pattern with {parameters}, with their values as text."""
     names = parameters_in(pattern)
     path = match[1] if (match := _TREE.fullmatch(pattern)) else pattern
     path = path.partition("?")[0] if "://" in path else os.path.normpath(path)
-    # What stands before the first parameter's folder or file may be spelt in other ways.
+    # Match from the first path component that has a parameter, since the folders before it may be
+    # spelt differently in the expanded paths.
     ending = path[path.rfind("/", 0, min(path.index(f"{{{name}}}") for name in names)) + 1 :]
-    anywhere, texts = filled(path, dict.fromkeys(names, "[0-9]*")), {}
-    with contextlib.suppress(InputError):  # it would name the glob, and not the user's pattern
-        paths = (
-            _remote_matches(anywhere)
-            if "://" in path
-            else _matches(os.path.expanduser(anywhere), base)
-        )
+    glob, points = filled(path, dict.fromkeys(names, "[0-9]*")), {}
+    with contextlib.suppress(InputError):  # its message would name the glob, not the user's pattern
+        paths = _remote_matches(glob) if "://" in path else _matches(os.path.expanduser(glob), base)
         for candidate in paths:
             tail = "/".join(candidate.split("/")[-ending.count("/") - 1 :])
-            if found := matched(ending, tail, True) or matched(f"*/{ending}", candidate, True):
-                texts[tuple(found.values())] = found
-    if not texts:
+            if point := matched(ending, tail, True) or matched(f"*/{ending}", candidate, True):
+                points[tuple(point.values())] = point
+    if not points:
         raise InputError(
             f"{pattern}: no file matches, with a number such as 200 or 12p5 for each parameter"
         )
-    for found in texts.values():
-        yield from ((found, address) for address in expand([filled(pattern, found)], base, tree))
+    for point in points.values():
+        yield from ((point, address) for address in expand([filled(pattern, point)], base, tree))
 
 
 def repeats(addresses: Sequence[Address]) -> Iterator[tuple[int, int]]:
-    """Yield the places of two addresses that lead to the same events, by whatever names."""
+    """Yield the indices of each pair of addresses that lead to the same events."""
     seen: dict[Hashable, list[int]] = {}
     folders: dict[str, str] = {}  # resolving each file's whole path would be slow
-    for place, address in enumerate(addresses):
+    for index, address in enumerate(addresses):
         key: Hashable
         if address.is_remote:
             key = address.remote_identity
@@ -104,8 +101,8 @@ def repeats(addresses: Sequence[Address]) -> Iterator[tuple[int, int]]:
             folder, name = os.path.split(address.path)
             key = folders.get(folder) or folders.setdefault(folder, os.path.realpath(folder)), name
         earlier = seen.setdefault(key, [])
-        yield from ((k, place) for k in earlier if address.may_share_a_tree(addresses[k]))
-        earlier.append(place)
+        yield from ((k, index) for k in earlier if address.may_share_a_tree(addresses[k]))
+        earlier.append(index)
 
 
 def _expand(pattern: str, base: Path, tree: str | None, lists: bool) -> Iterator[Address]:
@@ -137,7 +134,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def _not_leftovers(paths: Iterable[str], pattern: str) -> list[str]:
-    """Keep those in which no wildcard stands for a leftover."""
+    """Drop paths in which a wildcard matched a temporary or hidden name, and sort the rest."""
     fixed = re.split(r"[*?\[]", pattern)[0].count("/")
     if any(map(is_leftover, pattern.split("/")[fixed:])):
         return sorted(paths)
@@ -147,9 +144,9 @@ def _not_leftovers(paths: Iterable[str], pattern: str) -> list[str]:
 def _in_folder(folder: str) -> list[str]:
     files, advice = [], "name the files that you mean, with a glob or a list"
     for parent, folders, names in os.walk(folder, onerror=_unlistable, followlinks=True):
-        ours = ".mt2engine.lock" in names and parent != folder
-        folders[:] = [name for name in folders if not is_leftover(name) and not ours]
-        for name in (name for name in names if not is_leftover(name) and not ours):
+        is_job_output = ".mt2engine.lock" in names and parent != folder
+        folders[:] = [name for name in folders if not is_leftover(name) and not is_job_output]
+        for name in (name for name in names if not is_leftover(name) and not is_job_output):
             path = os.path.join(parent, name)
             if os.path.islink(path) and not os.path.exists(path) and not _DATA.fullmatch(name):
                 raise InputError(f"{path} is a link that leads nowhere, perhaps to data: {advice}")
@@ -176,7 +173,7 @@ def _holds_events(path: str) -> bool:
         with open(path if stat.S_ISREG(os.stat(path).st_mode) else os.devnull, "rb") as file:
             return file.read(17).startswith((b"root\0", b"PAR1", b"<LesHouchesEvents"))
     except OSError as error:
-        if "." in os.path.basename(path):  # its ending says that it is something else
+        if "." in os.path.basename(path):  # its extension says that it is not data
             return False
         raise InputError(f"cannot tell what {path} holds: {error.strerror}") from None
 
@@ -200,7 +197,7 @@ def _unlistable(error: OSError) -> NoReturn:
 
 
 def _is_folder(path: str) -> bool:
-    """Unlike os.path.isdir, it does not take "I may not look" for "no"."""
+    """Like os.path.isdir, but raise an error if access is denied instead of returning False."""
     try:
         return stat.S_ISDIR(os.stat(path).st_mode)
     except (FileNotFoundError, NotADirectoryError):
@@ -210,12 +207,12 @@ def _is_folder(path: str) -> bool:
 
 
 def _glob(pattern: str, base: Path) -> list[str]:
-    """As glob.glob, which passes over any folder that it cannot list."""
+    """Like glob.glob, but a folder that cannot be listed is an error instead of being skipped."""
 
     def inside(folder: str, wanted: str) -> list[str]:
-        place = os.path.join(base, folder)
+        location = os.path.join(base, folder)
         try:
-            names = os.listdir(place) if _is_folder(place) else []
+            names = os.listdir(location) if _is_folder(location) else []
         except OSError as error:
             _unlistable(error)
         names = [name for name in names if not is_leftover(name) or is_leftover(wanted)]
@@ -226,22 +223,24 @@ def _glob(pattern: str, base: Path) -> list[str]:
         for path in inside(folder, "*"):
             yield from below(path)
 
-    found = ["/" if pattern.startswith("/") else ""]
+    paths = ["/" if pattern.startswith("/") else ""]
     for part in filter(None, pattern.split("/")):
         if part == "**":
-            found = [path for folder in found for path in below(folder)]
+            paths = [path for folder in paths for path in below(folder)]
         elif re.search(r"[*?\[]", part):
-            found = [path for folder in found for path in inside(folder, part)]
+            paths = [path for folder in paths for path in inside(folder, part)]
         else:
-            found = [
-                os.path.join(own, part) for own in found if _exists(os.path.join(base, own, part))
+            paths = [
+                os.path.join(folder, part)
+                for folder in paths
+                if _exists(os.path.join(base, folder, part))
             ]
     if pattern.endswith("**"):  # the files, each once
-        return [path for path in found if not _is_folder(os.path.join(base, path))]
+        return [path for path in paths if not _is_folder(os.path.join(base, path))]
     return [
-        own
-        for own in dict.fromkeys(found)
-        if not pattern.endswith("/") or _is_folder(os.path.join(base, own))
+        path
+        for path in dict.fromkeys(paths)
+        if not pattern.endswith("/") or _is_folder(os.path.join(base, path))
     ]
 
 
@@ -256,15 +255,15 @@ def _exists(path: str) -> bool:
 
 
 def _remote_matches(url: str) -> list[str]:
-    """A URL that ends in a slash is a folder. Its query goes with each file that is found."""
-    place, mark, query = url.partition("?")
-    if not place.endswith("/") and not re.search(r"://[^/]*/.*[*\[]", place):
+    """Expand a remote glob or folder (ending in a slash), and append its query to each match."""
+    location, mark, query = url.partition("?")
+    if not location.endswith("/") and not re.search(r"://[^/]*/.*[*\[]", location):
         return [url]
     from ._remote import matching
 
-    pattern = f"{place}**" if place.endswith("/") else place
-    found = _not_leftovers(matching(pattern, mark + query), pattern)
-    found = [name for name in found if _DATA.fullmatch(name) or not place.endswith("/")]
-    if not found:
-        raise InputError(f"no file matches {place}")
-    return [name + mark + query for name in found]
+    pattern = f"{location}**" if location.endswith("/") else location
+    names = _not_leftovers(matching(pattern, mark + query), pattern)
+    names = [name for name in names if _DATA.fullmatch(name) or not location.endswith("/")]
+    if not names:
+        raise InputError(f"no file matches {location}")
+    return [name + mark + query for name in names]

@@ -1,4 +1,4 @@
-"""Formats that we do not read, each known by its content, with a way to one that we do.
+"""Unsupported formats, recognised by their content, with advice on how to convert each.
 
 Such a file is not damaged, so it is never skipped.
 """
@@ -42,7 +42,7 @@ _FORMATS = (
         "a web page, perhaps one that asks to sign in",
         "renew the credential or fetch the file again, and the same command resumes",
     ),
-    (rb"\A\x28\xb5\x2f\xfd", "packed with zstd", "unpack it with zstd -d"),
+    (rb"\A\x28\xb5\x2f\xfd", "compressed with zstd", "decompress it with zstd -d"),
     (
         rb"\APK\x03\x04",
         "a zip archive, or NumPy's npz",
@@ -57,17 +57,21 @@ _FORMATS = (
         _TO_PARQUET.format("read_csv"),
     ),
 )
-_LOOKED_AT = 1 << 13  # bytes
-_PACKED_DATA = {b"root\0": "ROOT", b"PAR1": "Parquet"}
+_BYTES_INSPECTED = 1 << 13  # bytes
+_BINARY_FORMATS = {b"root\0": "ROOT", b"PAR1": "Parquet"}
 
 
-def refuse_if_foreign(start: bytes, packer: str | None) -> None:
-    for magic, name in _PACKED_DATA.items() if packer else ():
+def refuse_if_foreign(start: bytes, compressor: str | None) -> None:
+    for magic, name in _BINARY_FORMATS.items() if compressor else ():
         if start.startswith(magic):
-            raise InputError(f"the file is a {name} file packed with {packer}: unpack it first")
+            raise InputError(
+                f"the file is a {name} file compressed with {compressor}: decompress it first"
+            )
     if start.startswith((b"\xff\xfe", b"\xfe\xff")):  # as a spreadsheet saves text
-        start = start[:_LOOKED_AT].decode("utf-16", "ignore").encode()
-    packed = f", packed with {packer}" if packer else ""
-    for pattern, name, way in _FORMATS:
-        if re.search(pattern, start[:_LOOKED_AT], re.MULTILINE | re.DOTALL):
-            raise InputError(f"the file is {name}{packed}, which mt2engine does not read: {way}")
+        start = start[:_BYTES_INSPECTED].decode("utf-16", "ignore").encode()
+    compression = f", compressed with {compressor}" if compressor else ""
+    for pattern, name, advice in _FORMATS:
+        if re.search(pattern, start[:_BYTES_INSPECTED], re.MULTILINE | re.DOTALL):
+            raise InputError(
+                f"the file is {name}{compression}, which mt2engine does not read: {advice}"
+            )

@@ -1,4 +1,4 @@
-"""An open file of any format, whose reader's errors become messages about the file."""
+"""A wrapper for an open file that turns its reader's exceptions into messages about the file."""
 
 from collections.abc import Collection, Iterator, Sequence
 
@@ -8,7 +8,7 @@ from ._version import FileVersion
 
 
 class GuardedSource(Source):
-    """Only what the reader itself raises can mean that the file is damaged."""
+    """Guards only calls to the reader, so that other errors are never blamed on the file."""
 
     def __init__(self, source: Source, version: FileVersion) -> None:
         self._source, self.version = source, version

@@ -40,8 +40,12 @@ def _as_arrow(events: Any) -> Any:
     return events
 
 
-def _written(events: object, folder: Path) -> Path:
-    """The name and the time depend on the events alone, so that a job knows them again."""
+def _write_events(events: object, folder: Path) -> Path:
+    """Write the events to a Parquet file in `folder`, and return its path.
+
+    The file's name and modification time depend only on the events, so that a resumed job
+    recognises them.
+    """
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -66,15 +70,15 @@ def _written(events: object, folder: Path) -> Path:
 
 @contextlib.contextmanager
 def as_files(settings: Mapping[str, object], folder: Path) -> Iterator[dict[str, Any]]:
-    """Yield an analysis in which a file in this folder stands for each table of events.
+    """Yield the settings with each in-memory table replaced by a temporary file in `folder`.
 
-    It is the output folder, since workers on other machines can read that too.
+    `folder` is the output folder, since workers on other machines can read that too.
     """
     written: list[Path] = []
 
     def replaced(value: object) -> Any:
         if _library_of(value):
-            written.append(_written(value, folder.absolute()))
+            written.append(_write_events(value, folder.absolute()))
             return str(written[-1])
         if isinstance(value, Mapping):
             return {key: replaced(item) for key, item in value.items()}

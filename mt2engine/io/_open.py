@@ -1,4 +1,4 @@
-"""Opening a file by what it holds, whatever it is called."""
+"""Open a file in the format that its content shows, whatever its name."""
 
 import bz2
 import contextlib
@@ -15,7 +15,7 @@ from ._guarded import GuardedSource
 from ._source import BadFile, Source, naming, reading
 from ._version import HEAD, FileVersion
 
-_PACKED: dict[bytes, tuple[str, Callable[[BinaryIO], object]]] = {
+_COMPRESSORS: dict[bytes, tuple[str, Callable[[BinaryIO], object]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"\xfd7zXZ\0": ("xz", lzma.open),
     b"BZh": ("bzip2", bz2.open),
@@ -26,7 +26,10 @@ _PREAMBLE = 1 << 20  # bytes of free text that may stand before a Les Houches fi
 
 @contextlib.contextmanager
 def opened(address: Address, known: FileVersion | None = None) -> Iterator[GuardedSource]:
-    """Each message from within names the file. It must still be the `known` version."""
+    """Open an input, and prefix its name to any InputError that is raised while it is open.
+
+    If `known` is given, the file must still be that version.
+    """
     with naming(address.shown), contextlib.ExitStack() as stack:
         with reading():
             if address.is_remote:
@@ -64,16 +67,16 @@ def _open(
 
         return ParquetSource(stream, address.is_remote)
     stream.seek(0)
-    matching = (own for magic, own in _PACKED.items() if head.startswith(magic))
-    packer, unpack = next(matching, (None, None))
-    text = cast(BinaryIO, unpack(stream)) if unpack else stream
+    matching = (codec for magic, codec in _COMPRESSORS.items() if head.startswith(magic))
+    compressor, decompress = next(matching, (None, None))
+    text = cast(BinaryIO, decompress(stream)) if decompress else stream
     start = text.read(_PREAMBLE)
     if _LES_HOUCHES.search(start):
         from ._lhe import LesHouchesSource
 
         return LesHouchesSource(text)
-    refuse_if_foreign(start, packer)
+    refuse_if_foreign(start, compressor)
     cause = "not ROOT, Parquet or Les Houches"
-    if packer:
-        cause = f"packed with {packer}, but is not Les Houches text"
+    if compressor:
+        cause = f"compressed with {compressor}, but is not Les Houches text"
     raise BadFile(f"the file is {cause if head else 'empty'}")

@@ -31,7 +31,7 @@ def _limit(text: str) -> float:
 class PackedFloat(NamedTuple):
     low: float
     high: float
-    bits: int  # of the whole number that counts steps from `low`, or of a truncated mantissa
+    bits: int  # width of the integer that counts steps from `low`, or of a truncated mantissa
     is_float16: bool
 
     @classmethod
@@ -42,7 +42,7 @@ class PackedFloat(NamedTuple):
 
     @property
     def dtype(self) -> np.dtype:
-        """Of one value in the file."""
+        """The type of one value as it is stored in the file."""
         if self.low < self.high:
             return np.dtype(">u4")
         return _TRUNCATED if self.is_float16 or self.bits <= _LONGEST_MANTISSA else np.dtype(">f4")
@@ -51,7 +51,8 @@ class PackedFloat(NamedTuple):
         in_memory = np.float32 if self.is_float16 else np.float64
         if self.low < self.high:
             steps = 2**self.bits if self.bits < _ALL_BITS else 2**_ALL_BITS - 1
-            return (stored / (steps / (self.high - self.low)) + self.low).astype(in_memory)
+            scaled: Stored = stored / (steps / (self.high - self.low)) + self.low
+            return scaled.astype(in_memory)
         if self.dtype != _TRUNCATED:
             return stored.astype(in_memory)
         bits = self.bits if self.bits <= _LONGEST_MANTISSA else _FLOAT16_MANTISSA

@@ -34,12 +34,12 @@ def _column(array: pa.Array, path: tuple[str, ...], name: str) -> Column:
     """Follow a path through structs and lists. A missing list counts as empty."""
     array = getattr(array, "storage", array)
     kind = array.type
-    if pa.types.is_struct(kind):  # flatten() hands a missing record down to its fields
+    if pa.types.is_struct(kind):  # flatten() propagates a null record to its fields
         return _column(array.flatten()[kind.get_field_index(path[0])], path[1:], name)
     if pa.types.is_map(kind):
         raise NotNumbers(f"column {name!r} does not hold numbers")
     if kind.num_fields:
-        if hasattr(array, "offsets") and not array.null_count:  # with no call on Arrow's compute
+        if hasattr(array, "offsets") and not array.null_count:  # avoids Arrow's compute module
             offsets = _column(array.offsets, (), name).stored
             counts, members = np.diff(offsets), array.values[offsets[0] : offsets[-1]]
         else:
@@ -51,8 +51,8 @@ def _column(array: pa.Array, path: tuple[str, ...], name: str) -> Column:
     if pa.types.is_dictionary(kind):
         return _column(array.dictionary_decode(), path, name)
     if pa.types.is_decimal(kind) or pa.types.is_null(kind):
-        whole = pa.types.is_decimal(kind) and kind.scale == 0  # such as an event's number
-        return _column(array.cast(pa.int64() if whole else pa.float64()), path, name)
+        is_integer = pa.types.is_decimal(kind) and kind.scale == 0  # such as an event's number
+        return _column(array.cast(pa.int64() if is_integer else pa.float64()), path, name)
     if not (pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)):
         content = "holds text, not numbers" if "string" in str(kind) else "does not hold numbers"
         raise NotNumbers(f"column {name!r} {content}")
@@ -83,15 +83,15 @@ class ParquetSource(Source):
             page_checksum_verification=True,
         )
         schema, metadata = self._file.schema_arrow, self._file.metadata
-        self._places: dict[str, tuple[str, str, tuple[str, ...]]] = {}
+        self._locations: dict[str, tuple[str, str, tuple[str, ...]]] = {}
         # The file's own `schema` makes a reference cycle, which keeps each chunk's footer alive.
-        places, columns = itertools.count(), pq.ParquetSchema(metadata)
+        leaf_numbers, columns = itertools.count(), pq.ParquetSchema(metadata)
         for field in schema:
             for path in _leaves(field.type):
-                stored = columns.column(next(places)).path
+                stored = columns.column(next(leaf_numbers)).path
                 # An extension type cannot be rebuilt from some of its leaves.
                 wanted = field.name if _has_extension(field.type) else stored
-                self._places[column_name(field.name, *path)] = (wanted, field.name, path)
+                self._locations[column_name(field.name, *path)] = (wanted, field.name, path)
         self.recorded = (schema.metadata or {}).get(RECORD, b"").decode() or None
         sizes = (metadata.row_group(i).num_rows for i in range(metadata.num_row_groups))
         self._starts: list[int] = [0, *itertools.accumulate(sizes)]
@@ -102,7 +102,7 @@ class ParquetSource(Source):
 
     @property
     def columns(self) -> Collection[str]:
-        return self._places
+        return self._locations
 
     def boundaries(self, names: Sequence[str]) -> list[int]:
         return sorted(set(self._starts))
@@ -111,8 +111,8 @@ class ParquetSource(Source):
         groups = [
             i for i, (a, b) in enumerate(itertools.pairwise(self._starts)) if a < stop and b > start
         ]
-        places = {name: self._places[name] for name in names}
-        wanted = list(dict.fromkeys(place[0] for place in places.values()))
+        locations = {name: self._locations[name] for name in names}
+        wanted = list(dict.fromkeys(location[0] for location in locations.values()))
         position = self._starts[groups[0]]
         size = min(BATCH, stop - position)
         for batch in self._file.iter_batches(size, groups, wanted, use_threads=False):
@@ -121,7 +121,7 @@ class ParquetSource(Source):
             if last > first:
                 yield {
                     name: _column(batch[field][first:last], path, name)
-                    for name, (_, field, path) in places.items()
+                    for name, (_, field, path) in locations.items()
                 }
             if position >= stop:
                 return

@@ -1,7 +1,7 @@
-"""Remote files, through fsspec. Every request is checked, and tried again if its fault may pass.
+"""Remote files, through fsspec. Every reply is checked, and transient errors are retried.
 
-fsspec's own file objects do neither: they take a short reply for the end of the file, and over
-HTTP they call every failure to open "not found".
+fsspec's own file objects do neither: they take a short reply for the end of the file, and over HTTP
+they report every failure to open as "not found".
 """
 
 import fnmatch
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _Result = TypeVar("_Result")
 _CONNECT = 15  # seconds
-# XRootD's client would try for minutes by itself, and then shun the server for half an hour.
+# By default, XRootD's client retries for minutes, and then avoids the server for half an hour.
 _XROOTD = {
     "XRD_CONNECTIONWINDOW": 5,
     "XRD_CONNECTIONRETRY": 1,
@@ -34,7 +34,7 @@ _XROOTD = {
     "XRD_TIMEOUTRESOLUTION": 1,
 }
 _SHORT_NOTICE = 1 << 14  # bytes of text, too few for a file of events
-_VERSION = ("size", "ETag", "Last-Modified", "mtime")  # what tells that a file has changed
+_VERSION = ("size", "ETag", "Last-Modified", "mtime")  # metadata that show if a file has changed
 
 
 async def _note_name(_: object, request: SimpleNamespace, start: "TraceRequestStartParams") -> None:
@@ -48,9 +48,10 @@ def _name_in(path: str) -> str:
 async def _check_redirect(
     _: object, request: SimpleNamespace, end: "TraceRequestEndParams"
 ) -> None:
-    """A store may redirect to the data under any name, but not to a page or an error."""
+    """Reject a redirect to a web page or an error, but allow one to data under any name."""
     response = end.response
-    if _name_in(response.url.path) == request.name or response.status >= 500:  # which may pass
+    # A 5xx status may be transient, so it is left to be retried.
+    if _name_in(response.url.path) == request.name or response.status >= 500:
         return
     kind, size = response.content_type, response.content_length
     is_notice = kind.startswith("text/") or kind.endswith(("json", "xml")) or size == 0
@@ -79,7 +80,7 @@ def _connect(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
         # A signed query must reach the server as it is.
         options = {"client_kwargs": client, "encoded": "%" in url}
     elif scheme == "root":
-        # With a listing in its cache, it cannot tell that a file is missing.
+        # With a cached listing, fsspec-xrootd cannot tell that a file is missing.
         options = {"timeout": silence(), "use_listings_cache": False}
         for name, value in {**_XROOTD, "XRD_REQUESTTIMEOUT": silence()}.items():
             os.environ.setdefault(name, str(value))
@@ -92,7 +93,7 @@ def _connect(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
 
 
 def matching(pattern: str, query: str) -> list[str]:
-    """Return the URLs of the files that match. fsspec's glob would pass over a failed listing."""
+    """Return the URLs of the files that match. fsspec's glob would ignore a failed listing."""
     system, path = _connect(pattern)
     if not pattern.endswith(path):
         raise InputError(f"cannot expand {pattern}: list the files instead")
@@ -101,20 +102,22 @@ def matching(pattern: str, query: str) -> list[str]:
     wanted, is_web = re.compile(fsspec.utils.glob_translate(path)), "://" in path
 
     def may_hold_a_match(folder: str) -> bool:
-        own = folder.split("/")
-        if is_leftover(own[-1]) and not any(map(is_leftover, parts[fixed:])):
+        folder_parts = folder.split("/")
+        if is_leftover(folder_parts[-1]) and not any(map(is_leftover, parts[fixed:])):
             return False
-        for name, part in zip(own[fixed:], parts[fixed:], strict=False):
+        for name, part in zip(folder_parts[fixed:], parts[fixed:], strict=False):
             if "**" in part:
                 return True
             if not fnmatch.fnmatchcase(name, part):
                 return False
-        return len(own) < len(parts)
+        return len(folder_parts) < len(parts)
 
     def below(folder: str) -> Iterator[str]:
-        own = f"{folder}/{query}" if is_web else folder + query
+        location = f"{folder}/{query}" if is_web else folder + query
         try:
-            entries = patiently(pattern, lambda: system.ls(own, detail=True), system.dircache.clear)
+            entries = patiently(
+                pattern, lambda: system.ls(location, detail=True), system.dircache.clear
+            )
         except InputError as error:
             raise InputError(f"cannot list {prefix}{folder}: {error}") from None
         for entry in entries:
@@ -134,20 +137,20 @@ class RemoteFile(io.RawIOBase):
     def __init__(self, url: str) -> None:
         self._system, self._path = _connect(url)
         self._url, self._position = url, 0
-        about = self._patiently(lambda: self._system.info(self._path))
-        self._key = url, *(about.get(key) for key in _VERSION)
+        info = self._patiently(lambda: self._system.info(self._path))
+        self._key = url, *(info.get(key) for key in _VERSION)
         self._copy = COPIES.find(self._key)
-        if about["size"] is None and self._copy is None:
-            whole = self._patiently(lambda: self._system.cat_file(self._path))
-            self._copy = COPIES.keep(self._key, whole)
-        self.size: int = self._copy[1] if self._copy else about["size"]
+        if info["size"] is None and self._copy is None:
+            content = self._patiently(lambda: self._system.cat_file(self._path))
+            self._copy = COPIES.keep(self._key, content)
+        self.size: int = self._copy[1] if self._copy else info["size"]
 
     def _patiently(self, request: Callable[[], _Result]) -> _Result:
-        # A handle does not outlive its server.
+        # Drop cached handles before a retry, since they are invalid if the server has restarted.
         return patiently(self._url, request, lambda: self._system.invalidate_cache(self._path))
 
     def between(self, start: int, stop: int) -> bytes:
-        """Any thread may call this."""
+        """Return the bytes from `start` to `stop`. This method is thread-safe."""
         stop = min(stop, self.size)
 
         def request() -> bytes:
@@ -156,15 +159,17 @@ class RemoteFile(io.RawIOBase):
                 if len(data) == stop - start:
                     return data
                 if len(data) != self.size:
-                    raise OSError(f"{len(data)} bytes came for a request of {stop - start}")
+                    raise OSError(f"received {len(data)} bytes instead of {stop - start}")
                 self._copy = COPIES.keep(self._key, data)  # the server ignores Range
             return os.pread(self._copy[0].fileno(), stop - start, start)
 
         return self._patiently(request) if stop > start else b""
 
     def read(self, size: int | None = -1) -> bytes:
-        whole = size is None or size < 0
-        data = self.between(self._position, self.size if whole else self._position + (size or 0))
+        to_the_end = size is None or size < 0
+        data = self.between(
+            self._position, self.size if to_the_end else self._position + (size or 0)
+        )
         self._position += len(data)
         return data
 

@@ -1,4 +1,4 @@
-"""Trying a request to a server again, for as long as its fault may pass."""
+"""Retry requests to a server after transient errors, with exponential back-off."""
 
 import contextlib
 import math
@@ -15,23 +15,23 @@ from ..common._errors import InputError
 from ._source import BadFile, one_line
 
 _Result = TypeVar("_Result")
-PATIENCE = "MT2ENGINE_RETRY_SECONDS"  # how long a fault may last before the job stops
-_LONGEST_SILENCE = 600
+PATIENCE = "MT2ENGINE_RETRY_SECONDS"  # how long errors may persist before the job stops
+_MAX_TIMEOUT = 600
 _SECONDS, _FIRST_WAIT, _LONGEST_WAIT = 30.0, 0.25, 15.0
-_LEAST_SILENCE = 5  # seconds after which one attempt has failed
-_COARSE = 2.0  # seconds by which a client's timeout may come early
+_MIN_TIMEOUT = 5  # seconds; the shortest timeout for one attempt
+_TIMEOUT_SLACK = 2.0  # seconds by which a client's timeout may come early
 # fsspec-xrootd passes on the protocol's error code only within a message.
 _XROOTD_CODE = re.compile(r"\[(3\d{3})\]")
 MISSING, _DENIED = {404, 410, 3011}, {401, 403, 3010, 3030}
-# When each server was given up, and why. The requests that were waiting then fail at once.
+# For each server, when retrying was abandoned and why, so that queued requests fail at once.
 GIVEN_UP: dict[str, tuple[float, str]] = {}
 
 
 class Redirected(PermissionError):
-    """The server has sent us to a page in the place of the file."""
+    """The server redirected to a web page instead of the file."""
 
 
-def _patience() -> float:
+def _retry_seconds() -> float:
     try:
         seconds = float(os.environ.get(PATIENCE, _SECONDS))
     except ValueError:
@@ -42,12 +42,12 @@ def _patience() -> float:
 
 
 def silence() -> int:
-    """A server that says nothing gets no longer than one that fails."""
-    return math.ceil(min(max(_patience(), _LEAST_SILENCE), _LONGEST_SILENCE))
+    """Return one attempt's timeout in seconds: the retry period, within fixed limits."""
+    return math.ceil(min(max(_retry_seconds(), _MIN_TIMEOUT), _MAX_TIMEOUT))
 
 
-def _verdict(error: BaseException) -> InputError | None:
-    """Return the error to stop with, or None if the fault may pass."""
+def _permanent_error(error: BaseException) -> InputError | None:
+    """Return the error to stop with, or None if the error may be transient."""
     if isinstance(error, FileNotFoundError) and error.__cause__ is not None:
         error = error.__cause__
     code = _XROOTD_CODE.search(str(error))
@@ -66,21 +66,21 @@ def _verdict(error: BaseException) -> InputError | None:
 
 def patiently(url: str, request: Callable[[], _Result], reset: Callable[[], object]) -> _Result:
     server, began, wait = urlsplit(url).netloc, time.monotonic(), _FIRST_WAIT
-    end = began + _patience()
+    end = began + _retry_seconds()
     while True:
         attempt = time.monotonic()
         when, why = GIVEN_UP.get(server, (-math.inf, ""))
-        if attempt < when + _LEAST_SILENCE:
+        if attempt < when + _MIN_TIMEOUT:
             raise InputError(why)
         try:
             return request()
         except (MemoryError, InputError):
             raise
         except Exception as error:
-            if verdict := _verdict(error):
-                raise verdict from None
+            if permanent := _permanent_error(error):
+                raise permanent from None
             now = time.monotonic()
-            if now + min(now - attempt, _COARSE) >= end:
+            if now + min(now - attempt, _TIMEOUT_SLACK) >= end:
                 why = (
                     f"the server failed for {now - began:.0f} s"
                     f" ({one_line(error.__cause__ or error)});"
@@ -88,7 +88,7 @@ def patiently(url: str, request: Callable[[], _Result], reset: Callable[[], obje
                 )
                 GIVEN_UP[server] = now, why
                 raise InputError(why) from None
-        # At random, so that a thousand jobs do not all come back at once.
+        # Add jitter, so that a thousand jobs do not all retry at the same moment.
         time.sleep(max(min(wait * random.uniform(0.7, 1.3), end - time.monotonic()), 0.0))
         wait = min(2.0 * wait, _LONGEST_WAIT)
         with contextlib.suppress(Exception):

@@ -15,7 +15,7 @@ from ..common._types import Floats, Integers
 from ._address import Address
 from ._baskets import PlainBranch
 from ._root_bytes import handler_of
-from ._root_records import Reader, own_readers, unpacked_baskets, unreadable
+from ._root_records import Reader, decompressed_baskets, own_readers, unreadable
 from ._source import (
     BATCH,
     SPEAKS_OF_SUMS,
@@ -39,7 +39,7 @@ _NUMBERS = ("TH1", "TParameter")
 
 
 def open_root(address: Address, between: Callable[[int, int], bytes], size: int) -> Source:
-    # It gets no real name: it would look for a tree in that, and quote it in errors.
+    # Give uproot a dummy name: it would parse the real one for a tree, and quote it in errors.
     file = uproot.open(
         Path("file"), array_cache=None, handler=handler_of(between, size, address.is_remote)
     )
@@ -76,8 +76,8 @@ def _choose_tree(with_cycles: list[str], wanted: str | None) -> str:
         raise BadFile("the file holds no TTree or RNTuple")
     if wanted is not None:
         if wanted.strip("/") not in with_cycles:
-            known = f"known: {listed(with_cycles)}" if ";" in wanted else nearest(wanted, trees)
-            raise InputError(f"no tree {wanted!r}; {known}")
+            hint = f"known: {listed(with_cycles)}" if ";" in wanted else nearest(wanted, trees)
+            raise InputError(f"no tree {wanted!r}; {hint}")
         return wanted.strip("/")
     likely = [name for name in trees if not _BOOKKEEPING.match(name.split("/")[-1])] or trees
     if set(likely) - _BESIDE_RECO == {"reco"}:
@@ -101,7 +101,7 @@ def _leaves(form: ak.forms.Form) -> Iterator[tuple[str, ...]]:
 
 
 def _member(array: ak.Array, path: tuple[str, ...]) -> ak.Array:
-    """A path may leave out the levels that ROOT's vector classes add."""
+    """Follow a path of fields, which may omit the levels that ROOT's vector classes add."""
     for field in path:
         while field not in array.fields and len(array.fields) == 1:
             array = array[array.fields[0]]
@@ -130,7 +130,7 @@ def _column(array: ak.Array, name: str) -> Column:
 
 
 class _RootFile(Source):
-    """On its own, it stands for a file that has only bookkeeping: no event passed its skim."""
+    """A ROOT file. Used directly, it has only bookkeeping, because no event passed its skim."""
 
     file: uproot.ReadOnlyDirectory
     kinds: Mapping[str, str]  # the class of each of its objects
@@ -151,14 +151,14 @@ class _RootFile(Source):
         return iter(())
 
     def _tree(self, name: str) -> "_Root":
-        if name not in self._others:
-            self._others[name] = (_RNTuple if "RNTuple" in self.kinds[name] else _TTree)(
+        if name not in self._other_trees:
+            self._other_trees[name] = (_RNTuple if "RNTuple" in self.kinds[name] else _TTree)(
                 self.file[name], name
             )
-        return self._others[name]
+        return self._other_trees[name]
 
     @functools.cached_property
-    def _others(self) -> dict[str, "_Root"]:
+    def _other_trees(self) -> dict[str, "_Root"]:
         return {}
 
     def bookkeeping(self, of_tree: str = "") -> list[str]:
@@ -185,13 +185,13 @@ class _RootFile(Source):
                 and "." in name
                 and not SPEAKS_OF_SUMS.search(name.partition(".")[0])
             ):
-                return np.empty(0)  # the tree of events, which it lacks
-            known = [
+                return np.empty(0)  # a branch of the event tree, which this file lacks
+            available = [
                 *trees,
                 *(key for key, kind in self.kinds.items() if kind.startswith(_NUMBERS)),
             ]
             raise InputError(
-                f"sum_of_weights names no tree or histogram in {name!r}; known: {listed(known)}"
+                f"sum_of_weights names no tree or histogram in {name!r}; known: {listed(available)}"
             )
         other, branch = self._tree(tree), name.removeprefix(f"{tree}.")
         # Some versions of NanoAOD end these names with an underscore.
@@ -204,7 +204,7 @@ class _RootFile(Source):
 class _Root(_RootFile):
     def __init__(self, events: uproot.TTree, name: str) -> None:
         self._events, self.tree = events, name
-        self._places: dict[str, tuple[uproot.TBranch, tuple[str, ...]]] = {}
+        self._locations: dict[str, tuple[uproot.TBranch, tuple[str, ...]]] = {}
 
     @property
     def entries(self) -> int:
@@ -212,26 +212,30 @@ class _Root(_RootFile):
 
     @property
     def columns(self) -> Collection[str]:
-        return self._places
+        return self._locations
 
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
-        """A local file is read a batch at a time, so that each reuses the memory of the last."""
+        """Yield batches. A local file is read a batch at a time, so that memory is reused."""
         is_one_read = self.is_remote or stop - start <= BATCH
-        inside = [] if is_one_read else [x for x in self.boundaries(names) if start < x < stop]
+        inside = (
+            []
+            if is_one_read
+            else [boundary for boundary in self.boundaries(names) if start < boundary < stop]
+        )
         for end in (*inside, stop):
             if end == stop or end - start > BATCH // 2:
                 yield from in_batches(self._columns(names, start, end), end - start)
                 start = end
 
     def _columns(self, names: Sequence[str], start: int, stop: int) -> dict[str, Column]:
-        keys = {id(key): key for key, _ in map(self._places.__getitem__, names)}
+        keys = {id(key): key for key, _ in map(self._locations.__getitem__, names)}
         arrays = {i: self._array(key, start, stop) for i, key in keys.items()}
         if any(len(array) != stop - start for array in arrays.values()):
             raise ValueError("a column has fewer entries than the tree")
         return {
             name: _column(_member(arrays[id(key)], path), name)
             for name in names
-            for key, path in [self._places[name]]
+            for key, path in [self._locations[name]]
         }
 
     def _array(self, key: uproot.TBranch, start: int, stop: int) -> ak.Array:
@@ -241,7 +245,7 @@ class _Root(_RootFile):
 class _TTree(_Root):
     def __init__(self, events: uproot.TTree, name: str) -> None:
         super().__init__(events, name)
-        self._readers = dict[str, Reader]()  # of the columns that are not left to uproot
+        self._readers = dict[str, Reader]()  # for the columns that uproot does not decode
         self._plain = dict[str, PlainBranch | None]()
         self._add(events, "")
         if (weight := events.member("fWeight")) != 1.0:
@@ -249,10 +253,13 @@ class _TTree(_Root):
 
     @functools.cached_property
     def columns(self) -> Collection[str]:
-        return dict.fromkeys((*self._places, *self._readers))
+        return dict.fromkeys((*self._locations, *self._readers))
 
     def _columns(self, names: Sequence[str], start: int, stop: int) -> dict[str, Column]:
-        """uproot joins the requests to a server, so it reads the plain columns of a remote file."""
+        """Read columns, taking a local file's plain branches directly from their baskets.
+
+        Those of a remote file are left to uproot, which combines the requests to the server.
+        """
         counted: dict[object, tuple[Integers, int]] = {}
         columns: dict[str, Column | None] = {}
         for name in names:
@@ -260,7 +267,7 @@ class _TTree(_Root):
                 columns[name] = self._readers[name](start, stop)
             elif not self.is_remote:
                 if name not in self._plain:
-                    self._plain[name] = PlainBranch.of(self._places[name][0])
+                    self._plain[name] = PlainBranch.of(self._locations[name][0])
                 if branch := self._plain[name]:
                     columns[name] = branch.read(start, stop, counted)
         others = super()._columns(
@@ -276,29 +283,30 @@ class _TTree(_Root):
         except Exception:
             if key.member("fClassName", none_if_missing=True) is None:
                 raise
-        # Damage shows in the baskets. If they unpack, it is the class that uproot cannot read.
-        unpacked_baskets(key, start, stop)
+        # A damaged file fails to decompress. If the baskets do decompress, the cause is a class
+        # that uproot cannot read.
+        decompressed_baskets(key, start, stop)
         raise unreadable(key)
 
     def _add(self, parent: uproot.TTree | uproot.TBranch, prefix: str) -> None:
         for branch in parent.branches:
             stem = branch.name.split("[")[0].rstrip(".")
-            is_whole = not prefix or stem.startswith(prefix.split(".")[0].rstrip("_") + ".")
-            name = stem if is_whole else f"{prefix}.{stem}"
+            is_full_name = not prefix or stem.startswith(prefix.split(".")[0].rstrip("_") + ".")
+            name = stem if is_full_name else f"{prefix}.{stem}"
             if branch.branches:
                 self._add(branch, name)
                 continue
             readers = own_readers(branch)
-            for path in readers or _paths(branch):  # of two with one name, ROOT takes the first
-                first = self._places.get(key := column_name(name, *path))
+            for path in readers or _paths(branch):  # if two share a name, ROOT takes the first
+                first = self._locations.get(key := column_name(name, *path))
                 if first is None or first[0].num_entries < branch.num_entries:
-                    self._places[key] = branch, path
+                    self._locations[key] = branch, path
                     self._readers.pop(key, None)
                     if readers:
                         self._readers[key] = readers[path]
 
     def boundaries(self, names: Sequence[str]) -> list[int]:
-        branches = (self._places[name][0] for name in names if name != TREE_WEIGHT)
+        branches = (self._locations[name][0] for name in names if name != TREE_WEIGHT)
         starts = [set(map(int, branch.entry_offsets)) for branch in branches] or [set()]
         return sorted(
             {k for k in set.intersection(*starts) if k < self.entries} | {0, self.entries}
@@ -321,13 +329,13 @@ class _RNTuple(_Root):
         records = self._events.field_records
         parents = {r.parent_field_id for i, r in enumerate(records) if r.parent_field_id != i}
         for leaf in sorted(set(range(len(records))) - parents):
-            line = [leaf]
-            while records[line[0]].parent_field_id != line[0]:
-                line.insert(0, records[line[0]].parent_field_id)
-            named = [i for i in line if not re.fullmatch(r"_0|:_\d+", records[i].field_name)]
+            ancestry = [leaf]
+            while records[ancestry[0]].parent_field_id != ancestry[0]:
+                ancestry.insert(0, records[ancestry[0]].parent_field_id)
+            named = [i for i in ancestry if not re.fullmatch(r"_0|:_\d+", records[i].field_name)]
             name = column_name(*(records[i].field_name for i in named))
             if not name.startswith("_collection"):  # NanoAOD gives these under their own names too
-                self._places[name] = (self._events.all_fields[named[-1]], ())
+                self._locations[name] = (self._events.all_fields[named[-1]], ())
 
     def _array(self, key: uproot.TBranch, start: int, stop: int) -> ak.Array:
         array = super()._array(key, start, stop)

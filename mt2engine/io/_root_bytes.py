@@ -1,4 +1,4 @@
-"""Handing uproot the bytes of a file that is open already, with joined requests to a server."""
+"""An uproot source for a file that is already open, which merges nearby remote requests."""
 
 import queue
 from collections.abc import Callable
@@ -8,13 +8,15 @@ import numpy as np
 import uproot
 from uproot.source.chunk import Chunk
 
-_GAP, _LARGEST, _AT_ONCE = 1 << 15, 1 << 23, 8  # for joining the requests to a server
+# Remote byte ranges are merged across gaps up to _MAX_GAP, into requests of up to _MAX_REQUEST
+# bytes.
+_MAX_GAP, _MAX_REQUEST, _PARALLEL_REQUESTS = 1 << 15, 1 << 23, 8
 
 
-class _Bytes(uproot.source.chunk.Source):
+class _Bytes(uproot.source.chunk.Source):  # type: ignore[misc]
     _between: Callable[[int, int], bytes]
     _size: int
-    _far: bool
+    _is_remote: bool
 
     def __init__(self, path: str, **_: object) -> None:
         super().__init__()
@@ -30,24 +32,24 @@ class _Bytes(uproot.source.chunk.Source):
         spans: list[list[int]] = []
         for start, stop in sorted(ranges):
             if (
-                self._far
+                self._is_remote
                 and spans
-                and start - spans[-1][1] < _GAP
-                and stop - spans[-1][0] < _LARGEST
+                and start - spans[-1][1] < _MAX_GAP
+                and stop - spans[-1][0] < _MAX_REQUEST
             ):
                 spans[-1][1] = max(spans[-1][1], stop)
             else:
                 spans.append([start, stop])
-        with ThreadPoolExecutor(_AT_ONCE) as pool:
-            each = pool.map if self._far and len(spans) > 1 else map
-            read = list(each(lambda span: self.chunk(*span), spans))  # type: ignore[operator]
-        starts, found = [span[0] for span in spans], []
+        with ThreadPoolExecutor(_PARALLEL_REQUESTS) as pool:
+            map_spans = pool.map if self._is_remote and len(spans) > 1 else map
+            fetched = list(map_spans(lambda span: self.chunk(*span), spans))
+        starts, chunks = [span[0] for span in spans], []
         for start, stop in ranges:
-            whole = read[np.searchsorted(starts, start, "right") - 1]
-            data = whole.future.result()[start - whole.start : stop - whole.start]
-            found.append(Chunk(self, start, stop, uproot.source.futures.TrivialFuture(data)))
-            notifications.put(found[-1])
-        return found
+            merged = fetched[np.searchsorted(starts, start, "right") - 1]
+            data = merged.future.result()[start - merged.start : stop - merged.start]
+            chunks.append(Chunk(self, start, stop, uproot.source.futures.TrivialFuture(data)))
+            notifications.put(chunks[-1])
+        return chunks
 
     def __enter__(self) -> "_Bytes":
         return self
@@ -61,7 +63,9 @@ class _Bytes(uproot.source.chunk.Source):
 
 
 def handler_of(between: Callable[[int, int], bytes], size: int, is_remote: bool) -> type:
-    """uproot takes a class, and makes its instance."""
+    """Return a source class for this file, since uproot takes a class and instantiates it."""
     return type(
-        "Bytes", (_Bytes,), {"_between": staticmethod(between), "_size": size, "_far": is_remote}
+        "Bytes",
+        (_Bytes,),
+        {"_between": staticmethod(between), "_size": size, "_is_remote": is_remote},
     )

@@ -1,7 +1,7 @@
 """The branches of a TTree that uproot misreads or cannot read, decoded from their baskets.
 
-These are packed floats, and four-vectors that were not split into a branch for each coordinate.
-In both, an entry is a header and then records of one size.
+These are Double32_t and Float16_t values, and four-vectors that were not split into a branch for
+each coordinate. In both, an entry is a header followed by records of a fixed size.
 """
 
 import bisect
@@ -16,7 +16,7 @@ from ..common._types import Integers
 from ._packed_floats import PackedFloat
 from ._source import Column, NotNumbers
 
-Reader = Callable[[int, int], Column | None]  # of some entries; None leaves them to uproot
+Reader = Callable[[int, int], Column | None]  # reads a range of entries; None defers to uproot
 Readers = dict[tuple[str, ...], Reader]  # by the path of each column below its branch
 
 # ROOT's codes for a class's members. An array adds 20 to its element's code, and a pointer 40.
@@ -43,7 +43,7 @@ class _Records(NamedTuple):
     counts: Integers  # by entry
 
 
-def unpacked_baskets(
+def decompressed_baskets(
     branch: uproot.TBranch, start: int, stop: int
 ) -> list[uproot.models.TBasket.Model_TBasket]:
     starts = branch.entry_offsets
@@ -54,9 +54,12 @@ def unpacked_baskets(
 def _records(
     branch: uproot.TBranch, start: int, stop: int, header: int, dtype: np.dtype
 ) -> _Records | None:
-    """Return None if the entries do not consist of such a header and such records."""
+    """Split the entries into records of `dtype`, each entry after `header` bytes.
+
+    Return None if the entries do not have that layout.
+    """
     values, counts = [], []
-    for basket in unpacked_baskets(branch, start, stop):
+    for basket in decompressed_baskets(branch, start, stop):
         offsets, first = basket.byte_offsets, branch.entry_offsets[basket.basket_num]
         if offsets is None:
             offsets = np.arange(basket.num_entries + 1) * (len(basket.data) // basket.num_entries)
@@ -70,20 +73,22 @@ def _records(
     return _Records(np.concatenate(values).view(dtype), np.concatenate(counts, dtype=np.intp))
 
 
-def _refusing(cause: str) -> Reader:
+def _refusing_reader(cause: str) -> Reader:
     def refuse(start: int, stop: int) -> Column:
         raise NotNumbers(cause)
 
     return refuse
 
 
-def _packed(branch: uproot.TBranch, title: str, is_float16: bool, header: int = 0) -> Readers:
+def _packed_float_readers(
+    branch: uproot.TBranch, title: str, is_float16: bool, header: int = 0
+) -> Readers:
     packing, leaf = PackedFloat.from_title(title, is_float16), branch.member("fLeaves")[0]
     is_counted, is_fixed = bool(header or branch.count_leaf), leaf.member("fLen") > 1
     in_a_collection = branch.member("fType", none_if_missing=True) in _IN_A_COLLECTION
     dimensions = len(re.findall(r"\[\w+\]", leaf.member("fTitle").partition("/")[0]))
     if (is_counted and is_fixed) or (header and in_a_collection) or dimensions > 1:
-        return {(): _refusing(f"column {branch.name!r} holds lists of lists")}
+        return {(): _refusing_reader(f"column {branch.name!r} holds lists of lists")}
 
     def read(start: int, stop: int) -> Column:
         if (records := _records(branch, start, stop, header, packing.dtype)) is None:
@@ -101,12 +106,14 @@ def _four_vectors(
     layouts: list[tuple[int, int, int]],
     is_a_list: bool,
 ) -> Readers:
-    """Each object ends with its coordinates, and starts with its size, which confirms a layout.
+    """Return a reader for each coordinate of unsplit four-vectors.
 
-    A layout is the bytes of an entry's header, of a flag before each object, and of an object.
+    Each of the `layouts` gives the sizes in bytes of an entry's header, of a flag before each
+    object, and of an object. An object ends with its coordinates and starts with its byte count,
+    which confirms the layout.
     """
 
-    def reader(place: int) -> Reader:
+    def reader(index: int) -> Reader:
         def read(start: int, stop: int) -> Column | None:
             for header, flag, size in layouts:
                 unused = size - 4 - 4 * np.dtype(number).itemsize
@@ -114,17 +121,20 @@ def _four_vectors(
                 dtype = np.dtype([*fields, ("coordinates", f">{number}", 4)])
                 records = _records(branch, start, stop, header, dtype)
                 if records and np.all(records.values["size"] == _HAS_BYTE_COUNT | (size - 4)):
-                    values = records.values["coordinates"][:, place].astype(number)
+                    values = records.values["coordinates"][:, index].astype(number)
                     return Column(values, records.counts if is_a_list else None)
             return None
 
         return read
 
-    return {(name,): reader(place) for place, name in enumerate(coordinates)}
+    return {(name,): reader(index) for index, name in enumerate(coordinates)}
 
 
 def _clones(branch: uproot.TBranch) -> Readers:
-    """Only the entries themselves say what class an unsplit TClonesArray holds."""
+    """Return readers for an unsplit TClonesArray, if it holds TLorentzVectors.
+
+    The class of its elements is recorded only in the entries themselves.
+    """
     entry = bytes(branch.basket(0).data[:1024]) if branch.num_entries else b""
     if (header := _CLONES_HEADER.search(entry)) is None:
         return {}
@@ -145,16 +155,18 @@ def _math_vectors(branch: uproot.TBranch) -> Readers:
 
 
 def own_readers(branch: uproot.TBranch) -> Readers:
-    """Return nothing for a branch that is uproot's to read."""
+    """Return custom readers for a branch's columns, or none if uproot should read it."""
     leaves = branch.member("fLeaves")
     if packed := [leaf for leaf in leaves if leaf.classname in ("TLeafD32", "TLeafF16")]:
         if len(leaves) == 1:
-            return _packed(branch, packed[0].member("fTitle"), packed[0].classname == "TLeafF16")
+            return _packed_float_readers(
+                branch, packed[0].member("fTitle"), packed[0].classname == "TLeafF16"
+            )
         cause = (
             f"the branch {branch.name!r} lists several leaves, with a Double32_t or Float16_t among"
             " them, which cannot be read: write each leaf as a branch of its own"
         )
-        return {(leaf.member("fName"),): _refusing(cause) for leaf in leaves}
+        return {(leaf.member("fName"),): _refusing_reader(cause) for leaf in leaves}
     if (class_name := branch.member("fClassName", none_if_missing=True)) is None:
         return {}
     if class_name == "TClonesArray":
@@ -162,11 +174,13 @@ def own_readers(branch: uproot.TBranch) -> Readers:
     code = branch.member("fStreamerType", none_if_missing=True) or 0
     if 0 < code < _POINTER + _STEP and code % _STEP in (_DOUBLE32, _FLOAT16):
         title = branch.streamer.member("fTitle") if branch.streamer else ""
-        return _packed(branch, title, code % _STEP == _FLOAT16, header=int(code > _POINTER))
+        return _packed_float_readers(
+            branch, title, code % _STEP == _FLOAT16, header=int(code > _POINTER)
+        )
     if code > _POINTER or code < 0:  # an object or a container
         element = getattr(branch.streamer, "typename", class_name) if code > 0 else class_name
         if match := _PACKED_VECTOR.fullmatch(element):
-            return _packed(branch, "", match[1] == "Float16_t", _VECTOR_HEADER)
+            return _packed_float_readers(branch, "", match[1] == "Float16_t", _VECTOR_HEADER)
         if "ROOT::Math::" in element:
             return _math_vectors(branch)
     return {}

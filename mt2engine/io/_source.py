@@ -1,4 +1,4 @@
-"""What every format offers: named columns, read over a range of entries."""
+"""The interface that every format implements: named columns, read over a range of entries."""
 
 import abc
 import contextlib
@@ -14,7 +14,7 @@ from ..common._types import Flags, Floats, Integers, Stored
 
 BATCH = 50_000  # entries held in memory at a time, by each thread
 TREE_WEIGHT = "TTree_fWeight"  # a column with the weight from TTree::SetWeight, unless that is 1
-# Levels that ROOT's vector classes add, and that say nothing.
+# Levels that ROOT's vector classes add to a name, and that carry no information.
 _WRAPPERS = re.compile(r"\.(fP|fCoordinates)(?=\.)")
 # The name of a tree or a histogram that may count a sample's events before a skim.
 SPEAKS_OF_SUMS = re.compile(
@@ -33,19 +33,19 @@ class NotNumbers(InputError):
 
 class Column(NamedTuple):
     stored: Stored  # flat
-    counts: Integers | None = None  # of each entry's list; None for one value an entry
-    missing: Flags | None = None  # by value
+    counts: Integers | None = None  # length of each entry's list; None for one value per entry
+    missing: Flags | None = None  # one flag for each stored value
     fixed: bool = False  # whether the format gives every list the same length
 
     @property
     def values(self) -> Stored:
-        """A missing value is NaN."""
+        """The stored values, with NaN for any that are missing."""
         if self.missing is None:
             return self.stored
         return np.where(self.missing, np.nan, self.stored.astype(np.float64))
 
     def single(self, name: str) -> "Column":
-        """Return one value an entry. Some formats keep such values in lists of one."""
+        """Return the column with one value per entry. Some formats store these as lists of one."""
         if self.counts is None or np.all(self.counts == 1):
             return Column(self.stored, None, self.missing)
         if self.counts.max() > 1:
@@ -58,15 +58,17 @@ class Column(NamedTuple):
         return Column(stored, None, missing)
 
     def at(self, place: int, name: str) -> Stored:
-        """Return each list's value at this place, which is missing where the list is shorter."""
+        """Return the element at index `place` of each list, or NaN where the list is too short."""
         if self.counts is None:
             raise InputError(f"column {name!r} has one value an event, so it takes no [{place}]")
-        there = self.counts > place
-        found = self.values[(self.counts.cumsum() - self.counts)[there] + min(place, 1 << 40)]
-        if there.all():
-            return found
-        values = np.full(len(there), np.nan)
-        values[there] = found
+        present = self.counts > place
+        elements: Stored = self.values[
+            (self.counts.cumsum() - self.counts)[present] + min(place, 1 << 40)
+        ]
+        if present.all():
+            return elements
+        values = np.full(len(present), np.nan)
+        values[present] = elements
         return values
 
     @property
@@ -117,14 +119,18 @@ class Source(abc.ABC):
 
     @abc.abstractmethod
     def boundaries(self, names: Sequence[str]) -> list[int]:
-        """Return the entries at which reading these columns can start with no waste."""
+        """Return the entries at which reading these columns can start without wasted work."""
 
     @abc.abstractmethod
     def read(self, names: Sequence[str], start: int, stop: int) -> Iterator[dict[str, Column]]:
         """Yield the columns for start…stop, in consecutive batches."""
 
     def bookkeeping(self, of_tree: str = "") -> list[str]:
-        """Name its histograms, and each `TREE.branch` of this tree and of those that keep count."""
+        """List the objects that may record a sum of weights.
+
+        These are the histograms and parameters, and each `TREE.branch` of `of_tree` and of the
+        trees that are named like bookkeeping.
+        """
         return []
 
     def beside(self, name: str) -> Floats:
@@ -139,12 +145,12 @@ class Source(abc.ABC):
             yield np.asarray(columns[name].per_event(name), np.float64)
 
     def close(self) -> None:  # noqa: B027
-        """Give up what the format holds besides the stream."""
+        """Release any resources that the reader holds besides the stream."""
 
 
 @contextlib.contextmanager
 def naming(file: str) -> Iterator[None]:
-    """Name the file in each message."""
+    """Prefix the file's name to any InputError that is raised inside the block."""
     try:
         yield
     except InputError as error:
@@ -153,7 +159,10 @@ def naming(file: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def reading() -> Iterator[None]:
-    """Turn a reader's errors into messages. Any other code in it would be blamed on the file."""
+    """Turn a reader's exceptions into messages about the file.
+
+    Keep other code out of the block, since its errors would be blamed on the file.
+    """
     try:
         yield
     except (InputError, MemoryError, ImportError):
@@ -165,8 +174,8 @@ def reading() -> Iterator[None]:
     except NotImplementedError as error:
         raise NotNumbers(f"it uses a feature that cannot be read ({one_line(error)})") from None
     except Exception as error:
-        # The system's own errors are faults of access. A reader's come with no number, or after a
-        # seek to a place that a damaged file named.
+        # An OSError with an errno is an access problem, not damage. A reader's own errors have no
+        # errno, or follow a seek to an invalid offset that a damaged file gave.
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL, errno.EISDIR):
             raise InputError(f"{error.strerror}; the same command resumes") from None
         raise damaged(one_line(error)) from None

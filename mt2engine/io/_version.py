@@ -1,4 +1,4 @@
-"""Telling that an input was replaced while a job ran."""
+"""Detect that an input was replaced while a job ran."""
 
 import os
 import zlib
@@ -8,13 +8,14 @@ from typing import NamedTuple
 from ..common._errors import InputError
 
 HEAD = 256  # bytes, which hold a ROOT file's unique identifier
-_TAIL = 4096  # bytes, which hold much of a Parquet file's statistics, or a packed file's checksum
+_TAIL = 4096  # bytes, with much of a Parquet file's statistics, or a compressed file's checksum
 
 
 class FileVersion(NamedTuple):
     size: int  # in bytes
     checksum: int  # of the parts that identify it
-    # Of a local file. Two machines may see different times, so only one machine's are compared.
+    # For local files only. Machines may see different modification times, so times are compared
+    # only if they come from the same machine.
     machine: str | None = None
     modified_ns: int | None = None
 
@@ -31,11 +32,11 @@ class FileVersion(NamedTuple):
         return cls(size, checksum, os.uname().nodename, os.fstat(descriptor).st_mtime_ns)
 
     def check_is(self, known: "FileVersion") -> None:
-        """A file that has changed is not damaged, but another file, so it may not be skipped."""
+        """Raise an InputError if the file has changed. It is not damaged, so is never skipped."""
         if self.size != known.size:
             raise InputError(
                 f"it had {known.size:,} bytes when the job began, and now has {self.size:,}: if"
-                " that is a fault of access, the same command resumes"
+                " that is a temporary storage problem, the same command resumes"
             )
         is_newer = self.machine == known.machine and self.modified_ns != known.modified_ns
         if self.checksum != known.checksum or is_newer:

@@ -14,7 +14,7 @@ from ..common._errors import InputError
 
 @contextlib.contextmanager
 def atomic(path: Path, scratch: Path | None = None) -> Iterator[Path]:
-    """Yield a temporary path, which takes the place of `path` once it is complete and on disk."""
+    """Yield a temporary path, which replaces `path` once it is complete and synced to disk."""
     temporary = (scratch or path.parent) / f".{uuid.uuid4().hex}.tmp"
     try:
         yield temporary

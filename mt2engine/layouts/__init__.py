@@ -1,1 +1,1 @@
-"""Column names and first events → which are the objects, the MET and the weight."""
+"""Identify the objects, the MET and the weight from a file's column names and first events."""

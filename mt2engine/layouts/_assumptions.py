@@ -1,4 +1,4 @@
-"""Choices made from a sample's first events, which all its other events must bear out."""
+"""Assumptions made from a sample's first events, and checked against all its other events."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -17,61 +17,63 @@ _EVENT_WEIGHT = re.compile(
     r"|weight_(mc|gen)|__weight__|xwgtup"
 )
 _ANY_WEIGHT = re.compile(r"weight|wgt|wght|^(evt_?|event_?|mc_?|gen_?)?wt?$")
-# Sums, corrections and variations, which real data have too. The second are less telling.
+# Names of sums, corrections and systematic variations, which real data have too. The second pattern
+# is weaker evidence than the first.
 _CORRECTION = re.compile(r"sum|prefir|btag|pileup|^pu|_pu|pdf|^n?ps|rew|rwgt|sf|trig|jvt|beamspot")
 _MAY_BE_A_CORRECTION = re.compile(r"scale|(up|down|dn)$")
-SURELY_MEV, SURELY_TEV = 5000.0, 0.15  # median pT that no sample in GeV has
-ENOUGH = 50  # momenta for a median
-_FEW_JETS = 6  # that might all lack a tagger's value by chance
-_IMBALANCE = 0.01  # of the sum of the pT; some generators write only four digits
+SURELY_MEV, SURELY_TEV = 5000.0, 0.15  # no sample in GeV has a median pT outside this range
+ENOUGH = 50  # values needed for a reliable median
+_FEW_JETS = 6  # fewer jets than this might all lack a tagger's value by chance
+_IMBALANCE = 0.01  # fraction of the scalar pT sum; some generators write only four digits
 
 
-def _plain(column: str) -> str:
+def _normalised_name(column: str) -> str:
     return column.lower().removesuffix(NOMINAL)
 
 
 def event_weights(columns: Iterable[str]) -> list[str]:
     """Return the columns whose names surely mean the event's weight."""
-    return [column for column in columns if _EVENT_WEIGHT.fullmatch(_plain(column))]
+    return [column for column in columns if _EVENT_WEIGHT.fullmatch(_normalised_name(column))]
 
 
 def is_correction(column: str, surely: bool = False) -> bool:
-    """Whether it is named like a weight, but one that only corrects or varies the event's."""
-    name = _plain(column)
+    """Return whether the name is that of a correction to the event weight, or a variation of it."""
+    name = _normalised_name(column)
     corrects = _CORRECTION.search(name) or (not surely and _MAY_BE_A_CORRECTION.search(name))
     return bool(corrects and _ANY_WEIGHT.search(name))
 
 
 def other_weights(columns: Iterable[str]) -> list[str]:
-    """Return those that are named like the event's weight."""
-    return [c for c in columns if _ANY_WEIGHT.search(_plain(c)) and not is_correction(c)]
+    """Return the columns whose names suggest an event weight, leaving out corrections."""
+    return [c for c in columns if _ANY_WEIGHT.search(_normalised_name(c)) and not is_correction(c)]
 
 
 class Tagger(NamedTuple):
-    """The column on which a default b-tag rests."""
+    """The column that a default b-tag cut uses."""
 
     name: str  # of the object
     column: str
-    is_flag: bool  # or else it gives a score
+    is_flag: bool  # False if the column holds a score
 
 
 def is_a_flag(values: Stored) -> bool:
-    """It has two values, yes and no, besides any negative one that pads a list."""
-    found = np.unique(values[values > 0])
-    return len(found) <= 1 and not np.any(found < 1) and not np.any(values % 1)
+    """Return whether the values are only yes and no, apart from any negative padding."""
+    positive = np.unique(values[values > 0])
+    return len(positive) <= 1 and not np.any(positive < 1) and not np.any(values % 1)
 
 
 @dataclass(frozen=True)
 class Assumptions:
-    """Nothing is assumed about what the user has set."""
+    """The guesses that later events must confirm. Nothing is assumed about the user's settings."""
 
-    units: bool = False
-    unused_weights: frozenset[str] | None = None  # if no weight is used: the first file's
+    units: bool = False  # whether the units were guessed
+    # If no weight is used, the weight-like columns of the sample's first file.
+    unused_weights: frozenset[str] | None = None
     zero_weight: str | None = None  # a weight column that was left out for being all zero
-    unweighted_tree: bool = False  # that no tree has a weight of its own
+    unweighted_tree: bool = False  # assume that no tree has a weight from TTree::SetWeight
     taggers: tuple[Tagger, ...] = ()
-    single_met: bool = False  # that the MET has one member
-    balance: bool = False  # that a complete record's invisible particles balance the rest
+    single_met: bool = False  # assume that the MET has one element in each event
+    balance: bool = False  # assume that a complete record's invisible particles balance the rest
 
     def check_columns(self, columns: Collection[str]) -> None:
         if self.unweighted_tree and TREE_WEIGHT in columns:
@@ -126,18 +128,24 @@ class Assumptions:
                 f" for this file's sample or in objects.{name}"
             )
 
-    def check_balance(self, name: str, plane: Floats, status: Stored, counts: Integers) -> None:
-        """A record is complete if it has the incoming partons, as a Les Houches event does."""
-        x, y = np.where(status == 1, plane, 0.0)
+    def check_balance(self, name: str, pxy: Floats, status: Stored, counts: Integers) -> None:
+        """Check that the final state of each complete record balances in the transverse plane.
+
+        A record is complete if it has the incoming partons, as a Les Houches event does.
+        """
+        px, py = np.where(status == 1, pxy, 0.0)
         event = np.repeat(np.arange(len(counts)), counts)
-        x, y, size, incoming = (
-            np.bincount(event, row, len(counts)) for row in (x, y, np.hypot(x, y), status == -1)
+        px, py, scalar_sum, incoming = (
+            np.bincount(event, row, len(counts)) for row in (px, py, np.hypot(px, py), status == -1)
         )
-        off = np.where(
-            (incoming == 2) & (np.hypot(x, y) > _IMBALANCE * size + 0.1), np.hypot(x, y), 0
+        imbalance = np.where(
+            (incoming == 2) & (np.hypot(px, py) > _IMBALANCE * scalar_sum + 0.1),
+            np.hypot(px, py),
+            0,
         )
-        if off.any():
+        if imbalance.any():
             raise InputError(
-                f"an event's final particles miss balance by {off.max():.3g} GeV, so the invisible"
-                f" ones may not be all of its MET: to sum them anyway, set met (--met {name})"
+                f"an event's final particles miss balance by {imbalance.max():.3g} GeV, so the"
+                " invisible ones may not be all of its MET: to sum them anyway, set met"
+                f" (--met {name})"
             )

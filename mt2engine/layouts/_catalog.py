@@ -8,7 +8,8 @@ from typing import NamedTuple
 from ..vectors._coordinates import LEVELS, NOMINAL, by_meaning, find_coordinates
 
 Fields = dict[str, tuple[str, ...]]  # several columns mean one scalar column for each object
-SumTest = Callable[[Fields, Sequence[Fields]], bool]  # whether one is made of some of the others
+# Tests whether an object is the sum or a copy of some of the others.
+SumTest = Callable[[Fields, Sequence[Fields]], bool]
 CODE = ("pid", "pdgid", "pdg_id", "pdgcode", "pdg_code", "pdg", "id")
 CHARGE = ("charge", "q", "chg", "ch", "fcharge")
 STATUS = ("status", "generatorstatus")
@@ -27,8 +28,9 @@ _NUMBERED = re.compile(r"(.*?\D)_?(\d{1,2})")
 
 class Collection(NamedTuple):
     fields: Fields
-    transverse: bool  # it has no longitudinal momentum
-    # If it is joined from lep1_…, lep2_…: those left out, and the fields that only others have.
+    transverse: bool  # True if it has no longitudinal momentum
+    # For a collection joined from lep1_…, lep2_…: the members that were left out as sums or copies
+    # of others, and for each remaining member the fields that only other members have.
     sums: Sequence[str] = ()
     lacking: Mapping[str, Sequence[str]] = MappingProxyType({})
 
@@ -42,8 +44,8 @@ class Collection(NamedTuple):
 
 
 def field_of(fields: Iterable[str], *names: str) -> str | None:
-    known = by_meaning(fields)
-    return next((known[name.lower()] for name in names if name.lower() in known), None)
+    spellings = by_meaning(fields)
+    return next((spellings[name.lower()] for name in names if name.lower() in spellings), None)
 
 
 def collection_of(fields: Fields) -> Collection | None:
@@ -53,7 +55,7 @@ def collection_of(fields: Fields) -> Collection | None:
 
 
 def _spellings(columns: Iterable[str]) -> dict[str, str]:
-    """Give each column its own name, and that of the usual order: object, number, field."""
+    """Map each column's name, and its alias in the order object, number, field, to the column."""
     spellings = {column: column for column in columns}
     for column in list(spellings):
         if match := _FIELD_FIRST.fullmatch(column):
@@ -70,51 +72,53 @@ def find_collections(columns: Iterable[str], is_a_sum: SumTest) -> dict[str, Col
     spellings = _spellings(columns)
     lowered = [(name.lower(), name, column) for name, column in spellings.items()]
 
-    def under(prefix: str) -> Fields:
+    def fields_with_prefix(prefix: str) -> Fields:
         start = prefix.lower()
-        found = {
+        fields = {
             name[len(prefix) :].lstrip("._"): (column,)
             for lower, name, column in lowered
             if lower.startswith(start)
             and not (start[-1].isdigit() and lower[len(start) :][:1].isdigit())
         }
-        return {field: own for field, own in found.items() if field}
+        return {field: names for field, names in fields.items() if field}
 
-    found: dict[str, Collection] = {}
+    collections: dict[str, Collection] = {}
     for match in filter(None, map(_AZIMUTH.fullmatch, spellings)):
-        name, joint = match[1], match[2][:1] if match[2][:1] in (".", "_") else ""
-        if name in found or _POSITION.fullmatch(name):
+        name, separator = match[1], match[2][:1] if match[2][:1] in (".", "_") else ""
+        if name in collections or _POSITION.fullmatch(name):
             continue
-        # Split vectors have their other fields beside them: Muons.fPt, and Muons_charge.
-        fields = (under(f"{name}_") if joint == "." else {}) | under(name + joint)
-        size = spellings.get(name) or spellings.get(name + (match[4] or ""))
-        if size and not field_of(fields, "pt"):  # met, with met_phi
-            fields["pt"] = (size,)
+        # A split vector's other fields have another separator: Muons.fPt, but Muons_charge.
+        fields = fields_with_prefix(f"{name}_") if separator == "." else {}
+        fields |= fields_with_prefix(name + separator)
+        magnitude = spellings.get(name) or spellings.get(name + (match[4] or ""))
+        if magnitude and not field_of(fields, "pt"):  # met, with met_phi
+            fields["pt"] = (magnitude,)
         if collection := collection_of(fields):
-            found[name] = collection
+            collections[name] = collection
     # uproot gives each branch a counter of its own: nJet_pt, nJet_eta.
-    found = {
-        name: own
-        for name, own in found.items()
+    collections = {
+        name: collection
+        for name, collection in collections.items()
         if not (
             name[0] == "n"
-            and name[1:] in found
-            and own.fields.keys() <= found[name[1:]].fields.keys()
+            and name[1:] in collections
+            and collection.fields.keys() <= collections[name[1:]].fields.keys()
         )
     }
-    return found | _numbered(found, is_a_sum)
+    return collections | _join_numbered(collections, is_a_sum)
 
 
-def _numbered(found: dict[str, Collection], is_a_sum: SumTest) -> dict[str, Collection]:
+def _join_numbered(collections: dict[str, Collection], is_a_sum: SumTest) -> dict[str, Collection]:
     """Join lep1_…, lep2_… into the collection lep."""
     groups: dict[str, dict[int, str]] = {}
-    for name in found:
-        if (match := _NUMBERED.fullmatch(name)) and match[1].rstrip("_") not in found:
+    for name in collections:
+        if (match := _NUMBERED.fullmatch(name)) and match[1].rstrip("_") not in collections:
             groups.setdefault(match[1].rstrip("_"), {})[int(match[2])] = name
     joined = {}
     for stem, by_number in groups.items():
-        members, sums = {name: found[name].fields for _, name in sorted(by_number.items())}, []
-        pairs = [  # as lep12 is beside lep1 and lep2, and unlike the twelfth jet
+        members = {name: collections[name].fields for _, name in sorted(by_number.items())}
+        sums = []
+        pairs = [  # lep12 next to lep1 and lep2 is their sum, unlike a twelfth jet
             name
             for number, name in by_number.items()
             if number > 10
@@ -126,14 +130,18 @@ def _numbered(found: dict[str, Collection], is_a_sum: SumTest) -> dict[str, Coll
             if len(others) > 1 and (name in pairs or is_a_sum(members[name], others)):
                 del members[name]
                 sums.append(name)
-        every = dict.fromkeys(field for fields in members.values() for field in fields)
-        lacking = {name: [f for f in every if f not in fields] for name, fields in members.items()}
-        shared = [field for field in every if not any(field in own for own in lacking.values())]
-        whole = collection_of(
+        all_fields = dict.fromkeys(field for fields in members.values() for field in fields)
+        lacking = {
+            name: [f for f in all_fields if f not in fields] for name, fields in members.items()
+        }
+        shared = [
+            field for field in all_fields if not any(field in lacked for lacked in lacking.values())
+        ]
+        combined = collection_of(
             {f: tuple(fields[f][0] for fields in members.values()) for f in shared}
         )
-        if len(members) > 1 and whole:
-            joined[stem] = whole._replace(sums=sums, lacking=lacking)
+        if len(members) > 1 and combined:
+            joined[stem] = combined._replace(sums=sums, lacking=lacking)
     return joined
 
 

@@ -1,4 +1,4 @@
-"""What a name such as lepton or bjet means in a file that has no collection of that name."""
+"""Default definitions of objects such as lepton or bjet, for files with no such collection."""
 
 import re
 from collections.abc import Iterator
@@ -26,9 +26,9 @@ _SPELLINGS = {
     "muon": re.compile(r"(?i:muo)|(^|_|(?=M))(?i:mus?)(?![a-z])"),
     "lepton": re.compile(r"(?i:lep(ton)?s?)(?![a-z])"),
 }
-# What else carries a charge in a detector's ntuple.
+# Names of other charged objects in a detector's ntuple.
 _NO_LEPTON = re.compile(r"tau|jet|tr(ac)?k|pho|pf|cand|flow|sv|vert|had|pion|kaon|conv|^w", re.I)
-_NOT_MEASURED = re.compile(r"gen|tru(th|e)|^mc|lhe|trig|hlt|^l1|^di(?!s)", re.I)  # or a pair
+_NOT_MEASURED = re.compile(r"gen|tru(th|e)|^mc|lhe|trig|hlt|^l1|^di(?!s)", re.I)  # di: a pair
 _LEPTON_CUT, _JET_CUT = "pt > 20 and abs(eta) < 2.4", "pt > 30 and abs(eta) < 2.4"
 _IDENTIFICATION = {"cutBased": ">= 2", "looseId": "> 0", "pfRelIso04_all": "< 0.25"}
 # Newest first, each near a medium working point. Exact points depend on the year: set a cut.
@@ -41,7 +41,7 @@ _RARER_FLAGS = ("has_btag", "hasbtag", "is_btagged", "is_btag", "isbtag")
 _QUANTILE, _MEDIUM_QUANTILE = "btag_quantile", 3  # ATLAS Open Data: 1 to 5, where 3 is 77%
 _WORKING_POINT = re.compile(r"\w*FixedCutBEff_(\d\d)\w*")  # ATLAS's flags, by their efficiency
 _MEDIUM = 77
-_RARE = 0.1  # invisible particles for each event; hadron decays alone give more
+_RARE = 0.1  # invisible particles per event; hadron decays alone give more
 
 
 class DefaultObject(NamedTuple):
@@ -69,14 +69,14 @@ def from_truth(first: FirstEvents, name: str, source: str) -> Iterator[DefaultOb
     code, status = str(particles.field(*CODE)), str(particles.field(*STATUS))
     statuses = first.values(particles.fields[status])
     # In Pythia's own record, a particle that has decayed or branched has a negative status.
-    of_pythia = np.any(statuses < -10)
-    final = f"{status} > 0" if of_pythia else f"{status} == 1"
+    is_pythia = np.any(statuses < -10)
+    final = f"{status} > 0" if is_pythia else f"{status} == 1"
     if kind == "invisible":
         settings = ObjectSettings(collection=source, cut=final, invisible=True)
         yield DefaultObject(name, f"the invisible particles of {source}", settings)
     elif kind in _CODES:
         showered = kind in ("bjet", "b", "jet") and 23 in np.abs(statuses)
-        outgoing = f"abs({status}) == 23" if of_pythia else f"{status} == 23"
+        outgoing = f"abs({status}) == 23" if is_pythia else f"{status} == 23"
         cut = f"{outgoing if showered else final} and ({_any_of(code, kind)})"
         charged = kind in ("lepton", *_FLAVOURS)
         settings = ObjectSettings(collection=source, cut=cut, opposite_charge=charged)
@@ -100,43 +100,48 @@ def _charge(first: FirstEvents, leptons: Collection) -> tuple[bool, str | None]:
 def _stored_leptons(first: FirstEvents, kind: str) -> Iterator[tuple[str, ObjectSettings, bool]]:
     """Yield each flavour's name in the file, its settings, and whether it has charges."""
     flavours = list(_FLAVOURS.values()) if kind == "lepton" else [_FLAVOURS[kind]]
-    sources = [found for names in flavours if (found := look_up(first.collections, *names))]
+    sources = [match for names in flavours if (match := look_up(first.collections, *names))]
     if kind == "lepton" and (single := look_up(first.collections, "lep")):
         sources = [single]
     for source in sources:
-        own = first.collections[source]
+        collection = first.collections[source]
         tests = [
-            f"{field} {test}" for field, test in _IDENTIFICATION.items() if field in own.fields
+            f"{field} {test}"
+            for field, test in _IDENTIFICATION.items()
+            if field in collection.fields
         ]
-        charged, charge = _charge(first, own)
+        charged, charge = _charge(first, collection)
         cut = " and ".join([_LEPTON_CUT, *tests])
         yield source, ObjectSettings(collection=source, cut=cut, charge=charge), charged
-    # EDM4hep has one list of particles. Its leptons are lists of places in that, or have codes.
-    every = None if sources else look_up(first.collections, "ReconstructedParticle", "PandoraPFO")
-    if every is None:
+    # EDM4hep has a single list of particles. Leptons are given either as lists of indices into it
+    # or by their PDG codes.
+    particles = (
+        None if sources else look_up(first.collections, "ReconstructedParticle", "PandoraPFO")
+    )
+    if particles is None:
         return
     forms = [
         (name, f"{name[0].title()}{end}.index") for name in flavours for end in ("_objIdx", "#0")
     ]
     indexes = [(name[0], column) for name, column in forms if column in first.columns]
     for flavour, index in indexes:
-        yield flavour, ObjectSettings(collection=every, index=index, cut=_LEPTON_CUT), True
-    code = first.collections[every].field(*CODE, "type")
-    if not indexes and code and first.values(first.collections[every].fields[code]).any():
+        yield flavour, ObjectSettings(collection=particles, index=index, cut=_LEPTON_CUT), True
+    code = first.collections[particles].field(*CODE, "type")
+    if not indexes and code and first.values(first.collections[particles].fields[code]).any():
         cut = f"{_LEPTON_CUT} and ({_any_of(code, kind)})"
-        yield every, ObjectSettings(collection=every, cut=cut), True
+        yield particles, ObjectSettings(collection=particles, cut=cut), True
 
 
 def _may_be_leptons(first: FirstEvents, name: str) -> bool:
-    """By its name, or else by charges of ±1 or a lepton's codes."""
-    own = first.collections[name]
+    """Return whether a collection's name, charges of ±1 or PDG codes suggest measured leptons."""
+    collection = first.collections[name]
     if flavour_of(name):
         return not _NOT_MEASURED.search(name) and _has_members(first, name)
-    field = own.field(*CHARGE, *CODE)
+    field = collection.field(*CHARGE, *CODE)
     if field is None or _NO_LEPTON.search(name) or _NOT_MEASURED.search(name):
         return False
-    sizes = np.abs(first.values(own.fields[field]))
-    return bool(sizes.size and np.mean(np.isin(sizes, (1, 11, 13))) > 0.9)
+    magnitudes = np.abs(first.values(collection.fields[field]))
+    return bool(magnitudes.size and np.mean(np.isin(magnitudes, (1, 11, 13))) > 0.9)
 
 
 def _has_members(first: FirstEvents, name: str) -> bool:
@@ -145,16 +150,18 @@ def _has_members(first: FirstEvents, name: str) -> bool:
 
 
 def _check_flavours(first: FirstEvents, name: str, used: list[str], notes: Notes) -> None:
-    """While `lepton` lacks a flavour, no unused collection may be that flavour."""
+    """Refuse, or warn, if `lepton` lacks a flavour that an unused collection may hold."""
     if name.lower() != "lepton" or not set(map(flavour_of, used)) <= set(_FLAVOURS):
         return
-    is_whole = first.known.name and len(used) == len(_FLAVOURS)
-    have = {flavour_of(source) for source in used if is_whole or _has_members(first, source)}
-    if len(have) == len(_FLAVOURS):
+    is_complete = first.known.name and len(used) == len(_FLAVOURS)
+    present = {flavour_of(source) for source in used if is_complete or _has_members(first, source)}
+    if len(present) == len(_FLAVOURS):
         return
-    others = (x for x in first.visible if x not in used and flavour_of(x) not in have)
+    others = (
+        other for other in first.visible if other not in used and flavour_of(other) not in present
+    )
     unused = [other for other in others if _may_be_leptons(first, other)]
-    lacked = [kind for kind in _FLAVOURS if kind not in have]
+    lacked = [kind for kind in _FLAVOURS if kind not in present]
     # A plainly named collection may well be empty, as Electrons is in a stream of muons.
     is_just_empty = all(look_up(used, kind) for kind in lacked)
     if is_just_empty:
@@ -174,15 +181,17 @@ def leptons(first: FirstEvents, name: str, notes: Notes) -> Iterator[DefaultObje
     parts = list(_stored_leptons(first, name.lower()))
     if parts and not any(settings.index for _, settings, _ in parts):
         _check_flavours(first, name, [source for source, _, _ in parts], notes)
-    charged = all(known for _, _, known in parts)
+    charged = all(has_charges for _, _, has_charges in parts)
     remark = "" if charged else ", of any charges as not all are stored"
     if len(parts) == 1:
         settings = parts[0][1].model_copy(update={"opposite_charge": charged})
         yield DefaultObject(name, f"from {settings.collection}{remark}", settings)
     elif parts:
         names = [f"{name}_{source.lower()}" for source, _, _ in parts]
-        for own, (_, settings, _) in zip(names, parts, strict=True):
-            yield DefaultObject(own, f"from {settings.index or settings.collection}", settings)
+        for part_name, (_, settings, _) in zip(names, parts, strict=True):
+            yield DefaultObject(
+                part_name, f"from {settings.index or settings.collection}", settings
+            )
         settings = ObjectSettings(merge=names, opposite_charge=charged)
         yield DefaultObject(name, f"{' and '.join(names)} merged{remark}", settings)
 
@@ -190,25 +199,28 @@ def leptons(first: FirstEvents, name: str, notes: Notes) -> Iterator[DefaultObje
 def _tags(
     first: FirstEvents, name: str, jets: Collection, notes: Notes
 ) -> Iterator[tuple[str, Tagger | None]]:
-    """Yield each b-tag that the jets hold values for, the best first."""
+    """Yield a cut for each b-tagger that has values in these jets, the best tagger first."""
     points = {
         m[0]: abs(int(m[1]) - _MEDIUM) for m in map(_WORKING_POINT.fullmatch, jets.fields) if m
     }
     nearest_medium = sorted(points, key=points.__getitem__)
-    for known in (*_TAGGERS, _QUANTILE, *_FLAGS, *nearest_medium, *_RARER_FLAGS):
-        if (field := jets.field(known)) is None:
+    for tag_name in (*_TAGGERS, _QUANTILE, *_FLAGS, *nearest_medium, *_RARER_FLAGS):
+        if (field := jets.field(tag_name)) is None:
             continue
         column, values = jets.fields[field][0], first.values(jets.fields[field])
         if not np.any(values > 0.0):
             continue
         values = values[np.isfinite(values)]
-        if field == "BTag" and not np.any(values % 1.0):  # Delphes's mask
+        if field == "BTag" and not np.any(values % 1.0):  # Delphes stores a bit mask
             yield "bit(BTag, 0)", None
-        elif known == _QUANTILE and values.max() <= 5:
+        elif tag_name == _QUANTILE and values.max() <= 5:
             yield f"{field} >= {_MEDIUM_QUANTILE}", None
-        elif known in _TAGGERS and values.max() <= 1.0:
+        elif tag_name in _TAGGERS and values.max() <= 1.0:
             is_score = np.any(values % 1.0)
-            yield f"{field} > {_TAGGERS[known]}", Tagger(name, column, False) if is_score else None
+            yield (
+                f"{field} > {_TAGGERS[tag_name]}",
+                Tagger(name, column, False) if is_score else None,
+            )
         elif is_a_flag(values):
             yield f"{field} > 0.5", Tagger(name, column, True)
         elif values.min() < 0.0 and len(np.unique(values[values <= 1.0])) == 1:
@@ -239,16 +251,23 @@ def bjets(first: FirstEvents, name: str, clean: list[str], notes: Notes) -> Iter
     )
 
 
-def check_invisibles(first: FirstEvents, source: str, given: SampleSettings, notes: Notes) -> None:
-    """A list that has lost its invisible particles would give a MET of zero."""
+def check_invisibles(
+    first: FirstEvents, source: str, settings: SampleSettings, notes: Notes
+) -> None:
+    """Check that a particle list still has its invisible particles, or the MET would be zero."""
     particles = first.collections[source]
     codes, statuses = (
-        first.values(particles.fields[str(particles.field(*own))]) for own in (CODE, STATUS)
+        first.values(particles.fields[str(particles.field(*names))]) for names in (CODE, STATUS)
     )
     final = statuses > 0 if np.any(statuses < -10) else statuses == 1
-    visibility = Visibility(*(frozenset(map(abs, own)) for own in (given.invisible, given.visible)))
+    visibility = Visibility(
+        *(
+            frozenset(map(abs, listed_codes))
+            for listed_codes in (settings.invisible, settings.visible)
+        )
+    )
     if np.count_nonzero(statuses == -1) >= 2 * first.size:
-        return  # it is a whole record, whose balance is checked
+        return  # the record is complete, so its momentum balance is checked instead
     are_unseen = visibility.unseen(codes[final])
     for code in np.sort(np.abs(codes[final][np.isnan(are_unseen)])):
         raise InputError(unknown_visibility(code))

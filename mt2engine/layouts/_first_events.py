@@ -1,4 +1,4 @@
-"""A look at a sample's first events, on which the choices are made and the guesses checked."""
+"""A sample's first events, which are used to choose default settings and to check guesses."""
 
 import functools
 import itertools
@@ -14,7 +14,7 @@ from ._catalog import Collection, Fields, find_collections
 from ._known import known_layout
 
 _ENTRIES = 5000
-_ROUNDING = 0.03  # relative: it allows for coarse rounding, and for photons added to a pair
+_ROUNDING = 0.03  # relative tolerance, for coarse rounding and for photons added to a pair
 
 
 class FirstEvents:
@@ -30,17 +30,21 @@ class FirstEvents:
 
     @property
     def visible(self) -> list[str]:
-        return [name for name, found in self.collections.items() if not found.transverse]
+        return [name for name, collection in self.collections.items() if not collection.transverse]
 
     @functools.cached_property
     def loose(self) -> list[str]:
         """The columns that belong to no collection."""
-        each = (names for own in self.collections.values() for names in own.fields.values())
-        taken = set(itertools.chain.from_iterable(each))
+        field_columns = (
+            names
+            for collection in self.collections.values()
+            for names in collection.fields.values()
+        )
+        taken = set(itertools.chain.from_iterable(field_columns))
         return [name for name in self.columns if name not in taken and name != TREE_WEIGHT]
 
     def recorded(self, key: str) -> object:
-        """Return a setting that the file carries."""
+        """Return a setting from the file's metadata, or None."""
         try:
             return json.loads(self._source.recorded or "{}").get(key)
         except (ValueError, AttributeError):
@@ -56,7 +60,7 @@ class FirstEvents:
         self._read[name] = Column(np.full(self.size, value))
 
     def unused(self, name: str) -> Column | None:
-        """Look at a column that the job may not need, and which need not be numbers."""
+        """Read a column that the job may not need; return None if it is not readable as numbers."""
         try:
             return self.column(name)
         except (NotNumbers, BadFile):
@@ -66,28 +70,37 @@ class FirstEvents:
         return np.concatenate([self.column(name).values for name in names]).astype(np.float64)
 
     def momenta(self, fields: Fields, transverse: bool = False) -> Floats | None:
-        """Return rows of (px, py, pz, E, m) or (px, py) as stored; None if the lists differ."""
-        found = find_coordinates(fields, transverse) or {}
-        given = {key: self.values(fields[field]) for key, field in found.items()}
-        if len(sizes := set(map(len, given.values()))) != 1:
-            return None
-        return cartesian(given, np.empty((2 if transverse else 5, sizes.pop())))
+        """Return rows (px, py, pz, E, m) or (px, py) in the file's units.
 
-    def _is_a_sum(self, one: Fields, others: Sequence[Fields]) -> bool:
+        Return None if the fields have different numbers of values.
+        """
+        coordinates = find_coordinates(fields, transverse) or {}
+        stored = {key: self.values(fields[field]) for key, field in coordinates.items()}
+        if len(sizes := set(map(len, stored.values()))) != 1:
+            return None
+        return cartesian(stored, np.empty((2 if transverse else 5, sizes.pop())))
+
+    def _is_a_sum(self, candidate: Fields, others: Sequence[Fields]) -> bool:
         if not self.size:
             return False
-        own, *parts = (self.momenta(fields, True) for fields in (one, *others))
-        alike = [x for x in parts if x is not None and own is not None and x.shape == own.shape]
-        return own is not None and is_a_sum(own, alike)
+        pxy, *parts = (self.momenta(fields, True) for fields in (candidate, *others))
+        same_shape = [
+            part
+            for part in parts
+            if part is not None and pxy is not None and part.shape == pxy.shape
+        ]
+        return pxy is not None and is_a_sum(pxy, same_shape)
 
 
 def is_a_sum(whole: Floats, parts: Sequence[Floats]) -> bool:
-    """Whether in most events it is the sum of the same few parts, or a copy of one."""
-    there = np.hypot(*whole) > 0.0
-    most = 4 if len(parts) < 8 else 2
-    for some in (c for k in range(1, most + 1) for c in itertools.combinations(parts, k)):
-        size = np.sum([np.hypot(*own) for own in some], axis=0)
-        close = np.hypot(*(whole - np.sum(some, axis=0))) < _ROUNDING * size
-        if np.count_nonzero(close & there) > max(0.5 * np.count_nonzero(there), 1):
+    """Return whether `whole` is, in most events, a copy of one part or the sum of the same few."""
+    present = np.hypot(*whole) > 0.0
+    max_terms = 4 if len(parts) < 8 else 2
+    for terms in (
+        subset for k in range(1, max_terms + 1) for subset in itertools.combinations(parts, k)
+    ):
+        scalar_sum = np.sum([np.hypot(*term) for term in terms], axis=0)
+        close = np.hypot(*(whole - np.sum(terms, axis=0))) < _ROUNDING * scalar_sum
+        if np.count_nonzero(close & present) > max(0.5 * np.count_nonzero(present), 1):
             return True
     return False

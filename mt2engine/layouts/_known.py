@@ -1,4 +1,4 @@
-"""The known layouts, each recognised by its marks. What an entry leaves open is guessed."""
+"""The known layouts, recognised by characteristic columns. Anything they leave open is guessed."""
 
 import re
 from collections.abc import Collection
@@ -10,7 +10,7 @@ class KnownLayout:
     name: str
     marks: tuple[str, ...]  # patterns, each of which some column must match
     met: tuple[str, ...] = ()  # collections, the best first
-    truth: str | None = None  # the list of particles to take, among several
+    truth: str | None = None  # the generator-level particle list to use, if there are several
     may_be_mev: bool = False
     refusal: str | None = None
 
@@ -51,7 +51,7 @@ KNOWN = (
 
 
 def known_layout(columns: Collection[str]) -> KnownLayout:
-    """Return the first whose marks are all there, or else one with no name that says nothing."""
+    """Return the first layout whose `marks` all match, or else an empty layout with no name."""
     for layout in KNOWN:
         if all(any(map(re.compile(mark).fullmatch, columns)) for mark in layout.marks):
             return layout

@@ -17,7 +17,8 @@ _LIKE_A_MET = re.compile(
     r"met(?!er|r[iy]|a[dl]|a$|hod)|(?<!trans)miss|^m[ep]t?_?[xy]$", re.IGNORECASE
 )
 _GENERATED = re.compile(r"gen|tru(th|e)|^mc|lhe|parton", re.IGNORECASE)
-# It leaves out part of the event, or a correction; or it is shifted, or only the trigger's.
+# Names of a MET that omits part of the event or a correction, is a systematic variation, or is
+# computed by the trigger.
 _PARTIAL = re.compile(
     r"tr?k|track|charged|m?ht|je[rs]|calo|chs|raw|uncorr|soft|term|no(mu|el|lep|hf)|hlt|l1|trig|(up|down|dn)$",
     re.IGNORECASE,
@@ -31,7 +32,7 @@ _OF_PUPPI_JETS = (
     "PFMET_pt",
     "Rho_fixedGridRhoFastjetAll",
 )
-_FEW = 3  # events, below which a MET of zero in all of them says nothing
+_FEW = 3  # events; with fewer, a MET that is always zero is no evidence
 
 
 def is_generated(name: str) -> bool:
@@ -40,19 +41,19 @@ def is_generated(name: str) -> bool:
 
 def _candidates(first: FirstEvents) -> list[str]:
     def names(name: str) -> list[str]:
-        own = first.collections[name]
-        found = find_coordinates(own.fields, True) if own.transverse else {}
-        return [name, *(own.fields[field][0] for field in (found or {}).values())]
+        collection = first.collections[name]
+        coordinates = find_coordinates(collection.fields, True) if collection.transverse else {}
+        return [name, *(collection.fields[field][0] for field in (coordinates or {}).values())]
 
     return [name for name in first.collections if any(map(_LIKE_A_MET.search, names(name)))]
 
 
 def measured_mets(first: FirstEvents) -> list[str]:
-    """A column that is named like a MET counts too, even if it makes no vector."""
-    found = _candidates(first) or filter(
+    """Return the reconstructed MET candidates, or else MET-like columns that form no vector."""
+    names = _candidates(first) or filter(
         _LIKE_A_MET.search, [] if first.known.name else first.loose
     )
-    return [name for name in found if not is_generated(name)]
+    return [name for name in names if not is_generated(name)]
 
 
 def plain_met(first: FirstEvents) -> str | None:
@@ -60,7 +61,9 @@ def plain_met(first: FirstEvents) -> str | None:
 
 
 def has_puppi_jets(first: FirstEvents) -> bool:
-    return _PUPPI_MET in first.collections and any(x in first.columns for x in _OF_PUPPI_JETS)
+    return _PUPPI_MET in first.collections and any(
+        column in first.columns for column in _OF_PUPPI_JETS
+    )
 
 
 def warn_of_scaled_puppi_jets(first: FirstEvents, met: str, variation: str, notes: Notes) -> None:
@@ -72,95 +75,110 @@ def warn_of_scaled_puppi_jets(first: FirstEvents, met: str, variation: str, note
 
 
 def warn_of_several_members(first: FirstEvents, name: str, notes: Notes) -> None:
-    """Adding up is right for neutrinos, but not for a MET's terms together with their total."""
+    """Warn if the MET has several elements in an event, since they are added up.
+
+    The sum is right for neutrinos, but wrong for a list of MET terms that includes their total.
+    """
     stored = look_up(first.collections, name)
     if stored is None or stored not in _candidates(first):
         return
     fields = first.collections[stored].fields
-    across = fields[next(iter((find_coordinates(fields, True) or {}).values()))]
-    counts = first.column(across[0]).counts
-    if (most := len(across) if counts is None else counts.max(initial=0)) > 1:
+    columns = fields[next(iter((find_coordinates(fields, True) or {}).values()))]
+    counts = first.column(columns[0]).counts
+    if (longest := len(columns) if counts is None else counts.max(initial=0)) > 1:
         notes.warnings.append(
-            f"{stored} has {most} members in an event, and they are added up: if one of them is"
+            f"{stored} has {longest} members in an event, and they are added up: if one of them is"
             f" the total, choose it with objects.{name}.member"
         )
 
 
 def choose_met(first: FirstEvents, truth: str | None, generated: bool, notes: Notes) -> str:
-    """`generated` says that the objects are a generator's. `truth` is its list, if any."""
-    every, measured, found = _candidates(first), measured_mets(first), plain_met(first)
-    likely = [name for name in every if is_generated(name) == generated]
-    is_stored = found or measured or (first.known.truth and likely)
+    """Return the name of the collection to use as the MET, or INVISIBLE.
+
+    `generated` says whether the analysis's objects are generator-level, and `truth` names the
+    generator's particle list, if there is one.
+    """
+    candidates, measured, chosen = _candidates(first), measured_mets(first), plain_met(first)
+    likely = [name for name in candidates if is_generated(name) == generated]
+    is_stored = chosen or measured or (first.known.truth and likely)
     if truth and generated and not is_stored:
         notes.choices.append("met: the sum of the invisible particles")
         notes.assume(balance=True)
         return INVISIBLE
-    if found is None:
+    if chosen is None:
         likely = likely or [name for name in measured if name in first.collections]
         likely = [name for name in likely if not _PARTIAL.search(name)] or likely
-        found = look_up(likely, "GenMET") or (likely[0] if len(likely) == 1 else None)
-        unused = _unused_vectors(first, found, generated)
-        if found is None or (unused and _PARTIAL.search(found)):
+        chosen = look_up(likely, "GenMET") or (likely[0] if len(likely) == 1 else None)
+        unused = _unused_vectors(first, chosen, generated)
+        if chosen is None or (unused and _PARTIAL.search(chosen)):
             names = [
-                *sorted({*every, *measured, *unused}, key=len),
+                *sorted({*candidates, *measured, *unused}, key=len),
                 *([INVISIBLE] if truth else []),
             ]
             raise InputError(
                 "cannot tell which columns are the MET: set met (--met), or map its columns;"
                 f" candidates: {listed(_with_columns(first, name) for name in names)}"
             )
-        if _PARTIAL.search(found):
+        if _PARTIAL.search(chosen):
             notes.warnings.append(
-                f"the MET is taken from {found}, which may be only a part of it: set met (--met)"
+                f"the MET is taken from {chosen}, which may be only a part of it: set met (--met)"
             )
         elif unused and not first.known.name:
             notes.warnings.append(
-                f"the MET is taken from {found}, not {listed(unused, 4)}: set met (--met)"
+                f"the MET is taken from {chosen}, not {listed(unused, 4)}: set met (--met)"
             )
-    others = sorted((name for name in every if name != found), key=len)
+    others = sorted((name for name in candidates if name != chosen), key=len)
     remark = f" (not {listed(others, 4)})" if others else ""
-    if has_puppi_jets(first) and found != _PUPPI_MET:
+    if has_puppi_jets(first) and chosen != _PUPPI_MET:
         remark += f"; the jets are PUPPI jets, which analyses pair with met = {_PUPPI_MET!r}"
-    notes.choices.append(f"met: {found}{remark}")
+    notes.choices.append(f"met: {chosen}{remark}")
     notes.assume(single_met=True)
-    return found
+    return chosen
 
 
-def _unused_vectors(first: FirstEvents, found: str | None, generated: bool) -> list[str]:
-    """List what else may be the MET: a transverse vector of no known meaning, or a loose column."""
-    known = re.compile(r"m?ht|recoil|axis|pv|vtx|vertex|beam|cov|delta|u_?t?$", re.IGNORECASE)
-    vectors = [name for name, own in first.collections.items() if own.transverse and name != found]
-    loose = [name for name in first.loose if _LIKE_A_MET.match(name) and _is_a_size(name)]
+def _unused_vectors(first: FirstEvents, chosen: str | None, generated: bool) -> list[str]:
+    """List other MET candidates: unrecognised transverse vectors, and ungrouped columns."""
+    not_a_met = re.compile(r"m?ht|recoil|axis|pv|vtx|vertex|beam|cov|delta|u_?t?$", re.IGNORECASE)
+    vectors = [
+        name
+        for name, collection in first.collections.items()
+        if collection.transverse and name != chosen
+    ]
+    loose = [name for name in first.loose if _LIKE_A_MET.match(name) and _is_met_component(name)]
     return [
         name
         for name in (*vectors, *loose)
-        if is_generated(name) == generated and not known.search(name) and not _PARTIAL.search(name)
+        if is_generated(name) == generated
+        and not not_a_met.search(name)
+        and not _PARTIAL.search(name)
     ]
 
 
-def _is_a_size(name: str) -> bool:
+def _is_met_component(name: str) -> bool:
     return bool(
         re.fullmatch(r"(met|miss(ing)?)_?(et|pt|p?[xy]|phi)?|m[ep]t?_?[xy]", name, re.IGNORECASE)
     )
 
 
 def _with_columns(first: FirstEvents, name: str) -> str:
-    own = first.collections.get(name)
-    found = own and find_coordinates(own.fields, True)
+    collection = first.collections.get(name)
+    coordinates = collection and find_coordinates(collection.fields, True)
     return (
-        f"{name} ({', '.join(own.fields[f][0] for f in found.values())})" if own and found else name
+        f"{name} ({', '.join(collection.fields[f][0] for f in coordinates.values())})"
+        if collection and coordinates
+        else name
     )
 
 
 def check_varies(first: FirstEvents, name: str, fields: Fields) -> None:
-    plane = first.momenta(fields, True)
-    if plane is None or plane.shape[1] < _FEW:
+    pxy = first.momenta(fields, True)
+    if pxy is None or pxy.shape[1] < _FEW:
         return
-    others = [own for own in _candidates(first) if own != name]
-    is_stuck = np.mean((plane == np.median(plane, axis=1, keepdims=True)).all(axis=0)) > 0.9
-    if not plane.any() or (is_stuck and others and plane.shape[1] >= ENOUGH):
+    others = [other for other in _candidates(first) if other != name]
+    is_constant = np.mean((pxy == np.median(pxy, axis=1, keepdims=True)).all(axis=0)) > 0.9
+    if not pxy.any() or (is_constant and others and pxy.shape[1] >= ENOUGH):
         raise InputError(
-            f"{name} is {np.hypot(*np.median(plane, axis=1)):g} in nearly all of the first events,"
+            f"{name} is {np.hypot(*np.median(pxy, axis=1)):g} in nearly all of the first events,"
             " so it may not be the MET: set met (--met);"
             f" other candidates: {listed(others)}"
         )
@@ -169,18 +187,22 @@ def check_varies(first: FirstEvents, name: str, fields: Fields) -> None:
 def check_one_row_an_event(
     first: FirstEvents, fields: Fields, are_single: bool, notes: Notes
 ) -> None:
-    """A table with a row for each object repeats the event's MET. So does one of candidates."""
-    plane = first.momenta(fields, True)
-    if plane is None or plane.shape[1] < _FEW:
+    """Refuse, or warn of, a table in which consecutive rows repeat the MET.
+
+    That happens if there is a row for each object, or for each candidate, rather than for each
+    event. `are_single` says that every object is stored as one value per row.
+    """
+    pxy = first.momenta(fields, True)
+    if pxy is None or pxy.shape[1] < _FEW:
         return
-    repeated = (plane[:, 1:] == plane[:, :-1]).all(axis=0) & (np.hypot(*plane[:, 1:]) > 0.0)
-    ranks = [
+    repeated = (pxy[:, 1:] == pxy[:, :-1]).all(axis=0) & (np.hypot(*pxy[:, 1:]) > 0.0)
+    index_columns = [
         name for name in first.loose if re.fullmatch(r"sub_?(entry|index)\w*", name, re.IGNORECASE)
     ]
-    if repeated.all() or not (repeated.mean() > 0.1 or (ranks and repeated.any())):
+    if repeated.all() or not (repeated.mean() > 0.1 or (index_columns and repeated.any())):
         return
     cause = f"{repeated.mean():.0%} of the rows repeat the MET of the row before"
-    cause += f", and there is a column {ranks[0]}" if ranks else ""
+    cause += f", and there is a column {index_columns[0]}" if index_columns else ""
     if are_single:
         raise InputError(
             f"{cause}, so a row seems to be one object and not one event: group the rows into"

@@ -1,4 +1,4 @@
-"""Checking that a collection's columns are read as the four-vectors that they are."""
+"""Check that a collection's columns are interpreted correctly as four-vectors."""
 
 import re
 from collections.abc import Mapping
@@ -15,32 +15,40 @@ from ._defaults import flavour_of
 from ._first_events import FirstEvents, is_a_sum
 from ._notes import Notes
 
-_SIZES = ("m", "mass", "e", "energy")
-_LIKE_A_SIZE = re.compile(r"mass|energy|^(inv|jet|reco?|p4)?_?[me]$|^[me]_?(inv|jet|reco?|tot|\d)$")
-_OF_A_PART = re.compile(r"frac|ratio|over|err|iso|sum|sv|vtx|had|cal(?!ib)|tr(ac)?k")
+_MASS_OR_ENERGY = ("m", "mass", "e", "energy")
+_LIKE_MASS_OR_ENERGY = re.compile(
+    r"mass|energy|^(inv|jet|reco?|p4)?_?[me]$|^[me]_?(inv|jet|reco?|tot|\d)$"
+)
+_PARTIAL_QUANTITY = re.compile(r"frac|ratio|over|err|iso|sum|sv|vtx|had|cal(?!ib)|tr(ac)?k")
 _SOMETHING_ELSE = re.compile(
     r"pt|et(?!ot)|eta|phi|iso|cone|rel|frac|ratio|over|tag|disc|score|mva|bdt|chi|area|err|sig|res|sf|"
     r"weight|time|^d[0xyzr]|^z0|ip|num|mult|id$|sum|width|tau\d|jvt|charge|corr|raw|unc|^v?[xyzt]$"
 )
 # A jet's mass is a few percent of its pT at least. A fraction, a score or an angle stays below 4.
-_LEAST_MASS, _LARGEST_PLAIN_NUMBER = 0.01, 4.0
-_MOST_ENERGY = 2.0  # over |p|, as a median
+_MIN_MASS_RATIO, _LARGEST_PLAIN_NUMBER = 0.01, 4.0
+_MAX_ENERGY_RATIO = 2.0  # the largest plausible median of E / |p|
 _MUON_IN_MEV = 105.66
-_FEW = 3  # values, below which a median says nothing
+_FEW = 3  # values; the median of fewer is no evidence
 
 
-def check_members(name: str, given: ObjectSettings, collection: Collection, notes: Notes) -> None:
-    """Of a collection that is joined from lep1_…, lep2_… and so on."""
+def check_members(
+    name: str, settings: ObjectSettings, collection: Collection, notes: Notes
+) -> None:
+    """Check a collection joined from lep1_…, lep2_…, and note any members that are left out."""
     if collection.sums:
         notes.choices.append(f"{name}: without {listed(collection.sums)}, a sum or copy of others")
-    sizes = ("mass", "energy")
-    has_size = (
-        not (find_coordinates([*collection.fields, *given.columns]) or {}).keys().isdisjoint(sizes)
+    keys = ("mass", "energy")
+    has_mass_or_energy = (
+        not (find_coordinates([*collection.fields, *settings.columns]) or {})
+        .keys()
+        .isdisjoint(keys)
     )
-    for member, lacked in collection.lacking.items() if not given.massless and not has_size else ():
-        found = find_coordinates([*collection.fields, *lacked]) or {}
-        fields = [found[key] for key in sizes if key in found]
-        if fields := fields or [field for field in lacked if _is_like_a_size(bare(field))]:
+    for member, lacked in (
+        collection.lacking.items() if not settings.massless and not has_mass_or_energy else ()
+    ):
+        coordinates = find_coordinates([*collection.fields, *lacked]) or {}
+        fields = [coordinates[key] for key in keys if key in coordinates]
+        if fields := fields or [field for field in lacked if _is_like_mass_or_energy(bare(field))]:
             raise InputError(
                 f"found no {fields[0]} for {member}, which others of {name} have: list those to"
                 f" take in objects.{name}.columns, or set objects.{name}.massless = true"
@@ -48,16 +56,18 @@ def check_members(name: str, given: ObjectSettings, collection: Collection, note
 
 
 def check_list(first: FirstEvents, name: str, fields: Fields) -> None:
-    """No object may be the sum of others, as a pair that is listed with its leptons is."""
-    plane, found = first.momenta(fields, True), find_coordinates(fields, True) or {}
-    counts = first.column(fields[next(iter(found.values()))][0]).counts if found else None
-    if plane is None or counts is None or not plane.size:
+    """Refuse a list in which an element is the sum of others, as a dilepton is of its leptons."""
+    pxy, coordinates = first.momenta(fields, True), find_coordinates(fields, True) or {}
+    counts = (
+        first.column(fields[next(iter(coordinates.values()))][0]).counts if coordinates else None
+    )
+    if pxy is None or counts is None or not pxy.size:
         return
-    size = int(np.bincount(counts, counts > 1).argmax())  # the commonest, of two or more
-    starts = (counts.cumsum() - counts)[counts == size][:500]
-    members = [plane[:, starts + rank] for rank in range(size if 1 < size <= 6 else 0)]
-    for rank, own in enumerate(members if len(starts) >= _FEW else ()):
-        if is_a_sum(own, members[:rank] + members[rank + 1 :]):
+    length = int(np.bincount(counts, counts > 1).argmax())  # the commonest length of two or more
+    starts = (counts.cumsum() - counts)[counts == length][:500]
+    members = [pxy[:, starts + rank] for rank in range(length if 1 < length <= 6 else 0)]
+    for rank, member in enumerate(members if len(starts) >= _FEW else ()):
+        if is_a_sum(member, members[:rank] + members[rank + 1 :]):
             raise InputError(
                 f"member {rank} of {name} is the sum or a copy of others, and so no object of its"
                 f" own: set objects.{name}.cut or .count to leave it out"
@@ -65,26 +75,35 @@ def check_list(first: FirstEvents, name: str, fields: Fields) -> None:
 
 
 def check_size(
-    first: FirstEvents, name: str, given: ObjectSettings, fields: Fields, notes: Notes
+    first: FirstEvents, name: str, settings: ObjectSettings, fields: Fields, notes: Notes
 ) -> None:
-    """A momentum is massless only if no field beside it could be its mass or its energy."""
-    found, momenta = find_coordinates(fields) or {}, first.momenta(fields)
-    if given.massless or not found:
+    """Check an object's mass or energy, and look for an unused field that could hold it.
+
+    The object is silently taken as massless only if there is no such field.
+    """
+    coordinates, momenta = find_coordinates(fields) or {}, first.momenta(fields)
+    if settings.massless or not coordinates:
         return
     advice = f"Set objects.{name}.columns.mass or .energy to it, or objects.{name}.massless = true"
-    strong = [fields[own][0] for own in doubtful_sizes(fields, found) if own not in given.columns]
+    strong = [
+        fields[field][0]
+        for field in doubtful_sizes(fields, coordinates)
+        if field not in settings.columns
+    ]
     weak: list[str] = []
-    is_massless = not found.keys() & {"mass", "energy"}
+    is_massless = not coordinates.keys() & {"mass", "energy"}
     if is_massless:
         notes.choices.append(
             f"{name}: massless, having looked for a mass or an energy in {listed(fields, 8)}"
         )
-    if momenta is not None and not is_massless and not given.columns and not first.known.name:
-        _check_stored_size(first, name, fields, found, momenta)
-    is_light = flavour_of(given.collection or name) is not None
-    may_be_unfilled = "mass" in found and not is_light and not first.known.name
+    if momenta is not None and not is_massless and not settings.columns and not first.known.name:
+        _check_stored_mass_or_energy(first, name, fields, coordinates, momenta)
+    is_light = flavour_of(settings.collection or name) is not None
+    may_be_unfilled = "mass" in coordinates and not is_light and not first.known.name
     if momenta is not None and (is_massless or (may_be_unfilled and not momenta[4].any())):
-        for meaning, columns in _unused(first, given.collection or name, fields, found).items():
+        for meaning, columns in _unused_fields(
+            first, settings.collection or name, fields, coordinates
+        ).items():
             evidence = _evidence(first, meaning, columns, momenta)
             if evidence and is_light and "mass" not in meaning:
                 evidence = False  # a lepton's energy hardly differs from its momentum
@@ -98,36 +117,53 @@ def check_size(
         )
 
 
-def _unused(first: FirstEvents, source: str, fields: Fields, found: Mapping[str, str]) -> Fields:
-    """By meaning: its other fields, and loose columns that bear its name, such as mjet1."""
-    unused = {bare(f): own for f, own in fields.items() if f not in found.values()}
+def _unused_fields(
+    first: FirstEvents, source: str, fields: Fields, coordinates: Mapping[str, str]
+) -> Fields:
+    """Return, by bare name, a collection's unused fields and ungrouped columns such as mjet1."""
+    unused = {
+        bare(field): columns
+        for field, columns in fields.items()
+        if field not in coordinates.values()
+    }
     stem = re.compile(re.escape(source.removesuffix("s")) + r"s?[._]?\d*", re.IGNORECASE)
     for column in sorted(filter(stem.search, first.loose)):
         meaning = bare(stem.sub("", column).strip("._"))
         unused[meaning] = (*unused.get(meaning, ()), column)
-    return {k: own for k, own in unused.items() if k not in COORDINATE_NAMES or k in _SIZES}
+    return {
+        key: columns
+        for key, columns in unused.items()
+        if key not in COORDINATE_NAMES or key in _MASS_OR_ENERGY
+    }
 
 
 def _evidence(
     first: FirstEvents, meaning: str, columns: tuple[str, ...], momenta: Floats
 ) -> bool | None:
-    """Return whether it is strong, or None if the field cannot be a mass or an energy."""
+    """Weigh the evidence that an unused field is a mass or an energy.
+
+    Return True if the evidence is strong, False if it is weak, and None if the field cannot be
+    either.
+    """
     if None in map(first.unused, columns) or len(values := first.values(columns)) != len(
         momenta[0]
     ):
         return None
-    if np.count_nonzero(sound := (momenta[3] > 0.0) & (values > -100.0)) < _FEW:
+    if np.count_nonzero(valid := (momenta[3] > 0.0) & (values > -100.0)) < _FEW:
         return None
-    values, size, pt = values[sound], momenta[3, sound], np.hypot(*momenta[:2, sound])
-    if np.allclose(values, size, rtol=1e-4) or not values.any():  # either way it is massless
+    values, momentum, pt = values[valid], momenta[3, valid], np.hypot(*momenta[:2, valid])
+    if np.allclose(values, momentum, rtol=1e-4) or not values.any():  # either way it is massless
         return None
-    if np.mean(values > 0.999 * size) > 0.9 and np.median(values / size) < _MOST_ENERGY:
+    if (
+        np.mean(values > 0.999 * momentum) > 0.9
+        and np.median(values / momentum) < _MAX_ENERGY_RATIO
+    ):
         return True if not _SOMETHING_ELSE.search(meaning) else None
-    if _is_like_a_size(meaning):
-        return bool(np.median(np.abs(values)) > _LEAST_MASS * np.median(pt))
+    if _is_like_mass_or_energy(meaning):
+        return bool(np.median(np.abs(values)) > _MIN_MASS_RATIO * np.median(pt))
     if meaning in ("et", "mt"):  # a transverse energy, which implies a mass
         return False if np.median(values / pt) > 1.001 else None
-    could_be = np.mean(values >= 0.0) > 0.9 and _LEAST_MASS < np.median(values / pt) < 2.0
+    could_be = np.mean(values >= 0.0) > 0.9 and _MIN_MASS_RATIO < np.median(values / pt) < 2.0
     if (
         not could_be
         or _SOMETHING_ELSE.search(meaning)
@@ -138,25 +174,28 @@ def _evidence(
     return meaning.startswith("m") and bool(values.max() > _LARGEST_PLAIN_NUMBER)
 
 
-def _is_like_a_size(meaning: str) -> bool:
-    return bool(_LIKE_A_SIZE.search(meaning) and not _OF_A_PART.search(meaning))
+def _is_like_mass_or_energy(meaning: str) -> bool:
+    return bool(_LIKE_MASS_OR_ENERGY.search(meaning) and not _PARTIAL_QUANTITY.search(meaning))
 
 
-def _check_stored_size(
-    first: FirstEvents, name: str, fields: Fields, found: Mapping[str, str], momenta: Floats
+def _check_stored_mass_or_energy(
+    first: FirstEvents, name: str, fields: Fields, coordinates: Mapping[str, str], momenta: Floats
 ) -> None:
-    key = "mass" if "mass" in found else "energy"
-    column, values = fields[found[key]][0], first.values(fields[found[key]])
-    size = np.sqrt((momenta[:3] ** 2).sum(axis=0))
-    if np.count_nonzero(sound := (size > 0.0) & (values > 0.0)) < _FEW:
+    key = "mass" if "mass" in coordinates else "energy"
+    column, values = fields[coordinates[key]][0], first.values(fields[coordinates[key]])
+    momentum = np.sqrt((momenta[:3] ** 2).sum(axis=0))
+    if np.count_nonzero(valid := (momentum > 0.0) & (values > 0.0)) < _FEW:
         return
-    ratio, typical = np.median(values[sound] / size[sound]), np.median(values[sound])
+    ratio, typical = np.median(values[valid] / momentum[valid]), np.median(values[valid])
     is_muon_in_mev = (
-        key == "mass" and abs(typical - _MUON_IN_MEV) < 0.05 and np.median(size[sound]) < SURELY_MEV
+        key == "mass"
+        and abs(typical - _MUON_IN_MEV) < 0.05
+        and np.median(momentum[valid]) < SURELY_MEV
     )
-    # Too small an energy counts as massless: right for a lepton, and if the field is a time.
-    is_light = flavour_of(name) or bare(found[key]) == "t"
-    is_squared = key == "mass" and ratio > 1.0 and re.search("2|sq", found[key].lower())
+    # An energy below |p| is treated as massless, which is right for a lepton, and also if the field
+    # `t` is really a time.
+    is_light = flavour_of(name) or bare(coordinates[key]) == "t"
+    is_squared = key == "mass" and ratio > 1.0 and re.search("2|sq", coordinates[key].lower())
     if (
         ratio > 30.0
         or (key == "energy" and ratio < 0.9 and not is_light)
@@ -171,25 +210,27 @@ def _check_stored_size(
 
 
 def typical_pt(first: FirstEvents, fields: Fields) -> tuple[float, int]:
-    """Return the median of the stored pT or px, and of how many values."""
-    found = find_coordinates(fields, transverse=True) or {}
-    columns = fields.get(found.get("pt") or found.get("px", ""), ())
+    """Return the median of the stored pT or |px|, and the number of values used."""
+    coordinates = find_coordinates(fields, transverse=True) or {}
+    columns = fields.get(coordinates.get("pt") or coordinates.get("px", ""), ())
     values = first.values(columns) if columns else np.empty(0)
     values = np.abs(values[np.isfinite(values) & (values != 0.0) & (values != -999.0)])
     return (float(np.median(values)) if values.size else np.nan), values.size
 
 
 def choose_units(first: FirstEvents, objects: Mapping[str, Fields], notes: Notes) -> str:
-    """All the objects and the MET must have one scale."""
+    """Guess GeV or MeV from the median pT, and refuse objects that seem to differ in units."""
     typical = {name: typical_pt(first, fields) for name, fields in objects.items()}
     medians = {name: median for name, (median, count) in typical.items() if count}
-    sure = {name: median for name, median in medians.items() if typical[name][1] >= _FEW}
-    if sure:
-        low, high = min(sure, key=sure.__getitem__), max(sure, key=sure.__getitem__)
-        if sure[high] > 100.0 * sure[low] and (sure[high] > SURELY_MEV or sure[low] < SURELY_TEV):
+    reliable = {name: median for name, median in medians.items() if typical[name][1] >= _FEW}
+    if reliable:
+        low, high = min(reliable, key=reliable.__getitem__), max(reliable, key=reliable.__getitem__)
+        if reliable[high] > 100.0 * reliable[low] and (
+            reliable[high] > SURELY_MEV or reliable[low] < SURELY_TEV
+        ):
             raise InputError(
-                f"the median pT is {sure[high]:.3g} for {high} and {sure[low]:.3g} for {low}:"
-                " set units (--units), for this file's sample or in objects.NAME"
+                f"the median pT is {reliable[high]:.3g} for {high} and {reliable[low]:.3g} for"
+                f" {low}: set units (--units), for this file's sample or in objects.NAME"
             )
     if not medians or min(medians.values()) < SURELY_MEV:
         notes.choices.append("units: GeV, taken from the size of the momenta")

@@ -1,4 +1,4 @@
-"""What recognising a file leaves behind, besides the settings."""
+"""The choices, warnings and assumptions that are collected while a layout is recognised."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any

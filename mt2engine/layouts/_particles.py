@@ -12,14 +12,15 @@ _INVISIBLE = frozenset({12, 14, 16, 18, 39, *range(51, 61)})
 _COLOURED = frozenset({*range(1, 9), 21})
 _NEUTRAL = frozenset({12, 14, 16, 18, 22, 23, 25, 35, 36, 39, 45})
 _STANDARD = frozenset({*_COLOURED, 9, 11, 13, 15, 17, 22, 23, 24, 25, 34, 37})
-# The codes of a partner or a mode end in those of its like: supersymmetric, excited, Kaluza–Klein,
-# and of the left–right model. The rest of the range from 9000000 is anyone's.
+# In these families, a code ends in that of the corresponding Standard Model particle:
+# supersymmetric partners, excited states, Kaluza–Klein modes and the left–right model. Other codes
+# from 9000000 up are free for any model to use.
 _FAMILIES = (10, 20, 40, 50, 51, 52, 60, 61, 62, 99)
 
 
 @functools.cache
 def is_invisible(code: int) -> bool | None:
-    """Return None for a code that tells too little.
+    """Return whether a PDG code is that of an invisible particle, or None if that is unknown.
 
     >>> [is_invisible(code) for code in (52, 5100022, 1000012, 130, 1000024, 9000005)]
     [True, True, True, False, False, None]
@@ -28,32 +29,38 @@ def is_invisible(code: int) -> bool | None:
         return code in _INVISIBLE
     from particle import PDGID, Particle
 
-    identity, (family, like) = PDGID(code), divmod(code, 100_000)
-    if family in _FAMILIES and like < 100:
-        if like in _NEUTRAL:
+    pdgid, (family, counterpart) = PDGID(code), divmod(code, 100_000)
+    if family in _FAMILIES and counterpart < 100:
+        if counterpart in _NEUTRAL:
             return True
-        return False if like in _COLOURED or (like in _STANDARD and identity.three_charge) else None
-    if identity.is_nucleus or identity.is_diquark:
+        return (
+            False
+            if counterpart in _COLOURED or (counterpart in _STANDARD and pdgid.three_charge)
+            else None
+        )
+    if pdgid.is_nucleus or pdgid.is_diquark:
         return False
-    known = family == 0 or Particle.findall(pdgid=code)
-    return False if identity.is_hadron and known else None
+    is_listed = family == 0 or Particle.findall(pdgid=code)
+    return False if pdgid.is_hadron and is_listed else None
 
 
 @dataclass(frozen=True)
 class Visibility:
-    """The user's own word on some codes, without their signs."""
+    """The unsigned PDG codes that the user has declared invisible or visible."""
 
     invisible: frozenset[int] = frozenset()
     visible: frozenset[int] = frozenset()
 
-    def _of(self, code: int) -> bool | None:
+    def _is_invisible(self, code: int) -> bool | None:
         stated = code in self.invisible or code in self.visible
         return code in self.invisible if stated else is_invisible(code)
 
     def unseen(self, codes: Stored) -> Floats:
         """Return 1 for each invisible particle, 0 for a visible one, and NaN if that is unknown."""
-        distinct, places = np.unique(unsigned(codes), return_inverse=True)
-        return np.array([self._of(code) for code in distinct.tolist()], np.float64)[places]
+        distinct, inverse = np.unique(unsigned(codes), return_inverse=True)
+        return np.array([self._is_invisible(code) for code in distinct.tolist()], np.float64)[
+            inverse
+        ]
 
 
 def unsigned(codes: Stored) -> Integers:

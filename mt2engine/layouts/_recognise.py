@@ -1,8 +1,8 @@
-"""Filling in the settings that the user left out, and saying what was chosen.
+"""Fill in the settings that the user left out, and report what was chosen.
 
-Anything but a known layout's word is a guess. It must be borne out by the events, and by what is
-left unused. Strong evidence against it stops the job and names the setting that decides; weak
-evidence is a warning.
+Any choice that a known layout does not dictate is a guess, which is checked against the events and
+against the columns that are left unused. Strong evidence against a guess stops the job with a
+message that names the setting to give. Weak evidence gives a warning.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -37,68 +37,86 @@ _COUNTERS = (
 
 
 class Recogniser:
-    def __init__(self, first: FirstEvents, given: SampleSettings, is_normalised: bool) -> None:
-        """A sample `is_normalised` by a cross section, which then replaces a tree's own weight."""
+    def __init__(self, first: FirstEvents, settings: SampleSettings, is_normalised: bool) -> None:
+        """`is_normalised` says that a cross section is given, which replaces a tree's weight."""
         self._is_normalised = is_normalised
-        self._first, self._given, self._collections = first, given, first.collections
-        self._objects = dict(given.objects)
+        self._first, self._user_settings, self._collections = first, settings, first.collections
+        self._objects = dict(settings.objects)
         self._named: Sequence[str] = ()
         self.notes = Notes()
-        self.notes.assume(units=not given.units and not first.recorded("units"))
-        lists = [name for name, found in self._collections.items() if found.lists_particles]
+        self.notes.assume(units=not settings.units and not first.recorded("units"))
+        lists = [
+            name for name, collection in self._collections.items() if collection.lists_particles
+        ]
         self._truth = first.known.truth or (lists[0] if len(lists) == 1 else None)
 
     def complete(
         self, names: Sequence[str], selecting: Sequence[str], columns: set[str]
     ) -> SampleSettings:
-        """`names` are the objects that the analysis uses, and `columns` the other words in it.
+        """Return the sample's settings with the objects, MET, weight and units filled in.
 
-        Those that are not `selecting` serve only a weight or a variation, and drop no event.
+        `names` are the objects that the analysis uses, and `columns` the other identifiers in its
+        expressions. Objects that are not in `selecting` serve only a weight or a variation, and
+        reject no event.
         """
-        first, given, self._named = self._first, self._given, selecting
-        if first.known.refusal and not (given.met or met.plain_met(first)):
+        first, user, self._named = self._first, self._user_settings, selecting
+        if first.known.refusal and not (user.met or met.plain_met(first)):
             raise InputError(first.known.refusal)
         for name in names:
             self._define(name)
-        for name, own in given.objects.items():
-            self._define_parts(name, own)
+        for name, settings in user.objects.items():
+            self._define_parts(name, settings)
         stored = dict(pair for name in names for pair in self._stored(name))
         for name, fields in stored.items():
             self._check(name, fields)
             self._find_counter(name)
-        missing = given.met or self._choose_met(stored)
-        if missing == met.INVISIBLE:
-            self._define(missing)
-        elif given.met and missing not in given.objects:
-            met.warn_of_several_members(first, missing, self.notes)
-        if not given.met and missing == met.INVISIBLE:
-            defaults.check_invisibles(first, str(self._truth), given, self.notes)
-        weight = given.weight or choose_weight(
+        met_name = user.met or self._choose_met(stored)
+        if met_name == met.INVISIBLE:
+            self._define(met_name)
+        elif user.met and met_name not in user.objects:
+            met.warn_of_several_members(first, met_name, self.notes)
+        if not user.met and met_name == met.INVISIBLE:
+            defaults.check_invisibles(first, str(self._truth), user, self.notes)
+        weight = user.weight or choose_weight(
             first, self.notes, "weight (--weight) to a column, an expression, or 1", columns
         )
-        if not (given.weight or self._is_normalised):
+        if not (user.weight or self._is_normalised):
             weight = with_the_tree_weight(first, self.notes, weight)
         elif TREE_WEIGHT not in columns:
             warn_of_an_unused_tree_weight(first, self.notes)
-        if not (units := given.units or first.recorded("units")):
-            every = stored | dict(
-                self._stored(missing) if missing != met.INVISIBLE or not stored else ()
+        if not (units := user.units or first.recorded("units")):
+            with_met = stored | dict(
+                self._stored(met_name) if met_name != met.INVISIBLE or not stored else ()
             )
-            unsure = {k: own for k, own in every.items() if not self._settings(k).units}
-            units = momenta.choose_units(first, unsure, self.notes)
-        filled = {"met": missing, "weight": weight, "units": units, "objects": self._objects}
-        return given.model_copy(update=filled)
+            without_units = {
+                name: fields for name, fields in with_met.items() if not self._settings(name).units
+            }
+            units = momenta.choose_units(first, without_units, self.notes)
+        filled = {"met": met_name, "weight": weight, "units": units, "objects": self._objects}
+        return user.model_copy(update=filled)
 
     def check_scaled(self, variation: str, name: str, missing: str) -> None:
-        """Look at an object that a variation scales, once the settings are complete."""
-        if not self._given.met and any(self._source(x) == "Jet" for x, _ in self._stored(name)):
+        """Warn if a variation scales PUPPI jets but the guessed MET was not made from them.
+
+        Call this after `complete`. `missing` is the name of the MET.
+        """
+        if not self._user_settings.met and any(
+            self._source(part) == "Jet" for part, _ in self._stored(name)
+        ):
             met.warn_of_scaled_puppi_jets(self._first, missing, variation, self.notes)
 
     def warn_of_two_readings(self) -> None:
-        """Before an object could be made from another, `collection` always meant the file's."""
-        for name, settings in self._given.objects.items():
+        """Warn where `collection` names an object but also matches a collection of the file.
+
+        Older releases always took the file's collection, so the same analysis can differ.
+        """
+        for name, settings in self._user_settings.objects.items():
             wanted = settings.collection
-            if wanted == name or wanted not in self._given.objects or wanted in self._collections:
+            if (
+                wanted == name
+                or wanted not in self._user_settings.objects
+                or wanted in self._collections
+            ):
                 continue
             if stored := look_up(self._collections, str(wanted)):
                 self.notes.warnings.append(
@@ -108,24 +126,24 @@ class Recogniser:
 
     def generator_weight(self, weight: str) -> str:
         """Return the column whose sum normalises a process. `weight` is the one in use."""
-        if not self._given.weight:
+        if not self._user_settings.weight:
             return weight
         notes = Notes(assumptions=self.notes.assumptions)
-        found = choose_weight(self._first, notes, "the process's sum_of_weights", set())
+        column = choose_weight(self._first, notes, "the process's sum_of_weights", set())
         self.notes.choices.append(
-            f"sum of weights: {'the number of events' if found == '1' else f'of {found}'}"
+            f"sum of weights: {'the number of events' if column == '1' else f'of {column}'}"
         )
         self.notes.warnings += notes.warnings
         self.notes.assumptions = notes.assumptions
-        return found
+        return column
 
     def _settings(self, name: str) -> ObjectSettings:
         return self._objects.get(name, ObjectSettings())
 
     def _choose(self, definitions: Iterable[defaults.DefaultObject]) -> bool:
-        found = list(definitions)
-        for name, why, chosen, tagger in found:
-            if name not in self._named:  # it only serves another object, and so drops no event
+        defined = list(definitions)
+        for name, why, chosen, tagger in defined:
+            if name not in self._named:  # it only serves another object, so must reject no event
                 chosen = chosen.model_copy(update={"opposite_charge": False})
             self._objects[name] = chosen
             parts = [
@@ -138,23 +156,25 @@ class Recogniser:
             self.notes.choices.append(f"{name}: {', '.join(str(part) for part in parts if part)}")
             if tagger:
                 self.notes.assume(taggers=(*self.notes.assumptions.taggers, tagger))
-        return bool(found)
+        return bool(defined)
 
     def _definitions(self, name: str) -> Iterator[Iterable[defaults.DefaultObject]]:
         """Yield what the name may mean, best first. Measured objects come before generated ones."""
         kind, first = name.lower(), self._first
-        if found := look_up(self._collections, name, *(("b", "b_jet") if kind == "bjet" else ())):
-            why = f"the collection {found}, as it is"
-            yield [defaults.DefaultObject(name, why, ObjectSettings(collection=found))]
+        if collection := look_up(
+            self._collections, name, *(("b", "b_jet") if kind == "bjet" else ())
+        ):
+            why = f"the collection {collection}, as it is"
+            yield [defaults.DefaultObject(name, why, ObjectSettings(collection=collection))]
         if kind in ("lepton", "electron", "muon"):
             yield defaults.leptons(first, name, self.notes)
         if kind == "bjet" and look_up(self._collections, "jet"):
-            known = "lepton" in self._objects or self._choose(
+            has_leptons = "lepton" in self._objects or self._choose(
                 defaults.leptons(first, "lepton", self.notes)
             )
-            yield defaults.bjets(first, name, ["lepton"] if known else [], self.notes)
+            yield defaults.bjets(first, name, ["lepton"] if has_leptons else [], self.notes)
         if self._truth and (
-            kind == met.INVISIBLE or self._given.met or not met.measured_mets(first)
+            kind == met.INVISIBLE or self._user_settings.met or not met.measured_mets(first)
         ):
             yield defaults.from_truth(first, name, self._truth)
 
@@ -166,19 +186,20 @@ class Recogniser:
             hint = f"did you mean {close!r}? " if close not in (None, name) else ""
             raise UnknownName(f"no collection {name!r}; {hint}the file has: {listed(visible)}")
 
-    def _define_parts(self, name: str, own: ObjectSettings) -> None:
-        for part in (*own.sources, *own.clean):
+    def _define_parts(self, name: str, settings: ObjectSettings) -> None:
+        for part in (*settings.sources, *settings.clean):
             self._define(part)
-        if (wanted := own.collection) is None or wanted == name:
+        if (wanted := settings.collection) is None or wanted == name:
             return
         if wanted not in self._objects and look_up(self._collections, wanted) is None:
-            any(map(self._choose, self._definitions(wanted)))  # if none, binding names the mistake
-        elif wanted in self._given.objects and wanted not in self._collections:
+            # If there is no default either, `bind` reports the mistake.
+            any(map(self._choose, self._definitions(wanted)))
+        elif wanted in self._user_settings.objects and wanted not in self._collections:
             if stored := look_up(self._collections, wanted):
                 self.notes.choices.append(
                     f"{name}: from objects.{wanted}, not the whole of {stored}"
                 )
-        elif wanted in self._given.objects:
+        elif wanted in self._user_settings.objects:
             self.notes.warnings.append(
                 f"objects.{name} takes the file's collection {wanted}, and not objects.{wanted}:"
                 " give that another name, if it is meant"
@@ -189,13 +210,11 @@ class Recogniser:
         settings = self._settings(name)
         parent = parent_of(name, {name: settings, **self._objects}, self._collections)
         parts = [parent] if parent else settings.sources
-        for part in (
-            parts if depth < MAX_NESTING else ()
-        ):  # a circle is reported when they are bound
+        for part in parts if depth < MAX_NESTING else ():  # `bind` reports a cycle
             yield from self._stored(part, depth + 1)
         if not parts:
             fields = fields_of(name, settings, self._collections)
-            if all(column in self._first.columns for own in fields.values() for column in own):
+            if all(column in self._first.columns for names in fields.values() for column in names):
                 yield name, fields
 
     def _source(self, name: str) -> str | None:
@@ -204,43 +223,48 @@ class Recogniser:
         return None if is_mapped else look_up(self._collections, settings.collection or name)
 
     def _check(self, name: str, fields: Fields) -> None:
-        settings, source, found = self._settings(name), self._source(name), collection_of(fields)
+        settings, source = self._settings(name), self._source(name)
+        collection = collection_of(fields)
         if source is not None:
             momenta.check_members(name, settings, self._collections[source], self.notes)
-        is_untouched = name not in self._given.objects and not self._first.known.name
-        if found and is_untouched and not found.field(*STATUS):
+        is_guessed = name not in self._user_settings.objects and not self._first.known.name
+        if collection and is_guessed and not collection.field(*STATUS):
             momenta.check_list(self._first, name, fields)
         momenta.check_size(self._first, name, settings, fields, self.notes)
 
     def _choose_met(self, stored: dict[str, Fields]) -> str:
         sources = [self._source(name) or name for name in stored]
         generated = all(source == self._truth or met.is_generated(source) for source in sources)
-        found = met.choose_met(self._first, self._truth, generated, self.notes)
-        if found in self._given.objects:  # the user has said how to read it
+        met_name = met.choose_met(self._first, self._truth, generated, self.notes)
+        if met_name in self._user_settings.objects:  # the user has said how to read it
             self.notes.assume(single_met=False)
-        elif found != met.INVISIBLE:
-            fields = self._collections[found].fields
-            met.check_varies(self._first, found, fields)
-            across = [_across(own) for own in stored.values()]
+        elif met_name != met.INVISIBLE:
+            fields = self._collections[met_name].fields
+            met.check_varies(self._first, met_name, fields)
+            pt_columns = [_pt_columns(object_fields) for object_fields in stored.values()]
             are_single = all(
-                len(own) == 1 and self._first.column(own[0]).counts is None for own in across
+                len(columns) == 1 and self._first.column(columns[0]).counts is None
+                for columns in pt_columns
             )
             met.check_one_row_an_event(self._first, fields, are_single, self.notes)
-        return found
+        return met_name
 
     def _find_counter(self, name: str) -> None:
-        """Lists of one length may be padded. With other lists, nJets may count only the good."""
+        """Use a counter such as nJets to drop the padding from fixed-length lists.
+
+        The counter is ignored for variable-length lists, where it may count only the good objects.
+        """
         settings, source = self._settings(name), self._source(name)
         if settings.count or source is None:
             return
         by_case = {column.lower(): column for column in self._first.columns}
         stem = source.lower().removesuffix("s")
         counters = [by_case[key] for form in _COUNTERS if (key := form.format(stem)) in by_case]
-        own = _across(self._collections[source].fields)
-        if not counters or not own:
+        pt_columns = _pt_columns(self._collections[source].fields)
+        if not counters or not pt_columns:
             return
-        first, counter = self._first.column(own[0]), self._first.column(counters[0])
-        lengths = np.full(1, len(own)) if first.counts is None else first.counts
+        first, counter = self._first.column(pt_columns[0]), self._first.column(counters[0])
+        lengths = np.full(1, len(pt_columns)) if first.counts is None else first.counts
         if counter.counts is not None or lengths.min() != lengths.max():
             return
         if first.fixed or first.counts is None or np.any(counter.values < lengths[0]):
@@ -248,7 +272,7 @@ class Recogniser:
             self.notes.choices.append(f"{name}: only the first {counters[0]} of each event's list")
 
 
-def _across(fields: Fields) -> tuple[str, ...]:
+def _pt_columns(fields: Fields) -> tuple[str, ...]:
     """Return the columns of pt, or else of px."""
-    found = find_coordinates(fields, transverse=True) or {}
-    return fields.get(found.get("pt") or found.get("px", ""), ())
+    coordinates = find_coordinates(fields, transverse=True) or {}
+    return fields.get(coordinates.get("pt") or coordinates.get("px", ""), ())

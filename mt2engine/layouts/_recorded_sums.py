@@ -24,15 +24,18 @@ COUNT_OF_EVENTS = re.compile(
 _BIN = re.compile(r"(.+)\[(\d+)\]")
 _NUMBER = re.compile(r"\s*[+-]?[\d_,.]+(e[+-]?\d+)?\s*", re.IGNORECASE)
 _ATLAS_BOOKKEEPER = re.compile(r"CutBookkeeper_\d+_\d+_NOSYS")  # events, Σw and Σw²
-_MOST_REPEATED = 100  # values in a column, one for each of the files that were joined
+_MOST_REPEATED = 100  # distinct values in a column: one for each file that was merged
 
 
 def leaf_of(name: str) -> str:
     return re.split(r"[./]", name)[-1]
 
 
-def _of_each_event(source: Source, column: str, name: str) -> RecordedSum:
-    """A weight is added up, even if it is constant. A sum that every event repeats is not."""
+def _sum_from_column(source: Source, column: str, name: str) -> RecordedSum:
+    """Return the sum of weights from a column of the events.
+
+    A weight is added up, even if it is constant. A total that every event repeats is not.
+    """
     distinct, total = np.empty(0), 0.0
     for values in source.whole(column):
         distinct = np.union1d(distinct, values)[: _MOST_REPEATED + 1]
@@ -45,7 +48,7 @@ def _of_each_event(source: Source, column: str, name: str) -> RecordedSum:
     return RecordedSum(source=name, kind="summed", sums=[total])
 
 
-def _counts_beside(source: Source, name: str) -> Floats | None:
+def _event_counts(source: Source, name: str) -> Floats | None:
     tree = name.rpartition(".")[0]
     for other in source.bookkeeping() if tree else ():
         if other.rpartition(".")[0] == tree and COUNT_OF_EVENTS.fullmatch(leaf_of(other)):
@@ -53,25 +56,25 @@ def _counts_beside(source: Source, name: str) -> Floats | None:
     return None
 
 
-def _named(source: Source, name: str, with_counts: bool = True) -> RecordedSum:
+def _named_sum(source: Source, name: str, with_counts: bool = True) -> RecordedSum:
     for column in (name, name.removeprefix(f"{source.tree or 'Events'}.")):
         if column in source.columns:
-            return _of_each_event(source, column, name)
+            return _sum_from_column(source, column, name)
     if _NUMBER.fullmatch(name) and name not in source.bookkeeping():
         raise InputError(f'sum_of_weights = "{name}" is text: write a number without quotes')
     if (match := _BIN.fullmatch(name)) is None:
-        sums, counts = source.beside(name), _counts_beside(source, name) if with_counts else None
+        sums, counts = source.beside(name), _event_counts(source, name) if with_counts else None
         if "." not in name and len(sums) > 1:
             raise InputError(
                 f"{name} has {len(sums)} bins: set sum_of_weights to one, such as {name}[0]"
             )
     else:
-        bins, place = source.beside(match[1]), int(match[2])
-        if place >= len(bins):
+        bins, index = source.beside(match[1]), int(match[2])
+        if index >= len(bins):
             raise InputError(
                 f"sum_of_weights asks for {name}, but its {len(bins)} bins count from 0"
             )
-        sums = bins[place : place + 1]
+        sums = bins[index : index + 1]
         counts = bins[:1] if _ATLAS_BOOKKEEPER.fullmatch(match[1]) else None
     if not np.isfinite(sums).all():
         raise InputError(f"{name} is not finite, so it cannot be the sum_of_weights")
@@ -83,7 +86,7 @@ def _named(source: Source, name: str, with_counts: bool = True) -> RecordedSum:
     )
 
 
-def _found(source: Source) -> RecordedSum | None:
+def _guess_sum(source: Source) -> RecordedSum | None:
     names, hint = source.bookkeeping(), None
     candidates = [f"{name}[1]" for name in names if _ATLAS_BOOKKEEPER.fullmatch(name)]
     candidates += [
@@ -91,9 +94,11 @@ def _found(source: Source) -> RecordedSum | None:
     ]
     for name in candidates:
         try:
-            if (record := _named(source, name)).kind != "summed" and math.fsum(record.sums) > 0.0:
+            if (record := _named_sum(source, name)).kind != "summed" and math.fsum(
+                record.sums
+            ) > 0.0:
                 return record
-        except InputError:  # it has such a name, but holds something else
+        except InputError:  # it is named like a sum, but holds something else
             continue
     for name in names:
         if (
@@ -114,7 +119,7 @@ def _found(source: Source) -> RecordedSum | None:
 def sums_of_the_points(
     source: Source, flag: str, pattern: str | None, has_a_weight: bool
 ) -> Iterator[tuple[dict[str, str], RecordedSum]]:
-    """Yield the parameters and the sum of each point that a file has a sum for.
+    """Yield the parameters and the sum of weights of each scan point that the file has a sum for.
 
     By default, the flag GenModel_X or X has its sum in Runs.genEventSumw_X, as in CMS's scans.
     """
@@ -125,19 +130,20 @@ def sums_of_the_points(
     )
     for name in source.bookkeeping(stem.rpartition(".")[0]):
         if texts := matched(stem, name) or matched(stem, name.removesuffix("_")):
-            record = _named(source, name + ending, with_counts=False)
+            record = _named_sum(source, name + ending, with_counts=False)
             if any(record.sums):
                 yield texts, record
 
 
 def recorded_sum(source: Source, name: str | None, has_a_weight: bool) -> RecordedSum | None:
-    """Return the sum of this name, or else any that the file has.
+    """Return the sum of weights with this name, or if `name` is None, any that the file records.
 
-    Events that have lost their generator's weight are normalised by their number.
+    If the events have no generator weight, a guessed sum is replaced by the recorded number of
+    events.
     """
     if name is not None:
-        return _named(source, name)
-    record = _found(source)
+        return _named_sum(source, name)
+    record = _guess_sum(source)
     if record is None or has_a_weight or record.events is None:
         return record
     return record.model_copy(update={"sums": record.events})

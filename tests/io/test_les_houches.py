@@ -62,18 +62,18 @@ def test_any_style_gives_the_numbers_that_were_written(events, style, block):
         patch.setattr(_lhe, "_BLOCK", block)
         *particles, weights = read(written(events, style)).values()
     assert weights.values.tolist() == [weight for weight, _ in events]
-    assert particles[0].counts.tolist() == [len(own) for _, own in events]
+    assert particles[0].counts.tolist() == [len(rows) for _, rows in events]
     assert list(zip(*(c.values for c in particles), strict=True)) == [
-        p for _, own in events for p in own
+        p for _, rows in events for p in rows
     ]
 
 
 @given(EVENTS, STYLES, st.floats(0.0, 0.999))
-def test_a_file_that_is_cut_short_is_never_taken_as_whole(events, style, share):
+def test_a_truncated_file_is_never_taken_as_complete(events, style, fraction):
     text = written(events, style | {"after": ""})
     start = text.index(b"<LesHouchesEvents") + 1
     with pytest.raises(ValueError, match="closing"):
-        read(text[: start + int(share * (len(text) - start))])
+        read(text[: start + int(fraction * (len(text) - start))])
 
 
 def test_agrees_with_pylhe():
@@ -82,7 +82,7 @@ def test_agrees_with_pylhe():
     assert np.array_equal(read(path.read_bytes())["Particle.Px"].values, truth)
 
 
-def test_a_code_that_tells_too_little_needs_a_setting(tmp_path, compute, refused):
+def test_a_pdg_code_of_unknown_visibility_needs_a_setting(tmp_path, compute, refused):
     known = DATA / "mistakes" / "invisible_5100022.lhe"
     (path := tmp_path / "a.lhe").write_text(known.read_text().replace("5100022", "9000005"))
     assert "--invisible 9000005" in refused(
@@ -90,8 +90,8 @@ def test_a_code_that_tells_too_little_needs_a_setting(tmp_path, compute, refused
     )
     truth = compute(known, "--chain", "lepton")[0]["mt2_110_m0"]
     assert any("5100022" in choice for choice in results(tmp_path / "out")["choices"])
-    found, record = compute(path, "--chain", "lepton", "--invisible", 9000005)
-    assert np.array_equal(found["mt2_110_m0"], truth) and record["invisible"] == [1000022, 9000005]
+    output, record = compute(path, "--chain", "lepton", "--invisible", 9000005)
+    assert np.array_equal(output["mt2_110_m0"], truth) and record["invisible"] == [1000022, 9000005]
 
 
 def test_a_record_out_of_balance_is_refused(tmp_path, refused):
@@ -110,6 +110,6 @@ def test_a_record_out_of_balance_is_refused(tmp_path, refused):
 def test_another_weight_by_its_id(name, weight, tmp_path, compute):
     text = (DATA / "guesses" / "reweighted.lhe").read_text()
     (tmp_path / "a.lhe").write_text(text.replace("rwgt_1", name))
-    found = compute(tmp_path / "a.lhe", "--chain", "lepton", "--weight", weight)[0]
+    output = compute(tmp_path / "a.lhe", "--chain", "lepton", "--weight", weight)[0]
     truth = re.findall(r"<wgt id=.rwgt_1.>([^<]*)<", text)
-    assert found["weight"].tolist() == list(map(float, truth)) != []
+    assert output["weight"].tolist() == list(map(float, truth)) != []

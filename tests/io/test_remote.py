@@ -45,7 +45,7 @@ os.execvp(sys.argv[2], sys.argv[2:])
 
 @pytest.fixture(scope="module")
 def store():
-    """Any user may read it, as the XRootD server does not run as root."""
+    """A folder of files that any user may read, since the XRootD server does not run as root."""
     with tempfile.TemporaryDirectory() as name:
         (folder := Path(name)).chmod(0o777)
         shutil.copy(SAMPLE, folder / "a.root")
@@ -103,7 +103,7 @@ def server(store, monkeypatch):
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("fault", [503, "short", "cut", "empty", "whole"])
-def test_a_passing_fault_changes_nothing(name, fault, server, tmp_path, whole):
+def test_a_transient_error_changes_nothing(name, fault, server, tmp_path, whole):
     server.fault = lambda number, _: fault if number % 5 in (1, 2) else None
     assert (
         cli("compute", f"{server.url}/{name}", *CHAIN, "--skip-bad-files", "--out", tmp_path) == 0
@@ -176,7 +176,9 @@ def test_a_wrong_checksum_is_found(store, tmp_path, refused):
 
 @pytest.mark.parametrize("page", ["login.html", "login.txt", "gone"])
 @pytest.mark.parametrize("when", [0, 12])
-def test_a_redirect_to_a_sign_in_is_no_bad_file(page, when, server, store, tmp_path, refused):
+def test_a_redirect_to_a_sign_in_is_not_skipped_as_a_bad_file(
+    page, when, server, store, tmp_path, refused
+):
     for name in ("login.html", "login.txt"):
         (store / name).write_text("Please sign in")
     requests = []
@@ -201,7 +203,7 @@ def test_a_redirect_to_the_data_is_followed(server, tmp_path, whole):
 
 def test_a_server_that_ignores_range_sends_the_file_once(server, tmp_path, whole, monkeypatch):
     sent, copy = [], Handler.copyfile
-    monkeypatch.setattr(Handler, "copyfile", lambda *own: (sent.append(1), copy(*own)))
+    monkeypatch.setattr(Handler, "copyfile", lambda *args: (sent.append(1), copy(*args)))
     server.fault = lambda *_: "whole"
     assert (
         cli("compute", f"{server.url}/a.root", *CHAIN, "--chunk-size", 5000, "--out", tmp_path) == 0
@@ -224,14 +226,14 @@ def folders(store):
 
 @pytest.mark.parametrize("pattern", ["*/*.root", "**/*.root", ""])
 def test_a_local_folder_that_cannot_be_listed(pattern, folders, tmp_path):
-    powers = "-dac_override,-dac_read_search"  # with which root may list anything
-    line = [program("setpriv"), "--bounding-set", powers] if os.getuid() == 0 else []
+    capabilities = "-dac_override,-dac_read_search"  # these let root list any folder
+    line = [program("setpriv"), "--bounding-set", capabilities] if os.getuid() == 0 else []
     line += [sys.executable, "-m", "mt2engine", "compute", f"{folders}/{pattern}", *CHAIN]
     done = subprocess.run(
         [*line, "--skip-bad-files", "--out", tmp_path], capture_output=True, text=True
     )
     if done.stderr.startswith("setpriv"):
-        pytest.skip("root cannot give up its powers here")
+        pytest.skip("root cannot drop its capabilities here")
     assert done.returncode == 2 and f"cannot list {folders / 'shut'}" in done.stderr
 
 
@@ -245,7 +247,7 @@ def test_a_listing_that_redirects_to_a_sign_in(server, store, folders, tmp_path,
 
 @pytest.fixture
 def xrootd(store, start):
-    """Return its address, and a function that starts it."""
+    """Return an XRootD server's address, and a function that starts the server."""
     port, server = free_port(), program("xrootd")
 
     def serve():
@@ -274,17 +276,19 @@ def test_xrootd_with_a_folder_that_it_cannot_list_and_a_missing_file(xrootd, fol
     assert "no such file" in results(tmp_path)["skipped"][f"{address}/tree/open/absent.root"]
 
 
-def test_a_frozen_xrootd_is_given_up_in_the_time_that_is_said(xrootd, tmp_path, start):
+def test_a_frozen_xrootd_times_out_in_the_reported_time(xrootd, tmp_path, start):
     address, serve = xrootd
-    server, patience = serve(), os.environ | {"MT2ENGINE_RETRY_SECONDS": "5"}
+    server, environment = serve(), os.environ | {"MT2ENGINE_RETRY_SECONDS": "5"}
     job = ("compute", f"{address}/a.root", *CHAIN, "--chunk-size", 200, "--out", tmp_path)
-    running = start(sys.executable, "-m", "mt2engine", *job, stderr=subprocess.PIPE, env=patience)
+    running = start(
+        sys.executable, "-m", "mt2engine", *job, stderr=subprocess.PIPE, env=environment
+    )
     wait_for(lambda: len(list(tmp_path.glob("*/events/*"))) > 3 or running.poll() is not None)
     assert running.poll() is None
     server.send_signal(signal.SIGSTOP)
     began, errors = time.monotonic(), running.communicate(timeout=60)[1]
-    said = int(re.search(r"the server failed for (\d+) s", errors)[1])
-    assert running.returncode == 2 and time.monotonic() - began < 2 * said + 2
+    reported = int(re.search(r"the server failed for (\d+) s", errors)[1])
+    assert running.returncode == 2 and time.monotonic() - began < 2 * reported + 2
 
 
 @pytest.mark.parametrize("name", ["a.root", "*.parquet"])

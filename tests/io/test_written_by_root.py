@@ -53,7 +53,7 @@ def test_a_class_that_cannot_be_read_is_not_called_damage(monkeypatch):
             assert not isinstance(raised.value, BadFile)
 
 
-def test_an_error_of_our_own_is_not_blamed_on_the_file(monkeypatch, tmp_path):
+def test_an_internal_error_is_not_blamed_on_the_file(monkeypatch, tmp_path):
     def fail(selection):
         raise AttributeError("a fault in the compiler")
 
@@ -80,7 +80,7 @@ def test_each_tree_has_its_own_weight(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("in_place", [False, True])
-def test_a_file_of_the_same_size_is_not_taken_for_the_first(tmp_path, in_place):
+def test_a_replaced_file_of_the_same_size_is_detected(tmp_path, in_place):
     path = tmp_path / "events.root"
     shutil.copy(FOLDER / "double32.root", path)
     address, changed = Address(str(path), None), bytearray(path.read_bytes())

@@ -1,4 +1,4 @@
-"""Files in which a guess must be made, or reported, in one particular way."""
+"""Ambiguous files, for which a particular guess must be made or reported."""
 
 import awkward as ak
 import numpy as np
@@ -73,7 +73,7 @@ def test_puppi_jets_beside_the_particle_flow_met(compute, tagger, is_puppi):
     assert "PUPPI" not in str(compute(columns, settings + 'met = "PuppiMET"')["warnings"])
 
 
-def test_a_collection_with_two_readings(compute):
+def test_a_collection_name_that_is_also_an_object(compute):
     columns = collection("Jet", 2) | met()
     settings = """chain = ["tagged"]
         objects.jet = {{ collection = "Jet", cut = "pt > 50" }}
@@ -99,7 +99,7 @@ def test_the_stated_limits_are_allowed(compute, capsys):
         ('name = "tW"\ncross_section = 1\nsum_of_weights = "12000"', "without quotes"),
     ],
 )
-def test_a_slip_in_a_process_is_named(line, words, tmp_path, capsys):
+def test_a_typo_in_a_process_is_named(line, words, tmp_path, capsys):
     ak.to_parquet(ak.Array(collection("Jet", 2) | met()), tmp_path / "events.parquet")
     text = f"""luminosity = 1
         variables.x = "met.pt"

@@ -31,12 +31,15 @@ CHARGES = ONES * [1, -1]
 MEANINGS = {"m": "mass", "e": "energy", "en": "energy", "x": "px", "y": "py", "z": "pz"}
 
 
-def named(pattern, v, names="pt eta phi mass", unit=1, **more):
+def named(pattern, momenta, names="pt eta phi mass", unit=1, **more):
     def value(name):
         meaning = MEANINGS.get(name.lower(), name.lower())
-        return getattr(v, meaning) * (1 if meaning in ("eta", "phi") else unit)
+        return getattr(momenta, meaning) * (1 if meaning in ("eta", "phi") else unit)
 
-    return {pattern.format(k): x for k, x in ({n: value(n) for n in names.split()} | more).items()}
+    return {
+        pattern.format(field): column
+        for field, column in ({name: value(name) for name in names.split()} | more).items()
+    }
 
 
 def numbered(pattern, names, **more):
@@ -127,13 +130,13 @@ def test_layout(layout, tmp_path, compute):
     ak.to_parquet(ak.Array(columns), tmp_path / "a.parquet", extensionarray=False)
     tagged = any(name.lower().startswith("jet") for name in columns)
     chain = CHAINS.get(layout, "lepton,bjet" if tagged else "lepton")
-    found = compute(tmp_path / "a.parquet", "--chain", chain)[0]
+    output = compute(tmp_path / "a.parquet", "--chain", chain)[0]
     a, b = LEPTONS[:, 0], LEPTONS[:, 1]
     truth = peer.mt2(a.mass, a.px, a.py, b.mass, b.px, b.py, MET.px, MET.py, 0, 0)
-    np.testing.assert_allclose(found[f"mt2_{1 + tagged}10_m0"], truth, rtol=1e-7)
+    np.testing.assert_allclose(output[f"mt2_{1 + tagged}10_m0"], truth, rtol=1e-7)
     weighted = any("weight" in name.lower() for name in columns)
-    np.testing.assert_allclose(found["weight"], WEIGHT if weighted else 1)
+    np.testing.assert_allclose(output["weight"], WEIGHT if weighted else 1)
     if tagged:
         miss, a, b = MET + (a + b).to_2D(), JETS[:, 0], JETS[:, 2]
         truth = peer.mt2(a.mass, a.px, a.py, b.mass, b.px, b.py, miss.px, miss.py, 0, 0)
-        np.testing.assert_allclose(found["mt2_221_m0"], truth, rtol=1e-7)
+        np.testing.assert_allclose(output["mt2_221_m0"], truth, rtol=1e-7)

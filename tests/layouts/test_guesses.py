@@ -28,20 +28,22 @@ IS_MUON = RNG.random((SIZE, 2)) < 0.5
 def listed(name, chosen=True, **more):
     keep = ak.from_regular(np.broadcast_to(chosen, PT.shape).copy())
     fields = {"pt": PT, "eta": ETA, "phi": PHI} | more
-    return {f"{name}_{key}": ak.from_regular(own)[keep] for key, own in fields.items()}
+    return {f"{name}_{key}": ak.from_regular(values)[keep] for key, values in fields.items()}
 
 
 def numbered(form, **more):
     fields = {"pt": PT, "eta": ETA, "phi": PHI} | more
     return {
-        form.format(k + 1, key): own[:, k].copy() for key, own in fields.items() for k in (0, 1)
+        form.format(k + 1, key): values[:, k].copy()
+        for key, values in fields.items()
+        for k in (0, 1)
     }
 
 
 def pair(form):
-    x, y, z = (own.sum(axis=1) for own in (PX, PY, PZ))
+    x, y, z = (values.sum(axis=1) for values in (PX, PY, PZ))
     fields = {"pt": np.hypot(x, y), "eta": np.arcsinh(z / np.hypot(x, y)), "phi": np.arctan2(y, x)}
-    return {form.format(key): own for key, own in fields.items()}
+    return {form.format(key): values for key, values in fields.items()}
 
 
 def flavours(electrons, muons):
@@ -50,14 +52,15 @@ def flavours(electrons, muons):
 
 def rows(columns):
     return {
-        name: np.ravel(own) if np.ndim(own) > 1 else np.repeat(own, 2)
-        for name, own in columns.items()
+        name: np.ravel(values) if np.ndim(values) > 1 else np.repeat(values, 2)
+        for name, values in columns.items()
     }
 
 
 LEPTONS, JETS = listed("lepton"), listed("jet")
 THIRD = {"lep3_pt": 0.1 * MET / 2, "lep3_eta": MET_PHI / 2, "lep3_phi": -MET_PHI}
-# columns, the chain, and the words that a refusal must have; with none, it must be read
+# Each case has the columns, the chain, and the words that a refusal must contain. A case with no
+# words must be read without a refusal.
 CASES = {
     "a MET with its shifts in a list": (
         LEPTONS
@@ -102,7 +105,8 @@ CASES = {
     "a pair, field first": (numbered("{1}_l{0}") | pair("{}_l12") | MISSING, "l", ""),
     "a true third lepton": (numbered("lep{}_{}") | THIRD | MISSING, "lep", ""),
     "a pair within the list": (
-        {k: np.c_[ak.to_numpy(own), pair("lepton_{}")[k]] for k, own in LEPTONS.items()} | MISSING,
+        {k: np.c_[ak.to_numpy(values), pair("lepton_{}")[k]] for k, values in LEPTONS.items()}
+        | MISSING,
         "lepton",
         "sum",
     ),
@@ -156,7 +160,7 @@ CASES = {
         "jet_e",
     ),
     "a mass in a known layout": (
-        {f"{k}_NOSYS": own for k, own in (listed("jet", invMass=MASS) | MISSING).items()},
+        {f"{k}_NOSYS": values for k, values in (listed("jet", invMass=MASS) | MISSING).items()},
         "jet",
         "invMass",
     ),
@@ -167,7 +171,7 @@ CASES = {
         "lepton",
         "mcEventWeights",
     ),
-    "the weight beside a stand-in": (
+    "the weight beside a placeholder": (
         LEPTONS | MISSING | {"weight": np.ones(SIZE), "scale1fb": WEIGHT},
         "lepton",
         "scale1fb",
@@ -220,7 +224,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_right_or_refused_by_name(name, tmp_path, capsys):
+def test_a_layout_is_read_correctly_or_refused_with_its_cause(name, tmp_path, capsys):
     columns, chain, words = CASES[name]
     ak.to_parquet(ak.Array(columns), path := tmp_path / "a.parquet")
     if status := cli("compute", path, "--chain", chain, "--out", tmp_path / "o"):
@@ -228,10 +232,10 @@ def test_right_or_refused_by_name(name, tmp_path, capsys):
         assert status == 2 and words and words in message, message
         return
     masses = MASS if name.startswith(("the mass", "the energy", "a mass", "a score")) else 0 * MASS
-    legs = (own[:, k] for k in (0, 1) for own in (masses, PX, PY))
-    found = events(tmp_path / "o")
-    np.testing.assert_allclose(found["mt2_110_m0"], peer.mt2(*legs, MET_X, MET_Y, 0, 0), atol=0.02)
-    np.testing.assert_allclose(found["weight"], WEIGHT if name.startswith("the weight") else 1)
+    legs = (values[:, k] for k in (0, 1) for values in (masses, PX, PY))
+    output = events(tmp_path / "o")
+    np.testing.assert_allclose(output["mt2_110_m0"], peer.mt2(*legs, MET_X, MET_Y, 0, 0), atol=0.02)
+    np.testing.assert_allclose(output["weight"], WEIGHT if name.startswith("the weight") else 1)
     assert words or not results(tmp_path / "o")["warnings"]
 
 
@@ -241,9 +245,9 @@ def test_weak_evidence_is_a_warning(tmp_path, compute):
     assert "unweighted, and facteur is left unused" in warning
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, lzma.compress, bz2.compress])
+@pytest.mark.parametrize("compress", [bytes, gzip.compress, lzma.compress, bz2.compress])
 @pytest.mark.parametrize("opening", [b"<LesHouchesEvents>\n", b""])
-def test_les_houches_text_however_it_is_packed(pack, opening, tmp_path, compute):
+def test_les_houches_text_with_any_compression(compress, opening, tmp_path, compute):
     def event(k):
         legs = [(11 * (-1) ** i, PX[k, i], PY[k, i], PZ[k, i]) for i in (0, 1)]
         lines = [
@@ -253,15 +257,15 @@ def test_les_houches_text_however_it_is_packed(pack, opening, tmp_path, compute)
         return "\n".join(["<event>", f"3 1 {WEIGHT[k]} 91 0.1 0.1", *lines, "</event>\n"]).encode()
 
     text = opening + b"".join(map(event, range(SIZE))) + opening.replace(b"<", b"</")
-    (tmp_path / "a").write_bytes(pack(text))
-    found = compute(tmp_path / "a", "--chain", "lepton")[0]
-    legs = (own[:, k] for k in (0, 1) for own in (0 * MASS, PX, PY))
-    np.testing.assert_allclose(found["mt2_110_m0"], peer.mt2(*legs, MET_X, MET_Y, 0, 0), atol=0.02)
-    np.testing.assert_allclose(found["weight"], WEIGHT)
+    (tmp_path / "a").write_bytes(compress(text))
+    output = compute(tmp_path / "a", "--chain", "lepton")[0]
+    legs = (values[:, k] for k in (0, 1) for values in (0 * MASS, PX, PY))
+    np.testing.assert_allclose(output["mt2_110_m0"], peer.mt2(*legs, MET_X, MET_Y, 0, 0), atol=0.02)
+    np.testing.assert_allclose(output["weight"], WEIGHT)
 
 
 @pytest.mark.parametrize(
-    ("content", "name", "way"),
+    ("content", "name", "advice"),
     [
         (b"\nHepMC::Version 3.02.05\nHepMC::Asciiv3-START_EVENT_LISTING\n", "HepMC", "Delphes"),
         (b"#  typ  eta  phi  pt  jmas\n 0 1 0\n 1 2 0.1 0.2 30 0 1 0 0 0 0\n", "LHCO", "lhco2root"),
@@ -275,8 +279,8 @@ def test_les_houches_text_however_it_is_packed(pack, opening, tmp_path, compute)
     ],
     ids=["hepmc", "lhco", "csv", "hdf5", "lfs"],
 )
-def test_another_format_is_named_and_never_skipped(content, name, way, tmp_path, refused):
+def test_another_format_is_named_and_never_skipped(content, name, advice, tmp_path, refused):
     (tmp_path / "a.root").write_bytes(content)
     job = (DATA / "format1" / "toy.parquet", tmp_path / "a.root", "--chain", "lepton")
     message = refused("compute", *job, "--skip-bad-files", "--out", tmp_path / "o")
-    assert name in message and way in message
+    assert name in message and advice in message

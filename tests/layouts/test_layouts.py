@@ -83,9 +83,9 @@ def truth(tmp_path, compute):
 @pytest.mark.parametrize("layout", WRITERS)
 def test_layout(layout, tmp_path, compute, truth):
     WRITERS[layout](tmp_path / "events.data")
-    found = compute(tmp_path / "events.data", *CHAIN, "--chunk-size", 110)[0]
+    output = compute(tmp_path / "events.data", *CHAIN, "--chunk-size", 110)[0]
     for name in ("entry", "mt2_220_m0", "mt2_221_m0", "minv_12", "isr_pt"):
-        np.testing.assert_allclose(found[name], truth[name], rtol=1e-5, atol=1e-3)
+        np.testing.assert_allclose(output[name], truth[name], rtol=1e-5, atol=1e-3)
 
 
 def test_mev_must_be_stated(tmp_path, compute, truth, refused):

@@ -1,4 +1,4 @@
-"""Input that would give a wrong number if the job let it pass."""
+"""Input that would give a wrong result if the job accepted it."""
 
 import awkward as ak
 import numpy as np
@@ -55,8 +55,8 @@ def test_other_units_in_any_file_or_object(column, factor, write, stops):
 def test_an_object_with_its_own_units(analysis, write, compute):
     truth = compute(write(), *CHAIN)[0]["mt2_210_m0"]
     scaled = 1000 * ak.values_astype(COLUMNS["MET_pt"], "f8")
-    found = compute(analysis('objects.MET.units = "MeV"', MET_pt=scaled))[0]["mt2_210_m0"]
-    np.testing.assert_allclose(found, truth, atol=1e-7)
+    mt2 = compute(analysis('objects.MET.units = "MeV"', MET_pt=scaled))[0]["mt2_210_m0"]
+    np.testing.assert_allclose(mt2, truth, atol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -75,18 +75,18 @@ def test_analysis_files(text, cause, analysis, stops):
     assert cause in stops(analysis(text, label=["a"] * 6000, number=2**60 + np.arange(6000)))
 
 
-def test_one_object_never_takes_two_places(analysis, compute):
+def test_one_object_never_fills_two_steps_of_the_chain(analysis, compute):
     path = analysis('objects.b2 = {collection = "bjet"}\nobjects.spare.collection = "lepton"')
     results = compute(path, "--chain", "bjet,b2")[1]
     assert results["events"]["used"] == 0
     assert "objects.spare is not used" in results["warnings"][0]
 
 
-def test_a_list_that_one_column_misses_drops_its_event(write, compute):
+def test_an_event_with_a_null_list_in_one_column_is_dropped(write, compute):
     truth = compute(write(), *CHAIN)[0]["mt2_220_m0"]
     kept = np.arange(6000) % 7 > 0
-    found, results = compute(write(bjet_pt=ak.mask(COLUMNS["bjet_pt"], kept)), *CHAIN)
-    assert np.array_equal(found["mt2_220_m0"], truth[kept])
+    output, results = compute(write(bjet_pt=ak.mask(COLUMNS["bjet_pt"], kept)), *CHAIN)
+    assert np.array_equal(output["mt2_220_m0"], truth[kept])
     assert results["events"]["dropped"] == {"NaN, infinite or missing value in bjet": sum(~kept)}
 
 
@@ -106,5 +106,5 @@ def test_flags_override_a_sample(analysis, compute):
 def test_cuts_on_charges_from_pdg_codes(analysis, compute):
     codes = ak.from_regular(np.tile([[11, 13], [-11, 13], [-13, -13]], (2000, 1)))
     cut = 'cuts = "lepton[0].charge + lepton[1].charge == -2"'
-    found = compute(analysis(cut, lepton_pdgId=codes, lepton_charge=None))[0]
-    assert np.array_equal(found["entry"], np.arange(0, 6000, 3))
+    output = compute(analysis(cut, lepton_pdgId=codes, lepton_charge=None))[0]
+    assert np.array_equal(output["entry"], np.arange(0, 6000, 3))

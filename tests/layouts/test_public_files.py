@@ -1,4 +1,4 @@
-"""Other people's files, against a plain uproot + mt2 calculation."""
+"""Public files from other projects, checked against a plain uproot + mt2 calculation."""
 
 import gzip
 
@@ -10,7 +10,7 @@ import uproot
 import vector
 from support import cli, external
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the peer's
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # from the `mt2` package
 
 
 def momenta(**fields):
@@ -60,7 +60,7 @@ def optimass(tree):
     )
 
 
-def check(found, objects, met):
+def check(output, objects, met):
     used = ak.num(objects) >= 2
     objects, met = objects[used], met[used]
     objects = objects[ak.argsort(objects.pt, ascending=False)]
@@ -69,9 +69,9 @@ def check(found, objects, met):
         for o in (objects[:, 0], objects[:, 1])
         for x in (np.maximum(o.mass, 0), o.px, o.py)
     ]
-    assert found["entry"].tolist() == np.flatnonzero(used).tolist() != []
+    assert output["entry"].tolist() == np.flatnonzero(used).tolist() != []
     truth = peer.mt2(*legs, np.asarray(met.px), np.asarray(met.py), 10, 10)
-    np.testing.assert_allclose(found["mt2_110_m10"], truth, rtol=1e-6)
+    np.testing.assert_allclose(output["mt2_110_m10"], truth, rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -105,8 +105,8 @@ def test_les_houches(compute, tmp_path, refused):
     particles = momenta(px=rows[..., 6], py=rows[..., 7], pz=rows[..., 8], mass=rows[..., 10])
     (tmp_path / "a.lhe.gz").write_bytes(gzip.compress(text.encode()))
     for path in (external("public/pythia6_ttbar.lhe"), tmp_path / "a.lhe.gz"):
-        found = compute(path, "--chain", "bjet", "--test-masses", 10, "--chunk-size", 30)[0]
-        check(found, *truth_list(rows[..., 0], rows[..., 1], particles))
+        output = compute(path, "--chain", "bjet", "--test-masses", 10, "--chunk-size", 30)[0]
+        check(output, *truth_list(rows[..., 0], rows[..., 1], particles))
     (tmp_path / "cut.lhe").write_text(text[:50_000])
     assert "truncated" in refused(
         "compute", tmp_path / "cut.lhe", "--chain", "bjet", "--out", tmp_path / "o"
@@ -119,10 +119,10 @@ def test_default_selection_by_a_plain_loop(compute):
         uproot.open(path)["events"].arrays(filter_name="/Jet_|Muon_|Electron_/").tolist()
     ):
 
-        def good(kind, extra, least, event=event):
+        def good(kind, extra, min_pt, event=event):
             rows = zip(*(event[f"{kind}_{f}"] for f in ("Px", "Py", "Pz", "E", extra)), strict=True)
             pairs = [(vector.obj(px=x, py=y, pz=z, E=e), tag) for x, y, z, e, tag in rows]
-            return [(v, tag) for v, tag in pairs if v.pt > least and abs(v.eta) < 2.4]
+            return [(v, tag) for v, tag in pairs if v.pt > min_pt and abs(v.eta) < 2.4]
 
         leptons = sorted(
             good("Electron", "Charge", 20) + good("Muon", "Charge", 20), key=lambda x: -x[0].pt
@@ -139,14 +139,14 @@ def test_default_selection_by_a_plain_loop(compute):
                 for order in (jets, jets[::-1])
             ]
             expected[entry] = min(map(max, masses))
-    found = compute(path, "--chain", "lepton,bjet")[0]
+    output = compute(path, "--chain", "lepton,bjet")[0]
     assert len(expected) > 10
-    assert dict(zip(found["entry"], found["minv_12"], strict=True)) == pytest.approx(
+    assert dict(zip(output["entry"], output["minv_12"], strict=True)) == pytest.approx(
         expected, rel=1e-5
     )
 
 
-def test_three_containers_agree(compute):
+def test_ttree_rntuple_and_parquet_agree(compute):
     names = ("nano_dy.root", "nano_dy_rntuple.root", "nano_dy.parquet")
     first, *others = (compute(external(f"public/{name}"), "--chain", "lepton")[0] for name in names)
     assert len(first["entry"]) > 3
@@ -154,7 +154,7 @@ def test_three_containers_agree(compute):
         assert all(np.array_equal(first[key], other[key]) for key in first if key != "file")
 
 
-def test_a_tagger_without_values_is_passed_over(compute):
+def test_a_tagger_without_values_is_skipped(compute):
     choices = compute(external("public/nano_ttbar_2015.root"), "--chain", "lepton,bjet")[1][
         "choices"
     ]
