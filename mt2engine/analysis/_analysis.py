@@ -1,4 +1,4 @@
-"""The analysis file: its tables and keys. The manual's reference is made from these models."""
+"""The tables and keys of the analysis file. The reference manual is generated from these models."""
 
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
@@ -13,60 +13,73 @@ from ._settings import FitSettings, Mass, Names, Positive, Settings
 
 MAX_TEST_MASSES = 200
 MAX_BINS = 100_000
-MAX_UNCERTAINTY = 3.0  # a larger one is surely a percentage
+MAX_UNCERTAINTY = 3.0  # a larger value was surely meant as a percentage
 _FB_IN_PB = 1000.0
-SUM_OF_THE_EVENTS = "events"  # as a sum_of_weights
+SUM_OF_THE_EVENTS = "events"  # the value of sum_of_weights that sums the events read
 
 
 class SimulationSettings(FileSettings):
-    """The same chain at known masses, to calibrate on."""
+    """Simulated events of the same decay chain at known masses, which calibrate the mass fit."""
 
     masses: list[Mass]
-    """Its M0, M1 and so on, in GeV."""
+    """The true masses M0, M1 and so on, in GeV, starting with the invisible particle."""
 
 
 class BackgroundSettings(FileSettings):
-    """Simulated events of a background to a mass measurement. Their share is fitted."""
+    """Simulated events of a background to a mass measurement. Its fraction of the data is fitted."""
 
     events: tuple[Annotated[float, Field(ge=0.0)], Positive] | None = None
-    """Its expected yield among the selected data, and the error of that."""
+    """The expected number of background events among the selected data, and its uncertainty, such
+    as `[500, 50]`."""
 
 
 class ProcessSettings(FileSettings):
-    """A process of a search. Entries of one name add up."""
+    """One process of a search: a background, a signal or the data.
+
+    Entries with the same name are added together. A grid is a signal with many mass points, which
+    are told apart by the `{parameters}` in its name.
+    """
 
     name: str
-    """As the yields, the workspace and the page show it. A grid's has `{parameters}`."""
+    """The name shown in the yields, the workspace and the report. The name of a grid has a
+    placeholder for each parameter, such as `"T2tt_{stop}_{neutralino}"`."""
     role: Literal["background", "signal", "data", "estimate"] = "background"
-    """Data have weight 1 and no variations. An estimate is a background from data: it has only its
-    own `weight`, is not scaled, and takes only the variations that name it."""
+    """How the process is treated. Data have weight 1 and no systematic variations. An `"estimate"`
+    is a data-driven background: it is weighted only by its own `weight`, is not scaled to a cross
+    section, and takes only the variations that name it."""
     cross_section: Positive | dict[str, Positive] | None = None
-    """In pb. An event weighs `weight` × 1000 × luminosity × cross section / sum of weights. A grid
-    may have a table by its first parameter."""
+    """The cross section in pb. Each event is then weighted by `weight` × 1000 × luminosity × cross
+    section / sum of weights. A grid may give a table, whose keys are the values of its first
+    parameter."""
     sum_of_weights: float | str | None = None
-    """A number; `TREE.branch` or a histogram's bin `NAME[1]`, over the files that count; or
-    `"events"` for the generator's weight over the events read. By default, what the files record,
-    or else that of the events."""
+    """The sum of the generator weights before any selection, which normalises the process. Give a
+    number; or a branch `TREE.branch` or a histogram bin `NAME[1]`, which is summed over the files
+    used; or `"events"`, to sum the generator weight over the events read. The default is the sum
+    that the files record, or `"events"` if they record none."""
     luminosity: Positive | None = None
-    """In the place of the top-level one."""
+    """The integrated luminosity of this entry in fb⁻¹. It overrides the top-level `luminosity`."""
     cuts: Names = []
-    """Before the top-level cuts."""
+    """Cuts for this entry only. They are applied before the top-level `cuts`."""
     define: dict[str, Text] = {}
-    """In the place of the top-level definitions of these names."""
+    """Definitions for this entry only. Each overrides the top-level `define` of the same name."""
     certified: str | None = None
-    """CMS's JSON file of certified luminosity, which cuts on `run` and `luminosityBlock`."""
+    """The path of a CMS JSON file of certified luminosity blocks (a "golden JSON"). An event is
+    kept only if its `run` and `luminosityBlock` are listed there."""
     free: bool = False
-    """Give it the free factor `mu_NAME` in the workspace."""
+    """Let the normalisation of this background float, as the factor `mu_NAME` in the workspace."""
     uncertainty: Annotated[float, Field(gt=0.0, le=MAX_UNCERTAINTY)] | None = None
-    """The relative error of its normalisation, such as 0.15: `norm_NAME` in the workspace."""
+    """The relative uncertainty of the normalisation, such as 0.15 for 15%. It becomes the nuisance
+    parameter `norm_NAME` in the workspace."""
     flag: str | None = None
-    """For a grid: the boolean column that marks a point's events, with the `{parameters}`."""
+    """For a grid whose files mix several points: the name of the boolean columns that mark each
+    point's events, with placeholders, such as `"GenModel_T2tt_{stop}_{neutralino}"`."""
     parameters: list[str] = []
-    """Of a grid. They are read from its name, if `files` or `flag` has them too."""
+    """The names of a grid's parameters. By default, they are the placeholders in `name`, provided
+    that `files` or `flag` has placeholders too."""
 
     @model_validator(mode="after")
     def _with_its_parameters(self) -> Self:
-        """Braces in a name alone may be LaTeX."""
+        """Fill in a grid's parameters. Braces in the name alone make no grid: they may be LaTeX."""
         if not self.parameters and (self.flag or any(map(parameters_in, self.files))):
             self.parameters.extend(parameters_in(self.name))
         return self
@@ -81,7 +94,7 @@ class ProcessSettings(FileSettings):
         return isinstance(self.sum_of_weights, str) and not self.sums_its_events
 
     def values_at(self, point: str) -> list[float]:
-        """Return the parameters of one of a grid's points."""
+        """Return the values of the parameters at one point of a grid."""
         texts = matched(self.name, point) or {}
         return [number_in(texts[name]) or 0.0 for name in self.parameters]
 
@@ -103,14 +116,20 @@ class ProcessSettings(FileSettings):
 
 
 class VariableSettings(Settings):
-    """A column, a histogram and a plot. Its expression may stand for the whole table."""
+    """A quantity that is computed for each event, and gets an output column, a histogram and a
+    plot.
+
+    `name = "expression"` is short for `name = { value = "expression" }`.
+    """
 
     value: Text
-    """An expression."""
+    """The expression to compute, such as `"mt2(lepton[0], lepton[1], met)"`."""
     bins: list[float] | None = Field(default=None, min_length=2, max_length=MAX_BINS + 1)
-    """The finite edges of its histogram. By default, fine ones that suit any scale."""
+    """The bin edges of the histogram, finite and increasing. The default is a fine binning that
+    suits any scale."""
     required: bool = True
-    """An event that lacks it is dropped and counted. With `false` it stays, with a null."""
+    """Whether an event must have a value. If `true`, an event without one is dropped and counted in
+    the cutflow. If `false`, the event is kept and its value is null."""
 
 
 def _as_table(value: object) -> object:
@@ -118,66 +137,76 @@ def _as_table(value: object) -> object:
 
 
 class JobSettings(Settings):
-    """What holds for every sample."""
+    """The settings that apply to the whole job, and so to every sample."""
 
     test_masses: list[Mass] | None = Field(default=None, min_length=1, max_length=MAX_TEST_MASSES)
-    """In GeV. By default 0, and `run` adds its own in a second pass."""
+    """The trial masses of the invisible particle at which M_T2 is computed, in GeV. The default is
+    0, and `run` then adds the test masses that its fit needs in a second pass."""
     events: bool = True
-    """Write each used event's values to `events/`."""
+    """Write the values of each selected event to Parquet files in `events/`."""
     friend_trees: bool = False
-    """Write them as ROOT friend trees."""
+    """Write the per-event values as ROOT friend trees of the input files."""
     skip_bad_files: bool = False
-    """Go on without damaged or missing files."""
+    """Skip damaged or missing input files with a warning, instead of stopping."""
     fit: FitSettings = FitSettings()
-    """What the fit of the masses is told."""
+    """The settings of the mass fit."""
     samples: list[SampleSettings] = []
-    """Several samples that share their masses. Each may have any key of a sample."""
+    """Several samples that are fitted with the same masses. Each entry may set any key of a sample,
+    and takes the top-level value of the others."""
     simulations: list[SimulationSettings] = []
-    """To calibrate the masses on."""
+    """Simulated samples at known masses, which calibrate the mass fit."""
     backgrounds: list[BackgroundSettings] = []
-    """Of a mass measurement."""
+    """Simulated backgrounds to a mass measurement. A search lists its backgrounds in
+    `processes`."""
     variables: dict[str, Annotated[VariableSettings, BeforeValidator(_as_table)]] = {}
-    """By name."""
+    """The quantities to compute, store and histogram for each event, by name."""
     variations: dict[str, VariationSettings] = {}
-    """By name."""
+    """The systematic variations, by name."""
     define: dict[str, Text] = {}
-    """Named numbers and vectors. They are not stored, and drop no event."""
+    """Named expressions, giving numbers or vectors, for use in other expressions. Unlike variables,
+    they are not stored and drop no event."""
     regions: dict[str, RegionSettings] = {}
-    """By name."""
+    """The regions of a search, such as its signal and control regions, by name."""
     processes: list[ProcessSettings] = []
-    """Of a search. They take the place of `files`."""
+    """The backgrounds, signals and data of a search. Each lists its own files, so the top-level
+    `files` is left out."""
     luminosity: Positive | None = None
-    """In fb⁻¹."""
+    """The integrated luminosity in fb⁻¹, to which processes with a cross section are scaled."""
     luminosity_error: Annotated[float, Field(gt=0.0, lt=1.0)] | None = None
-    """Relative: `luminosity` in the workspace, on each simulated process that is not free."""
+    """The relative uncertainty of the luminosity, such as 0.017. It becomes the nuisance parameter
+    `luminosity` in the workspace, on each simulated process that is not `free`."""
     defaults: dict[str, bool | float] = {}
-    """By a column's name or a glob, the value to use where a file lacks that per-event column."""
+    """The value to use when a file lacks a per-event column. Each key is a column's name or a glob,
+    as in `{ "HLT_*" = false }`."""
 
     @property
     def grid(self) -> ProcessSettings | None:
-        """The first entry of the grid of signals."""
+        """The first entry of the signal grid, if there is a grid."""
         return next((process for process in self.processes if process.parameters), None)
 
     def events_produced(self, process: ProcessSettings, point: str | None = None) -> float | None:
-        """Return 1000 × luminosity × cross section, if the entry is scaled to that."""
+        """Return 1000 × luminosity × cross section, or None if the entry is not scaled."""
         luminosity = process.luminosity or self.luminosity
         cross_section = process.cross_section_at(point)
         return _FB_IN_PB * luminosity * cross_section if luminosity and cross_section else None
 
     def variations_of(self, process: ProcessSettings | None) -> dict[str, VariationSettings]:
-        """A variation that does not apply to a process leaves it as it is. Data have none."""
+        """Return a process's variations, with an empty one for each that does not apply.
+
+        Data have no variations.
+        """
         if process is None or process.role == "data":
             return {} if process else self.variations
         return {
-            name: x if process.takes(x) else VariationSettings()
-            for name, x in self.variations.items()
+            name: variation if process.takes(variation) else VariationSettings()
+            for name, variation in self.variations.items()
         }
 
     @property
     def simulated(self) -> dict[str, SimulationSettings | BackgroundSettings]:
-        """By the folder of their histograms."""
-        simulations = {f"simulation{k}": own for k, own in enumerate(self.simulations)}
-        return simulations | {f"background{k}": own for k, own in enumerate(self.backgrounds)}
+        """The simulations and backgrounds, by the name of the folder that holds their histograms."""
+        simulations = {f"simulation{k}": entry for k, entry in enumerate(self.simulations)}
+        return simulations | {f"background{k}": entry for k, entry in enumerate(self.backgrounds)}
 
     @property
     def measures_masses(self) -> bool:
@@ -185,25 +214,32 @@ class JobSettings(Settings):
 
 
 class Analysis(SampleSettings, JobSettings):
-    """A sample's keys may stand at the top, for the only sample or as defaults for all."""
+    """The keys that come before the first table of the file.
+
+    A sample's keys may be set here. They describe the only sample, or are the defaults for every
+    entry of `samples` or `processes`.
+    """
 
     format: int = 1
-    """The version of this layout."""
+    """The version of the analysis file's format."""
     out: str | None = None
     """The output folder."""
 
     def each_sample(self) -> list[SampleSettings]:
-        """Each entry of a process is a sample too."""
+        """Return each sample's settings, with the top-level defaults filled in.
+
+        Each entry of `processes` counts as a sample.
+        """
         shared = {key: getattr(self, key) for key in SampleSettings.model_fields}
         samples = []
-        for own in self.processes or self.samples or [SampleSettings()]:
-            given = {key: getattr(own, key) for key in own.model_fields_set & shared.keys()}
-            given["objects"] = self.objects | given.get("objects", {})
-            if isinstance(own, ProcessSettings):
-                given["cuts"] = [*own.cuts, *self.cuts]
-                if own.role in ("data", "estimate"):
-                    given["weight"] = own.weight or "1"
-            samples.append(SampleSettings.model_validate(shared | given))
+        for entry in self.processes or self.samples or [SampleSettings()]:
+            overrides = {key: getattr(entry, key) for key in entry.model_fields_set & shared.keys()}
+            overrides["objects"] = self.objects | overrides.get("objects", {})
+            if isinstance(entry, ProcessSettings):
+                overrides["cuts"] = [*entry.cuts, *self.cuts]
+                if entry.role in ("data", "estimate"):
+                    overrides["weight"] = entry.weight or "1"
+            samples.append(SampleSettings.model_validate(shared | overrides))
         return samples
 
 

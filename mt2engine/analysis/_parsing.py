@@ -1,4 +1,4 @@
-"""From an analysis file to checked settings. These mistakes show before any input is opened."""
+"""Parsing and validating an analysis file. These checks run before any input is opened."""
 
 import itertools
 import keyword
@@ -22,10 +22,11 @@ from ._regions import lineage
 from ._sample import ObjectSettings
 
 OWN_COLUMNS = ("file", "entry", "sample", "used", "weight", "isr_pt")
-MAX_DEPTH = 20  # variables and definitions that are defined through one another
-_SETTINGS = {"cuts", "weight", "luminosity", "files"}  # which TOML gives to any table above them
+MAX_DEPTH = 20  # the deepest nesting of variables and definitions that refer to one another
+# Top-level keys that are easily written below a table's header, where TOML puts them in that table.
+_OFTEN_MISPLACED = {"cuts", "weight", "luminosity", "files"}
 _UNION_MEMBERS = {"constrained-float", "dict[str,constrained-float]", "bool", "float", "str"}
-_MISPLACED = "move it above the first table"
+_MOVE_ADVICE = "move it above the first table"
 
 
 def parse(settings: Mapping[str, object], where: str = "") -> Analysis:
@@ -37,8 +38,10 @@ def parse(settings: Mapping[str, object], where: str = "") -> Analysis:
         analysis = Analysis.model_validate(settings)
         _check_names(analysis)
         for define in ({}, *(process.define for process in analysis.processes if process.define)):
-            _check_order(
-                {name: x.value for name, x in analysis.variables.items()} | analysis.define | define
+            _check_dependencies(
+                {name: variable.value for name, variable in analysis.variables.items()}
+                | analysis.define
+                | define
             )
         _check_regions(analysis)
         check_processes(analysis)
@@ -58,12 +61,12 @@ def _explain(error: ErrorDetails) -> str:
             cause = f"write each entry as [[{path[-1]}]]"
         elif path[0] == "regions" and path[2:3] == ["bins"]:
             cause += ", as in bins = { mt2_ll = [100, 200, inf] }"
-        elif len(path) > 1 and path[1] in _SETTINGS:
-            cause += f"; if it is meant as a setting, {_MISPLACED}"
+        elif len(path) > 1 and path[1] in _OFTEN_MISPLACED:
+            cause += f"; if it is meant as a setting, {_MOVE_ADVICE}"
         return f"{'.'.join(path)}: {cause}"
     table = ObjectSettings if "objects" in path[:-2] else TABLES.get(path[0], Analysis)
     if len(path) > 1 and path[-1] in Analysis.model_fields:
-        return f"unknown key {'.'.join(path)!r}; it holds for the whole analysis, so {_MISPLACED}"
+        return f"unknown key {'.'.join(path)!r}; it is a top-level setting, so {_MOVE_ADVICE}"
     return f"unknown key {'.'.join(path)!r}; {nearest(path[-1], table.model_fields, 30)}"
 
 
@@ -75,7 +78,7 @@ def read(path: Path) -> dict[str, object]:
 
 
 def _check_names(analysis: Analysis) -> None:
-    """These names become columns, keys of a ROOT file, and words in expressions."""
+    """Check the names that become columns, keys of a ROOT file, and identifiers in expressions."""
     for table, name in (
         *(("variables", name) for name in analysis.variables),
         *(("define", name) for name in analysis.define),
@@ -90,11 +93,11 @@ def _check_names(analysis: Analysis) -> None:
         reserved = OWN_COLUMNS if table == "variables" else ("isr_pt", "self")
         if name in (*reserved, "met") or is_of_a_chain(name):
             raise InputError(f"{table}.{name} clashes with a column or histogram of that name")
-    for name in sorted(_SETTINGS.intersection(analysis.define)):
-        raise InputError(f"define.{name} has the name of a setting: rename it, or {_MISPLACED}")
+    for name in sorted(_OFTEN_MISPLACED.intersection(analysis.define)):
+        raise InputError(f"define.{name} has the name of a setting: rename it, or {_MOVE_ADVICE}")
     for name, variable in analysis.variables.items():
         if name in analysis.define:
-            raise InputError(f"{name} stands in both variables and define")
+            raise InputError(f"{name} is in both variables and define")
         if any(low >= high for low, high in itertools.pairwise(variable.bins or ())):
             raise InputError(f"variables.{name}.bins are the bins' edges, and must rise")
     for name, variation in analysis.variations.items():
@@ -113,7 +116,8 @@ def _check_names(analysis: Analysis) -> None:
             )
 
 
-def _check_order(texts: Mapping[str, str]) -> None:
+def _check_dependencies(texts: Mapping[str, str]) -> None:
+    """Reject definitions that are circular or nested too deeply."""
     depths: dict[str, int] = {}
 
     def depth(name: str, within: tuple[str, ...]) -> int:
@@ -133,9 +137,11 @@ def _check_order(texts: Mapping[str, str]) -> None:
 
 def _check_regions(analysis: Analysis) -> None:
     check_labels("region", analysis.regions)
-    own = [f"{kind}_{as_key(name)}" for name in analysis.regions for kind in ("region", "bin")]
+    region_columns = [
+        f"{kind}_{as_key(name)}" for name in analysis.regions for kind in ("region", "bin")
+    ]
     for name in (*analysis.variables, *analysis.carry) if analysis.regions else ():
-        if name in (*own, "regions"):
+        if name in (*region_columns, "regions"):
             raise InputError(f"{name} clashes with a column or folder of the regions")
     axes = ["met", *analysis.variables, *analysis.define]
     for name, region in analysis.regions.items():

@@ -1,4 +1,4 @@
-"""Mistakes in a search's processes, and in what refers to them."""
+"""Validation of a search's processes, and of the settings that refer to them."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -14,7 +14,11 @@ LONGEST_NAME = 100
 
 
 def check_labels(what: str, names: Iterable[str]) -> None:
-    """These are free text, but they go into a CSV file and, in a plainer form, into a ROOT file."""
+    """Check the names of regions or processes.
+
+    The names are free text, but they are written to a CSV file and, in a simplified form, to a ROOT
+    file.
+    """
     names = list(dict.fromkeys(names))
     for name in names:
         if not name.strip() or len(name) > LONGEST_NAME or not name.isprintable():
@@ -33,7 +37,7 @@ def check_labels(what: str, names: Iterable[str]) -> None:
 
 
 def check_processes(analysis: Analysis) -> None:
-    check_labels("process", (own.name for own in analysis.processes))
+    check_labels("process", (entry.name for entry in analysis.processes))
     if analysis.luminosity and not analysis.processes:
         raise InputError(
             "luminosity scales the cross sections of [[processes]], and there are none"
@@ -49,20 +53,20 @@ def check_processes(analysis: Analysis) -> None:
         raise InputError("variables.process clashes with a column of that name")
     if analysis.luminosity_error and not analysis.processes:
         raise InputError("luminosity_error applies to [[processes]], and there are none")
-    firsts: dict[str, ProcessSettings] = {}
+    first_entries: dict[str, ProcessSettings] = {}
     for entry in analysis.processes:
-        _check_alike(firsts.setdefault(entry.name, entry), entry)
+        _check_entries_agree(first_entries.setdefault(entry.name, entry), entry)
         _check_entry(entry, analysis)
         _check_definitions(entry, analysis)
         _check_grid(entry)
-    if len(grids := [name for name, entry in firsts.items() if entry.parameters]) > 1:
+    if len(grids := [name for name, entry in first_entries.items() if entry.parameters]) > 1:
         raise InputError(
             f"an analysis has one grid, whose entries share a name, and not {listed(grids)}"
         )
-    _check_variations(analysis, firsts)
+    _check_variations(analysis, first_entries)
 
 
-def _check_alike(first: ProcessSettings, entry: ProcessSettings) -> None:
+def _check_entries_agree(first: ProcessSettings, entry: ProcessSettings) -> None:
     process = f"the process {entry.name!r}"
     if first.role != entry.role:
         raise InputError(f"{process} is given as both {first.role} and {entry.role}")
@@ -97,7 +101,7 @@ def _check_entry(entry: ProcessSettings, analysis: Analysis) -> None:
 
 
 def _check_definitions(entry: ProcessSettings, analysis: Analysis) -> None:
-    """One that replaces none, and that the entry does not use itself, is misspelt."""
+    """Reject a misspelt definition: one that overrides nothing, and that the entry does not use."""
     added = [name for name in entry.define if name not in analysis.define]
     texts = (*entry.define.values(), *entry.cuts, entry.weight or "1") if added else ()
     used = {word for text in texts for word in Expression(text).names}
@@ -109,12 +113,12 @@ def _check_definitions(entry: ProcessSettings, analysis: Analysis) -> None:
 
 
 def _check_grid(entry: ProcessSettings) -> None:
-    process, named = f"the process {entry.name!r}", set(entry.parameters)
+    process, parameters = f"the process {entry.name!r}", set(entry.parameters)
     total = entry.sum_of_weights if isinstance(entry.sum_of_weights, str) else SUM_OF_THE_EVENTS
-    if not named:
+    if not parameters:
         if entry.flag or isinstance(entry.cross_section, dict) or parameters_in(total):
             raise InputError(
-                f"{process} has settings of a grid, but is none: that needs the same"
+                f"{process} has settings of a grid, but is not one: a grid needs the same"
                 " {parameters} in its name and in its files or flag"
             )
         return
@@ -126,14 +130,14 @@ def _check_grid(entry: ProcessSettings) -> None:
     if total != SUM_OF_THE_EVENTS and (entry.flag or parameters_in(total)):
         patterns.append(("sum_of_weights", total))
     for key, pattern in (("name", entry.name), *patterns):
-        if set(parameters_in(pattern)) != named:
+        if set(parameters_in(pattern)) != parameters:
             raise InputError(
                 f"the parameters of {process} differ between its name ({listed(entry.parameters)})"
                 f" and its {key} ({listed(parameters_in(pattern))})"
             )
     if entry.flag and any(map(parameters_in, entry.files)):
         raise InputError(
-            f"{process} has its parameters in both files and flag: one of them finds its points"
+            f"{process} has its parameters in both files and flag: use only one of the two"
         )
     for key in entry.cross_section if isinstance(entry.cross_section, dict) else ():
         if number_in(key) is None:

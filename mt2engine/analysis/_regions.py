@@ -1,4 +1,4 @@
-"""A search's regions, and how they lie within each other."""
+"""The regions of a search, and how they are nested."""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from pydantic import Field, PlainSerializer
 from ..common._errors import InputError, nearest
 from ._settings import Names, Settings
 
-# JSON has no infinity, so a stored edge is then the text "inf".
+# JSON has no infinity, so an infinite edge is stored as the string "inf".
 _Edge = Annotated[
     float,
     Field(allow_inf_nan=True),
@@ -18,25 +18,27 @@ _Edge = Annotated[
 
 
 class RegionSettings(Settings):
-    """A region of a search. Regions may overlap."""
+    """A region of a search, such as a signal or a control region. Regions may overlap."""
 
     cuts: Names = []
-    """After the top-level cuts, and after those of the region that it lies within."""
+    """The expressions that an event must pass to be in the region. They are applied after the
+    top-level cuts, and after those of the region named by `within`."""
     within: str | None = None
-    """Another region."""
+    """The name of a parent region, whose cuts this region inherits."""
     bins: dict[str, Annotated[list[_Edge], Field(min_length=2)]] = Field(default={}, max_length=3)
-    """Edges for one to three variables, definitions or `met`. Bins are [low, high), numbered from
-    0 with the last axis fastest. With none, there is one bin."""
+    """The bin edges along one to three axes, as in `{ mt2_ll = [100, 200, inf] }`. Each axis is a
+    variable, a definition or `met`. Bins are [low, high), and are numbered from 0 with the last
+    axis varying fastest. By default, the region is a single bin."""
     blind: bool = False
-    """No output shows the data in it, or in the regions within it. But an open region that
-    overlaps it counts them, with a warning."""
+    """Hide the data in this region, and in the regions within it, from every output. An unblinded
+    region that overlaps it still counts the shared events, with a warning."""
 
 
 Regions = Mapping[str, RegionSettings]
 
 
 def lineage(regions: Regions, name: str) -> list[str]:
-    """List a region and those that it lies within, the outermost first."""
+    """List a region and its ancestors, the outermost first."""
     line = [name]
     while (outer := regions[line[0]].within) is not None:
         if outer not in regions:
@@ -49,10 +51,10 @@ def lineage(regions: Regions, name: str) -> list[str]:
 
 
 def is_blind(regions: Regions, name: str) -> bool:
-    return any(regions[own].blind for own in lineage(regions, name))
+    return any(regions[ancestor].blind for ancestor in lineage(regions, name))
 
 
 def channels(regions: Regions) -> list[str]:
-    """List the regions that have none within them."""
+    """List the innermost regions, which are not the parent of any other."""
     outer = {region.within for region in regions.values()}
     return [name for name in regions if name not in outer]

@@ -1,4 +1,4 @@
-"""How one sample is to be read: its part of the analysis file. What is left out is recognised."""
+"""The settings that say how to read one sample. Those left unset are inferred from its files."""
 
 import contextlib
 from typing import Annotated, Literal
@@ -20,42 +20,53 @@ def _as_a_number(value: object) -> object:
 
 
 Units = Literal["GeV", "MeV", "TeV"]
-Text = Annotated[str, BeforeValidator(lambda w: str(w) if type(w) in (int, float) else w)]
+Text = Annotated[
+    str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)
+]
 
 
 class ObjectSettings(Settings):
-    """A list of objects, such as `jet`: from a collection, from columns, or from other objects."""
+    """A list of physics objects in each event, such as `jet`.
+
+    It is built from a collection in the file, from individual columns, or from other objects. Its
+    members are the single particles or jets.
+    """
 
     collection: str | None = None
-    """A collection of the file, or another object. By default, the collection of this name."""
+    """The collection in the file, or the other object, from which the members are taken. The
+    default is the collection with the same name as this object."""
     columns: dict[str, Names] = {}
-    """The column of each field. A list names one scalar column for each object."""
+    """The column that holds each field, as in `{ pt = "jet_pt" }`. If each member has scalar
+    columns of its own, give a list, as in `{ pt = ["pt1", "pt2"] }`."""
     merge: Names = []
-    """Objects to join. It has the fields that all of them have."""
+    """The objects to merge into one list, such as `["electron", "muon"]`. The result has the fields
+    that they all have."""
     hemispheres: str | None = None
-    """The object to group into two."""
+    """The object, such as `"jet"`, whose members are grouped into two hemispheres (pseudojets)."""
     count: str | None = None
-    """The column that says how much of a padded list is filled."""
+    """For arrays that are padded to a fixed length: the column with the number of real members."""
     index: str | None = None
-    """The column that lists the members to take."""
+    """The column that lists the indices of the members to take from the collection."""
     member: int | None = Field(default=None, ge=0)
-    """The only place in the stored list to take, from 0."""
+    """Take only the member at this index of the stored list, counting from 0."""
     cut: str | None = None
-    """An expression, in which `self` is the member and a bare name is its field."""
+    """An expression that each member must pass, such as `"pt > 30"`. In it, `self` is the member,
+    and a bare name is one of the member's fields."""
     invisible: bool = False
-    """Take only the invisible ones of these particles."""
+    """Keep only the invisible particles of a generator-level collection."""
     clean: Names = []
-    """Leave out members that lie near one of these objects."""
+    """Overlap removal: drop the members that lie within `clean_dr` of any of these objects."""
     clean_dr: float = Field(default=0.4, gt=0.0)
-    """How near, in ΔR."""
+    """The distance in ΔR within which `clean` drops a member."""
     charge: str | None = None
-    """An expression whose sign is the charge's, such as `"2 * q - 1"`."""
+    """An expression with the same sign as the member's charge, such as `"2 * q - 1"` for a field
+    `q` that is 0 or 1."""
     opposite_charge: bool = False
-    """Drop an event if it has two, and the leading ones' charges do not cancel."""
+    """Drop an event that has two or more members, unless the leading two have opposite charges."""
     massless: bool = False
-    """Set the energy to the size of the momentum."""
+    """Treat the members as massless, by setting the energy to the magnitude of the momentum."""
     units: Units | None = None
-    """Where they differ from the sample's."""
+    """The units of this object's momenta, if they differ from the sample's `units`."""
 
     @property
     def sources(self) -> list[str]:
@@ -64,52 +75,64 @@ class ObjectSettings(Settings):
 
 
 class FileSettings(Settings):
-    """What a simulation or a process may have of its own."""
+    """The settings that a sample, a simulation, a background and a process all have."""
 
     files: Names = []
-    """Paths, globs, folders, URLs or `.txt` lists. Relative ones start from the analysis file."""
+    """The input files: paths, globs, folders, URLs, or `.txt` files that list them. Relative paths
+    start from the folder of the analysis file."""
     tree: str | None = None
-    """By default, the only one that holds events."""
+    """The name of the tree to read from a ROOT file. The default is the only tree with events."""
     units: Units | None = None
-    """Of the input. Expressions and output are in GeV."""
+    """The units of the momenta and masses in the input. Expressions and output are always in
+    GeV."""
     weight: Text | None = None
-    """A column or an expression. By default, the generator's weight."""
+    """The event weight: a column or an expression. The default is the generator weight."""
 
 
 class SampleSettings(FileSettings):
-    """One of several samples that share their masses."""
+    """One of several samples that are fitted with the same masses."""
 
     chain: Annotated[list[str], BeforeValidator(_as_chain)] = []
-    """One leg's visible objects from the bottom, such as `"lepton,bjet"` or `"jet+jet"`."""
+    """The visible objects of one of the two decay chains (legs), starting from the last decay,
+    which gives the invisible particle. Top pairs are `"lepton,bjet"`. Objects from the same decay
+    are joined by `+`, as in `"jet+jet"`."""
     objects: dict[str, ObjectSettings] = {}
-    """By name."""
+    """The definitions of physics objects, such as `jet` or `lepton`, by name."""
     met: str | None = None
-    """A collection or an object, whose members are added up; or `"invisible"`."""
+    """The source of the missing transverse momentum: a collection or an object, whose members are
+    summed, or `"invisible"` for the sum of the invisible generator-level particles."""
     invisible: list[int] = []
-    """PDG codes to take as invisible, whatever their properties say."""
+    """The PDG codes of particles to treat as invisible, overriding the automatic classification."""
     visible: list[int] = []
-    """PDG codes to take as visible."""
+    """The PDG codes of particles to treat as visible, overriding the automatic classification."""
     cuts: Names = []
-    """Expressions that every event must pass, in this order."""
+    """The event selection: expressions that every event must pass, applied in this order."""
     carry: Names = []
-    """Columns to copy to the per-event output."""
+    """Input columns to copy to the per-event output, such as the run and event numbers."""
     pairing: Literal["min", "all", "given"] = "min"
-    """How the objects are assigned to the chain's two legs."""
+    """How the objects are assigned to the two legs. `"min"` takes the smallest value over all
+    assignments. `"all"` histograms every assignment, dividing the event's weight among them.
+    `"given"` takes the assignment from the order in which the objects are stored."""
 
 
 class VariationSettings(Settings):
-    """A systematic variation. Name a pair `x_up` and `x_down` to have it in the workspace."""
+    """A systematic variation.
+
+    Two variations named `x_up` and `x_down` become the nuisance parameter `x` in the workspace.
+    """
 
     scale: dict[str, Annotated[Positive | str, BeforeValidator(_as_a_number)]] = {}
-    """A factor on the four-vectors of each of these objects, or on `met`. It may be an expression
-    on the member, as an object's `cut` is."""
+    """The factor that scales the four-vectors of each named object, or `met`, as in `{ jet = 1.02
+    }`. A factor may be an expression in the member's fields, like an object's `cut`."""
     weight: Text | None = None
-    """Takes the place of the nominal weight."""
+    """A column or an expression that replaces the nominal event weight."""
     reweight: Text | None = None
-    """Multiplies the nominal weight."""
+    """A column or an expression that multiplies the nominal event weight."""
     columns: dict[str, str] = {}
-    """The column to read in the place of each."""
+    """The varied column to read in place of each nominal one, as in `{ Jet_pt = "Jet_pt_jerUp"
+    }`."""
     processes: Annotated[Names, Field(min_length=1)] | None = None
-    """The entries that it applies to, by their names. By default, all that are simulated."""
+    """The names of the processes to vary. The default is every simulated process."""
     symmetrise: bool = False
-    """With no partner, it enters the workspace under its own name, mirrored about the nominal."""
+    """For a one-sided variation, which has no `_up` or `_down` partner: put it in the workspace
+    under its own name, and mirror it about the nominal yield to get the other side."""

@@ -1,4 +1,4 @@
-"""What both halves of the engine know of the settings: their base class, and those of the fit."""
+"""The settings' base class and the fit's settings, which the job and the fit both import."""
 
 from typing import Annotated
 
@@ -19,15 +19,20 @@ class Settings(BaseModel):
 
 
 class FitSettings(Settings):
-    """What the fit of the masses is told."""
+    """The settings of the mass fit."""
 
     fix: dict[str, Mass] = {}
-    """Masses in GeV that are known, such as `{ M0 = 0 }`. Each is tested by releasing it."""
+    """Known masses to hold fixed, in GeV, such as `{ M0 = 0 }`. Each is checked against the data by
+    a second fit in which it is free."""
     priors: dict[str, tuple[Mass, Positive]] = {}
-    """Masses with their errors, such as `{ M1 = [80.4, 0.1] }`. Likewise tested."""
+    """Gaussian constraints on masses, as a value and an uncertainty in GeV, such as `{ M1 = [80.4,
+    0.1] }`. Each is checked against the data by a second fit without it."""
     resolution: dict[str, Annotated[float, Field(ge=0.0)]] = {}
-    """Relative, for each kind of object; for `met`, a further error on each component in GeV."""
+    """The detector resolution, such as `{ bjet = 0.1, met = 7 }`. It is relative for each kind of
+    object. For `met`, it is an additional smearing of each component, in GeV."""
     scale_error: dict[str, Annotated[float, Field(ge=0.0)]] = {}
-    """The relative error of each kind of object's energy scale."""
+    """The relative uncertainty of each kind of object's energy scale, such as `{ bjet = 0.02 }`."""
     isr_veto: Positive | None = None
-    """The ISR pT below which the top step's sharp edge is read, rounded down to 2ⁿ GeV."""
+    """Only events whose initial-state radiation (ISR) has a pT below this value, in GeV, are used
+    to fit the sharp edge of the chain's top step, the decay of the heaviest particle. The value is
+    rounded down to a power of 2. By default, it is chosen from the data."""

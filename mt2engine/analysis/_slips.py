@@ -1,4 +1,4 @@
-"""Names that clash with a file's, and settings that are valid but are probably not meant."""
+"""Checks for names that clash with the input's, and for valid settings that look like mistakes."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -10,7 +10,7 @@ from ._analysis import Analysis, JobSettings
 from ._parsing import OWN_COLUMNS
 from ._sample import SampleSettings
 
-_MB_OF_A_DEFAULT_AXIS = 0.048  # in histograms.root, most of it the edges of 13,314 bins
+_MB_OF_A_DEFAULT_AXIS = 0.048  # per histogram in histograms.root, mostly the edges of 13,314 bins
 _LARGE_MB = 100
 _SURELY_INVERSE_PB = 10_000.0  # the HL-LHC will collect 3,000 fb⁻¹
 
@@ -26,7 +26,7 @@ def check_clashes(columns: Collection[str], settings: SampleSettings, job: JobSe
             raise InputError(f"cannot carry {name!r}: the output already has such a column")
 
 
-def _of_the_normalisation(job: Analysis) -> Iterator[str]:
+def _normalisation_warnings(job: Analysis) -> Iterator[str]:
     for luminosity in {job.luminosity, *(process.luminosity for process in job.processes)}:
         if (luminosity or 0.0) >= _SURELY_INVERSE_PB:
             yield f"the luminosity is in fb⁻¹, and {luminosity:g} looks like pb⁻¹"
@@ -37,13 +37,13 @@ def _of_the_normalisation(job: Analysis) -> Iterator[str]:
             and parameters_in(process.name)
             and not (process.parameters or is_latex)
         ):
-            yield f"{process.name} is one process, and no grid: its files have no parameters"
+            yield f"{process.name} is one process, not a grid: its files have no parameters"
     entries = Counter(
-        (x.name, x.cross_section, *x.cuts)
-        for x in job.processes
-        if isinstance(x.cross_section, float)
-        and not x.parameters
-        and x.luminosity in (None, job.luminosity)
+        (entry.name, entry.cross_section, *entry.cuts)
+        for entry in job.processes
+        if isinstance(entry.cross_section, float)
+        and not entry.parameters
+        and entry.luminosity in (None, job.luminosity)
     )
     for (name, cross_section, *_), count in entries.items():
         if count > 1:
@@ -53,23 +53,25 @@ def _of_the_normalisation(job: Analysis) -> Iterator[str]:
                 " in one entry"
             )
     for name, variation in job.variations.items():
-        entries_with_weights = (x for x in job.processes if x.weight not in (None, job.weight))
-        names = {x.name: None for x in entries_with_weights if x.takes(variation)}
+        entries_with_weights = (
+            entry for entry in job.processes if entry.weight not in (None, job.weight)
+        )
+        names = {entry.name: None for entry in entries_with_weights if entry.takes(variation)}
         if variation.weight and names and variation.processes is None:
             yield (
-                f"variations.{name}.weight also takes the place of the own weight of"
+                f"variations.{name}.weight also replaces the process-specific weight of"
                 f" {listed(names, 4)}, whose factors are then lost: use reweight to keep them"
             )
 
 
 def likely_slips(job: Analysis) -> Iterator[str]:
-    yield from _of_the_normalisation(job)
+    yield from _normalisation_warnings(job)
     if "cuts" in job.variables:
         yield (
             "variables.cuts is a variable, and cuts nothing: as a setting, move it above the first"
             " table"
         )
-    folders = len({x.name for x in job.processes if not x.parameters} or [""]) * (
+    folders = len({process.name for process in job.processes if not process.parameters} or [""]) * (
         1 + len(job.variations) + len(job.regions)
     )
     histograms = folders * sum(variable.bins is None for variable in job.variables.values())

@@ -1,1 +1,1 @@
-"""Arguments → calls."""
+"""The command line: parsing its arguments and calling the engine."""

@@ -1,4 +1,4 @@
-"""Each command's call, and the way failures reach the user."""
+"""The function behind each command, and the reporting of errors to the user."""
 
 import io
 import json
@@ -33,7 +33,7 @@ _SETTINGS = (
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    # The job has threads of its own, and a BLAS that starts one for each core only gets in the way.
+    # The job runs its own threads, and a BLAS thread on each core would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -49,9 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"mt2engine: {not_installed(error, 'this command')}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("mt2engine: interrupted; the same command goes on from here", file=sys.stderr)
+        print("mt2engine: interrupted; run the same command to resume", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # as under `| head`
+    except BrokenPipeError:  # the reader has closed the pipe, as `| head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
@@ -64,17 +64,19 @@ def _by_name(pairs: Sequence[tuple[str, _Value]] | None) -> dict[str, _Value]:
 
 
 def _settings(options: Namespace) -> dict[str, object]:
-    given = vars(options)
+    arguments = vars(options)
     flags = {
         "fix": "fix",
         "priors": "prior",
         "resolution": "resolution",
         "scale_error": "scale_error",
     }
-    fit: dict[str, object] = {key: _by_name(given.get(flag)) for key, flag in flags.items()}
-    if given.get("isr_veto") is not None:
-        fit["isr_veto"] = given["isr_veto"]
-    return {key: given[key] for key in _SETTINGS if given.get(key) is not None} | {"fit": fit}
+    fit: dict[str, object] = {key: _by_name(arguments.get(flag)) for key, flag in flags.items()}
+    if arguments.get("isr_veto") is not None:
+        fit["isr_veto"] = arguments["isr_veto"]
+    return {key: arguments[key] for key in _SETTINGS if arguments.get(key) is not None} | {
+        "fit": fit
+    }
 
 
 def _job(options: Namespace) -> object:
@@ -82,7 +84,7 @@ def _job(options: Namespace) -> object:
         from .._run import start
         from ..job._jobs import Execution
 
-    how = Execution(
+    execution = Execution(
         options.threads,
         options.scheduler,
         options.chunk_size,
@@ -92,7 +94,7 @@ def _job(options: Namespace) -> object:
     )
     shard = getattr(options, "shard", None)
     fit = options.command == "run"
-    return start(options.inputs, options.out, _settings(options), how, shard, fit)._text(
+    return start(options.inputs, options.out, _settings(options), execution, shard, fit)._text(
         options.verbose
     )
 
@@ -112,8 +114,8 @@ def _fit(options: Namespace) -> object:
         from .._run import fit_again
         from ..job._jobs import Execution
 
-    how = Execution(options.threads, quiet=options.quiet)
-    return fit_again(Path(options.folder), _settings(options), how)._text(options.verbose)
+    execution = Execution(options.threads, quiet=options.quiet)
+    return fit_again(Path(options.folder), _settings(options), execution)._text(options.verbose)
 
 
 def _solve(options: Namespace) -> object:

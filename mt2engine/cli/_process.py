@@ -1,4 +1,4 @@
-"""Settings for speed that affect a whole process, and so are made only when the process is ours."""
+"""Speed settings that affect the whole process, so only the command line applies them."""
 
 import atexit
 import contextlib
@@ -11,7 +11,10 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
 
 @contextlib.contextmanager
 def importing_for_a_job() -> Iterator[None]:
-    """Imports make many objects and no garbage, so the collector is kept away from them."""
+    """Pause garbage collection during a job's imports, and then tune the process.
+
+    Imports create many objects and no garbage, so collecting would only waste time.
+    """
     gc.disable()
     try:
         yield
@@ -22,15 +25,15 @@ def importing_for_a_job() -> Iterator[None]:
 
 
 def _tune() -> None:
-    atexit.register(gc.freeze)  # or Python searches everything for garbage as it exits
+    atexit.register(gc.freeze)  # avoids a full garbage collection at exit
     import uproot
 
-    # isal unpacks ROOT's default compression faster. Reading takes the setting from a base class.
-    for kind in uproot.ZLIB.__mro__:
-        if "library" in vars(kind):
-            kind.library = "isal"
-    # glibc hands each large array back to the system, and the next one faults in page by page.
-    # With an arena for each thread, it would then hold on to each thread's peak.
+    # isal decompresses ROOT's default format faster. uproot reads this setting from a base class.
+    for cls in uproot.ZLIB.__mro__:
+        if "library" in vars(cls):
+            cls.library = "isal"
+    # By default glibc returns each large array to the system, so the next one page-faults anew.
+    # The thresholds keep that memory; a single arena avoids keeping every thread's peak as well.
     options = {_MMAP_THRESHOLD: 32 << 20, _TRIM_THRESHOLD: 256 << 20, _ARENA_MAX: 1}
     with contextlib.suppress(AttributeError, OSError):
         for option, size in options.items():

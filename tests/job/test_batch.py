@@ -56,7 +56,7 @@ def test_ctrl_c_then_resume_or_changed_settings(tmp_path, whole, refused, capsys
     while job.poll() is None and not (tmp_path / ".mt2engine" / "first.npz").exists():
         time.sleep(0.01)
     job.send_signal(signal.SIGINT)
-    assert job.communicate()[1].endswith("interrupted; the same command goes on from here\n")
+    assert job.communicate()[1].endswith("interrupted; run the same command to resume\n")
     assert job.returncode == 130 and not (tmp_path / "results.json").exists()
     assert "have changed" in refused(*arguments, "--test-masses", 5)
     assert cli(*arguments) == 0
