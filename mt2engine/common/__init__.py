@@ -1,1 +1,1 @@
-"""The chain, names, errors and types that all parts share. It imports nothing else of ours."""
+"""The chain, names, errors and types that all subpackages use. It imports none of them."""

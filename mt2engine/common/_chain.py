@@ -1,4 +1,7 @@
-"""A chain: its steps from the bottom, each naming one visible, or several as in "jet+jet"."""
+"""A decay chain: its steps from the invisible particle up.
+
+Each step names one visible particle, or several as in "jet+jet".
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -12,11 +15,11 @@ Chain: TypeAlias = tuple[str, ...]
 def as_chain(chain: str | Sequence[str]) -> Chain:
     steps = chain.split(",") if isinstance(chain, str) else chain
     if not all(isinstance(step, str) for step in steps):
-        raise InputError(f"a chain is names, such as 'lepton,jet+jet', not {chain!r}")
-    found = tuple("+".join(kind.strip() for kind in step.split("+")) for step in steps)
-    if "" in kinds_of(found):
+        raise InputError(f"a chain must be names, such as 'lepton,jet+jet', not {chain!r}")
+    normalised = tuple("+".join(kind.strip() for kind in step.split("+")) for step in steps)
+    if "" in kinds_of(normalised):
         raise InputError(f"the chain {','.join(steps)!r} lacks a name; write it as lepton,jet+jet")
-    return found
+    return normalised
 
 
 def kinds_of(chain: Sequence[str]) -> tuple[str, ...]:
@@ -38,9 +41,10 @@ def places_of(chain: Sequence[str]) -> tuple[int, ...]:
 
 
 def spelled_out(masses: Sequence[float], places: Sequence[int]) -> tuple[float, ...]:
-    """Give each visible a step of its own, with off-shell particles between those of one step.
+    """Return the masses of the equivalent chain that has one visible in each step.
 
-    A particle is marked as off shell by the mass of the next real one.
+    Off-shell particles are inserted between the visibles of one step. Each is marked by giving it
+    the mass of the next on-shell particle above it.
 
     >>> spelled_out((90, 650), (0, 2))
     (90, 650, 650)
@@ -50,5 +54,5 @@ def spelled_out(masses: Sequence[float], places: Sequence[int]) -> tuple[float, 
 
 
 def on_shell(masses: Sequence[float]) -> tuple[int, ...]:
-    """Return the places of the particles that are lighter than all above them."""
+    """Return the indices of the on-shell particles: those lighter than all above them."""
     return tuple(k for k, mass in enumerate(masses) if all(mass < m for m in masses[k + 1 :]))

@@ -1,12 +1,13 @@
-"""How many events were read, and where they went."""
+"""Event counts: cutflows, yields and sums of weights."""
 
 from typing import Literal
 
 from pydantic import BaseModel
 
-FAILS = "fails "  # before the text of a cut, in the name of its step
-HAS_PLACEHOLDER = "placeholder value"  # likewise before an object's name
-READ, OR_IS_BLIND = "read", "fails a cut, or is blind"  # the first step; the other of blind data
+FAILS = "fails "  # prefix of a cut's text, in the name of its cutflow step
+HAS_PLACEHOLDER = "placeholder value"  # prefix of an object's name, in a cutflow step
+# The first step of every cutflow, and the only other step for blinded data.
+READ, OR_IS_BLIND = "read", "fails a cut, or is blind"
 IN_NO_BIN_STEP = "outside its bins"
 NO_WEIGHT = "NaN, infinite or missing weight"
 Flow = dict[str, tuple[float, float, float]]  # after each step: events, Σw, Σw²
@@ -26,7 +27,7 @@ class Cutflow(BaseModel):
 
 
 class Yield(BaseModel):
-    """What one sample has in one bin of a region."""
+    """The yield of one sample in one bin of a region."""
 
     region: str
     bin: int
@@ -38,34 +39,35 @@ class Yield(BaseModel):
 
 
 class RecordedSum(BaseModel):
-    """What one file says of its sample's sum of weights."""
+    """The sum of weights of a sample, as one file records it."""
 
     source: str
-    # "rows" add up, unless they are copies. "repeated" ones stand in every event, and are the whole
-    # sample's. "summed" is a weight that was added up over the file's events. A "hint" is the
+    # "rows" are added up, unless they are copies. A "repeated" sum is stored in every event, and
+    # covers the whole sample. "summed" is a weight added up over the file's events. A "hint" is the
     # largest number in a record whose meaning is not known.
     kind: Literal["rows", "repeated", "summed", "hint"]
     sums: list[float]
-    events: list[float] | None = None  # that each sum is over
+    events: list[float] | None = None  # the number of events in each sum
 
 
 class FileFacts(BaseModel):
-    """What a file holds besides its events, and what it lacks."""
+    """A file's metadata, and the optional columns that it lacks."""
 
-    record: RecordedSum | None = None  # of its sum of weights
-    point_sums: dict[str, RecordedSum] = {}  # likewise for each of the points that flags mark
-    defaults: dict[str, bool] = {}  # whether it took each default, or has that column
+    record: RecordedSum | None = None  # the recorded sum of weights
+    point_sums: dict[str, RecordedSum] = {}  # the same, for each grid point marked by a flag
+    defaults: dict[str, bool] = {}  # by column: True if the file lacks it and uses the default
 
 
 class GridPoint(BaseModel):
-    """The counts of one point of a grid. They are rows, since there may be hundreds of points."""
+    """The counts of one point of a signal grid, as compact rows: a grid may have hundreds."""
 
     name: str
-    values: list[float]  # of the parameters
-    files: list[int] = []  # the numbers of those in which flags mark its events
-    produced: float | None = None  # 1000 × luminosity × cross section, over its entries
+    values: list[float]  # of the grid's parameters
+    files: list[int] = []  # the indices of the files in which flags mark this point's events
+    # 1000 × luminosity × cross section, summed over the point's entries.
+    produced: float | None = None
     normalisation: dict[int, float] = {}  # the factor on its weights, by entry
-    generated: dict[int, list[float]] = {}  # Σw, Σ|w| and Σw² of the generator's weight, likewise
+    generated: dict[int, list[float]] = {}  # Σw, Σ|w| and Σw² of the generator weight, by entry
     # A region or "", an entry, and the events, Σw and Σw² after each of that entry's steps.
     cutflows: list[tuple[str, int, list[tuple[float, float | None, float | None]]]] = []
     # A region, a bin, an entry, a variation, and the events, Σw and Σw².

@@ -1,4 +1,4 @@
-"""The one exception for bad input, and the hints that its messages share."""
+"""The exception for bad input, and helpers for its messages."""
 
 import difflib
 import importlib
@@ -11,7 +11,7 @@ _QUERY = re.compile(r"(://[^\s?]*)(\?|%3[Ff])\S*?(?=['\")>,:;]*(\s|$))")
 
 
 def without_credentials(text: str) -> str:
-    """Cut the user, the password and the whole query from each URL: any part may be a secret.
+    """Remove the user, the password and the query from each URL, since any may hold a secret.
 
     >>> without_credentials("https://me:pw@host/a.root?token=1&b=2: not found")
     'https://host/a.root: not found'
@@ -20,7 +20,7 @@ def without_credentials(text: str) -> str:
 
 
 class InputError(ValueError):
-    """A file, a setting or an argument cannot be used. The message names the cause."""
+    """Raised if a file, a setting or an argument cannot be used. The message names the cause."""
 
     def __init__(self, *arguments: object) -> None:
         super().__init__(*(without_credentials(a) if isinstance(a, str) else a for a in arguments))
@@ -31,7 +31,7 @@ class UnknownName(InputError):
 
 
 class ExpressionSyntaxError(InputError):
-    """It takes the message, and two lines that point a caret at the mistake."""
+    """A syntax error. Its arguments are the message, and two lines with a caret at the mistake."""
 
     def __str__(self) -> str:
         return "\n".join(self.args)
@@ -43,12 +43,12 @@ def prefixed(prefix: str, error: InputError) -> InputError:
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:
-    by_case = {item.lower(): item for item in known}
+    by_case = {candidate.lower(): candidate for candidate in known}
     return next((by_case[key] for key in difflib.get_close_matches(name.lower(), by_case, 1)), None)
 
 
 def nearest(name: str, known: Iterable[str], limit: int = 12) -> str:
-    """Say which of the known names was probably meant, or else list them."""
+    """Return a hint that suggests the closest known name, or else lists the known names."""
     known = list(dict.fromkeys(known))
     close = closest(name, known)
     return f"known: {listed(known, limit)}" if close is None else f"did you mean {close!r}?"
@@ -61,7 +61,7 @@ def listed(names: Iterable[object], limit: int = 12) -> str:
 
 
 def optional(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import a module that comes with an extra, or say how to get it."""
+    """Import an optional dependency, or raise an `InputError` that names the extra to install."""
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -69,7 +69,7 @@ def optional(module: str, extra: str, purpose: str) -> ModuleType:
 
 
 def not_installed(error: ModuleNotFoundError, purpose: str) -> ModuleNotFoundError:
-    """Word the failure of an installation that has only what the kernel needs."""
+    """Return an error that explains a missing package in a kernel-only installation."""
     package = (error.name or "").partition(".")[0]
     return ModuleNotFoundError(
         f"{purpose} needs the package {package}, which is not installed: install mt2engine again"

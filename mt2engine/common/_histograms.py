@@ -1,4 +1,4 @@
-"""Histograms as a job keeps them. The default axes are fine, so only the filled bins are held."""
+"""A job's histograms in memory. The default binning is fine, so only filled bins are stored."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -14,14 +14,14 @@ class EventSet(NamedTuple):
     """The events that a cutflow counts, or that a folder of histograms holds."""
 
     simulated: str = ""  # a simulation or a background of a mass measurement
-    entry: int | None = None  # of a search's processes, until it is normalised
-    process: str = ""  # once it is
+    entry: int | None = None  # the index among a search's processes, before normalisation
+    process: str = ""  # the name of the process, after normalisation
     variation: str = ""
     region: str = ""
 
     @property
     def path(self) -> str:
-        """Its folder in `histograms.root`.
+        """The folder of these events in `histograms.root`.
 
         >>> EventSet(process="t t", region="SR 1").path, EventSet(entry=2, variation="up").path
         ('t_t/regions/SR_1', 'unnormalised2/up')
@@ -33,21 +33,21 @@ class EventSet(NamedTuple):
 
 
 class FilledBins(NamedTuple):
-    shape: tuple[int, ...]  # the bins of ISR, and those of the variable
-    places: np.ndarray  # rising
+    shape: tuple[int, ...]  # the numbers of ISR bins and of bins of the variable
+    places: np.ndarray  # the flat indices of the filled bins, in increasing order
     sums: np.ndarray  # Σw + iΣw²: a complex array moves and adds both in one pass
-    entries: int  # how often it was filled, as ROOT counts
+    entries: int  # the number of fills, as ROOT counts them
 
     @classmethod
     def of_pairs(cls, pairs: Floats, entries: int) -> "FilledBins":
-        """Take pairs[ISR bin, bin, (w, w²)]."""
+        """Build from a dense array indexed as [ISR bin, bin, (w, w²)]."""
         sums = pairs.view(np.complex128).ravel()
         places = np.flatnonzero(sums != 0.0) if entries else np.empty(0, np.intp)
         return cls(pairs.shape[:-1], places.astype(np.int32), sums[places], entries)
 
     @classmethod
     def of(cls, dense: Floats, entries: int) -> "FilledBins":
-        """Take dense[(w, w²), ISR bin, bin]."""
+        """Build from a dense array indexed as [(w, w²), ISR bin, bin]."""
         weights, squares = dense.reshape(2, -1)
         places = np.flatnonzero((weights != 0.0) | (squares != 0.0)).astype(np.int32)
         return cls(dense.shape[1:], places, weights[places] + 1j * squares[places], entries)
@@ -73,7 +73,7 @@ class FilledBins(NamedTuple):
 
 
 class Histograms(Mapping[str, Floats]):
-    """Each is given as a new array of [(w, w²), ISR bin, bin]."""
+    """Histograms by name. Each lookup returns a new dense array, [(w, w²), ISR bin, bin]."""
 
     def __init__(self) -> None:
         self.filled: dict[str, FilledBins] = {}

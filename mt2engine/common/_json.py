@@ -1,4 +1,4 @@
-"""Results as they are written."""
+"""Converting results to JSON."""
 
 import json
 import math
@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-Json = dict[str, Any]  # at the edge of the json module, and in `RunResult.results`
+Json = dict[str, Any]  # for data to and from the json module, and for `RunResult.results`
 
 
 def _plain(value: object) -> object:
-    if type(value) in (str, int, bool):  # most are, and the tests below are slow
+    if type(value) in (str, int, bool):  # the common case, and the checks below are slow
         return value
     if isinstance(value, Mapping):
         return strict(value)
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(element) for element in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -27,7 +27,7 @@ def strict(table: Mapping[str, object]) -> Json:
 
 
 def in_lines(value: object, indent: str = "", levels: int = 3) -> str:
-    """Return JSON with a line for each item of the outer levels, and for each row of a table.
+    """Return JSON with one line for each key of the outer levels, and for each row of a table.
 
     A line for every number would make a search's record several times larger and slower to write.
     """

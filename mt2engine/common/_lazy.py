@@ -15,4 +15,5 @@ class lazy_attribute(Generic[_Value]):
     def __get__(self, instance: object, owner: type | None = None) -> _Value:
         if instance is None:
             return self  # type: ignore[return-value]
-        return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
+        value: _Value = vars(instance).setdefault(self._compute.__name__, self._compute(instance))
+        return value

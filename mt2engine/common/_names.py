@@ -9,7 +9,7 @@ import numpy as np
 
 from ._errors import InputError
 
-BY_ISR, MINIMUM, MAXIMUM = "_by_isr", "_min", "_max"  # endings of a histogram's name
+BY_ISR, MINIMUM, MAXIMUM = "_by_isr", "_min", "_max"  # suffixes of a histogram's name
 _PATTERN = re.compile(r"(?:(mt2)_(\d{3})_m(\d+(?:p\d+)?)|(mt2perp)_(\d{3})|(minv)_(\d+))")
 
 
@@ -38,7 +38,7 @@ class Observable(NamedTuple):
 
 
 def is_of_a_chain(name: str) -> bool:
-    """Whether a histogram of this name may be one of a chain's."""
+    """Whether this name has the form of one of a chain's histograms."""
     bare = re.sub(f"({BY_ISR}|{MINIMUM}|{MAXIMUM})$", "", name)
     return bool(Observable.parse(bare) or re.fullmatch(r"(isr_pt|met|\w+_x\d)_n\d", name))
 

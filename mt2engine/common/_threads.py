@@ -19,10 +19,12 @@ PIECE = 1 << 15  # events that a thread takes at a time
 
 
 @functools.cache
-def _quota(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> float:
-    """Return the CPUs that this process's control group, or any above it, allows."""
+def _quota(
+    root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
+) -> float:
+    """Return the tightest CPU quota of this process's control group and its ancestors."""
     try:
-        groups = [line.split(":", 2)[-1].strip("/") for line in own.read_text().splitlines()]
+        groups = [line.split(":", 2)[-1].strip("/") for line in membership.read_text().splitlines()]
     except OSError:
         groups = []
     allowed = math.inf
@@ -40,8 +42,8 @@ def _quota(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgr
     return allowed
 
 
-def _number(variable: str) -> int:
-    """Return the first of a list such as 4,2 or 4(x3), or 0."""
+def _count_from_environment(variable: str) -> int:
+    """Return the first number in an environment variable such as 4,2 or 4(x3), or else 0."""
     first = re.match(r"\s*(\d+)\s*($|[,(])", os.environ.get(variable, ""))
     return int(first[1]) if first else 0
 
@@ -54,19 +56,22 @@ def thread_count(requested: int | None = None) -> int:
         return requested
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limits = [cpus or 1, _quota()]
-    limits += filter(None, map(_number, _LIMITS))
-    if "SLURM_CPUS_PER_TASK" not in os.environ and (granted := _number("SLURM_CPUS_ON_NODE")):
-        limits.append(granted // (_number("SLURM_STEP_TASKS_PER_NODE") or 1))  # srun's tasks share
+    limits += filter(None, map(_count_from_environment, _LIMITS))
+    if "SLURM_CPUS_PER_TASK" not in os.environ and (
+        granted := _count_from_environment("SLURM_CPUS_ON_NODE")
+    ):
+        # The tasks of an srun step share the node's CPUs.
+        limits.append(granted // (_count_from_environment("SLURM_STEP_TASKS_PER_NODE") or 1))
     return max(1, int(min(limits)))
 
 
 def spread(work: Callable[[slice], object], size: int, step: int, threads: int | None) -> None:
-    """Call work on each slice of `step` in 0…size; threads take slices as they come free."""
+    """Call `work` on each slice of length `step` in 0…size. Each idle thread takes the next."""
     starts = iter(range(0, size, step))
     lock = threading.Lock()
     errors: list[BaseException] = []
 
-    def take() -> None:
+    def process_slices() -> None:
         try:
             while not errors:
                 with lock:
@@ -78,11 +83,11 @@ def spread(work: Callable[[slice], object], size: int, step: int, threads: int |
             errors.append(error)
 
     count = min(thread_count(threads), size // step)
-    helpers = [threading.Thread(target=take, name="mt2engine") for _ in range(count - 1)]
-    for helper in helpers:
-        helper.start()
-    take()
-    for helper in helpers:
-        helper.join()
+    workers = [threading.Thread(target=process_slices, name="mt2engine") for _ in range(count - 1)]
+    for worker in workers:
+        worker.start()
+    process_slices()
+    for worker in workers:
+        worker.join()
     if errors:
         raise errors[0]

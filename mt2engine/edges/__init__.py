@@ -1,1 +1,1 @@
-"""One histogram → an endpoint with errors."""
+"""Fitting the endpoint of one histogram, with its uncertainties."""

@@ -20,17 +20,19 @@ _TAIL = 0.12  # Lorentzian tails fade beyond this: further out, the background d
 _SLOPES = np.array([1e-3, 4.0, 10.0])[:, None]  # of the background's exponentials
 
 
-def _generator(rates: Floats) -> Floats:
-    """Transform a random walk with these rates for jumps of 1, 2, … cells either way.
+def _smearing_generator(rates: Floats) -> Floats:
+    """Return the Fourier-space generator of a random walk, from its jump rates.
 
-    Its exponential is a positive kernel at any width, so a sharp edge does not ring.
+    `rates` are for jumps of 1, 2, … cells in either direction. The exponential of the generator is
+    a positive smearing kernel at any width, so a sharp edge shows no ringing.
     """
-    return 2.0 * (rates.sum() - fft.rfft(np.append(0.0, rates), _CELLS).real)
+    generator: Floats = 2.0 * (rates.sum() - fft.rfft(np.append(0.0, rates), _CELLS).real)
+    return generator
 
 
 _JUMP = _CELL * np.arange(1, _CELLS // 2)
-_GAUSS = _generator(np.array([0.5 / _CELL**2]))
-_LORENTZ = _generator(_CELL * np.exp(-((_JUMP / _TAIL) ** 2)) / (np.pi * _JUMP**2))
+_GAUSS = _smearing_generator(np.array([0.5 / _CELL**2]))
+_LORENTZ = _smearing_generator(_CELL * np.exp(-((_JUMP / _TAIL) ** 2)) / (np.pi * _JUMP**2))
 
 END, VARIANCE, GAMMA = range(3)
 MAX_RESOLUTION = 0.25
@@ -38,20 +40,22 @@ MAX_RESOLUTION = 0.25
 
 @dataclass(frozen=True)
 class Window:
-    """Bins in effective Poisson counts, with x measured from the origin of the spectrum."""
+    """The fitted bins, in effective Poisson counts, with x measured from the spectrum's origin."""
 
     edges: Floats
     counts: Floats
-    depth: float  # about how far below the endpoint it starts, as a fraction of the endpoint
-    cushion: float = 0.05  # added to data and model alike: keeps empty and negative bins finite
+    depth: float  # roughly how far below the endpoint the window starts, relative to the endpoint
+    # Added to both data and model, so that empty and negative bins have a finite deviance.
+    cushion: float = 0.05
 
     def deviance(self, expected: Floats) -> float:
-        seen, mean = self.counts + self.cushion, expected + self.cushion
-        return 2.0 * float(np.sum(mean - seen + seen * np.log(seen / mean)))
+        observed, mean = self.counts + self.cushion, expected + self.cushion
+        return 2.0 * float(np.sum(mean - observed + observed * np.log(observed / mean)))
 
     @functools.cached_property
     def backgrounds(self) -> Floats:
-        return -np.diff(np.exp(_SLOPES * (1.0 - self.edges / self.edges[-1])) / _SLOPES)
+        integrals: Floats = np.exp(_SLOPES * (1.0 - self.edges / self.edges[-1])) / _SLOPES
+        return -np.diff(integrals)
 
 
 @dataclass(frozen=True)
@@ -66,8 +70,8 @@ class Fit:
     shape: Shape
     window: Window
     parameters: Floats  # E, the Gaussian's variance and the Lorentzian's half width, both relative
-    amounts: Floats  # of each background, then of each term of the polynomial
-    jacobian: Floats  # of the expected counts, by the parameters and then the amounts
+    amounts: Floats  # the coefficient of each background, then of each term of the polynomial
+    jacobian: Floats  # derivatives of the expected counts by the parameters, then by the amounts
     expected: Floats
     deviance: float
 
@@ -85,13 +89,16 @@ class Fit:
 
     @functools.cached_property
     def influence(self) -> Floats:
-        """Return ∂E/∂(count in each bin), with parameters at a limit held there."""
+        """Return ∂E/∂(count in each bin). Parameters that are at a limit stay fixed."""
         free = np.append(self.parameters, self.amounts) > 0.0
         free[VARIANCE] &= self.shape.resolution is None
         weight = 1.0 / np.sqrt(self.expected + self.window.cushion)
         design = self.jacobian[free] * weight
-        size = np.linalg.norm(design, axis=1) + 1e-300
-        return np.linalg.pinv((design / size[:, None]).T, 1e-7)[END] * weight / size[END]
+        norms = np.linalg.norm(design, axis=1) + 1e-300
+        derivatives: Floats = (
+            np.linalg.pinv((design / norms[:, None]).T, 1e-7)[END] * weight / norms[END]
+        )
+        return derivatives
 
     @property
     def curvature_error(self) -> float:
@@ -99,48 +106,53 @@ class Fit:
 
 
 @functools.lru_cache(256)
-def _spectra(exponent: float, terms: int, span: float) -> Floats:
-    """Transform u^a times each Bernstein polynomial on 0…span.
+def _signal_transforms(exponent: float, terms: int, span: float) -> Floats:
+    """Return the Fourier transform of u^a times each Bernstein polynomial on 0…span.
 
-    Amounts that are not negative then keep the density positive, also below the window, where it
-    is held level and still feeds the tails.
+    In this basis, non-negative coefficients keep the density positive. That also holds below the
+    window, where the density is held constant and still contributes through the smearing's tails.
     """
     u = np.maximum(_NODES, 0.0)
     middle, k = 0.5 * (u[1:] + u[:-1]), np.arange(terms)[:, None]
     power = np.diff(u ** (exponent + 1.0)) / (exponent + 1.0)
     power[middle > span] = span**exponent * _CELL
     t = np.minimum(middle / span, 1.0)
-    return fft.rfft(special.comb(terms - 1, k) * t**k * (1.0 - t) ** (terms - 1 - k) * power)
+    transforms: Floats = fft.rfft(
+        special.comb(terms - 1, k) * t**k * (1.0 - t) ** (terms - 1 - k) * power
+    )
+    return transforms
 
 
-def _positive_solution(rows: Floats, target: Floats) -> Floats:
-    size = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
-    return optimize.nnls(rows.T / size, target, maxiter=1000)[0] / size
+def _non_negative_solution(rows: Floats, target: Floats) -> Floats:
+    norms = np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-300
+    coefficients: Floats = optimize.nnls(rows.T / norms, target, maxiter=1000)[0] / norms
+    return coefficients
 
 
-def _at(shape: Shape, window: Window, parameters: Floats, guess: Floats) -> Fit:
-    """Fit the amounts, in which the model is linear, with the parameters held."""
-    terms = _spectra(shape.exponent, shape.terms, min(round(window.depth + 0.06, 2), 1.0))
+def _fit_amounts(shape: Shape, window: Window, parameters: Floats, guess: Floats) -> Fit:
+    """Fit the linear coefficients (the amounts), with the non-linear parameters fixed."""
+    terms = _signal_transforms(shape.exponent, shape.terms, min(round(window.depth + 0.06, 2), 1.0))
     terms = terms * np.exp(-parameters[VARIANCE] * _GAUSS - parameters[GAMMA] * _LORENTZ)
     ratio = window.edges / parameters[END]
-    place = np.clip((2.0 - ratio) / _CELL, 0.35 * _CELLS / 2, _CELLS - 1e-9)  # clear of wrap-around
-    cell = place.astype(np.intp)
+    # The clip avoids the wrap-around of the periodic transform.
+    position = np.clip((2.0 - ratio) / _CELL, 0.35 * _CELLS / 2, _CELLS - 1e-9)
+    cell = position.astype(np.intp)
 
     def binned(spectra: Floats) -> tuple[Floats, Floats]:
         cells = fft.irfft(spectra)
-        here = cells[:, cell]
-        below = cells.cumsum(axis=1)[:, cell] - (1.0 - place + cell) * here
-        return below[:, :-1] - below[:, 1:], here
+        in_cell = cells[:, cell]
+        below = cells.cumsum(axis=1)[:, cell] - (1.0 - position + cell) * in_cell
+        return below[:, :-1] - below[:, 1:], in_cell
 
     signal, density = binned(terms)
     basis = np.vstack([window.backgrounds, np.maximum(signal, 0.0)])
     expected, deviance = guess, np.inf
     for _ in range(12):
         weight = 1.0 / np.sqrt(expected + window.cushion)
-        amounts = _positive_solution(basis * weight, window.counts * weight)
-        expected, before = amounts @ basis, deviance
+        amounts = _non_negative_solution(basis * weight, window.counts * weight)
+        expected, previous_deviance = amounts @ basis, deviance
         deviance = window.deviance(expected)
-        if abs(before - deviance) < 0.01 + 1e-4 * deviance:
+        if abs(previous_deviance - deviance) < 0.01 + 1e-4 * deviance:
             break
     total = amounts[len(_SLOPES) :] @ terms
     flow = (amounts[len(_SLOPES) :] @ density) * ratio / (_CELL * parameters[END])
@@ -161,20 +173,22 @@ def fit(shape: Shape, window: Window, start: "float | Fit", fixed_end: float | N
         low[VARIANCE] = high[VARIANCE] = shape.resolution**2
     if fixed_end is not None:
         low[END] = high[END] = fixed_end
-    moving = low < high
+    is_free = low < high
     parameters = start.parameters if isinstance(start, Fit) else np.array([start, 1e-4, 0.005])
-    best = _at(shape, window, np.clip(parameters, low, high), np.abs(window.counts) + 0.5)
+    best = _fit_amounts(shape, window, np.clip(parameters, low, high), np.abs(window.counts) + 0.5)
 
     for _ in range(30):
         weight = 1.0 / np.sqrt(best.expected + window.cushion)
-        rows = best.jacobian[np.append(moving, np.ones(len(best.amounts), bool))]
-        room = (best.parameters - low)[moving]
-        target = window.counts + room @ rows[: len(room)]
+        rows = best.jacobian[np.append(is_free, np.ones(len(best.amounts), bool))]
+        above_limit = (best.parameters - low)[is_free]
+        target = window.counts + above_limit @ rows[: len(above_limit)]
         step = np.zeros(3)
-        step[moving] = _positive_solution(rows * weight, target * weight)[: len(room)] - room
+        step[is_free] = (
+            _non_negative_solution(rows * weight, target * weight)[: len(above_limit)] - above_limit
+        )
         step *= min(1.0, 0.04 * best.end / (abs(step[END]) + 1e-300))
         for length in (1.0, 0.4, 0.1, 0.02):
-            trial = _at(
+            trial = _fit_amounts(
                 shape, window, np.clip(best.parameters + length * step, low, high), best.expected
             )
             if trial.deviance < best.deviance:

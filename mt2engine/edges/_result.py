@@ -18,13 +18,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class EndpointFit:
-    """An endpoint and its 68% error. Use them only if `ok`; `notes` hold every caveat.
+    """A fitted endpoint and its 68% error. Use them only if `ok` is true, and read the `notes`.
 
     Attributes:
-        value, error: In the unit of the histogram's axis; NaN with no fit.
+        value, error: The endpoint and its total error, in the unit of the histogram's axis. Both
+            are NaN if the fit was refused.
         ok: Whether the fit can be relied on.
-        notes: Its caveats, or why it was refused.
-        error_parts: By cause. They add in quadrature.
+        notes: Every caveat of the fit, or the reason why it was refused.
+        error_parts: The contributions to the error, by cause. They add in quadrature.
     """
 
     value: float
@@ -38,10 +39,10 @@ class EndpointFit:
 
     @property
     def details(self) -> Json:
-        """The window, the model's parameters and the goodness of fit; empty with no fit."""
+        """The fit window, the model's parameters and the goodness of fit; empty with no fit."""
         if self._trial is None:
             return {}
-        best, (chi2, freedom) = self._trial.fit, self._trial.goodness
+        best, (chi2, ndof) = self._trial.fit, self._trial.goodness
         return {
             "window": [float(self._origin + best.window.edges[i]) for i in (0, -1)],
             "exponent": best.shape.exponent,
@@ -49,13 +50,13 @@ class EndpointFit:
             "resolution": best.resolution * best.end,
             "half_width": float(best.parameters[GAMMA]) * best.end,
             "chi2": chi2,
-            "ndof": freedom,
+            "ndof": ndof,
         }
 
     def __repr__(self) -> str:
-        found = "refused" if math.isnan(self.value) else f"{self.value:.6g} ± {self.error:.2g}"
+        estimate = "refused" if math.isnan(self.value) else f"{self.value:.6g} ± {self.error:.2g}"
         parts = ", ".join(f"{name} {part:.2g}" for name, part in self.error_parts.items())
-        head = f"Endpoint {found}{f' ({parts})' if parts else ''}{'' if self.ok else ', NOT OK'}"
+        head = f"Endpoint {estimate}{f' ({parts})' if parts else ''}{'' if self.ok else ', NOT OK'}"
         return "\n  ".join([head, *self.notes])
 
     def _repr_html_(self) -> str:
@@ -76,13 +77,15 @@ class EndpointFit:
         bulk = spectrum.edges[
             1 + np.argmax(spectrum.counts.cumsum() >= 0.995 * spectrum.counts.sum())
         ]
-        reach = 1.2 * bulk if trial is None else trial.fit.window.edges[-1]
-        places = np.searchsorted(spectrum.edges, np.linspace(0.04 * reach, reach, 90))
-        places = np.unique(np.minimum(places, len(spectrum.counts)))
+        upper_limit = 1.2 * bulk if trial is None else trial.fit.window.edges[-1]
+        edge_indices = np.searchsorted(
+            spectrum.edges, np.linspace(0.04 * upper_limit, upper_limit, 90)
+        )
+        edge_indices = np.unique(np.minimum(edge_indices, len(spectrum.counts)))
         total = np.append(0.0, spectrum.counts.cumsum())
-        edges = self._origin + spectrum.edges[places]
-        errors = np.sqrt(np.diff(np.append(0.0, spectrum.variances.cumsum())[places]))
-        heights, widths = np.diff(total[places]), np.diff(edges)
+        edges = self._origin + spectrum.edges[edge_indices]
+        errors = np.sqrt(np.diff(np.append(0.0, spectrum.variances.cumsum())[edge_indices]))
+        heights, widths = np.diff(total[edge_indices]), np.diff(edges)
         top.errorbar(
             edges[1:] - 0.5 * widths,
             heights / widths,
@@ -95,12 +98,14 @@ class EndpointFit:
         )
         if trial is not None:
             best, edges = trial.fit, self._origin + trial.fit.window.edges
-            middles, density = 0.5 * (edges[1:] + edges[:-1]), trial.weight / np.diff(edges)
-            top.plot(middles, best.expected * density, color="#b2182b", label="Fit", zorder=3)
-            top.plot(middles, best.background * density, ":", color="#b2182b", label="Smooth tail")
-            starts = np.arange(0, len(middles), max(len(middles) // 40, 1))
-            seen, mean = (np.add.reduceat(v, starts) for v in (best.window.counts, best.expected))
-            pulls = (seen - mean) / np.sqrt(mean + 1.0)
+            centres, density = 0.5 * (edges[1:] + edges[:-1]), trial.weight / np.diff(edges)
+            top.plot(centres, best.expected * density, color="#b2182b", label="Fit", zorder=3)
+            top.plot(centres, best.background * density, ":", color="#b2182b", label="Smooth tail")
+            starts = np.arange(0, len(centres), max(len(centres) // 40, 1))
+            observed, mean = (
+                np.add.reduceat(v, starts) for v in (best.window.counts, best.expected)
+            )
+            pulls = (observed - mean) / np.sqrt(mean + 1.0)
             bottom.stairs(pulls, np.append(edges[starts], edges[-1]), fill=True, color="#5b7fa3")
             limit = max(3.5, 1.1 * np.abs(pulls).max())
             bottom.set_ylim(-limit, limit)

@@ -1,4 +1,4 @@
-"""A histogram as the edge fit sees it: where it ends, and the windows cut from it."""
+"""The histogram of an edge fit: a first estimate of its endpoint, and its fit windows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from ..common._errors import InputError
 from ..common._types import Floats, Integers
 from ._model import Window
 
-_BIN = 0.0035  # finer bins, relative to the endpoint, add time and no information
+_MIN_BIN_WIDTH = 0.0035  # relative to the endpoint; finer bins add time and no information
 
 
 class Axis(Protocol):
@@ -37,7 +37,7 @@ Histogram: TypeAlias = Plottable | Sequence[ArrayLike]  # or (counts, edges[, va
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Edges are measured from the origin: the lowest value that the observable can take."""
+    """A histogram with bin edges measured from the origin, the observable's lowest value."""
 
     edges: Floats
     counts: Floats
@@ -81,11 +81,12 @@ class Spectrum:
         return float(total**2 / variance) if total > 0.0 and variance > 0.0 else 0.0
 
     def steepest_fall(self) -> float:
-        """Return the place where the density falls most significantly, or 0 if it never does.
+        """Return the x at which the density falls most significantly, or 0 if it never does.
 
         The square root makes Poisson noise uniform, and puts the peak at the foot of a ramp.
         """
-        # Far below the top, a fall is the spike of events at the observable's lower bound.
+        # Ignore falls far below the end of the spectrum: they come from the spike of events at the
+        # observable's lower bound.
         x = self.edges[self.edges > max(0.25 * self.upper_quantile(0.02), 0.0)]
         total = np.append(0.0, self.counts.cumsum())
         below, at, above = (np.interp(f * x, self.edges, total) for f in (0.86, 1.0, 1.14))
@@ -97,28 +98,31 @@ class Spectrum:
     def middles(self) -> Floats:
         return np.asarray(0.5 * (self.edges[1:] + self.edges[:-1]))
 
-    def upper_quantiles(self, shares: Floats) -> Floats:
-        """Return the values above which these shares of the events lie."""
+    def upper_quantiles(self, fractions: Floats) -> Floats:
+        """Return the values above which these fractions of the events lie."""
         above = np.append(0.0, self.counts[::-1].cumsum())
-        return np.interp(shares * above[-1], np.maximum.accumulate(above), self.edges[::-1])
+        quantiles: Floats = np.interp(
+            fractions * above[-1], np.maximum.accumulate(above), self.edges[::-1]
+        )
+        return quantiles
 
-    def upper_quantile(self, share: float) -> float:
-        return float(self.upper_quantiles(np.array(share)))
+    def upper_quantile(self, fraction: float) -> float:
+        return float(self.upper_quantiles(np.array(fraction)))
 
     def window(
         self, end: float, depth: float, reach: float
     ) -> tuple[Window, Integers, float] | None:
-        """Cut (1 − depth)…(1 + reach) times `end`, merging fine bins.
+        """Cut out the range from (1 − depth) to (1 + reach) times `end`, merging fine bins.
 
-        Return the window, the places of its edges among ours, and the weight of an effective
-        event; or None if too few bins or events lie there.
+        Return the window, the indices of its edges in `self.edges`, and the weight of an effective
+        event. Return None if the range has too few bins or events.
         """
-        wanted = end * np.arange(1.0 - depth + 0.5 * _BIN, 1.0 + reach, _BIN)
-        places = np.unique(np.minimum(np.searchsorted(self.edges, wanted), len(self.counts)))
-        if len(places) < 9 or self.edges[places[-1]] < 1.02 * end:
+        wanted = end * np.arange(1.0 - depth + 0.5 * _MIN_BIN_WIDTH, 1.0 + reach, _MIN_BIN_WIDTH)
+        edge_indices = np.unique(np.minimum(np.searchsorted(self.edges, wanted), len(self.counts)))
+        if len(edge_indices) < 9 or self.edges[edge_indices[-1]] < 1.02 * end:
             return None
         counts, variances = (
-            np.add.reduceat(values[: places[-1]], places[:-1])
+            np.add.reduceat(values[: edge_indices[-1]], edge_indices[:-1])
             for values in (self.counts, self.variances)
         )
         if not (counts.sum() > 0.0 and variances.sum() > 0.0):
@@ -126,4 +130,4 @@ class Spectrum:
         weight = float(variances.sum() / counts.sum())
         counts = counts / weight
         cushion = 0.05 - 2.0 * min(counts.min(), 0.0)
-        return Window(self.edges[places], counts, depth, cushion), places, weight
+        return Window(self.edges[edge_indices], counts, depth, cushion), edge_indices, weight

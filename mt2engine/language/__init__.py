@@ -1,1 +1,1 @@
-"""Text → a typed tree, with its dependencies and units. Nothing is evaluated here."""
+"""Parsing expressions into typed trees, with their dependencies and units, without evaluation."""

@@ -1,7 +1,7 @@
-"""From an expression's syntax to its typed tree. Every mistake in an expression is found here.
+"""Type checking: from an expression's syntax to its typed tree. Every mistake is found here.
 
-What a part of an expression is depends on where it stands: `met` is a vector among vectors, and a
-number elsewhere.
+The type of a subexpression depends on its context: `met` is a vector where a vector is expected,
+and a number elsewhere.
 """
 
 import ast
@@ -36,7 +36,10 @@ class ObjectType(Protocol):
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """The names that expressions can use. It collects the trees of the named ones that they do."""
+    """The names that expressions can use.
+
+    `definitions` collects the typed tree of each variable and definition that an expression uses.
+    """
 
     named: Mapping[str, Expression]  # the variables and the definitions
     objects: Mapping[str, ObjectType]
@@ -46,11 +49,18 @@ class Vocabulary:
     _checked_fields: set[tuple[Node, str]] = field(default_factory=set)
 
     def number(self, expression: Expression, subject: str | None = None) -> NumberNode:
-        """With a `subject`, `self` is a member of that object, and a bare name is its field."""
+        """Return the typed tree of an expression that must be a number.
+
+        With a `subject`, `self` is a member of that object, and a bare name may be one of its
+        fields.
+        """
         return self._checker(expression, subject).number(expression.syntax)
 
     def _checker(self, expression: Expression, subject: str | None = None) -> "_Checker":
-        """Check what it names first, so that no deep tree is on the call stack meanwhile."""
+        """Return a checker for an expression, after checking the names that it refers to.
+
+        Checking them first, and not from deep inside the expression, keeps the call stack shallow.
+        """
         members = {}
         if subject is not None:
             members[SELF] = tree.LoopMember(SELF, subject, self.objects[subject].is_transverse)
@@ -94,7 +104,7 @@ class Vocabulary:
 class _Checker:
     vocabulary: Vocabulary
     expression: Expression
-    members: Mapping[str, tree.LoopMember]  # by the names of the loops around, and `self`
+    members: Mapping[str, tree.LoopMember]  # by the enclosing loop variables, and `self`
 
     def _refuse(self, node: ast.expr, cause: str) -> NoReturn:
         raise self.expression.error(f"{ast.unparse(node)[:40]} {cause}")
@@ -162,13 +172,13 @@ class _Checker:
             case ast.Attribute():
                 return self._attribute(node)
             case ast.Subscript(owner, ast.Constant(int() as index)) if (
-                listed := dotted(owner) or ""
+                column := dotted(owner) or ""
             ) in vocabulary.columns:
-                return tree.ColumnValue(listed, int(index), self.expression.place_of(node))
+                return tree.ColumnValue(column, int(index), self.expression.place_of(node))
             case ast.Subscript():
                 self.vector(node)
-                self._refuse(node, f"{_WANTS_A_NUMBER}: add .pt, or the like")
-        if SELF in self.members:  # a field is the likeliest meaning, so its hints are the best
+                self._refuse(node, f"{_WANTS_A_NUMBER}: add a field such as .pt")
+        if SELF in self.members:  # a field was most likely meant, so suggest fields
             return self._field_of_self(node, name)
         self._unknown(name)
 
@@ -179,9 +189,9 @@ class _Checker:
     def _unknown(self, name: str) -> NoReturn:
         hint = nearest(name, [*self.vocabulary.named, "met", *self.vocabulary.columns])
         if re.fullmatch(r"\w*met\.pt", name, re.IGNORECASE):
-            hint = "the size of the MET is written met"
+            hint = "the magnitude of the MET is written met"
         elif (parts := name.split("."))[-1] in (*KINEMATICS, "charge") and len(parts) == 2:
-            hint = f"for the leading one of a collection, write {parts[0]}[0].{parts[1]}"
+            hint = f"for the leading member of a collection, write {parts[0]}[0].{parts[1]}"
         raise UnknownName(self.expression.message(f"no column or variable {name!r}; {hint}"))
 
     def _attribute(self, node: ast.Attribute) -> NumberNode:
@@ -209,13 +219,17 @@ class _Checker:
 
     def _call(self, name: str, arguments: list[ast.expr]) -> NumberNode:
         if name not in FUNCTIONS:
-            known = [*FUNCTIONS, "defined", *REDUCTIONS]
-            hint = f"write {name}(… for j in jet)" if name in known else nearest(name, known, 30)
+            functions = [*FUNCTIONS, "defined", *REDUCTIONS]
+            hint = (
+                f"write {name}(… for j in jet)"
+                if name in functions
+                else nearest(name, functions, 30)
+            )
             raise self.expression.error(f"no function {name!r} of such arguments; {hint}")
         required, optional, _ = FUNCTIONS[name]
         if not len(required) <= len(arguments) <= len(required + optional):
-            most = " or more" if len(optional) > 9 else f" to {len(required + optional)}"
-            count = f"{len(required)}{most if optional else ''}"
+            upper_bound = " or more" if len(optional) > 9 else f" to {len(required + optional)}"
+            count = f"{len(required)}{upper_bound if optional else ''}"
             raise self.expression.error(f"{name} takes {count} argument(s), not {len(arguments)}")
         operands = tuple(map(self._argument, required + optional, arguments))
         if name in KINEMATICS:
@@ -245,11 +259,11 @@ class _Checker:
             case ast.Subscript(ast.Name() as owner, ast.Constant(int() as rank)):
                 return self._ranked(self._members(owner), rank)
             case ast.Subscript(ast.Name(id=name)):
-                self._refuse(node, f"is no vector: write {name}[0], {name}[1] and so on")
+                self._refuse(node, f"is not a vector: write {name}[0], {name}[1] and so on")
             case ast.BinOp(left, ast.Add() | ast.Sub() as op, right):
                 for one, other in ((left, right), (right, left)):
                     if isinstance(other, ast.Constant):
-                        self._refuse(one, f"{_WANTS_A_NUMBER}: add .pt, or the like")
+                        self._refuse(one, f"{_WANTS_A_NUMBER}: add a field such as .pt")
                 sign = 1.0 if isinstance(op, ast.Add) else -1.0
                 return tree.added(self.vector(left), self.vector(right), sign)
             case ast.BinOp(left, ast.Mult(), right):
@@ -269,7 +283,7 @@ class _Checker:
             case ast.Name(id=name) if (
                 name not in self.vocabulary.columns and SELF not in self.members
             ):
-                self._refuse(node, f"is no vector: write met, or a member such as {name}[0]")
+                self._refuse(node, f"is not a vector: write met, or a member such as {name}[0]")
         self.number(node)
         self._refuse(node, "is a number, where a vector is wanted")
 
@@ -280,7 +294,7 @@ class _Checker:
     def _members(self, node: ast.expr) -> tree.Members:
         owner, bounds = bounds_of(node)
         if not isinstance(owner, ast.Name) or owner.id not in self.vocabulary.objects:
-            self._refuse(node, "is no collection, such as jet or jet[:4]")
+            self._refuse(node, "is not a collection, such as jet or jet[:4]")
         return tree.Members(owner.id, *bounds)
 
     def _ranked(self, members: tree.Members, rank: int) -> VectorNode:
@@ -291,7 +305,7 @@ class _Checker:
         return tree.RankedMember(members.name, min(rank, FARTHEST), is_transverse)
 
     def _loop(self, generator: ast.GeneratorExp) -> tuple[tree.Loop, "_Checker"]:
-        """Return the loop, and the checker for what stands inside it."""
+        """Return the loop, and the checker for its body."""
         if (clauses := clauses_of(generator)) is None:
             self._refuse(generator, "is not allowed: write for a in A, or for a, b in pairs(A, B)")
         iterations, members = [], dict(self.members)

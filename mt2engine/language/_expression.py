@@ -1,4 +1,4 @@
-"""Text → Python's syntax tree, within fixed limits. It is checked, and never executed."""
+"""Parsing text into Python's syntax tree, within size limits. The text is never executed."""
 
 import ast
 import functools
@@ -53,7 +53,7 @@ class Expression:
         return InputError(self.message(cause))
 
     def place_of(self, node: ast.expr) -> str:
-        """Return the start of a message about a part, for an error that only an event can show."""
+        """Return the prefix for a run-time error message about this part of the expression."""
         return self.message((ast.get_source_segment(self.text, node) or self.text)[:40])
 
     def _syntax_error(self, cause: str, position: int) -> InputError:
@@ -66,12 +66,12 @@ class Expression:
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
-        """The bare names in it, other than those of functions and of its own loops."""
+        """The bare names in the expression, other than function names and loop variables."""
         nodes = list(ast.walk(self.syntax))
         called = {node.func for node in nodes if isinstance(node, ast.Call)}
         words = [node for node in nodes if isinstance(node, ast.Name) and node not in called]
-        looped = {word.id for word in words if isinstance(word.ctx, ast.Store)}
-        return tuple(dict.fromkeys(word.id for word in words if word.id not in looped))
+        loop_variables = {word.id for word in words if isinstance(word.ctx, ast.Store)}
+        return tuple(dict.fromkeys(word.id for word in words if word.id not in loop_variables))
 
 
 def dotted(node: ast.expr) -> str | None:

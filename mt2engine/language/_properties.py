@@ -1,4 +1,4 @@
-"""What a typed tree tells without any event: its unit, its factors, and the objects it needs."""
+"""Static properties of a typed tree: its unit, its factors, and the objects that it needs."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,14 +12,14 @@ from ._tree import KINEMATICS, SIGN, Definitions, Node
 def required_objects(
     variable: Node, definitions: Definitions, objects: Sequence[str]
 ) -> Iterator[tuple[str, int]]:
-    """Yield each object, and a count of members below which the variable is surely missing."""
-    waiting, followed = [variable], set()
-    while waiting:
-        strict: Sequence[Node] = ()
-        match node := waiting.pop():
-            case tree.NamedNumber() | tree.NamedVector() if node not in followed:
-                followed.add(node)
-                strict = [definitions[node]]
+    """Yield each object, with the number of members below which the variable is always missing."""
+    pending, visited = [variable], set()
+    while pending:
+        required_nodes: Sequence[Node] = ()
+        match node := pending.pop():
+            case tree.NamedNumber() | tree.NamedVector() if node not in visited:
+                visited.add(node)
+                required_nodes = [definitions[node]]
             case tree.RankedMember(collection, rank):
                 yield collection, rank + 1
             case tree.Reduction("min" | "max", element, tree.Loop(iterations)):
@@ -27,18 +27,18 @@ def required_objects(
                 in_pairs = len(iterations) == 2 and bool(iterations[1].partner)
                 for name in (name for name in objects if tree.Members(name) in looped):
                     yield name, looped.count(tree.Members(name)) if in_pairs else 1
-                strict = [element]
+                required_nodes = [element]
             case tree.NumberChoice(condition) | tree.VectorChoice(condition):
-                strict = [condition]
+                required_nodes = [condition]
             case tree.Operation(name, operands) if name not in ("defined", "and", "or"):
-                strict = operands
+                required_nodes = operands
             case tree.FieldValue() | tree.VectorSum() | tree.VectorMultiple():
-                strict = list(node.children())
-        waiting += reversed(strict)
+                required_nodes = list(node.children())
+        pending += reversed(required_nodes)
 
 
 def conjuncts(condition: tree.NumberNode) -> list[tree.NumberNode]:
-    """Return the tests that must all be true for a condition to be."""
+    """Split a condition at its `and`s, into tests that must all be true."""
     if isinstance(condition, tree.Operation) and condition.name == "and":
         return [
             test for part in condition.operands for test in conjuncts(cast(tree.NumberNode, part))
@@ -47,7 +47,7 @@ def conjuncts(condition: tree.NumberNode) -> list[tree.NumberNode]:
 
 
 def ignores_the_scale(node: Node) -> bool:
-    """Whether it uses only a member's direction and stored fields, which no `scale` changes."""
+    """Whether a tree uses only a member's direction and stored fields, which no `scale` alters."""
     match node:
         case tree.FieldValue(tree.LoopMember(), name):
             return name in ("eta", "phi") or name not in KINEMATICS
@@ -57,23 +57,23 @@ def ignores_the_scale(node: Node) -> bool:
 
 
 def column_factors(weight: Node, definitions: Definitions) -> Iterator[tree.ColumnValue]:
-    """Yield the columns of which a weight is a multiple, in at least some events."""
-    waiting, followed = [weight], set()
-    while waiting:
-        match node := waiting.pop():
+    """Yield the columns that are factors of a weight, in at least some events."""
+    pending, visited = [weight], set()
+    while pending:
+        match node := pending.pop():
             case tree.ColumnValue():
                 yield node
             case tree.Operation("*", (one, two)) | tree.NumberChoice(_, one, two):
-                waiting += [one, two]
+                pending += [one, two]
             case tree.Operation("/", (numerator, _)):
-                waiting.append(numerator)
-            case tree.NamedNumber() if node not in followed:
-                followed.add(node)
-                waiting.append(definitions[node])
+                pending.append(numerator)
+            case tree.NamedNumber() if node not in visited:
+                visited.add(node)
+                pending.append(definitions[node])
 
 
 def powers_of_gev(definitions: Definitions) -> dict[str, float]:
-    """Return each named number's unit, by dimensional analysis. NaN stands for an unknown one."""
+    """Return each named number's power of GeV, by dimensional analysis, or NaN if it is unknown."""
     powers: dict[str, float] = {}
 
     def common_to(nodes: Sequence[Node]) -> float:
@@ -116,14 +116,14 @@ def powers_of_gev(definitions: Definitions) -> dict[str, float]:
                 return common_to([yes, no])
         return math.nan
 
-    for named, definition in definitions.items():  # each stands after those that it names
+    for named, definition in definitions.items():  # each comes after the definitions that it uses
         if isinstance(named, tree.NamedNumber):
             powers[named.name] = power(definition)
     return powers
 
 
 def outermost_function(node: Node) -> str | None:
-    """Name the function that a tree is a call of, or the extreme of several calls of."""
+    """Return the name of a tree's outermost function, looking through any min or max of calls."""
     match node:
         case tree.Operation("min" | "max", operands):
             first, *others = set(map(outermost_function, operands))

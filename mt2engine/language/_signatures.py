@@ -1,4 +1,4 @@
-"""The operators and functions of expressions: what each takes, and the unit that it gives."""
+"""The operators and functions of expressions, with their argument types and result units."""
 
 import ast
 from typing import NamedTuple
@@ -7,11 +7,11 @@ from ._expression import MAX_NODES
 
 
 class Signature(NamedTuple):
-    """Arguments are letters: N a number, V a four-vector, T any vector, C a collection."""
+    """Argument types as letters: N a number, V a four-vector, T any vector, C a collection."""
 
     required: str
     optional: str = ""
-    power_of_gev: float | None = 0.0  # None if it is that of the arguments
+    power_of_gev: float | None = 0.0  # None if the result has the unit of the arguments
 
 
 FUNCTIONS = {

@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 KINEMATICS = ("pt", "eta", "phi", "mass", "px", "py", "pz", "energy")
 TRANSVERSE = ("pt", "phi", "px", "py")
 SIGN = "(sign)"  # the field that `.charge` stands for; no file can have this name
-FARTHEST = 1 << 40  # a rank beyond the end of any list, which still fits the machine's integers
+FARTHEST = 1 << 40  # a rank beyond the end of any list, which still fits a 64-bit integer
 SELF = "self"  # in an object's cut, the member that is being tested
 
 
 class Node:
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        """Pickle's default takes so many stack frames that the deepest trees would not fit."""
+        """Pickle as a constructor call. The default would overflow the stack on deep trees."""
         return type(self), tuple(vars(self).values())
 
     def children(self) -> Iterator["Node"]:
@@ -49,14 +49,14 @@ class Iteration(Node):
 
     name: str
     members: Members
-    partner: str = ""  # the first name of its pair
+    partner: str = ""  # for the second variable of `pairs`, the name of the first
 
 
 @dataclass(frozen=True)
 class Loop(Node):
     iterations: tuple[Iteration, ...]
     conditions: tuple[NumberNode, ...]
-    place: str = field(compare=False)  # how a message about it begins
+    place: str = field(compare=False)  # the prefix of error messages about this loop
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Constant(NumberNode):
 
 @dataclass(frozen=True)
 class ColumnValue(NumberNode):
-    """A column's only value in the event, or the one at an index of its list."""
+    """The value of a per-event column, or the element at `index` of a list column."""
 
     name: str
     index: int | None
@@ -154,7 +154,7 @@ class RankedMember(VectorNode):
 
 @dataclass(frozen=True)
 class LoopMember(VectorNode):
-    """The member that a loop's name, or `self`, stands for."""
+    """The member that a loop variable, or `self`, refers to."""
 
     name: str
     collection: str
@@ -198,12 +198,12 @@ Definitions = Mapping[Node, Node]  # the tree of each `NamedNumber` and `NamedVe
 
 def walk(tree: Node) -> Iterator[Node]:
     """Yield every node, in the order written. Names are not followed."""
-    waiting = [tree]
-    while waiting:
-        yield (node := waiting.pop())
-        waiting += reversed(list(node.children()))
+    pending = [tree]
+    while pending:
+        yield (node := pending.pop())
+        pending += reversed(list(node.children()))
 
 
 def added(first: VectorNode, second: VectorNode, sign: float = 1.0) -> VectorSum:
-    """A sum with a transverse vector is transverse."""
+    """Return first + sign × second. The sum is transverse if either vector is."""
     return VectorSum(first, second, sign, first.is_transverse or second.is_transverse)

@@ -1,1 +1,1 @@
-"""Endpoints → mass spectra."""
+"""Solving for the masses of a decay chain from its measured endpoints."""

@@ -21,7 +21,7 @@ _NAME = re.compile(
 )
 
 _WITHOUT_A_FORMULA = {
-    MAXIMUM: "it is the maximum over assignments, and wrong ones pass the true endpoint",
+    MAXIMUM: "it is the maximum over assignments, and wrong assignments exceed the endpoint",
     f"({BY_ISR}|_isr_(above|below){_NUMBER})": "it spans a range of ISR pT, so give its edge with"
     " the highest pT of its events, as in E221_m0_isr200",
 }
@@ -41,24 +41,28 @@ Measured: TypeAlias = WithError | Sequence[float]  # or (value, error)
 
 @dataclass(frozen=True)
 class Measurement:
-    """`observable.kind` may also be "mass": a prior on one mass, or its fixed value."""
+    """A measured endpoint or, if `observable.kind` is "mass", a prior or fixed value of a mass."""
 
     name: str
     observable: Observable
     value: float
     error: float
     isr_pt: float = 0.0
-    # Set for a sharp edge, near the true child mass: there the edge passes through (Mc, Mp)
-    # whatever lies upstream, with this measured slope relative to the plain one-step formula's.
+    # Set for a sharp edge measured near the true child mass. There the endpoint passes through (Mc,
+    # Mp) whatever the upstream momentum, and this is its measured slope relative to that of the
+    # plain one-step formula.
     slope: float | None = None
     composite: frozenset[int] = frozenset()  # the steps, from 1, that have several visibles
 
     @classmethod
     def named(
-        cls, name: str, given: Measured | float, composite: frozenset[int] = frozenset()
+        cls, name: str, measured: Measured | float, composite: frozenset[int] = frozenset()
     ) -> "Measurement":
-        """Read a name such as E221, Eim, E220_m400_isr200, mt2perp_210, minv_23 or M0."""
-        # The minimum over assignments is what ends at the endpoint.
+        """Make a measurement from a name such as E221, Eim, E220_m400_isr200, minv_23 or M0.
+
+        Names of the form mt2perp_210 are accepted too.
+        """
+        # The suffix can be dropped, since the minimum over assignments has the true endpoint.
         match = _NAME.fullmatch(text := str(name).lower().removesuffix(MINIMUM))
         for ending, cause in _WITHOUT_A_FORMULA.items() if match is None else ():
             if re.fullmatch(rf"mt2_\w+{ending}", text):
@@ -69,8 +73,10 @@ class Measurement:
                 " 400), E110_m0_isr200, mt2perp_210 or minv_23"
             )
         mass, isr = (float((match[key] or "0").replace("p", ".")) for key in ("mass", "isr"))
-        lowest = match["steps"] or ("1" if 1 in composite else "12")  # Eim: the first two visibles
-        digits = tuple(map(int, match["npc"] or match["perp"] or match["index"] or lowest))
+        default_steps = match["steps"] or (
+            "1" if 1 in composite else "12"
+        )  # Eim: the first two visibles
+        digits = tuple(map(int, match["npc"] or match["perp"] or match["index"] or default_steps))
         if match["index"]:
             observable = Observable("mass", digits)
         elif match["npc"] or match["perp"]:
@@ -88,7 +94,7 @@ class Measurement:
             raise InputError(f"{name} needs a step with several visibles: give the chain (jet+jet)")
         if observable.kind == "mt2perp" and not observable.is_one_step:
             raise InputError(f"{name}: M_T2⊥ measures one-step subsystems only")
-        value, error = _value_and_error(name, given, observable)
+        value, error = _value_and_error(name, measured, observable)
         return cls(str(name), observable, value, error, isr, composite=composite)
 
     @property
@@ -97,7 +103,7 @@ class Measurement:
 
     @property
     def short_name(self) -> str | None:
-        """The paper's name for what this measures, if it has one: E110, E221, E220, E210 or Eim."""
+        """The paper's name for this endpoint, if it has one: E110, E221, E220, E210 or Eim."""
         kind, indices, test_mass = self.observable
         if kind == "minv":
             return "Eim" if indices == ((1,) if 1 in self.composite else (1, 2)) else None
@@ -144,14 +150,14 @@ class Measurement:
 
 
 def _value_and_error(
-    name: str, given: Measured | float, observable: Observable
+    name: str, measured: Measured | float, observable: Observable
 ) -> tuple[float, float]:
-    if isinstance(given, WithError):
-        if not getattr(given, "ok", True):
+    if isinstance(measured, WithError):
+        if not getattr(measured, "ok", True):
             raise InputError(f"{name} comes from a fit that is not ok")
-        given = given.value, given.error
+        measured = measured.value, measured.error
     try:
-        value, error = map(float, given)  # type: ignore[arg-type]
+        value, error = map(float, measured)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise InputError(f"{name} needs a value and its error, such as (136, 0.5)") from None
     if not 0.0 < error < math.inf:

@@ -1,4 +1,4 @@
-"""The paper's three methods, and the combined fit: which measurements each one takes."""
+"""The paper's three methods and the combined fit, each with the measurements that it uses."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -30,18 +30,18 @@ class FitInputs:
         """Fit these measurements, with the priors and fixed masses of their part of the chain."""
         steps = max(measurement.steps for measurement in chosen)
         priors = [m for m in self.measurements if m.observable.kind == "mass" and m.steps <= steps]
-        used = list(dict.fromkeys([*chosen, *priors]))
-        places = [self.measurements.index(measurement) for measurement in used]
+        fitted = list(dict.fromkeys([*chosen, *priors]))
+        indices = [self.measurements.index(measurement) for measurement in fitted]
         fixed = {k: mass for k, mass in self.fixed.items() if k <= steps}
-        return solve(Problem(used, self.correlation[np.ix_(places, places)], fixed))
+        return solve(Problem(fitted, self.correlation[np.ix_(indices, indices)], fixed))
 
     def profile(self, solution: Solution) -> Profile:
-        """Take a solution of all the measurements."""
+        """Return the profile χ² around a solution that was fitted to all the measurements."""
         problem = Problem(self.measurements, self.correlation, self.fixed)
         return Profile(solution, lambda point: problem.residuals(point / problem.units))
 
     def by_short_name(self) -> dict[str, Measurement]:
-        """Where several measure the same thing, keep the most precise."""
+        """Return the measurements by the paper's names, keeping the most precise of each name."""
         ranked = sorted(self.measurements, key=lambda m: -m.error / (m.value or 1.0))
         return {m.short_name: m for m in ranked if m.short_name}
 
@@ -53,7 +53,10 @@ def combined(inputs: FitInputs) -> Method:
 
 
 def least_chi2(inputs: FitInputs) -> tuple[float, int]:
-    """Return it with its degrees of freedom. It is infinite if no masses rise."""
+    """Return the minimum χ² and its degrees of freedom.
+
+    The χ² is infinite if no minimum has masses in increasing order.
+    """
     problem = Problem(inputs.measurements, inputs.correlation, inputs.fixed)
     for point, chi2 in problem.minima()[:1]:
         return chi2, problem.degrees_of_freedom(point)
@@ -61,38 +64,38 @@ def least_chi2(inputs: FitInputs) -> tuple[float, int]:
 
 
 def endpoints(inputs: FitInputs) -> Method:
-    """Section 5.1: E110 with two of the others; a third one checks them."""
-    known = inputs.by_short_name()
-    have = [name for name in _ZERO_TEST_MASS if name in known]
-    if have == ["E221", "E220", "E210"]:
+    """Apply the paper's section 5.1: fit E110 and two other endpoints. A third one is a check."""
+    by_name = inputs.by_short_name()
+    available = [name for name in _ZERO_TEST_MASS if name in by_name]
+    if available == ["E221", "E220", "E210"]:
         note = "E221, E220 and E210 are dependent, since E210² = E220(E220 − E221): add E110"
         return Method(False, [note])
-    if "E110" not in have or len(have) < 3:
+    if "E110" not in available or len(available) < 3:
         return Method(
-            False, [f"needs E110 and two of E221, E220, E210; has {', '.join(have) or 'none'}"]
+            False, [f"needs E110 and two of E221, E220, E210; has {', '.join(available) or 'none'}"]
         )
-    return inputs.solve([known[name] for name in have])
+    return inputs.solve([by_name[name] for name in available])
 
 
 def hybrid(inputs: FitInputs) -> Method:
-    """Section 5.3: Eim with each pair of zero-test-mass endpoints, the most precise pair first."""
-    known = inputs.by_short_name()
-    have = [name for name in _ZERO_TEST_MASS if name in known]
-    if "Eim" in known and known["Eim"].steps == 1 and "E110" in known:
-        return inputs.solve([known["Eim"], known["E110"]])
-    if "Eim" not in known or len(have) < 2:
+    """Apply section 5.3: fit Eim with each pair of zero-test-mass endpoints, most precise first."""
+    by_name = inputs.by_short_name()
+    available = [name for name in _ZERO_TEST_MASS if name in by_name]
+    if "Eim" in by_name and by_name["Eim"].steps == 1 and "E110" in by_name:
+        return inputs.solve([by_name["Eim"], by_name["E110"]])
+    if "Eim" not in by_name or len(available) < 2:
         return Method(False, ["needs Eim and two of E110, E221, E220, E210"])
-    pairs = itertools.combinations(have, 2)
-    results = {" + ".join(p): inputs.solve([known[n] for n in ("Eim", *p)]) for p in pairs}
-    if len(results) > 1:  # each pair has a solution of its own, whatever the others say
-        together = inputs.solve([known[name] for name in ("Eim", *have)])
+    pairs = itertools.combinations(available, 2)
+    results = {" + ".join(p): inputs.solve([by_name[n] for n in ("Eim", *p)]) for p in pairs}
+    if len(results) > 1:  # each pair can be solved alone, so only a joint fit shows a conflict
+        together = inputs.solve([by_name[name] for name in ("Eim", *available)])
         if together._contradictory:
             results["all pairs"] = together
-    return _gather(results)
+    return _merge_methods(results)
 
 
 def kink(inputs: FitInputs) -> Method:
-    """Section 5.2: each subsystem's endpoint as a function of the test mass or of the ISR pT."""
+    """Apply section 5.2: fit each subsystem's endpoint against the test mass or the ISR pT."""
     curves: dict[tuple[int, ...], list[Measurement]] = {}
     for measurement in inputs.measurements:
         if measurement.observable.kind == "mt2":
@@ -109,19 +112,19 @@ def kink(inputs: FitInputs) -> Method:
         pair.notes.append(TWOFOLD)
     if len(curves) > 1:
         results["together"] = inputs.solve([m for points in curves.values() for m in points])
-    return _gather(results)
+    return _merge_methods(results)
 
 
-def _gather(results: Mapping[str, Method]) -> Method:
-    def rank(result: Method) -> tuple[bool, float]:
-        top = [*result.solutions[0].masses.values()][-1] if result.solutions else None
-        return not result.ok, top.error / top.value if top else np.inf
+def _merge_methods(methods: Mapping[str, Method]) -> Method:
+    def rank(method: Method) -> tuple[bool, float]:
+        heaviest = [*method.solutions[0].masses.values()][-1] if method.solutions else None
+        return not method.ok, heaviest.error / heaviest.value if heaviest else np.inf
 
-    notes = [f"{label}: {note}" for label, result in results.items() for note in result.notes]
-    ranked = sorted(results.values(), key=rank)
-    agree = not any(result._contradictory for result in ranked)
-    solutions = [solution for result in ranked for solution in result.solutions]
-    findings = [finding for result in ranked for finding in result.findings]
+    notes = [f"{label}: {note}" for label, method in methods.items() for note in method.notes]
+    ranked = sorted(methods.values(), key=rank)
+    agree = not any(method._contradictory for method in ranked)
+    solutions = [solution for method in ranked for solution in method.solutions]
+    findings = [finding for method in ranked for finding in method.findings]
     return Method(ranked[0].ok and agree, notes, solutions, findings)
 
 

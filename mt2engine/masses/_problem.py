@@ -11,11 +11,14 @@ from ..common._types import Floats
 from ._measurement import Measurement
 
 _STARTS = 12
-_FARTHEST = 30.0  # a mass this many times the largest endpoint counts as unbounded
+_UNBOUNDED_MASS = 30.0  # a mass this many times the largest endpoint counts as unbounded
 
 
 class Problem:
-    """Points are (M0², M1, …, Mn) in units of the largest endpoint, so nothing depends on scale."""
+    """The χ² of a set of measurements, as a function of the point (M0², M1, …, Mn).
+
+    Points are in units of the largest endpoint, so that nothing depends on the mass scale.
+    """
 
     def __init__(
         self, measurements: Sequence[Measurement], correlation: Floats, fixed: Mapping[int, float]
@@ -32,45 +35,51 @@ class Problem:
         return np.array([measurement.pull(spectrum) for measurement in self.measurements])
 
     def residuals(self, point: Floats) -> Floats:
-        """Return the pulls, made independent of each other."""
+        """Return the pulls, decorrelated."""
         return np.asarray(self._whiten @ self.pulls(point))
 
-    def _moved(self, start: Floats, held: Mapping[int, float]) -> Floats:
-        """Set the held masses. The others go along if that fits better, or they might cross."""
-        plain = start.copy()
-        plain[list(held)] = list(held.values())
-        shift = max(_as_masses(plain) - _as_masses(start), key=abs)
-        along = _as_masses(start) + shift
-        along[0] *= abs(along[0])
-        along[list(held)] = list(held.values())
-        return min(plain, along, key=lambda point: float(np.sum(self.pulls(point) ** 2)))
+    def _starting_point(self, start: Floats, held: Mapping[int, float]) -> Floats:
+        """Return `start` with the held masses set to their values.
+
+        The other masses are shifted by the same amount if that fits better, since the masses might
+        otherwise change their order.
+        """
+        unshifted = start.copy()
+        unshifted[list(held)] = list(held.values())
+        shift = max(_as_masses(unshifted) - _as_masses(start), key=abs)
+        shifted = _as_masses(start) + shift
+        shifted[0] *= abs(shifted[0])
+        shifted[list(held)] = list(held.values())
+        return min(unshifted, shifted, key=lambda point: float(np.sum(self.pulls(point) ** 2)))
 
     def minimise(self, start: Floats, held: Mapping[int, float]) -> tuple[Floats, float]:
-        point = self._moved(start, held) if held else start.copy()
+        point = self._starting_point(start, held) if held else start.copy()
         free = [k for k in range(self.steps + 1) if k not in held]
         padding = np.zeros(len(free))
 
         def residuals(values: Floats) -> Floats:
-            point[free] = values - 1.0  # MINPACK's differences are relative: keep clear of zero
+            # MINPACK's finite differences are relative, so the values are offset from zero.
+            point[free] = values - 1.0
             if 0 not in held:
                 point[0] *= math.hypot(point[0], 1.0)
             return np.append(self.residuals(point), padding)
 
-        # M0² = t√(1 + t²) keeps the valley of compressed spectra straight, and still passes 0.
+        # The parametrisation M0² = t√(1 + t²) keeps the χ² valley of compressed spectra straight,
+        # and still lets M0² pass through 0.
         values = point[free] + 1.0
         if 0 not in held:
             values[0] = 1.0 + point[0] / math.sqrt(0.5 + math.hypot(0.5, point[0]))
         if free:
-            tight = {"xtol": 1e-14, "ftol": 1e-10, "maxfev": 100 * len(free)}
-            values = optimize.leastsq(residuals, values, full_output=True, **tight)[0]
+            tolerances = {"xtol": 1e-14, "ftol": 1e-10, "maxfev": 100 * len(free)}
+            values = optimize.leastsq(residuals, values, full_output=True, **tolerances)[0]
         chi2 = float(np.sum(residuals(values) ** 2))
         point[1:] = np.abs(point[1:])
         return point, chi2 if math.isfinite(chi2) else math.inf
 
     def minima(self) -> list[tuple[Floats, float]]:
-        """Return the distinct minima that have rising masses, best first."""
+        """Return the distinct minima whose masses are in increasing order, best first."""
         rng = np.random.default_rng(0)
-        found: list[tuple[Floats, float]] = []
+        candidates: list[tuple[Floats, float]] = []
         for _ in range(_STARTS * self.steps):
             ratios = rng.uniform(0.03, 0.97, self.steps)
             start = np.append(np.cumprod(ratios)[::-1], 1.0) * math.exp(rng.uniform(0.0, 1.6))
@@ -78,9 +87,9 @@ class Problem:
             with np.errstate(all="ignore"):
                 point, chi2 = self.minimise(start, self.fixed)
             if math.isfinite(chi2) and _is_rising(point):
-                found.append((point, chi2))
+                candidates.append((point, chi2))
         distinct: list[tuple[Floats, float]] = []
-        for point, chi2 in sorted(found, key=lambda minimum: minimum[1]):
+        for point, chi2 in sorted(candidates, key=lambda minimum: minimum[1]):
             if all(self._ridge_between(point, chi2, other) for other, _ in distinct):
                 distinct.append((point, chi2))
         return distinct
@@ -89,7 +98,8 @@ class Problem:
         """Return what a minimum's χ² becomes when M0² may not be negative."""
         if point[0] >= 0.0:
             return chi2
-        # The refit may slide into another minimum's valley, so its own curvature has a say too.
+        # The refit may end in the valley of another minimum, so an estimate from the curvature at
+        # this minimum serves as a lower bound.
         local = chi2 + 0.5 * point[0] ** 2 / max(self.covariance(point)[0, 0], 1e-300)
         return max(local, self.minimise(point, {**self.fixed, 0: 0.0})[1])
 
@@ -110,17 +120,21 @@ class Problem:
         return np.vstack([np.array(rows) / 2e-6, *(1e9 * np.eye(self.steps + 1)[list(self.fixed)])])
 
     def flat_directions(self, point: Floats, extra: Sequence[Measurement] = ()) -> Floats:
-        """Return, as columns, the changes of the spectrum that no measurement notices."""
+        """Return, as columns, the directions in the spectrum that no measurement constrains."""
         rows = self.jacobian(point, extra)
         rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300
-        return linalg.null_space(rows, 1e-7)
+        directions: Floats = linalg.null_space(rows, 1e-7)
+        return directions
 
     def degrees_of_freedom(self, point: Floats) -> int:
-        measured = len(point) - self.flat_directions(point).shape[1]
+        measured: int = len(point) - self.flat_directions(point).shape[1]
         return len(self.measurements) + len(self.fixed) - measured
 
     def covariance(self, point: Floats, flat: float = 1e-15) -> Floats:
-        """Directions that are constrained `flat` times less than the best one are left out."""
+        """Return the covariance of the parameters at a point.
+
+        Directions whose constraint is weaker than `flat` times the strongest are left out.
+        """
         rows = self.jacobian(point)
         rows[: len(self.measurements)] = self._whiten @ rows[: len(self.measurements)]
         free = [k for k in range(self.steps + 1) if k not in self.fixed]
@@ -132,7 +146,7 @@ class Problem:
         """Return where the profile in parameter k first rises to χ² = level, or else ±inf."""
         latest = point
 
-        @functools.cache  # it starts from the last point, so a repeat might differ
+        @functools.cache  # each fit starts from the last point, so a repeat might differ
         def excess(value: float) -> float:
             nonlocal latest
             with np.errstate(all="ignore"):
@@ -141,15 +155,17 @@ class Problem:
                 latest = moved
             return min(chi2, 1e12) - level
 
-        inside, step = point[k], min(max(step, 1e-12), 0.1)
-        while abs(inside) < _FARTHEST ** (2 if k == 0 else 1):
+        inside: float = point[k]
+        step = min(max(step, 1e-12), 0.1)
+        while abs(inside) < _UNBOUNDED_MASS ** (2 if k == 0 else 1):
             outside = inside + sign * 1.2 * step
             if k > 0 and outside <= 0.0:
                 return 0.0
             if excess(outside) > 0.0:
                 if excess(inside) >= 0.0:
                     return inside
-                return optimize.brentq(excess, inside, outside, xtol=2e-3 * step)
+                root: float = optimize.brentq(excess, inside, outside, xtol=2e-3 * step)
+                return root
             inside, step = outside, 1.5 * step
         return sign * math.inf
 

@@ -1,8 +1,8 @@
-"""A solution's profile χ² beyond single masses: the contours of pairs, and the mass differences.
+"""The profile χ² of a solution: contours in pairs of masses, and intervals of mass differences.
 
-The data leave a long, narrow and curved valley, so no ellipse describes them. But across the valley
-the χ² is quadratic. So it is cut into slices at fixed values of one mass. In each, the other masses
-are fitted, and the next one has a Gaussian error.
+The χ² has a long, narrow and curved valley, so an ellipse does not describe its contours. Across
+the valley, however, the χ² is quadratic. The valley is therefore cut into slices at fixed values of
+one mass. In each slice the other masses are fitted, and the next mass has a Gaussian error.
 """
 
 import functools
@@ -17,10 +17,10 @@ from scipy import optimize
 from ..common._types import Floats
 from ._results import Interval, Solution
 
-_FARTHEST = 2.7  # standard deviations, which is safely beyond a 95% contour in two masses
-_SLICES_IN_AN_ERROR = 4
-_MOST_SLICES = 30  # on each side; a valley that has not risen by then is open
-_POINTS = 361  # on a contour
+_SCAN_SIGMAS = 2.7  # how far a scan goes, which is safely beyond a 95% contour in two masses
+_SLICES_PER_SIGMA = 4
+_MAX_SLICES = 30  # on each side; a valley that has not risen by then is open
+_CONTOUR_POINTS = 361
 
 
 def point_of(solution: Solution) -> Floats:
@@ -31,14 +31,14 @@ def point_of(solution: Solution) -> Floats:
 
 class _Slice(NamedTuple):
     distance: float  # √Δχ², with the sign of the side that it lies on
-    held: float  # the mass, or its square if it is M0
+    held: float  # the value of the fixed mass, or its square for M0
     next_mass: float
     error: float  # of the next mass, within the slice
 
 
 class Profile:
     def __init__(self, solution: Solution, pulls: Callable[[Floats], Floats]) -> None:
-        """The χ² is the sum of the squares of `pulls`, which takes the likes of `point_of`."""
+        """`pulls` takes a point as `point_of` returns it. The χ² is the sum of their squares."""
         self._pulls, self._best, self.names = pulls, point_of(solution), list(solution.masses)
         self.masses = list(solution.masses.values())
         self._free = [k for k, mass in enumerate(self.masses) if mass.low < mass.high]
@@ -59,68 +59,69 @@ class Profile:
         if free:
             shifts, covariance = optimize.leastsq(residuals, shifts, full_output=True)[:2]
             if held + 1 in free and covariance is not None:
-                place = free.index(held + 1)
-                error = units[place] * math.sqrt(covariance[place, place])
+                index = free.index(held + 1)
+                error = units[index] * math.sqrt(covariance[index, index])
         return point, float(np.sum(residuals(shifts) ** 2)), error
 
-    def _side(self, k: int, sign: float, least: float) -> Iterator[_Slice]:
-        """Walk away from the best point. Each slice starts in line with the two before it."""
+    def _scan_side(self, k: int, sign: float, min_chi2: float) -> Iterator[_Slice]:
+        """Yield slices away from the best point, each started by extrapolating the previous two."""
         point = self._best
-        step = sign * self._covariance[k] / math.sqrt(self._covariance[k, k]) / _SLICES_IN_AN_ERROR
+        step = sign * self._covariance[k] / math.sqrt(self._covariance[k, k]) / _SLICES_PER_SIGMA
         distance = at_zero = 0.0
-        for _ in range(_MOST_SLICES):
+        for _ in range(_MAX_SLICES):
             if k and point[k] + step[k] < 0.5 * point[k]:  # only M0² may pass zero
                 step = step * 0.5 * point[k] / -step[k]
             fitted, chi2, error = self._fit(point + step, k)
-            rise = math.sqrt(max(chi2 - least, distance**2)) - distance
+            rise = math.sqrt(max(chi2 - min_chi2, distance**2)) - distance
             distance += rise + 1e-9
             yield _Slice(sign * distance, fitted[k], fitted[k + 1], error)
-            if k == 0 and fitted[0] <= 0.0:  # a contour is cut at M0 = 0, and measured from there
+            # A contour is cut at M0 = 0, and Δχ² measured from there.
+            if k == 0 and fitted[0] <= 0.0:
                 if sign < 0.0:
                     return
                 at_zero = distance
-            if distance > math.hypot(_FARTHEST, at_zero):
+            if distance > math.hypot(_SCAN_SIGMAS, at_zero):
                 return
-            growth = min(max(1.0 / (_SLICES_IN_AN_ERROR * rise + 1e-9), 0.5), 1.5)
+            growth = min(max(1.0 / (_SLICES_PER_SIGMA * rise + 1e-9), 0.5), 1.5)
             step, point = growth * (fitted - point), fitted
             if not step[k]:
                 return
 
     def _slices_in(self, k: int) -> Floats:
-        """Return the fields of `_Slice` as rows, by rising values of the mass at this place."""
-        _, least, error = self._fit(self._best, k)
+        """Return the fields of `_Slice` as rows, in increasing order of mass k."""
+        _, min_chi2, error = self._fit(self._best, k)
         centre = _Slice(0.0, self._best[k], self._best[k + 1], error)
         if k not in self._free or not self._covariance[k, k] > 0.0:
             return np.transpose([centre])
-        lower, upper = (list(self._side(k, sign, least)) for sign in (-1.0, 1.0))
+        lower, upper = (list(self._scan_side(k, sign, min_chi2)) for sign in (-1.0, 1.0))
         return np.transpose([*reversed(lower), centre, *upper])
 
     def contour(self, k: int, level: float) -> tuple[Floats, Floats]:
-        """Return the outline of Δχ² ≤ `level` in the mass at this place and the next one.
+        """Return the outline of Δχ² ≤ `level` in the plane of masses k and k + 1.
 
         If the best M0² is negative, Δχ² is measured from the best spectrum with M0 = 0.
         """
         distances, *columns = self._slices(k)
         at_zero = float(np.interp(0.0, columns[0], distances)) if k == 0 else -math.inf
         reach = math.sqrt(level + max(at_zero, 0.0) ** 2)
-        turn = np.linspace(0.0, 2.0 * np.pi, _POINTS)
+        angle = np.linspace(0.0, 2.0 * np.pi, _CONTOUR_POINTS)
         lowest, highest = max(-reach, at_zero, distances[0]), min(reach, distances[-1])
-        along = np.clip(reach * np.cos(turn), min(lowest, highest), highest)
-        power = 2 if k == 0 else 1  # beside M0², it is M1² that runs straight along the valley
+        along = np.clip(reach * np.cos(angle), min(lowest, highest), highest)
+        power = 2 if k == 0 else 1  # the valley is straight in (M0², M1²), so interpolate M1²
         held, middle, error = (
             np.interp(along, distances, x) for x in (columns[0], columns[1] ** power, columns[2])
         )
         middle **= 1.0 / power
-        across = np.sign(np.sin(turn)) * np.sqrt(np.maximum(reach**2 - along**2, 0.0))
+        across = np.sign(np.sin(angle)) * np.sqrt(np.maximum(reach**2 - along**2, 0.0))
         return np.sqrt(np.maximum(held, 0.0)) if k == 0 else held, middle + error * across
 
     def contours(self) -> list[int]:
-        """List the places k for which both that mass and the next were fitted."""
+        """Return the indices k for which masses k and k + 1 were both fitted."""
         return [k for k in self._free if k + 1 in self._free]
 
     @functools.cached_property
     def differences(self) -> dict[str, Interval]:
-        """Those of neighbouring masses, such as "M1-M0", with their 68% intervals."""
+        """The differences of neighbouring masses, such as "M1-M0", with their 68% intervals."""
         differences = {}
         for k, (lower, upper) in enumerate(itertools.pairwise(self.masses)):
             lighter, heavier = self.contour(k, 1.0)

@@ -1,4 +1,4 @@
-"""What the solvers return."""
+"""The results of `solve_masses` and of the other mass fits."""
 
 import html
 import math
@@ -43,24 +43,26 @@ class Interval:
 def masses_to_dict(
     masses: dict[str, Interval], off_shell: tuple[str, ...]
 ) -> dict[str, dict[str, float | None] | None]:
-    found = {name: interval.to_dict() for name, interval in masses.items()}
-    return {name: found.get(name) for name in sorted([*found, *off_shell])}
+    intervals = {name: interval.to_dict() for name, interval in masses.items()}
+    return {name: intervals.get(name) for name in sorted([*intervals, *off_shell])}
 
 
 @dataclass(frozen=True, repr=False)
 class Solution:
-    """One spectrum.
+    """One mass spectrum that fits the measurements.
 
     Attributes:
-        masses: An `Interval` for each name: "M0", "M1" and so on.
-        m0_squared: The fitted parameter, which may be negative.
-        chi2, ndof: The goodness of the fit.
+        masses: An `Interval` for each mass, by name: "M0", "M1" and so on.
+        m0_squared: The `Interval` of M0², which is fitted in place of M0 and may be negative.
+        chi2, ndof: The χ² of the fit, and its number of degrees of freedom.
         pulls: (measured − predicted)/error, for each measurement used.
-        covariance: Of (M0², M1, …, Mn).
-        off_shell: The names that have no mass, and no row in the covariance.
-        error_parts: By mass, then by cause. Only the forward model gives them.
-        nuisances: Likewise, by name.
-        by_model: Whether the forward model found it.
+        covariance: The covariance matrix of (M0², M1, …, Mn).
+        off_shell: The names of the off-shell particles. They have no mass, and no row in the
+            covariance.
+        error_parts: The contributions to each mass's error, by mass and then by cause. Only the
+            forward model gives them.
+        nuisances: The fitted nuisance parameters, by name. Only the forward model gives them.
+        by_model: Whether this solution comes from the forward model.
     """
 
     masses: dict[str, Interval]
@@ -78,12 +80,16 @@ class Solution:
         return masses_to_dict(self.masses, self.off_shell)
 
     def statistics(self) -> Json:
-        kept: Json = {key: getattr(self, key) for key in ("chi2", "ndof", "pulls", "covariance")}
-        kept["m0_squared"] = self.m0_squared.to_dict()
+        statistics: Json = {
+            key: getattr(self, key) for key in ("chi2", "ndof", "pulls", "covariance")
+        }
+        statistics["m0_squared"] = self.m0_squared.to_dict()
         if self.by_model:
-            kept["error_parts"] = self.error_parts
-            kept["nuisances"] = {name: found.to_dict() for name, found in self.nuisances.items()}
-        return kept
+            statistics["error_parts"] = self.error_parts
+            statistics["nuisances"] = {
+                name: interval.to_dict() for name, interval in self.nuisances.items()
+            }
+        return statistics
 
     def __repr__(self) -> str:
         masses = ", ".join(f"{name} = {interval}" for name, interval in self.masses.items())
@@ -92,13 +98,13 @@ class Solution:
 
 @dataclass(frozen=True)
 class Method:
-    """What one method makes of the measurements.
+    """The result of one method of finding the masses from the measurements.
 
     Attributes:
-        ok: Whether it gives masses.
-        notes: What it fixes, and what is missing or wrong.
-        solutions: Each a `Solution`, the best first.
-        findings: Each a `Finding`.
+        ok: Whether the method determines the masses.
+        notes: What the measurements determine, and what is missing or wrong.
+        solutions: A `Solution` for each spectrum that fits, the best first.
+        findings: A `Finding` for each check that failed.
     """
 
     ok: bool
@@ -136,7 +142,7 @@ class MassFit:
 
     @property
     def masses(self) -> dict[str, Interval] | None:
-        """The combined fit's masses by name, or None unless one spectrum is fixed."""
+        """The combined fit's masses by name, or None if it does not determine a single spectrum."""
         combined = self.methods["combined"]
         return combined.solutions[0].masses if combined.ok else None
 

@@ -1,4 +1,4 @@
-"""A χ² in standard deviations."""
+"""Converting a χ² to a significance in standard deviations."""
 
 import math
 
@@ -6,7 +6,7 @@ from scipy import special
 
 
 def significance(chi2: float, ndof: int) -> float:
-    """Return the two-sided Gaussian deviation that is as unlikely.
+    """Return the two-sided Gaussian significance that has the same p-value as this χ².
 
     >>> round(significance(9.0, 1), 6), round(significance(5000.0, 9))
     (3.0, 70)

@@ -25,21 +25,24 @@ def solve_masses(
     priors: Mapping[str, tuple[float, float]] | None = None,
     chain: str | Sequence[str] | None = None,
 ) -> MassFit:
-    """Find the masses from measured endpoints, by every method that they allow.
+    """Find the masses of a decay chain from measured endpoints, by every method that applies.
 
-    The particles X0…Xn are on shell. Too few or contradictory measurements are no error: the
-    result's `masses` is then None, and each method's `notes` say what is fixed and what is wrong.
+    The particles X0…Xn are taken to be on shell. Too few or contradictory measurements do not raise
+    an exception: the result's `masses` is then None, and each method's `notes` say what the
+    measurements determine and what is wrong.
 
     Args:
-        measurements: (value, error), or a result of `fit_endpoint`, by name. `E221` is the
-            endpoint of (2,2,1) at test mass 0 with no ISR, `E220_m400_isr200` one at test mass 400
-            and ISR pT 200, and `Eim` or `minv_12` the x1x2 edge. The job's names work too.
-        covariance: Their covariance matrix, in the same order. It replaces the errors, so plain
-            values will then do.
-        fix: Known masses, such as {"M0": 0}.
-        priors: Gaussian constraints, such as {"M1": (80.4, 0.1)}.
-        chain: Such as "lepton,jet+jet". It is needed only if a step has several visibles; their
-            mass is then `minv_2`.
+        measurements: A mapping from each endpoint's name to (value, error), or to a result of
+            `fit_endpoint`. `E221` is the endpoint of subsystem (2,2,1) at test mass 0 with no ISR.
+            `E220_m400_isr200` is that of (2,2,0) at test mass 400 and ISR pT 200. `Eim` or
+            `minv_12` is the edge of the x1x2 invariant mass. The names of a job's histograms, such
+            as `mt2_221_m0`, work too.
+        covariance: The covariance matrix of the measurements, in the same order. It replaces their
+            errors, so each measurement may then be a plain number.
+        fix: Masses to hold at known values, such as {"M0": 0}.
+        priors: Gaussian constraints on masses, as (value, error), such as {"M1": (80.4, 0.1)}.
+        chain: The visible particles of each step, such as "lepton,jet+jet". It is needed only if a
+            step has several visibles. In this example, the edge of the two jets' mass is `minv_2`.
 
     Returns:
         A `MassFit`, in the unit of the measurements.
@@ -48,13 +51,13 @@ def solve_masses(
     >>> [round(mass.value) for mass in fit.masses.values()]
     [150, 330, 600]
     """
-    given = dict(measurements)
-    correlation = np.eye(len(given))
+    by_name = dict(measurements)
+    correlation = np.eye(len(by_name))
     if covariance is not None:
-        errors, correlation = _split(covariance, len(given))
-        given = {name: (_value(given[name]), errors[k]) for k, name in enumerate(given)}
+        errors, correlation = _errors_and_correlation(covariance, len(by_name))
+        by_name = {name: (_value(by_name[name]), errors[k]) for k, name in enumerate(by_name)}
     composite = frozenset(k for k, step in enumerate(as_chain(chain or ()), 1) if "+" in step)
-    parsed = [Measurement.named(name, value, composite) for name, value in given.items()]
+    parsed = [Measurement.named(name, value, composite) for name, value in by_name.items()]
     if not parsed:
         raise InputError("there are no measurements")
     places_in(chain, max(m.steps for m in parsed))
@@ -64,10 +67,10 @@ def solve_masses(
     return MassFit({name: method(inputs) for name, method in METHODS.items()})
 
 
-def _value(given: Measured | float) -> float:
-    if isinstance(given, WithError):
-        return given.value
-    return given[0] if isinstance(given, Sequence) else given
+def _value(measured: Measured | float) -> float:
+    if isinstance(measured, WithError):
+        return measured.value
+    return measured[0] if isinstance(measured, Sequence) else measured
 
 
 def with_constraints(
@@ -85,15 +88,15 @@ def with_constraints(
         raise InputError("a fixed mass must be finite and positive; only M0 can be 0")
     if any(low >= high for low, high in itertools.pairwise(fixed.values())):
         raise InputError("fixed masses must rise from M0")
-    every = measurements + [
+    with_priors = measurements + [
         Measurement.named(name.upper(), prior) for name, prior in priors.items()
     ]
-    whole = np.eye(len(every))
-    whole[: len(measurements), : len(measurements)] = correlation
-    return FitInputs(every, whole, fixed)
+    full_correlation = np.eye(len(with_priors))
+    full_correlation[: len(measurements), : len(measurements)] = correlation
+    return FitInputs(with_priors, full_correlation, fixed)
 
 
-def _split(covariance: ArrayLike, size: int) -> tuple[Floats, Floats]:
+def _errors_and_correlation(covariance: ArrayLike, size: int) -> tuple[Floats, Floats]:
     matrix = np.asarray(covariance, float)
     if (
         matrix.shape != (size, size)

@@ -1,4 +1,4 @@
-"""From one set of measurements to spectra with intervals, or to the reason why there are none."""
+"""Solving one set of measurements for spectra with intervals, or explaining why that fails."""
 
 import math
 from collections.abc import Iterator
@@ -14,8 +14,8 @@ from ._problem import Problem
 from ._results import Interval, Method, Solution
 from ._significance import in_words, significance
 
-_CONTRADICTION = 1e-4  # a χ² probability of about four standard deviations
-_RIVAL = 4.0  # another minimum within this χ² of the best is a solution too
+_CONTRADICTION_P_VALUE = 1e-4  # a χ² probability of about four standard deviations
+_AMBIGUOUS_CHI2 = 4.0  # another minimum within this χ² of the best is a solution too
 
 
 def solve(problem: Problem) -> Method:
@@ -26,7 +26,7 @@ def solve(problem: Problem) -> Method:
     best, chi2 = minima[0]
     flat = problem.flat_directions(best)
     ndof = problem.degrees_of_freedom(best)
-    if special.chdtrc(max(ndof, 1), chi2) < _CONTRADICTION:
+    if special.chdtrc(max(ndof, 1), chi2) < _CONTRADICTION_P_VALUE:
         pulls = problem.pulls(best)
         worst = problem.measurements[int(np.argmax(np.abs(pulls)))].name
         note = f"the best χ² is {chi2:.1f} for {ndof} degrees of freedom"
@@ -36,25 +36,25 @@ def solve(problem: Problem) -> Method:
         notes = list(_what_is_missing(problem, best, flat, ndof))
         return Method(False, notes, [], [Finding("too_few_measurements", notes[0])])
 
-    rivals = [(point, value) for point, value in minima if value < chi2 + 16.0]
-    physical = [(point, problem.physical_chi2(point, value)) for point, value in rivals]
-    least = min(value for _, value in physical)
-    if special.chdtrc(ndof + 1, least) < _CONTRADICTION:
+    candidates = [(point, value) for point, value in minima if value < chi2 + 16.0]
+    physical = [(point, problem.physical_chi2(point, value)) for point, value in candidates]
+    min_chi2 = min(value for _, value in physical)
+    if special.chdtrc(ndof + 1, min_chi2) < _CONTRADICTION_P_VALUE:
         note = f"{names} need M0² = {best[0] * problem.units[0]:.4g}"
-        return _contradiction(note, significance(least, ndof + 1))
+        return _contradiction(note, significance(min_chi2, ndof + 1))
     solutions = [
-        _solution(problem, point, value, bounded, ndof)
-        for (point, value), (_, bounded) in sorted(
-            zip(rivals, physical, strict=True), key=lambda pair: pair[1][1]
+        _solution(problem, point, value, physical_chi2, ndof)
+        for (point, value), (_, physical_chi2) in sorted(
+            zip(candidates, physical, strict=True), key=lambda pair: pair[1][1]
         )
-        if bounded < least + _RIVAL
+        if physical_chi2 < min_chi2 + _AMBIGUOUS_CHI2
     ]
     findings = []
     if len(solutions) > 1:
         text = f"{len(solutions)} spectra fit equally well: another measurement must decide"
         findings.append(Finding("ambiguous", text))
-    if (size := significance(chi2, ndof)) > tuned.POOR_FIT:
-        findings.append(Finding("poor_fit", f"a poor fit: {in_words(chi2, ndof)}", size))
+    if (sigmas := significance(chi2, ndof)) > tuned.POOR_FIT:
+        findings.append(Finding("poor_fit", f"a poor fit: {in_words(chi2, ndof)}", sigmas))
     bounded_above = all(math.isfinite(mass.high) for mass in solutions[0].masses.values())
     if not bounded_above:
         text = "the errors are too large to set an upper limit on the masses"
@@ -65,12 +65,17 @@ def solve(problem: Problem) -> Method:
     return Method(len(solutions) == 1 and bounded_above, notes, solutions, findings)
 
 
-def _contradiction(cause: str, size: float | None) -> Method:
-    return Method.refused(Finding("contradictory", f"contradictory: {cause}", size))
+def _contradiction(cause: str, sigmas: float | None) -> Method:
+    return Method.refused(Finding("contradictory", f"contradictory: {cause}", sigmas))
 
 
-def _solution(problem: Problem, point: Floats, chi2: float, bounded: float, ndof: int) -> Solution:
-    """M0² is left free to be negative, which keeps the other masses unbiased when M0 is near 0."""
+def _solution(
+    problem: Problem, point: Floats, chi2: float, physical_chi2: float, ndof: int
+) -> Solution:
+    """Return the solution at a minimum, with the profile interval of each mass.
+
+    M0² may be negative, which keeps the other masses unbiased when M0 is near 0.
+    """
     covariance = problem.covariance(point)
     steps = np.sqrt(covariance.diagonal())
     intervals = []
@@ -85,7 +90,7 @@ def _solution(problem: Problem, point: Floats, chi2: float, bounded: float, ndof
     square = intervals[0]
     limit = square.high
     if square.value < 0.0:  # the limit is then set from the best physical spectrum
-        limit = problem.crossing(point, 0, 1.0, bounded + 1.0, steps[0]) * problem.units[0]
+        limit = problem.crossing(point, 0, 1.0, physical_chi2 + 1.0, steps[0]) * problem.units[0]
     intervals[0] = Interval(*(math.sqrt(max(x, 0.0)) for x in (square.value, square.low, limit)))
     pulls = {
         m.name: float(x) for m, x in zip(problem.measurements, problem.pulls(point), strict=True)
@@ -97,8 +102,8 @@ def _solution(problem: Problem, point: Floats, chi2: float, bounded: float, ndof
 
 def _what_is_missing(problem: Problem, point: Floats, flat: Floats, ndof: int) -> Iterator[str]:
     count, masses = len(problem.measurements), len(point) - len(problem.fixed)
-    known = masses - flat.shape[1]
-    yield f"too few measurements: they fix {known} combination(s) of {masses} masses"
+    constrained = masses - flat.shape[1]
+    yield f"too few measurements: they fix {constrained} combination(s) of {masses} masses"
     if ndof > 0:
         yield f"the {count} measurements are dependent: {ndof} of them follow(s) from the others"
     for measurement in problem.measurements:
@@ -110,15 +115,15 @@ def _what_is_missing(problem: Problem, point: Floats, flat: Floats, ndof: int) -
         if k not in problem.fixed:
             yield f"fixed: M{k}{'' if k else '²'} = {spectrum[k]:.6g} ± {errors[k]:.2g}"
     n = problem.steps
-    wanted = [f"E{p}{p}{p - 1}" for p in range(1, n + 1)] + [
+    candidates = [f"E{p}{p}{p - 1}" for p in range(1, n + 1)] + [
         f"E{p}{p}{p - 2}" for p in range(2, n + 1)
     ]
     composite = problem.measurements[0].composite
-    wanted += [f"minv_{p - 1}{p}" if p > 2 or composite else "Eim" for p in range(2, n + 1)]
-    wanted += [f"minv_{p}" for p in sorted(composite) if p <= n]
+    candidates += [f"minv_{p - 1}{p}" if p > 2 or composite else "Eim" for p in range(2, n + 1)]
+    candidates += [f"minv_{p}" for p in sorted(composite) if p <= n]
     helpful = [
         name
-        for name in wanted
+        for name in candidates
         if problem.flat_directions(point, [Measurement.named(name, (1.0, 1.0), composite)]).size
         < flat.size
     ]
