@@ -1,4 +1,4 @@
-"""Each way of calling the kernel, against the bare kernel on the same events."""
+"""Time each way of calling the kernel, against the bare kernel on the same events."""
 
 import ctypes
 import functools
@@ -29,12 +29,12 @@ def _compiled(a, b, c, d, e, f, g, h):
 def callers() -> None:
     table("caller", "ns an event", "against the bare kernel")
 
-    def show(label: str, arguments: list, call, turns: int = 11) -> None:
-        _, own, ratio = in_turn(lambda: mt2(*arguments, threads=1), call, turns)
-        row(label, f"{own / EVENTS * 1e9:.0f}", f"{ratio:.2f}×")
+    def show(label: str, arguments: list, call, rounds: int = 11) -> None:
+        _, elapsed, ratio = in_turn(lambda: mt2(*arguments, threads=1), call, rounds)
+        row(label, f"{elapsed / EVENTS * 1e9:.0f}", f"{ratio:.2f}×")
 
     loads = subsystems(top_pairs())
-    l1, l2, b1, b2, met = records = [ak.zip(own) for own in objects(top_pairs())]
+    l1, l2, b1, b2, met = records = [ak.zip(fields) for fields in objects(top_pairs())]
     for name, arguments in loads.items():
         show(
             f"`subsystem_mt2` {name}, awkward float32 pt, eta, phi, mass",
@@ -52,13 +52,17 @@ def callers() -> None:
     show("`invisible_momenta`", tops, lambda: invisible_momenta(*tops, threads=1))
 
     few, masses = [column[:10_000] for column in tops[:8]], np.linspace(0, 300, 100)
-    _, own, ratio = in_turn(
+    _, elapsed, ratio = in_turn(
         lambda: [mt2(*few, chi, chi) for chi in masses],
         lambda: mt2(*(column[:, None] for column in few), masses, masses, threads=1),
         11,
     )
-    row("a scan of 10⁴ events over 100 test masses", f"{own * 1e3:.0f}", f"{ratio:.2f}× 100 calls")
-    l1, l2, b1, b2, met = (own[:10] for own in records)
+    row(
+        "a scan of 10⁴ events over 100 test masses",
+        f"{elapsed * 1e3:.0f}",
+        f"{ratio:.2f}× 100 calls",
+    )
+    l1, l2, b1, b2, met = (record[:10] for record in records)
     calls = [
         seconds(lambda: subsystem_mt2([l1, b1], [l2, b2], met, (2, 2, 0)), 50) for _ in range(9)
     ]
@@ -66,7 +70,7 @@ def callers() -> None:
 
 
 def one_event() -> None:
-    """As in a PyROOT loop. TLorentzVector is timed only where ROOT can be imported."""
+    """Time single-event calls, as in a PyROOT loop. TLorentzVector is timed if ROOT imports."""
     momenta = [
         (40.0, 10.0, 5.0, 0.1),
         (-60.0, 20.0, 30.0, 5.0),
@@ -97,15 +101,20 @@ def one_event() -> None:
 
 
 def start_up() -> None:
-    """Whole processes, with bytecode written as it is in a user's installation."""
+    """Time whole processes, with bytecode caching on, as in a user's installation."""
     table("process", "seconds", "against a peer")
     call = "import numpy; from {} import mt2; mt2(*numpy.arange(10_000.0).reshape(10, -1))"
     with tempfile.TemporaryDirectory() as folder:
-        settings = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
-        settings["NUMBA_CACHE_DIR"] = folder
+        environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+        environment["NUMBA_CACHE_DIR"] = folder
 
         def process(*line: str) -> Callable[[], object]:
-            options = {"env": settings, "cwd": folder, "stdout": subprocess.DEVNULL, "check": True}
+            options = {
+                "env": environment,
+                "cwd": folder,
+                "stdout": subprocess.DEVNULL,
+                "check": True,
+            }
             return functools.partial(subprocess.run, [sys.executable, *line], **options)
 
         ours, theirs = (process("-c", call.format(name)) for name in ("mt2engine", "mt2"))

@@ -1,16 +1,16 @@
-"""Do the masses come back, and do their errors cover?
+"""Closure tests: are the true masses recovered, and do their errors have the right coverage?
 
 python benchmarks/closure.py parton      Pythia samples at parton level, with the paper's methods
 python benchmarks/closure.py detector    showers and a detector, with and without a simulation
-python benchmarks/closure.py delphes     gluinos, sleptons and stops through Delphes, likewise
-python benchmarks/closure.py jets        like objects and three-body decays
-python benchmarks/closure.py chains      other chains, from the engine's own cascades
+python benchmarks/closure.py delphes     the same for gluinos, sleptons and stops through Delphes
+python benchmarks/closure.py jets        identical objects and three-body decays
+python benchmarks/closure.py chains      other chains, from the engine's toy Monte Carlo
 python benchmarks/closure.py pieces      coverage on independent pieces of Pythia samples
 python benchmarks/closure.py mismatch    a simulation whose ISR or resolution is 10% off
 python benchmarks/closure.py coverage    coverage of the sharp edges, on simulated experiments
 
-FILE=M0,M1,… after one of the first four takes the place of the standard samples. For `detector`, a
-massless M0 means top pairs, and any other the scalar chain. For `delphes`, a file's name starts
+With the first four parts, FILE=M0,M1,… arguments replace the standard samples. For `detector`, a
+massless M0 means top pairs, and any other M0 the scalar chain. For `delphes`, a file's name starts
 with its process, as in stop_1.root.
 """
 
@@ -75,11 +75,11 @@ def recover(case: Case) -> None:
         analysis = case.settings if "samples" in settings else settings | {"files": str(case.file)}
         results = mt2engine.run(analysis, out=out, quiet=True).results
     truth = ", ".join("none" if mass is None else f"{mass:g}" for mass in case.truth)
-    found, worst = cells(results["masses"], case.truth)
+    masses, largest_pull = cells(results["masses"], case.truth)
     verdict = results["verdict"]
     codes = "".join(f", `{code}`" for code in dict.fromkeys(f["code"] for f in verdict["findings"]))
     took = f"{time.perf_counter() - began:.0f} s"
-    row(case.file.stem, case.given, truth, found, worst, verdict["level"] + codes, took)
+    row(case.file.stem, case.given, truth, masses, largest_pull, verdict["level"] + codes, took)
     for name in case.methods:
         method = results["methods"][name]
         first = method["solutions"][0] if method["ok"] else None
@@ -98,19 +98,19 @@ def calibrated(file: Path, truth: tuple) -> Case:
     return Case(file, truth, "`top_simulation`, fixed", {"simulations": [TOP], "fit": FIXED})
 
 
-def detector(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+def detector(folder: Path, custom_samples: list[tuple[Path, tuple]]) -> list[Case]:
     top, scalar, both = (
         DETECTOR / f"{x}.parquet" for x in ("top_data", "scalar_data", "scalar_over_top")
     )
     cases = []
-    for file, truth in own or [(top, TOP_DATA), (scalar, SCALAR_DATA)]:
+    for file, truth in custom_samples or [(top, TOP_DATA), (scalar, SCALAR_DATA)]:
         cases.append(calibrated(file, truth))
         if truth[0]:
             mixed = both
-            if own:
+            if custom_samples:
                 parts = [read(file)[:7000], read(top)]
                 ak.to_parquet(
-                    ak.concatenate([own[parts[1].fields] for own in parts]),
+                    ak.concatenate([part[parts[1].fields] for part in parts]),
                     mixed := folder / f"{file.stem}_over_top.parquet",
                 )
             settings = {"simulations": [SCALAR], "backgrounds": [{"files": TOP["files"]}]}
@@ -122,7 +122,7 @@ def detector(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
             rewritten(file, high, lambda events: jets_times(events, 1.02))
             settings = {"simulations": [TOP], "fit": FIXED | {"scale_error": {"bjet": 0.02}}}
             cases.append(Case(high, truth, "the same, and `--scale-error bjet=0.02`", settings))
-    if own:
+    if custom_samples:
         return cases
     for given, fit in (("fixed, stated", FIXED | STATED), ("fixed", FIXED), ("stated", STATED)):
         cases.append(Case(top, TOP_DATA, given, {"fit": fit}))
@@ -135,10 +135,10 @@ def detector(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
     ]
 
 
-def parton(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+def parton(folder: Path, custom_samples: list[tuple[Path, tuple]]) -> list[Case]:
     smeared, methods = PYTHIA / "lhc_ttbar_smeared.root", ("endpoints", "kink", "hybrid")
-    if own:
-        return [Case(*sample, methods=methods) for sample in own]
+    if custom_samples:
+        return [Case(*sample, methods=methods) for sample in custom_samples]
     ww, top_pairs = (
         rewritten(PYTHIA / name, folder / f"{Path(name).stem}_25000.parquet", lambda x: x[:25_000])
         for name in ("tevatron_ww.parquet", "tevatron_ttbar.root")
@@ -158,13 +158,13 @@ def parton(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
     ]
 
 
-def jets(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+def jets(folder: Path, custom_samples: list[tuple[Path, tuple]]) -> list[Case]:
     cases = []
     standard = [
         (JETS / "two_steps.parquet", (100, 400, 550)),
         (JETS / "three_body.parquet", (90, 650)),
     ]
-    for file, truth in own or standard:
+    for file, truth in custom_samples or standard:
         if len(truth) == 2:
             cases.append(Case(file, truth, "`jet+jet`", {"chain": "jet+jet"}))
             truth = (truth[0], None, truth[1])
@@ -172,21 +172,21 @@ def jets(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
     return cases
 
 
-def delphes(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+def delphes(folder: Path, custom_samples: list[tuple[Path, tuple]]) -> list[Case]:
     standard = [SAMPLES[f"{process}_data"] for process in ("gluino", "slepton", "stop")]
     cases = []
-    for file, truth in own or [(sample.file, sample.masses) for sample in standard]:
+    for file, truth in custom_samples or [(sample.file, sample.masses) for sample in standard]:
         name = f"{file.stem.split('_')[0]}_simulation"
-        known = SAMPLES[name]
-        simulation = {"files": str(known.file), "masses": known.masses}
+        reference = SAMPLES[name]
+        simulation = {"files": str(reference.file), "masses": reference.masses}
         cases.append(
-            Case(file, truth, f"`{name}`", {"chain": known.chain, "simulations": [simulation]})
+            Case(file, truth, f"`{name}`", {"chain": reference.chain, "simulations": [simulation]})
         )
-        cases.append(Case(file, truth, settings={"chain": known.chain}))
+        cases.append(Case(file, truth, settings={"chain": reference.chain}))
     return cases
 
 
-def chains(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
+def chains(folder: Path, custom_samples: list[tuple[Path, tuple]]) -> list[Case]:
     cases = []
     for chain, masses, isr in (
         ("lepton", (100, 300), 300),
@@ -204,9 +204,9 @@ def chains(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
     return cases
 
 
-def mismatch(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
-    def blurred(events: ak.Array) -> ak.Array:
-        """Add to the detector's √(0.9²/pT + 0.05²) what makes it 10% wider."""
+def mismatch(folder: Path, custom_samples: list[tuple[Path, tuple]]) -> list[Case]:
+    def smeared(events: ak.Array) -> ak.Array:
+        """Smear the jets further, so that the resolution √(0.9²/pT + 0.05²) is 10% wider."""
         noise = np.random.default_rng(1).normal(size=ak.count(events.Jet_pt))
         spread = np.sqrt((1.1**2 - 1) * (0.81 / events.Jet_pt + 0.0025))
         return jets_times(events, 1 + spread * ak.unflatten(noise, ak.num(events.Jet_pt)))
@@ -215,7 +215,7 @@ def mismatch(folder: Path, own: list[tuple[Path, tuple]]) -> list[Case]:
     for name, truth in (("top_data", TOP_DATA), ("scalar_data", SCALAR_DATA)):
         case = calibrated(DETECTOR / f"{name}.parquet", truth)
         simulation = case.settings["simulations"][0]
-        wider = rewritten(Path(simulation["files"]), folder / f"{name}.parquet", blurred)
+        wider = rewritten(Path(simulation["files"]), folder / f"{name}.parquet", smeared)
         # ISR has a mean near its spread, so this weight raises the mean by about a tenth.
         scale = 100 if name == "top_data" else 230
         for given, change in (
@@ -233,20 +233,22 @@ def pulls_of(file: Path, truth: tuple, settings: dict) -> list[float]:
     if fitted.masses is None or len(fitted.masses) < len(truth):
         return [np.nan] * len(truth)
     # At M0 = 0 an interval of M0 cannot miss from below, so M0² is what is tested.
-    found = [
+    intervals = [
         fitted.methods[fitted.source].solutions[0].m0_squared,
         *list(fitted.masses.values())[1:],
     ]
-    return [pull(vars(x), true) for x, true in zip(found, [truth[0] ** 2, *truth[1:]], strict=True)]
+    return [
+        pull(vars(x), true) for x, true in zip(intervals, [truth[0] ** 2, *truth[1:]], strict=True)
+    ]
 
 
 def summarise(labels: list[str], pulls: list[list[float]]) -> None:
-    found = np.array(pulls)
-    found = found[~np.isnan(found[:, 0])]
-    found = found[:, found.any(axis=0)]  # a fixed mass has no pull
-    covered = ", ".join(f"{share:.0%}" for share in (np.abs(found) <= 1).mean(axis=0))
-    bias = ", ".join(f"{mean:+.2f}" for mean in found.mean(axis=0))
-    row(*labels, f"{len(found)}/{len(pulls)}", covered, bias, f"{np.abs(found).max():.1f}")
+    matrix = np.array(pulls)
+    matrix = matrix[~np.isnan(matrix[:, 0])]
+    matrix = matrix[:, matrix.any(axis=0)]  # a fixed mass has no pull
+    covered = ", ".join(f"{fraction:.0%}" for fraction in (np.abs(matrix) <= 1).mean(axis=0))
+    bias = ", ".join(f"{mean:+.2f}" for mean in matrix.mean(axis=0))
+    row(*labels, f"{len(matrix)}/{len(pulls)}", covered, bias, f"{np.abs(matrix).max():.1f}")
 
 
 def _piece(source: Path, count: int, truth: tuple, settings: dict, number: int) -> list[float]:
@@ -258,7 +260,7 @@ def _piece(source: Path, count: int, truth: tuple, settings: dict, number: int) 
 
 
 def pieces(pool: ProcessPoolExecutor, count: int) -> None:
-    """The larger samples serve as data here, and the smaller as their simulations."""
+    """Measure coverage on pieces of the larger samples, calibrated on the smaller samples."""
     for simulation, data, truth, fit in (
         (TOP, "top_data", TOP_DATA, FIXED),
         (SCALAR, "scalar_data", SCALAR_DATA, {}),
@@ -306,16 +308,18 @@ def main() -> None:
     )
     parser.add_argument("part", choices=[*tables, *studies])
     parser.add_argument("files", nargs="*", metavar="FILE=M0,M1,…")
-    parser.add_argument("--count", type=int, default=50, help="of pieces or experiments")
+    parser.add_argument("--count", type=int, default=50, help="the number of pieces or experiments")
     options = parser.parse_args()
     if options.part in studies:
         table("sample", "", "ok", "68% coverage of the free masses", "mean pull", "largest pull")
         with ProcessPoolExecutor() as pool:
             return studies[options.part](pool, options.count)
-    own = [text.rsplit("=", 1) for text in options.files]
-    own = [(Path(file), tuple(map(float, masses.split(",")))) for file, masses in own]
+    custom_samples = [text.rsplit("=", 1) for text in options.files]
+    custom_samples = [
+        (Path(file), tuple(map(float, masses.split(",")))) for file, masses in custom_samples
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        cases = tables[options.part](Path(folder), own)
+        cases = tables[options.part](Path(folder), custom_samples)
         table("sample", "given", "truth", "masses found", "largest pull", "verdict", "time")
         for case in cases:
             recover(case)

@@ -1,4 +1,4 @@
-"""Whole commands: their inputs, and their time and memory from start to end."""
+"""Measuring the time and peak memory of whole commands, and writing their inputs."""
 
 import contextlib
 import os
@@ -45,10 +45,13 @@ def measure_program(*arguments: object, cwd: Path | None = None) -> Cost:
     return Cost(time.perf_counter() - began, max(peak, usage.ru_maxrss / 1024))
 
 
-def in_turn(*commands: Callable[[], Cost], turns: int = 3) -> list[Cost]:
-    """Return the median cost of each. It passes over a first run that has to compile."""
-    costs = zip(*([command() for command in commands] for _ in range(turns)), strict=True)
-    return [Cost(*map(statistics.median, zip(*own, strict=True))) for own in costs]
+def in_turn(*commands: Callable[[], Cost], rounds: int = 3) -> list[Cost]:
+    """Run the commands alternately, and return the median cost of each.
+
+    The median discards a slow first run that has to compile.
+    """
+    costs = zip(*([command() for command in commands] for _ in range(rounds)), strict=True)
+    return [Cost(*map(statistics.median, zip(*runs, strict=True))) for runs in costs]
 
 
 @contextlib.contextmanager
@@ -72,7 +75,7 @@ def dask_cluster(workers: int) -> Iterator[str]:
 
 
 def made(path: Path, events: int) -> Path:
-    """Write in a process of its own, since a child starts with its parent's peak memory."""
+    """Write the input if absent, in a subprocess: a child inherits its parent's peak memory."""
     if not path.exists():
         measure(__file__, path, events)
     return path
@@ -90,7 +93,9 @@ def _write(path: Path, events: int) -> None:
     batch |= {name: flat[name] for name in ("MET_pt", "MET_phi")}
     if path.suffix == ".root":
         with uproot.recreate(path) as file:
-            tree = file.mktree("Events", {name: own.type.content for name, own in batch.items()})
+            tree = file.mktree(
+                "Events", {name: column.type.content for name, column in batch.items()}
+            )
             for _ in range(events // len(sample)):
                 tree.extend(batch)
         return

@@ -1,7 +1,7 @@
 """A grid of 500 points, by files and by flags: python benchmarks/grid.py [--inputs FOLDER]
 
-The search is data/searches/two_lepton_stop.toml, on one thread and with its page. The peer is the
-same search with the same files as one plain signal, and also uproot reading the same columns.
+The search is data/searches/two_lepton_stop.toml, on one thread and with its report. It is compared
+with the same search that takes the files as one plain signal, and with uproot reading the columns.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from machine import row, table
 from search_inputs import SEARCHES, process, selection_of
 
 POINTS = list(itertools.product(range(400, 900, 20), range(0, 400, 20)))
-EVENTS, FLAGS = 2000, 200  # for each point; in each file of the scan
+EVENTS, FLAGS = 2000, 200  # events per point; flags per file of the scan
 VARIATIONS = """
 [variations]
 jes_up = { scale = { jet = 1.02 } }
@@ -28,21 +28,21 @@ GRID = 'role = "signal"\nsum_of_weights = "Runs.genEventSumw{}"\n'
 
 
 def _write(folder: Path) -> None:
-    """Each file of the scan has the events of 50 points, and the flags of 200."""
+    """Write the inputs. Each file of the scan has the events of 50 points, and the flags of 200."""
     import awkward as ak
     import numpy as np
     import uproot
     from plain_search import COLUMNS, FIELDS, PER_EVENT
 
-    every = uproot.open(SEARCHES / "signal.root")["Events"].arrays([*COLUMNS, "LHEScaleWeight"])
+    signal = uproot.open(SEARCHES / "signal.root")["Events"].arrays([*COLUMNS, "LHEScaleWeight"])
     sample = {
-        kind: ak.zip({f: every[f"{kind}_{f}"] for f in fields}) for kind, fields in FIELDS.items()
+        kind: ak.zip({f: signal[f"{kind}_{f}"] for f in fields}) for kind, fields in FIELDS.items()
     }
-    sample |= {name: every[name] for name in (*PER_EVENT, "LHEScaleWeight")}
+    sample |= {name: signal[name] for name in (*PER_EVENT, "LHEScaleWeight")}
     rng, names = np.random.default_rng(1), [f"{stop}_{lsp}" for stop, lsp in POINTS]
 
     def write(path: Path, size: int, flags: dict, sums: list[str]) -> None:
-        chosen = rng.integers(0, len(every), size)
+        chosen = rng.integers(0, len(signal), size)
         columns = {name: ak.to_packed(x[chosen]) for name, x in sample.items()} | flags
         with uproot.recreate(path) as file:
             file.mktree("Events", {name: ak.type(x).content for name, x in columns.items()}).extend(

@@ -1,4 +1,4 @@
-"""The C++ headers beside the peers' headers, which come with the `mt2` package's source."""
+"""Time the C++ headers against the headers in the source of the `mt2` package."""
 
 import os
 import shutil
@@ -30,7 +30,7 @@ _TIMED = (
 
 
 def _peer_headers(folder: Path) -> Path:
-    """Take them from MT2_SOURCE, or else fetch them with pip."""
+    """Return the folder of the `mt2` package's source: MT2_SOURCE, or else a download by pip."""
     if source := os.environ.get("MT2_SOURCE"):
         return Path(source)
     fetch = ["download", "--quiet", "--no-deps", "--no-binary", "mt2", f"mt2=={peer.__version__}"]
@@ -57,7 +57,7 @@ def header() -> None:
         folder = Path(name)
         source, program = _peer_headers(folder), folder / "timing"
         peers = {"FASTEST": "mt2_bisect.h", "LESTER": "lester_mt2_bisect*.h"}
-        flags = [f'-DPEER_{key}="{next(source.rglob(own))}"' for key, own in peers.items()]
+        flags = [f'-DPEER_{key}="{next(source.rglob(pattern))}"' for key, pattern in peers.items()]
         files, vectors = [], _four_vectors()
         for number, columns in enumerate(main_workloads().values()):
             files.append(folder / f"events{number}")
@@ -67,7 +67,7 @@ def header() -> None:
             subprocess.run([*building, Path(__file__).with_suffix(".cpp")], check=True)
             printed = (subprocess.check_output([program, file, str(_EVENTS)]) for file in files)
             times = np.array([np.loadtxt(text.decode().splitlines()) for text in printed])
-            # The median over the turns, and then the geometric mean over the workloads.
+            # The median over the repetitions, and then the geometric mean over the workloads.
             ns, speeds = (
                 np.exp(np.log(np.median(x, axis=1)).mean(axis=0))
                 for x in (times, times[..., 1:2] / times)

@@ -1,6 +1,6 @@
-"""The kernel beside its peers, on one thread: python benchmarks/kernel.py [PART ...]
+"""Time the kernel against other codes, on one thread: python benchmarks/kernel.py [PART ...]
 
-The two sides of a ratio are timed in turn, and it is the median over the turns.
+The two sides of a ratio are timed alternately, and the median ratio over the rounds is printed.
 """
 
 import argparse
@@ -24,27 +24,27 @@ from mt2engine import m2, mt2, mt2w
 
 
 def _compare(
-    label: str, arguments: list, earlier: Callable | None, turns: int = 5, repeats: int = 1
+    label: str, arguments: list, earlier: Callable | None, rounds: int = 5, repeats: int = 1
 ) -> list[float]:
     size = np.broadcast(*arguments).size
     options = {"threads": 1} if size > 60_000 else {}
     ours = functools.partial(mt2, *arguments, **options)
-    own, other, ratio = in_turn(
-        ours, functools.partial(peer.mt2, *arguments), min(turns, 5), repeats
+    our_time, peer_time, ratio = in_turn(
+        ours, functools.partial(peer.mt2, *arguments), min(rounds, 5), repeats
     )
     gain = np.nan
     if earlier is not None:
-        own, _, gain = in_turn(
-            ours, functools.partial(earlier, *arguments, **options), turns, repeats
+        our_time, _, gain = in_turn(
+            ours, functools.partial(earlier, *arguments, **options), rounds, repeats
         )
-    times = (f"{x / size * 1e9:,.0f}" for x in (own, other))
+    times = (f"{x / size * 1e9:,.0f}" for x in (our_time, peer_time))
     row(label, *times, f"{ratio:.3g}×", f"{gain:.2f}×" if earlier else "")
     return [ratio, gain]
 
 
 def _reference() -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
-    found = pq.read_table(ROOT / "tests" / "data" / "kernel_reference.parquet")
-    families, *columns, truth = (column.to_numpy() for column in found.columns)
+    reference = pq.read_table(ROOT / "tests" / "data" / "kernel_reference.parquet")
+    families, *columns, truth = (column.to_numpy() for column in reference.columns)
     return families, columns, truth
 
 
@@ -101,10 +101,10 @@ def relatives() -> None:
             ("M_2XC", m2, ([l1, b1], [l2, b2], met, "XC")),
             ("M_2CC", m2, ([l1, b1], [l2, b2], met, "CC")),
         ):
-            _, own, ratio = in_turn(
+            _, our_time, ratio = in_turn(
                 lambda x=plain: peer.mt2(*x), lambda f=function, x=arguments: f(*x, threads=1), 5
             )
-            row(label, name, f"{own / size * 1e9:.0f}", f"{ratio:.2f}×")
+            row(label, name, f"{our_time / size * 1e9:.0f}", f"{ratio:.2f}×")
 
 
 def accuracy() -> None:

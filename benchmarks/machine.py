@@ -1,4 +1,4 @@
-"""What the benchmarks share: the machine's description, the large samples, and their tables."""
+"""Shared by the benchmarks: the machine's description, the large samples, and table output."""
 
 import importlib
 import os
@@ -12,7 +12,7 @@ import llvmlite.binding
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("MT2ENGINE_DATA", ROOT.parent / "shared" / "data"))
 PYTHIA = DATA / "pythia"
-RELEASE = "e374506"  # the commit of the last release, which serves as a peer
+RELEASE = "e374506"  # the commit of the last release, which serves as a baseline
 
 
 def describe() -> str:
@@ -26,7 +26,7 @@ def describe() -> str:
 
 
 def top_pairs() -> Path:
-    """The 200,000-event sample if it is there, else the project's smaller one of the same kind."""
+    """Return the 200,000-event top-pair sample if it exists, or else the smaller bundled one."""
     large = PYTHIA / "tevatron_ttbar.root"
     return large if large.exists() else ROOT / "data" / "ttbar.root"
 
@@ -52,7 +52,7 @@ def row(*cells: object) -> None:
 
 
 def table(*head: str) -> None:
-    """Start a Markdown table, as the docs hold it."""
+    """Start a Markdown table, in the form that the docs use."""
     print(describe())
     row(*head)
     print("|---" * len(head) + "|")

@@ -1,4 +1,4 @@
-"""The peer of `hemispheres`: NumPy on all events of one jet count at a time."""
+"""The baseline for `hemispheres`: NumPy, vectorised over all events with the same jet count."""
 
 import awkward as ak
 import numpy as np
@@ -10,7 +10,7 @@ def _distance(axis: np.ndarray, jets: np.ndarray, size: np.ndarray) -> np.ndarra
 
 
 def _sides(jets: np.ndarray) -> np.ndarray:
-    """Take [(px py pz E), event, jet] by falling pT, and return which are on the second side."""
+    """Return which jets are in the second hemisphere, given [(px py pz E), event, jet by pT]."""
     a, b = np.triu_indices(jets.shape[2], 1)
     pairs, size = jets[:, :, a] + jets[:, :, b], np.sqrt((jets[:3] ** 2).sum(axis=0))
     best, live = (pairs[3] ** 2 - (pairs[:3] ** 2).sum(axis=0)).argmax(axis=1), np.arange(len(size))
@@ -19,11 +19,11 @@ def _sides(jets: np.ndarray) -> np.ndarray:
     sides[live, a[best]], sides[live, b[best]] = False, True
     free[live, a[best]] = free[live, b[best]] = False
     for _ in range(100):
-        own, side = jets[:, live], sides[live]
-        one, two = ((own * mask).sum(axis=2, keepdims=True) for mask in (~side, side))
+        live_jets, side = jets[:, live], sides[live]
+        one, two = ((live_jets * mask).sum(axis=2, keepdims=True) for mask in (~side, side))
         with np.errstate(all="ignore"):
-            here = _distance(np.where(side, two, one) - own, own, size[live])
-            moves = (_distance(np.where(side, one, two), own, size[live]) < here) & free[live]
+            here = _distance(np.where(side, two, one) - live_jets, live_jets, size[live])
+            moves = (_distance(np.where(side, one, two), live_jets, size[live]) < here) & free[live]
         moved = moves.any(axis=1)
         if not len(live := live[moved]):
             break
@@ -40,8 +40,8 @@ def hemispheres(jets: ak.Array) -> np.ndarray:
     starts, out = counts.cumsum() - counts, np.empty((2, 4, len(counts)))
     for count in np.unique(counts):
         events = np.flatnonzero(counts == count)
-        places = starts[events, None] + np.arange(count)
-        own = flat[:, np.take_along_axis(places, np.argsort(-pt[places], axis=1), 1)]
-        sides = _sides(own)
-        out[:, :, events] = (own * ~sides).sum(axis=2), (own * sides).sum(axis=2)
+        indices = starts[events, None] + np.arange(count)
+        sorted_jets = flat[:, np.take_along_axis(indices, np.argsort(-pt[indices], axis=1), 1)]
+        sides = _sides(sorted_jets)
+        out[:, :, events] = (sorted_jets * ~sides).sum(axis=2), (sorted_jets * sides).sum(axis=2)
     return np.where(np.less(*(out[:, :2] ** 2).sum(axis=1)), out[::-1], out)

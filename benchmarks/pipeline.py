@@ -1,4 +1,4 @@
-"""The whole job beside its peers, on two cores: python benchmarks/pipeline.py [PART ...]
+"""Time whole jobs against baselines, on two cores: python benchmarks/pipeline.py [PART ...]
 
 Each figure is one command, from its start to its end. The inputs repeat a top-pair sample, and need
 2 GB in the temporary folder.
@@ -83,14 +83,14 @@ def dask(folder: Path, events: int) -> None:
 
 def _copies(folder: Path, count: int) -> Path:
     piece = made(folder / "piece.root", 2000)
-    (own := folder / f"{count} files").mkdir(exist_ok=True)
-    for number in range(len(os.listdir(own)), count):
-        os.link(piece, own / f"{number:05}.root")
-    return own
+    (copies := folder / f"{count} files").mkdir(exist_ok=True)
+    for number in range(len(os.listdir(copies)), count):
+        os.link(piece, copies / f"{number:05}.root")
+    return copies
 
 
 def release(folder: Path, events: int) -> None:
-    """This needs a clone of git, which has the last release."""
+    """Compare with the last release, which is taken from the git history of a clone."""
     (earlier := folder / "release").mkdir(exist_ok=True)
     jobs = {
         "a chain, root": (made(folder / "large.root", events),),
@@ -98,23 +98,23 @@ def release(folder: Path, events: int) -> None:
         "a shard of 20 files out of 200": (_copies(folder, 200), "--shard", "3/10"),
         "500 files of 2,000 events": (_copies(folder, 500),),
     }
-    for label, given in jobs.items() if released(earlier) else ():
+    for label, arguments in jobs.items() if released(earlier) else ():
         ours, before = in_turn(
-            _job(folder, *given, *CHAIN), _job(earlier, *given, *CHAIN, cwd=earlier)
+            _job(folder, *arguments, *CHAIN), _job(earlier, *arguments, *CHAIN, cwd=earlier)
         )
         _show(label, ours, f"commit {RELEASE}", before)
 
 
 def masses(folder: Path, events: int) -> None:
-    """Whole runs with their reports, beside the last release, which needs a clone of git."""
+    """Compare whole runs, with their reports, with the last release. This needs a git clone."""
     (earlier := folder / "release").mkdir(exist_ok=True)
     (calibrated := folder / "calibrated.toml").write_text(CALIBRATED)
     jobs = {
         "the demo: 55,000 top pairs": (ROOT / "data" / "ttbar.root", *CHAIN[:2]),
         "a fit calibrated on a simulation": (calibrated,),
     }
-    for label, given in jobs.items() if released(earlier) else ():
-        line = ("-m", "mt2engine", "run", *given, "--overwrite", "--quiet", "--threads", 2)
+    for label, arguments in jobs.items() if released(earlier) else ():
+        line = ("-m", "mt2engine", "run", *arguments, "--overwrite", "--quiet", "--threads", 2)
         ours, before = in_turn(
             partial(measure, *line, "--out", folder / "out"),
             partial(measure, *line, "--out", earlier / "out", cwd=earlier),
@@ -151,15 +151,20 @@ def hemispheres(folder: Path, events: int) -> None:
         {f: ak.values_astype(stored[f"jet_{f}"], float) for f in ("pt", "eta", "phi", "mass")}
     )
     np.testing.assert_allclose(mt2engine.hemispheres(jets)[0].px, peer.hemispheres(jets)[0, 0])
-    own, _, gain = workloads.in_turn(
+    our_time, _, gain = workloads.in_turn(
         lambda: mt2engine.hemispheres(jets, threads=1), lambda: peer.hemispheres(jets), 5
     )
-    row("`hemispheres` of 10⁵ events, one thread", f"{own:.3f}", "", f"{gain:.1f}× NumPy's speed")
+    row(
+        "`hemispheres` of 10⁵ events, one thread",
+        f"{our_time:.3f}",
+        "",
+        f"{gain:.1f}× NumPy's speed",
+    )
 
 
 def main() -> None:
-    every = (reading, variations, dask, release, masses, files, memory, script, hemispheres)
-    parts = {part.__name__: part for part in every}
+    functions = (reading, variations, dask, release, masses, files, memory, script, hemispheres)
+    parts = {part.__name__: part for part in functions}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument("--events", type=int, default=10_000_000)

@@ -1,4 +1,4 @@
-"""The peers of the pipeline benchmark: python plain_script.py {read,script} FILE
+"""The baselines of the pipeline benchmark: python plain_script.py {read,script} FILE
 
 `read` only reads the needed branches. `script` is what one would write with uproot, vector, hist
 and the `mt2` package to fill the histograms of `compute --test-masses 0 --no-events`.

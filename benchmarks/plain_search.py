@@ -1,6 +1,6 @@
-"""The peers of benchmarks/search.py: python benchmarks/plain_search.py read|search FILE THREADS
+"""The baselines of search.py: python benchmarks/plain_search.py read|search FILE THREADS
 
-`search` is data/searches/two_lepton_stop.toml as one writes it with awkward, vector and mt2.
+`search` is data/searches/two_lepton_stop.toml written directly with awkward, vector and mt2.
 It prints the number of events in each region.
 """
 
@@ -21,7 +21,7 @@ FIELDS = {
     "Jet": (*MOMENTUM, "jetId", "btagDeepFlavB"),
 }
 PER_EVENT = ("MET_pt", "MET_phi", "genWeight", "puWeight")
-COLUMNS = [*(f"{kind}_{field}" for kind, own in FIELDS.items() for field in own), *PER_EVENT]
+COLUMNS = [*(f"{kind}_{field}" for kind, fields in FIELDS.items() for field in fields), *PER_EVENT]
 BINS = ([100, 140, 240], [0, 100, 200, np.inf], [80, 200, np.inf])
 
 
@@ -41,7 +41,7 @@ def selected(columns: dict[str, ak.Array]) -> ak.Array:
     e, m, j = map(collection, FIELDS)
     e = e[(e.pt > 20) & (abs(e.eta) < 2.4) & (e.cutBased >= 4)]
     m = m[(m.pt > 20) & (abs(m.eta) < 2.4) & (m.mediumId > 0)]
-    both = [own[["rho", "eta", "phi", "tau", "charge"]] for own in (e, m)]
+    both = [leptons[["rho", "eta", "phi", "tau", "charge"]] for leptons in (e, m)]
     events = {
         "lepton": ak.with_name(ak.concatenate(both, axis=1), "Momentum4D"),
         "jet": j[(j.pt > 30) & (abs(j.eta) < 2.4) & (j.jetId & 2 > 0)],
@@ -60,8 +60,8 @@ def selected(columns: dict[str, ak.Array]) -> ak.Array:
     keep = (one.pt > 25) & (one.charge * two.charge < 0) & (mll > 20)
     keep = keep & (~x.same | (abs(mll - 91.2) > 15))
     keep = keep & (x.met.pt / np.sqrt(ak.sum(x.jet.pt, axis=1)) > 5)
-    for rank, most in enumerate((0.8, 0.96)):
-        keep = keep & (np.cos(x.met.phi - x.jet[:, rank].phi) < most)
+    for rank, limit in enumerate((0.8, 0.96)):
+        keep = keep & (np.cos(x.met.phi - x.jet[:, rank].phi) < limit)
     return x[keep]
 
 
@@ -80,11 +80,11 @@ def counted(x: ak.Array) -> Counter[str]:
     legs = l1 + ak.where(direct < crossed, b1, b2), l2 + ak.where(direct < crossed, b2, b1)
     ll, same = stransverse(l1, l2), x.same.to_numpy()
     values = np.array([ll, stransverse(*legs), x.met.pt.to_numpy()]).T
-    found = {"tail": np.sum(ll >= 240), "top_control": np.sum(ll < 100)}
-    for name, own in (("SF", same), ("DF", ~same)):
-        np.histogramdd(values[own], BINS, weights=x.weight.to_numpy()[own])
-        found[name] = np.histogramdd(values[own], BINS)[0].sum()
-    return Counter({name: int(count) for name, count in found.items()})
+    counts = {"tail": np.sum(ll >= 240), "top_control": np.sum(ll < 100)}
+    for name, in_region in (("SF", same), ("DF", ~same)):
+        np.histogramdd(values[in_region], BINS, weights=x.weight.to_numpy()[in_region])
+        counts[name] = np.histogramdd(values[in_region], BINS)[0].sum()
+    return Counter({name: int(count) for name, count in counts.items()})
 
 
 if __name__ == "__main__":

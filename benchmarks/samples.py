@@ -1,4 +1,4 @@
-"""The large samples that closure is shown on, with their true masses, and ways to spoil them."""
+"""The large samples of the closure tests, with their true masses, and ways to distort them."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -46,7 +46,9 @@ def read(path: Path) -> ak.Array:
     if "Delphes" not in file:
         return file["Events"].arrays(filter_name=lambda name: name[0] != "n")
     stored = file["Delphes"].arrays(filter_name=_OF_DELPHES, how=dict)
-    return ak.Array({name.split("/")[-1].replace(".", "_"): own for name, own in stored.items()})
+    return ak.Array(
+        {name.split("/")[-1].replace(".", "_"): column for name, column in stored.items()}
+    )
 
 
 def jets_times(events: ak.Array, factor: ak.Array | float) -> ak.Array:
@@ -55,8 +57,8 @@ def jets_times(events: ak.Array, factor: ak.Array | float) -> ak.Array:
         ak.concatenate([events[f"{k}_{f}"] for k in ("Electron", "Muon")], 1)
         for f in ("eta", "phi")
     )
-    turn = (events.Jet_phi[:, :, None] - phi[:, None] + np.pi) % (2 * np.pi) - np.pi
-    is_lepton = ak.any(np.hypot(events.Jet_eta[:, :, None] - eta[:, None], turn) < 0.4, axis=2)
+    dphi = (events.Jet_phi[:, :, None] - phi[:, None] + np.pi) % (2 * np.pi) - np.pi
+    is_lepton = ak.any(np.hypot(events.Jet_eta[:, :, None] - eta[:, None], dphi) < 0.4, axis=2)
     factor = ak.where(is_lepton, 1.0, factor)
     x, y = (
         events.MET_pt * f(events.MET_phi)

@@ -1,4 +1,4 @@
-"""Whole searches beside their peers: python benchmarks/search.py [PART ...] [--inputs FOLDER]
+"""Time whole searches against baselines: python benchmarks/search.py [PART ...] [--inputs FOLDER]
 
 Each figure is one process on one thread, from its start to its end, with per-event output. The
 inputs need 2.5 GB. The part `rdataframe` needs ROOT's root-config on the PATH, and is skipped
@@ -73,7 +73,7 @@ def rdataframe(folder: Path) -> None:
     subprocess.run([*compiler, *source, *flags, "-lROOTDataFrame", "-lGenVector"], check=True)
     peer = (program, path, str(inputs.VARIATIONS))
     job = _job(folder, inputs.analysis(path, "two_lepton_stop", "scale"))
-    theirs, ours = in_turn(partial(measure_program, *peer), job, turns=5)
+    theirs, ours = in_turn(partial(measure_program, *peer), job, rounds=5)
     _show(label, ours, "compiled RDataFrame with our header", theirs.seconds)
     results = _results(folder)
     counts = [results["events"]["used"], [*results["variations"].values()][-1]["used"]]
@@ -82,7 +82,7 @@ def rdataframe(folder: Path) -> None:
 
 
 def variations(folder: Path) -> None:
-    """The peer is the same search with none. With a clone of git, so is the last release."""
+    """Compare with the same search without variations and, in a git clone, the last release."""
     path, earlier = inputs.made(folder, MILLION, "wide"), folder / "release"
     earlier.mkdir(exist_ok=True)
     for search in SEARCHES:
@@ -100,7 +100,7 @@ def variations(folder: Path) -> None:
 
 
 def compiling(folder: Path) -> None:
-    """An edit of the analysis costs as much as a cache that has all but the event loops."""
+    """Time a run after an edit of the analysis, by deleting only the cached event loops."""
     cache = folder / "cache"
 
     def after_an_edit(job: Callable[[], Cost]) -> Cost:
@@ -111,7 +111,7 @@ def compiling(folder: Path) -> None:
     with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(cache)):
         for search in SEARCHES:
             (job := _job(folder, inputs.SEARCHES / f"{search}.toml"))()
-            edited, warm = in_turn(partial(after_an_edit, job), job, turns=5)
+            edited, warm = in_turn(partial(after_an_edit, job), job, rounds=5)
             _show(
                 f"`{search}` as it is shipped, after an edit", edited, "the next run", warm.seconds
             )

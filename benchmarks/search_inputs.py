@@ -14,7 +14,10 @@ _BASKET = 50_000
 
 
 def made(folder: Path, events: int, kind: str) -> Path:
-    """`kind` is "stop" for that search's columns, or "wide" for all, and those of 40 variations."""
+    """Return an input file, writing it first if it is absent.
+
+    `kind` is "stop" for that search's columns, or "wide" for all columns and 40 variations of them.
+    """
     if not (path := folder / f"{kind}{events}.root").exists():
         measure(__file__, path, events, kind)
     return path
@@ -30,20 +33,20 @@ def _write(path: Path, events: int, kind: str) -> None:
     simulated = dict.fromkeys(
         sorted(set(SEARCHES.glob("*.root")) - {SEARCHES / "data.root"}), "Events"
     )
-    every = uproot.concatenate(simulated, COLUMNS if kind == "stop" else None, how=dict)
+    columns = uproot.concatenate(simulated, COLUMNS if kind == "stop" else None, how=dict)
     for k, factor in enumerate(np.float32(FACTORS) if kind == "wide" else ()):
-        every |= {f"{name}_v{k}": every[name] * factor for name in VARIED_COLUMNS}
+        columns |= {f"{name}_v{k}": columns[name] * factor for name in VARIED_COLUMNS}
     sample = {
         prefix: ak.zip(
             {
                 name.partition("_")[2]: x
-                for name, x in every.items()
+                for name, x in columns.items()
                 if name.startswith(f"{prefix}_")
             }
         )
         for prefix in FIELDS
     }
-    sample |= {name: x for name, x in every.items() if not name.startswith((*FIELDS, "n"))}
+    sample |= {name: x for name, x in columns.items() if not name.startswith((*FIELDS, "n"))}
     rng = np.random.default_rng(1)
     with uproot.recreate(path) as file:
         tree = file.mktree("Events", {name: x.type.content for name, x in sample.items()})

@@ -1,6 +1,7 @@
-"""Is "good" a test? python benchmarks/verdicts.py true|wrong|steady
+"""Test how reliable the verdicts are: python benchmarks/verdicts.py true|wrong|steady
 
-Each trial is a whole fit with its cross-checks, on events that the engine's cascades did not make.
+Each trial is a whole fit with its cross-checks, on events that do not come from the engine's toy
+Monte Carlo.
 """
 
 import argparse
@@ -23,13 +24,14 @@ fits = of_the_tests("fits")
 class Trial(NamedTuple):
     kind: str
     data: str
-    piece: tuple[int, int] = (0, 1)  # which, of how many
+    piece: tuple[int, int] = (0, 1)  # the index of the piece, and the number of pieces
     simulation: str | None = None
     fit: dict = {}  # noqa: RUF012
     chain: str | None = None  # in place of the sample's own
-    jets: float = 1.0  # a factor on their energy
-    mixed_with: str | None = None  # half and half
-    change: Callable[[ak.Array], ak.Array] | None = None  # of the simulation, or else of the data
+    jets: float = 1.0  # a factor on the jet energies
+    mixed_with: str | None = None  # another sample, which then supplies half of the events
+    # Applied to the simulation, or else to the data.
+    change: Callable[[ak.Array], ak.Array] | None = None
 
 
 class Outcome(NamedTuple):
@@ -46,8 +48,8 @@ def _pull(mass, true: float) -> float:
 
 
 def run(trial: Trial) -> Outcome:
-    own, (first, step) = SAMPLES[trial.data], trial.piece
-    events, settings = read(own.file)[first::step], {"chain": trial.chain or own.chain}
+    sample, (first, step) = SAMPLES[trial.data], trial.piece
+    events, settings = read(sample.file)[first::step], {"chain": trial.chain or sample.chain}
     if trial.jets != 1.0:
         events = jets_times(events, trial.jets)
     if trial.mixed_with:
@@ -61,22 +63,22 @@ def run(trial: Trial) -> Outcome:
 
         change = trial.change or (lambda events: events)
         if trial.simulation:
-            known: Sample = SAMPLES[trial.simulation]
-            files = written("simulation", change(read(known.file)))
-            settings["simulations"] = [{"files": files, "masses": known.masses}]
+            reference: Sample = SAMPLES[trial.simulation]
+            files = written("simulation", change(read(reference.file)))
+            settings["simulations"] = [{"files": files, "masses": reference.masses}]
         data = Path(written("data", events if trial.simulation else change(events)))
         histograms = fits.samples(data, fit=trial.fit, **settings)
-    found = fits.fitted(histograms, cross_checks=trial.change is None, **trial.fit)
-    masses = list((found.masses or {}).values())
+    fitted = fits.fitted(histograms, cross_checks=trial.change is None, **trial.fit)
+    masses = list((fitted.masses or {}).values())
     pull = np.inf
-    if len(masses) == len(own.masses) and not trial.mixed_with and not trial.chain:
+    if len(masses) == len(sample.masses) and not trial.mixed_with and not trial.chain:
         pull = max(
             0.0 if m.value == true else _pull(m, true)
-            for m, true in zip(masses, own.masses, strict=True)
+            for m, true in zip(masses, sample.masses, strict=True)
         )
-    codes = sorted({finding.code for finding in found.verdict.findings})
+    codes = sorted({finding.code for finding in fitted.verdict.findings})
     values = [(mass.value, mass.error) for mass in masses]
-    return Outcome(found.verdict.level, found.verdict.p_value, codes, values, pull)
+    return Outcome(fitted.verdict.level, fitted.verdict.p_value, codes, values, pull)
 
 
 def true_hypotheses() -> Iterator[Trial]:
@@ -101,7 +103,7 @@ def true_hypotheses() -> Iterator[Trial]:
 
 def wrong_hypotheses() -> Iterator[Trial]:
     kind = "a fixed mass or a prior, five errors off"
-    for name, simulation, known in (
+    for name, simulation, fixed in (
         ("tevatron_ttbar", None, {"M2": 178}),
         ("tevatron_ttbar", None, {"M0": 0, "M2": 168}),
         ("tevatron_ttbar", None, {"M0": 40}),
@@ -117,7 +119,7 @@ def wrong_hypotheses() -> Iterator[Trial]:
         ("three_body", None, {"M1": 630}),
         ("two_steps", None, {"M2": 610}),
     ):
-        yield Trial(kind, name, (0, 1 if simulation else 3), simulation, {"fix": known})
+        yield Trial(kind, name, (0, 1 if simulation else 3), simulation, {"fix": fixed})
     yield Trial(kind, "lhc_heavy", (1, 3), fit={"priors": {"M0": (168, 2)}})
     yield Trial(
         kind, "scalar_data", simulation="scalar_simulation", fit={"priors": {"M1": (361, 1)}}
@@ -176,12 +178,12 @@ def steady(pool: ProcessPoolExecutor) -> None:
     ]
     trials.append(Trial("the simulation", "top_data", simulation="top_simulation", fit=FIXED))
     trials += [Trial("the data", name) for name in ("gluino_data", "scalar_data", "two_steps")]
-    changed = [own._replace(change=c) for own in trials for c in (_unchanged, _fewer, _rounded)]
+    changed = [trial._replace(change=c) for trial in trials for c in (_unchanged, _fewer, _rounded)]
     outcomes = pool.map(run, changed)
     for trial in trials:
         first, *others = (np.array(next(outcomes).masses) for _ in range(3))
         free = first[:, 1] > 0.0
-        moves = (np.max(np.abs(own - first)[free, 0] / first[free, 1]) for own in others)
+        moves = (np.max(np.abs(masses - first)[free, 0] / first[free, 1]) for masses in others)
         row(trial.data, trial.kind, *(f"{move:.2f}" for move in moves))
 
 
@@ -192,9 +194,9 @@ def summarise(label: str, outcomes: list[Outcome], true: bool) -> None:
         last = f"{statistics.median(o.p_value for o in outcomes if o.p_value is not None):.2f}"
     else:
         last = str(sum(outcome.level == "good" and outcome.pull > 2.5 for outcome in outcomes))
-    found = ", ".join(f"`{code}` {count}" for code, count in codes.most_common(3))
+    commonest = ", ".join(f"`{code}` {count}" for code, count in codes.most_common(3))
     counts = (levels[level] for level in ("good", "care", "refused"))
-    row(label, len(outcomes), *counts, last, "" if label == "all" else found)
+    row(label, len(outcomes), *counts, last, "" if label == "all" else commonest)
 
 
 def main() -> None:
@@ -219,7 +221,9 @@ def main() -> None:
     table("hypotheses", "trials", "`good`", "`care`", "`refused`", last, "the commonest findings")
     for kind, outcomes in by_kind.items():
         summarise(kind, outcomes, true)
-    return summarise("all", [own for outcomes in by_kind.values() for own in outcomes], true)
+    return summarise(
+        "all", [outcome for outcomes in by_kind.values() for outcome in outcomes], true
+    )
 
 
 if __name__ == "__main__":

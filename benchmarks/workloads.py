@@ -21,10 +21,10 @@ def seconds(call: Callable[[], object], repeats: int = 1) -> float:
     return (time.perf_counter() - began) / repeats
 
 
-def in_turn(first: Callable, second: Callable, turns: int, repeats: int = 1) -> list[float]:
-    """Return the median time of each, and the median of second/first."""
+def in_turn(first: Callable, second: Callable, rounds: int, repeats: int = 1) -> list[float]:
+    """Time two calls alternately. Return the median time of each, and the median second/first."""
     first(), second()
-    times = [(seconds(first, repeats), seconds(second, repeats)) for _ in range(turns)]
+    times = [(seconds(first, repeats), seconds(second, repeats)) for _ in range(rounds)]
     return [statistics.median(x) for x in (*zip(*times, strict=True), [b / a for a, b in times])]
 
 
@@ -54,7 +54,8 @@ def uniform(size: int, seed: int = 1) -> list[np.ndarray]:
 def subsystems(path: Path, size: int = EVENTS) -> dict[tuple[int, int, int], list[np.ndarray]]:
     """Return the ten arguments of `mt2`, each an array of doubles."""
     l1, l2, b1, b2, met = (
-        vector.array({f: x.astype(float) for f, x in own.items()}) for own in objects(path, size)
+        vector.array({f: x.astype(float) for f, x in fields.items()})
+        for fields in objects(path, size)
     )
     systems = {
         (2, 1, 0): (l1, l2, met),
@@ -71,5 +72,5 @@ def subsystems(path: Path, size: int = EVENTS) -> dict[tuple[int, int, int], lis
 
 
 def main_workloads() -> dict[str, list[np.ndarray]]:
-    tops = {f"top pairs {name}": own for name, own in subsystems(top_pairs()).items()}
+    tops = {f"top pairs {name}": arguments for name, arguments in subsystems(top_pairs()).items()}
     return {"uniform random": uniform(EVENTS), **tops}

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 LSP, CHARGINO, GLUINO, STOP = 1000022, 1000024, 1000021, 1000006
 SLEPTONS, SNEUTRINOS = {1000011: 11, 1000013: 13}, {1000012: -11, 1000014: -13}
-DECOUPLED, WIDTH = 1e5, 0.002  # GeV, for every other partner; and Γ/M
+DECOUPLED, WIDTH = 1e5, 0.002  # the mass of every other superpartner, in GeV; and Γ/M
 # Each level of a chain, from the invisible particle up, has its particles with their decays.
 Level = dict[int, list[tuple[int, ...]]]
 
@@ -69,7 +69,8 @@ def slha(levels: list[Level], masses: list[float]) -> list[str]:
             blocks["MASS"][code] = mass
             decays.append(f"DECAY {code} {WIDTH * mass if channels else 0.0}")
             decays += [
-                f"  {1 / len(channels)} {len(own)} {' '.join(map(str, own))}" for own in channels
+                f"  {1 / len(channels)} {len(products)} {' '.join(map(str, products))}"
+                for products in channels
             ]
     lines = []
     for name, entries in blocks.items():
@@ -83,7 +84,10 @@ def detector_card(prefix: Path, seed: int) -> list[str]:
     for calorimeter in ("ECal", "HCal"):
         escapes = (f"  add EnergyFraction {{{code}}} {{0.0}}" for code in SNEUTRINOS)
         lines += [f"namespace eval {calorimeter} {{", *escapes, "}"]
-    kept = [f"UniqueObjectFinder/{own.lower()}s {own} {own}" for own in ("Jet", "Electron", "Muon")]
+    kept = [
+        f"UniqueObjectFinder/{branch.lower()}s {branch} {branch}"
+        for branch in ("Jet", "Electron", "Muon")
+    ]
     kept.append("MissingET/momentum MissingET MissingET")
     return [*lines, f"set TreeWriter::Branch {{{' '.join(kept)}}}"]
 
@@ -105,7 +109,9 @@ def main() -> None:
         parser.error("found no DelphesPythia8 on PATH")
     prefix = Path(program).resolve().parent.parent
     with tempfile.TemporaryDirectory() as name:
-        spectrum, card, generator = (Path(name) / own for own in ("spectrum", "card", "generator"))
+        spectrum, card, generator = (
+            Path(name) / stem for stem in ("spectrum", "card", "generator")
+        )
         settings = {
             "Main:numberOfEvents": options.events,
             "Main:timesAllowErrors": options.events,

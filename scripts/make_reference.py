@@ -37,13 +37,15 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {line} |" for line in joined)
 
 
-def paragraphs(item: object) -> Iterator[str]:
+def paragraphs(documented: object) -> Iterator[str]:
     """Turn a docstring's sections into Markdown."""
-    text = (inspect.getdoc(item) or "").replace("Example::\n\n", "Example::\n")
+    text = (inspect.getdoc(documented) or "").replace("Example::\n\n", "Example::\n")
     for paragraph in text.split("\n\n"):
         title, _, body = paragraph.partition("\n")
         if title in ("Args:", "Attributes:"):
-            entries = (own.split(": ", 1) for own in re.split(r"\n(?=\S)", textwrap.dedent(body)))
+            entries = (
+                entry.split(": ", 1) for entry in re.split(r"\n(?=\S)", textwrap.dedent(body))
+            )
             rows = [[re.sub(r"\w+", r"`\g<0>`", names), meaning] for names, meaning in entries]
             yield table(["argument" if title == "Args:" else "attribute", "meaning"], rows)
         elif title == "Returns:":
@@ -56,26 +58,33 @@ def paragraphs(item: object) -> Iterator[str]:
 
 def signature(name: str, function: typing.Callable) -> str:
     parameters = inspect.signature(function).parameters.values()
-    bare = [own.replace(annotation=own.empty) for own in parameters if own.name != "self"]
+    bare = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in parameters
+        if parameter.name != "self"
+    ]
     return f"{name}{inspect.Signature(bare)}"
 
 
 def members(kind: type) -> Iterator[Sequence[str]]:
-    """Its own properties and methods. Those with no docstring are not public."""
-    for name, own in vars(kind).items():
-        if name[0] != "_" and isinstance(own, property | types.FunctionType) and own.__doc__:
-            yield f"`{name if isinstance(own, property) else signature(name, own)}`", own.__doc__
+    """Yield a class's public properties and methods: those that it defines, with a docstring."""
+    for name, member in vars(kind).items():
+        if name[0] != "_" and isinstance(member, property | types.FunctionType) and member.__doc__:
+            yield (
+                f"`{name if isinstance(member, property) else signature(name, member)}`",
+                member.__doc__,
+            )
 
 
 def described(module: types.ModuleType, names: Iterable[str]) -> Iterator[str]:
     for name in names:
-        item = getattr(module, name)
+        public = getattr(module, name)
         yield f"### {name}"
-        if not inspect.isclass(item):
-            call = textwrap.fill(signature(name, item), 96, subsequent_indent="    ")
+        if not inspect.isclass(public):
+            call = textwrap.fill(signature(name, public), 96, subsequent_indent="    ")
             yield f"```text\n{call}\n```"
-        yield from paragraphs(item)
-        if inspect.isclass(item) and (rows := list(members(item))):
+        yield from paragraphs(public)
+        if inspect.isclass(public) and (rows := list(members(public))):
             yield table(["member", "meaning"], rows)
 
 
@@ -83,15 +92,15 @@ def interface() -> Iterator[str]:
     classes = [name for name in mt2engine.__all__ if inspect.isclass(getattr(mt2engine, name))]
     yield "## Functions\n\nImport each from `mt2engine`."
     yield from described(mt2engine, (name for name in mt2engine.__all__ if name not in classes))
-    yield "## Types\n\nWhat those return or raise. Import each from `mt2engine`."
+    yield "## Types\n\nWhat the functions return or raise. Import each from `mt2engine`."
     yield from described(mt2engine, classes)
     yield (
         "## Theory\n\nImport each from `mt2engine.theory`, which has `endpoint` and `kink_angle`"
         " too."
     )
     yield from itertools.islice(paragraphs(mt2engine.theory), 1, None)
-    own = [name for name in mt2engine.theory.__all__ if name not in mt2engine.__all__]
-    yield from described(mt2engine.theory, own)
+    theory_names = [name for name in mt2engine.theory.__all__ if name not in mt2engine.__all__]
+    yield from described(mt2engine.theory, theory_names)
 
 
 def commands() -> Iterator[str]:
@@ -117,13 +126,15 @@ def commands() -> Iterator[str]:
 
 def meanings(model: type[BaseModel]) -> dict[str, str]:
     """Read the docstring under each field."""
-    found = {}
-    for kind in (own for own in reversed(model.__mro__) if own.__module__.startswith("mt2engine")):
+    docstrings = {}
+    for kind in (
+        base for base in reversed(model.__mro__) if base.__module__.startswith("mt2engine")
+    ):
         (definition,) = ast.parse(inspect.getsource(kind)).body
         for field, following in itertools.pairwise(definition.body):
             if isinstance(field, ast.AnnAssign) and isinstance(following, ast.Expr):
-                found[field.target.id] = following.value.value
-    return found
+                docstrings[field.target.id] = following.value.value
+    return docstrings
 
 
 def in_words(annotation: object) -> str:
@@ -131,9 +142,9 @@ def in_words(annotation: object) -> str:
     if origin is typing.Annotated:
         return in_words(parts[0])
     if origin is typing.Literal:
-        return ", ".join(f'`"{own}"`' for own in parts)
+        return ", ".join(f'`"{part}"`' for part in parts)
     if origin in (typing.Union, types.UnionType):
-        return " or ".join(in_words(own) for own in parts if own is not type(None))
+        return " or ".join(in_words(part) for part in parts if part is not type(None))
     if origin in (list, dict):
         return f"{'list' if origin is list else 'table'} of {in_words(parts[-1])}"
     for name in (name for name, model in TABLES.items() if model is annotation):
@@ -143,8 +154,8 @@ def in_words(annotation: object) -> str:
 
 def analysis_file() -> Iterator[str]:
     yield (
-        "## The analysis file\n\nIt is TOML. One text may stand for a list of one. Flags override"
-        " it."
+        "## The analysis file\n\nThe analysis file is TOML. A single string may stand for a list of"
+        " one string. Command-line flags override the file."
     )
     for title, model in {"The top level": Analysis, **TABLES}.items():
         meaning, rows = meanings(model), []
@@ -159,13 +170,13 @@ def analysis_file() -> Iterator[str]:
 
 def error_model() -> Iterator[str]:
     yield "## The error model"
-    yield "The tuned numbers behind [errors and verdicts](endpoints.md). They are no settings."
+    yield "The tuned numbers behind [errors and verdicts](endpoints.md). They are not settings."
     for group in re.split(r"\n# ", inspect.getsource(_error_model))[1:]:
         numbers = {
             name: getattr(_error_model, name) for name in re.findall(r"^(\w+) =", group, re.M)
         }
         yield group.partition("\n")[0]
-        rows = ([f"`{name}`", f"{own:g}", own.reason] for name, own in numbers.items())
+        rows = ([f"`{name}`", f"{number:g}", number.reason] for name, number in numbers.items())
         yield table(["name", "value", "reason"], rows)
 
 

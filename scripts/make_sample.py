@@ -83,7 +83,7 @@ def generate(pythia: pythia8mc.Pythia, events: int, like: bool) -> dict[str, obj
         if not pythia.next():
             continue
         event = pythia.event
-        found: dict[str, list[tuple[float, ...]]] = {"lepton": [], "bjet": []}
+        visibles: dict[str, list[tuple[float, ...]]] = {"lepton": [], "bjet": []}
         met = 0j
         for index in range(event.size()):
             particle = event[index]
@@ -94,9 +94,9 @@ def generate(pythia: pythia8mc.Pythia, events: int, like: bool) -> dict[str, obj
                 met += complex(last.px(), last.py())
             elif code == 5 or code in LEPTONS:
                 row = (last.pT(), last.eta(), last.phi(), last.m(), last.charge())
-                found["bjet" if code == 5 else "lepton"].append(row)
-        if all(len(objects) == 2 for objects in found.values()):
-            for name, objects in found.items():
+                visibles["bjet" if code == 5 else "lepton"].append(row)
+        if all(len(objects) == 2 for objects in visibles.values()):
+            for name, objects in visibles.items():
                 rows[name].append(sorted(objects, reverse=True))  # by pT: the pairing is lost
             missing.append(met)
     columns = {"MET_pt": np.abs(missing).astype("f4"), "MET_phi": np.angle(missing).astype("f4")}

@@ -76,7 +76,7 @@ def sleptons(slepton: int, neutralino: int, folder: Path) -> list[str]:
 
 
 def cross_section(process: list[str], seed: int) -> float:
-    """In pb, before the filter."""
+    """Return the cross section in pb, before the filter."""
     pythia = make_sample.start([*process, "PartonLevel:all = off"], BEAMS, seed)
     for _ in range(10_000):
         pythia.next()
@@ -88,18 +88,20 @@ def detect(
 ) -> Event | None:
     """Apply the resolutions and the b-tag of simple_detector.py, and then the skim."""
     decays = detector._from_the_decays(event, (5, *make_sample.LEPTONS))
-    leptons, quarks = ([own for own in decays if (own.idAbs() == 5) == b] for b in (False, True))
+    leptons, quarks = (
+        [particle for particle in decays if (particle.idAbs() == 5) == b] for b in (False, True)
+    )
     if (leptons[0].p() + leptons[1].p()).mCalc() < SKIM_MLL:
         return None
     met = complex(*rng.normal(0.0, detector.MET_NOISE, 2))
-    found: dict[str, list[detector.Record]] = {name: [] for name in FIELDS}
+    collections: dict[str, list[detector.Record]] = {name: [] for name in FIELDS}
     for lepton in leptons:
         factor = rng.normal(1.0, detector.OF_LEPTONS)
         if factor * lepton.pT() < detector.LEAST_LEPTON or abs(lepton.eta()) > detector.LARGEST_ETA:
             return None
         met -= (factor - 1.0) * complex(lepton.px(), lepton.py())
         name = "Electron" if lepton.idAbs() == detector.FLAVOURS["Electron"] else "Muon"
-        found[name].append(detector._record(lepton.p(), factor, charge=lepton.charge()))
+        collections[name].append(detector._record(lepton.p(), factor, charge=lepton.charge()))
     anti_kt.analyze(event)
     for jet in map(anti_kt.p, range(anti_kt.sizeJet())):
         factor, is_lepton = 1.0, detector._is_near(jet, leptons, detector.LEPTON_CONE)
@@ -111,14 +113,14 @@ def detect(
             is_b = detector._is_near(jet, quarks, detector.B_CONE)
             is_tagged = rng.random() < (detector.EFFICIENCY if is_b else detector.MISTAG)
             tag = 0.9 if is_tagged else 0.03
-            found["Jet"].append(detector._record(jet, factor, btagDeepFlavB=tag))
-    for objects in found.values():
-        objects.sort(key=lambda own: -own["pt"])
-    return (found, met) if abs(met) > SKIM_MET else None
+            collections["Jet"].append(detector._record(jet, factor, btagDeepFlavB=tag))
+    for objects in collections.values():
+        objects.sort(key=lambda record: -record["pt"])
+    return (collections, met) if abs(met) > SKIM_MET else None
 
 
 def generate(process: list[str], count: int, seed: int) -> list[Event]:
-    """Return those of `count` events that pass the filter and the skim."""
+    """Generate `count` events, and return those that pass the filter and the skim."""
     pythia, hook = make_sample.start([*process, *make_sample.PARTONS_ONLY], BEAMS, seed), Filter()
     pythia.setUserHooksPtr(hook)
     if not pythia.init():  # a hook takes effect only here
@@ -145,11 +147,13 @@ def write(path: Path, events: list[Event], generated: int | None) -> None:
         "MET_phi": rounded([cmath.phase(met) for _, met in events]),
     }
     for name, fields in FIELDS.items():
-        objects = [own for found, _ in events for own in found[name]]
-        flat = {field: rounded([own[field] for own in objects]) for field in fields}
+        objects = [record for collections, _ in events for record in collections[name]]
+        flat = {field: rounded([record[field] for record in objects]) for field in fields}
         if "charge" in flat:
             flat["charge"] = flat["charge"].astype("i4")
-        columns[name] = ak.unflatten(ak.zip(flat), [len(found[name]) for found, _ in events])
+        columns[name] = ak.unflatten(
+            ak.zip(flat), [len(collections[name]) for collections, _ in events]
+        )
     trees = {"Events": columns}
     if generated is not None:
         columns["genWeight"] = np.ones(len(events), "f4")

@@ -104,9 +104,9 @@ def pairings(
     axes, right: np.ndarray, wrong: np.ndarray, bins: np.ndarray, colour: str, label: str = ""
 ) -> None:
     for values, style in ((np.append(right, wrong), "-"), (right, "--"), (wrong, ":")):
-        shares = np.histogram(values, bins)[0] / values.size / np.diff(bins)
+        density = np.histogram(values, bins)[0] / values.size / np.diff(bins)
         axes.stairs(
-            shares, bins, color=colour, linestyle=style, label=label if style == "-" else None
+            density, bins, color=colour, linestyle=style, label=label if style == "-" else None
         )
 
 
@@ -148,7 +148,7 @@ def figure9() -> Figure:
 
 
 def demo(picture: Path) -> None:
-    """Photograph the first screen of the demo's report, in the system's Chromium."""
+    """Take a screenshot of the top of the demo's report, in the system's Chromium."""
     with tempfile.TemporaryDirectory() as out, sync_playwright() as playwright:
         run(ROOT / "data" / "ttbar.root", chain="lepton,bjet", out=out, quiet=True)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))

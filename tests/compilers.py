@@ -19,10 +19,10 @@ def has_pythons_bits(line):
 
 
 def output_of(line, sources, folder, numbers):
-    """Build with a compiler and its flags, feed the program these doubles, and return its own."""
+    """Build with a compiler and its flags, feed the program `numbers`, and return its doubles."""
     compiler, *flags = line.split()
     emulator = [program(ARM) and program("qemu-aarch64")] if "aarch64" in line else []
     flags += [*_WARNINGS, "-pthread", f"-I{get_include()}", f"-I{get_include()}/compat"]
     subprocess.run([program(compiler), *flags, *sources, "-o", folder / "a"], check=True)
-    given = np.ascontiguousarray(numbers, float).tobytes()
-    return np.frombuffer(subprocess.check_output([*emulator, folder / "a"], input=given))
+    payload = np.ascontiguousarray(numbers, float).tobytes()
+    return np.frombuffer(subprocess.check_output([*emulator, folder / "a"], input=payload))

@@ -31,15 +31,18 @@ def _apart(first, second):
     c2 = (plus + minus) / 2 - zero
     c3 = (two - zero - 4 * c2 - (plus - minus)) / 6
     c1 = (plus - minus) / 2 - c3
-    room = c2 * c2 - 3 * c3 * c1
-    if room <= 0:
+    discriminant = c2 * c2 - 3 * c3 * c1
+    if discriminant <= 0:
         return False
-    peak = (-c2 - mp.sqrt(room)) / (3 * c3)
+    peak = (-c2 - mp.sqrt(discriminant)) / (3 * c3)
     return peak > 0 and det(peak) > 0
 
 
 def precise_mt2(arguments):
-    """Good to 1e-13 of the scale. Visible masses of 1e-28 make every region a proper ellipse."""
+    """Return M_T2, accurate to 1e-13 of the event's scale.
+
+    Visible masses are raised to at least 1e-28, which makes every region a proper ellipse.
+    """
     scale = mp.mpf(float(np.linalg.norm(arguments)) or 1.0)
     m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2 = (mp.mpf(float(a)) / scale for a in arguments)
     m1, m2 = max(m1, mp.mpf("1e-28")), max(m2, mp.mpf("1e-28"))

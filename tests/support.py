@@ -31,7 +31,7 @@ def external(name):
 
 
 def program(name):
-    """Find a program on PATH, or in the folders that MT2ENGINE_TEST_PROGRAMS lists likewise."""
+    """Find a program on PATH or on MT2ENGINE_TEST_PROGRAMS, a second search path, or else skip."""
     folders = os.pathsep.join([os.environ["PATH"], os.environ.get("MT2ENGINE_TEST_PROGRAMS", "")])
     return shutil.which(name, path=f"{folders}:/usr/sbin") or pytest.skip(
         f"needs the program {name}"
@@ -67,21 +67,24 @@ def events(folder):
 
 def histograms(folder):
     with uproot.open(folder / "histograms.root") as file:
-        found = file.items(cycle=False, filter_classname="TH*")
-        return {name: np.array([h.values(), h.variances()]) for name, h in found}
+        stored = file.items(cycle=False, filter_classname="TH*")
+        return {name: np.array([h.values(), h.variances()]) for name, h in stored}
 
 
 def assert_same(folder, whole):
-    """Which file an event came from is left out: two jobs may reach one file by different names."""
+    """Assert that two jobs gave the same counts, histograms and events.
+
+    The `file` column is ignored, since two jobs may reach one file by different names.
+    """
     assert results(folder)["events"] == results(whole)["events"]
     for read in (histograms, events):
-        found, truth = read(folder), read(whole)
-        assert found.keys() == truth.keys()
-        assert all(np.array_equal(found[name], truth[name]) for name in truth.keys() - {"file"})
+        actual, truth = read(folder), read(whole)
+        assert actual.keys() == truth.keys()
+        assert all(np.array_equal(actual[name], truth[name]) for name in truth.keys() - {"file"})
 
 
 def assert_masses(masses, truth, tolerances):
-    """The truth is within 2.5 errors, and each error within its tolerance, in GeV."""
+    """Assert that the truth is within 2.5 errors, and each error within its tolerance in GeV."""
     for mass, true, tolerance in zip(masses.values(), truth, tolerances, strict=True):
         side = mass.high - mass.value if true > mass.value else mass.value - mass.low
         assert abs(mass.value - true) <= 2.5 * side and mass.error <= tolerance, masses

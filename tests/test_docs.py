@@ -44,7 +44,7 @@ def test_python(code, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("code", blocks("toml"))
 def test_analysis_files(code, tmp_path, monkeypatch):
-    """Those on the bundled files are computed too."""
+    """Every example parses, and those that use the bundled files are computed too."""
     analysis = parse(tomllib.loads(code))
     assert all(sample.files for sample in analysis.each_sample())
     if analysis.files and analysis.files[0].startswith("data/"):
@@ -69,7 +69,10 @@ def test_commands(code):
 
 
 def assert_shows(shown, printed):
-    """… stands for any lines. Counts must be equal; a fit's last digits depend on the CPU."""
+    """Check printed output against the manual's, in which … stands for any lines.
+
+    Counts must be equal. Decimals may differ a little, since a fit's last digits depend on the CPU.
+    """
     pattern, numbers = "", []
     for line in shown.splitlines():
         parts = re.split(NUMBER, " ".join(line.split()))
@@ -77,21 +80,21 @@ def assert_shows(shown, printed):
         pattern += (
             r"(?:.*\n)*?" if parts == ["…"] else NUMBER.join(map(re.escape, parts[::2])) + r"\n"
         )
-    found = re.fullmatch(
+    match = re.fullmatch(
         pattern, "".join(" ".join(line.split()) + "\n" for line in printed.splitlines())
     )
-    assert found, printed
-    for one, two in zip(numbers, found.groups(), strict=True):
-        value = float(one.replace(",", ""))
-        leeway = min(0.1 * value + 0.01, 0.3) if "." in one else 0
-        assert float(two.replace(",", "")) == pytest.approx(value, abs=leeway), printed
+    assert match, printed
+    for expected, actual in zip(numbers, match.groups(), strict=True):
+        value = float(expected.replace(",", ""))
+        leeway = min(0.1 * value + 0.01, 0.3) if "." in expected else 0
+        assert float(actual.replace(",", "")) == pytest.approx(value, abs=leeway), printed
 
 
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```console" in p.read_text()], ids=lambda p: p.name
 )
 def test_terminal_output(page, tmp_path):
-    """An analysis file that opens with its name is saved first."""
+    """Run the console examples, after saving each TOML example that starts with a file name."""
     (tmp_path / "data").symlink_to(ROOT / "data")
     for name, text in re.findall(r"```toml\n# (\w+\.toml)\n(.*?)```", page.read_text(), re.S):
         (tmp_path / name).write_text(text)

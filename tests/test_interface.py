@@ -15,7 +15,8 @@ from mt2engine.cli._parser import make_parser
 
 RECORDED = (DATA / "interface.txt").read_text().splitlines()
 MASSES = {"theory", "simulate", "edges", "masses"}
-# Besides `common`. Each half stays clear of the other, and only the modules at the top join them.
+# What each part may import, besides `common`. The event-processing and mass-fitting halves do not
+# import each other, and only the top-level modules join them.
 MAY_IMPORT = {
     "common": set(),
     "codegen": set(),
@@ -63,10 +64,10 @@ MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_text()) for path in PA
 def interface():
     for module in (mt2engine, mt2engine.theory):
         for name in module.__all__:
-            item = getattr(module, name)
-            assert item.__doc__
+            public = getattr(module, name)
+            assert public.__doc__
             parameters = (
-                inspect.signature(item).parameters.values() if inspect.isfunction(item) else ()
+                inspect.signature(public).parameters.values() if inspect.isfunction(public) else ()
             )
             bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
             yield f"{module.__name__}.{name}{bare if parameters else ''}"
@@ -75,7 +76,7 @@ def interface():
 
 
 def parts(line):
-    """Return the name, what is given by position, and what is given by name alone."""
+    """Return the name, the positional parameters, and the keyword-only parameters or flags."""
     if line.startswith("mt2engine "):
         _, name, *flags = line.split()
         return name, "", set(flags)
@@ -114,8 +115,8 @@ def imported_parts(path, tree):
 
 def test_every_module_keeps_to_its_layer():
     for path, tree in MODULES.items():
-        own = path.parts[0].removesuffix(".py")
-        assert set(imported_parts(path, tree)) <= {own, "common", *MAY_IMPORT[own]}, path
+        layer = path.parts[0].removesuffix(".py")
+        assert set(imported_parts(path, tree)) <= {layer, "common", *MAY_IMPORT[layer]}, path
 
 
 def test_no_two_classes_share_a_name():

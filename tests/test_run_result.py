@@ -33,7 +33,7 @@ def as_arrow(array):
 
 
 @pytest.mark.parametrize(
-    "held",
+    "convert",
     [
         lambda x: x,
         as_arrow,
@@ -41,16 +41,16 @@ def as_arrow(array):
         lambda x: pl.from_arrow(as_arrow(x)),
     ],
 )
-def test_events_in_memory(held, leptons, tmp_path):
-    result = run(held(leptons[0]), out=tmp_path, **SEARCH)
+def test_events_in_memory(convert, leptons, tmp_path):
+    result = run(convert(leptons[0]), out=tmp_path, **SEARCH)
     np.testing.assert_allclose(events(tmp_path)["x"], leptons[1], atol=1e-9)
     assert (
         result.yields["events"].to_pylist() == np.histogram(leptons[1], [20, 50, 1000])[0].tolist()
     )
     assert not list(tmp_path.glob("*memory*")) and result.differences is None
-    assert run(held(leptons[0]), out=tmp_path, **SEARCH).results == result.results
+    assert run(convert(leptons[0]), out=tmp_path, **SEARCH).results == result.results
     with pytest.raises(InputError, match="other inputs"):
-        run(held(leptons[0][1:]), out=tmp_path, **SEARCH)
+        run(convert(leptons[0][1:]), out=tmp_path, **SEARCH)
 
 
 def test_processes_in_memory_with_their_histograms_and_figures(leptons, tmp_path):
@@ -77,13 +77,13 @@ def test_a_result_never_reads_the_files_of_a_later_job(leptons, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("held", "cause"),
+    ("table", "cause"),
     [
         (ak.Array([[1.0], [2.0, 3.0]]), "one record for each event"),
         (ak.to_dataframe(ak.Array([{"lepton_pt": [1.0, 2.0]}])), "MultiIndex"),
         (pd.DataFrame({"MET_pt": [1.0, object()]}), "cannot be taken as columns"),
     ],
 )
-def test_what_is_no_table_of_events(held, cause, tmp_path):
+def test_an_invalid_table_of_events_is_an_error(table, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
-        run(held, out=tmp_path, **SEARCH)
+        run(table, out=tmp_path, **SEARCH)

@@ -5,9 +5,9 @@ import pytest
 from mt2engine import InputError, fit_endpoint
 
 
-def edge(rng, size, exponent, end=80.0, blur=1.0):
+def edge(rng, size, exponent, end=80.0, resolution=1.0):
     values = end * (1 - rng.random(size) ** (1 / (exponent + 1)))
-    return np.append(values + rng.normal(0, blur, size), rng.exponential(end, size // 50))
+    return np.append(values + rng.normal(0, resolution, size), rng.exponential(end, size // 50))
 
 
 def binned(values, top=160.0):
@@ -72,6 +72,6 @@ def test_a_spike_at_the_lower_bound_is_no_edge():
 @pytest.mark.parametrize(
     "histogram", [[1, 2, 3], ([1, 2], [0, 1]), ([np.nan], [0, 1]), ([0.5], [0, 1]), None]
 )
-def test_what_is_no_histogram_is_an_error(histogram):
+def test_an_invalid_histogram_is_an_error(histogram):
     with pytest.raises(InputError):
         fit_endpoint(histogram)

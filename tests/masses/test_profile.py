@@ -23,18 +23,18 @@ def fitted(values, errors, fixed=()):
     return inputs.profile(combined(inputs).solutions[0]), chi2
 
 
-def least(function, *start):
+def minimum_of(function, *start):
     options = {"xatol": 1e-7, "fatol": 1e-7, "maxiter": 5000}
     return optimize.minimize(function, start, method="Nelder-Mead", options=options).fun
 
 
 @pytest.mark.parametrize("masses", [(480, 500, 530), (150, 330, 600), (12, 80, 173)])
 def test_a_contour_lies_at_its_level(masses):
-    """A Gaussian in M0² would take the first one's contour down to M0 = 0."""
+    """For the first spectrum, a Gaussian approximation in M0² would wrongly reach M0 = 0."""
     profile, chi2 = fitted(edges(*masses), edges(*masses) * [0.003, 0.003, 0.0005])
     for level in (2.28, 5.99):
         for m0, m1 in np.transpose(profile.contour(0, level))[5::20]:
-            rise = least(lambda x, m0=m0, m1=m1: chi2(m0, m1, *x), m1 + masses[2] - masses[1])
+            rise = minimum_of(lambda x, m0=m0, m1=m1: chi2(m0, m1, *x), m1 + masses[2] - masses[1])
             assert rise == pytest.approx(level, rel=0.1) or (m0 == 0 and rise < level)
     lightest = profile.contour(0, 1.0)[0]
     interval = profile.masses[0].low, profile.masses[0].high
@@ -48,10 +48,10 @@ def test_a_difference_ends_where_chi2_has_risen_by_one(masses):
     assert list(profile.differences) == ["M1-M0", "M2-M1"]
     assert (lower.value, upper.value) == pytest.approx((m1 - m0, m2 - m1))
     for gap in (lower.low, lower.high):
-        rise = least(lambda x, gap=gap: chi2(x[0], x[0] + gap, x[0] + x[1]), m0, m2 - m0)
+        rise = minimum_of(lambda x, gap=gap: chi2(x[0], x[0] + gap, x[0] + x[1]), m0, m2 - m0)
         assert rise == pytest.approx(1, rel=0.06)
     for gap in (upper.low, upper.high):
-        rise = least(lambda x, gap=gap: chi2(x[0] - x[1], x[0], x[0] + gap), m1, m1 - m0)
+        rise = minimum_of(lambda x, gap=gap: chi2(x[0] - x[1], x[0], x[0] + gap), m1, m1 - m0)
         assert rise == pytest.approx(1, rel=0.06)
 
 

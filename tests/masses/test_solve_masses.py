@@ -18,7 +18,7 @@ def values(solution):
     return [mass.value for mass in solution.masses.values()]
 
 
-def has(method, masses):
+def count_matches(method, masses):
     return sum(
         np.allclose(values(s), masses, rtol=0, atol=1e-6 * masses[-1]) for s in method.solutions
     )
@@ -30,8 +30,12 @@ def test_exact_endpoints_give_the_masses_by_every_method(seed):
     masses = np.cumprod([10 ** rng.uniform(0, 4), *rng.uniform(0.1, 0.9, 2)])[::-1]
     masses[0] *= seed % 3 > 0
     fit = solve_masses(exact(masses, "E110", "E221", "E220", "E210", "Eim"))
-    assert has(fit.methods["endpoints"], masses) == has(fit.methods["combined"], masses) == 1
-    assert has(fit.methods["hybrid"], masses) == 6
+    assert (
+        count_matches(fit.methods["endpoints"], masses)
+        == count_matches(fit.methods["combined"], masses)
+        == 1
+    )
+    assert count_matches(fit.methods["hybrid"], masses) == 6
     assert fit.masses is not None
 
 
@@ -40,29 +44,31 @@ def test_the_kink_ambiguity_is_reported_and_resolved():
     curve = [f"E220_m{chi}" for chi in (0, 50, 300, 600, 2000)]
     alone = solve_masses(exact(masses, *curve))
     assert (
-        has(alone.methods["kink"], masses)
-        == has(alone.methods["kink"], (99, 99 * 613 / 525, 613))
+        count_matches(alone.methods["kink"], masses)
+        == count_matches(alone.methods["kink"], (99, 99 * 613 / 525, 613))
         == 1
     )
     assert alone.masses is None
-    assert has(solve_masses(exact(masses, *curve, "E221")).methods["combined"], masses) == 1
+    assert (
+        count_matches(solve_masses(exact(masses, *curve, "E221")).methods["combined"], masses) == 1
+    )
     other = solve_masses(exact(masses, *(name.replace("220", "210") for name in curve))).methods[
         "kink"
     ]
-    assert other.ok and has(other, masses) == 1
+    assert other.ok and count_matches(other, masses) == 1
 
 
 def test_one_step_through_isr():
     measured = {
         f"E110_isr{pt}": (endpoint((100, 300), (1, 1, 0), 0, pt), 0.1) for pt in (0, 200, 600)
     }
-    assert has(solve_masses(measured).methods["kink"], (100, 300)) == 1
+    assert count_matches(solve_masses(measured).methods["kink"], (100, 300)) == 1
 
 
 def test_three_steps():
     masses = (100, 220, 380, 600)
     fit = solve_masses(exact(masses, "E332", "E321", "E310", "E330", "E331_m900", "Eim"))
-    assert has(fit.methods["combined"], masses) == 1
+    assert count_matches(fit.methods["combined"], masses) == 1
 
 
 def test_too_few_dependent_and_contradictory_measurements():
@@ -96,12 +102,12 @@ def test_fixed_masses_and_priors():
 
 
 @pytest.mark.parametrize(
-    "given",
+    "measurements",
     [{}, {"E2": (1, 1)}, {"E122": (1, 1)}, {"E221": 136}, {"E221": (136, 0)}, {"E221": (-1, 1)}],
 )
-def test_bad_measurements(given):
+def test_bad_measurements(measurements):
     with pytest.raises(InputError):
-        solve_masses(given)
+        solve_masses(measurements)
 
 
 def test_a_compressed_spectrum_is_found_along_its_valley():
