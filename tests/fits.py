@@ -1,4 +1,4 @@
-"""The masses alone, without the report and the thin edges, which change none of them."""
+"""Helpers that fit only the masses, which do not depend on the report or the thin edges."""
 
 import tempfile
 from pathlib import Path
@@ -21,8 +21,8 @@ def samples(files=(), **settings):
     """Return the histograms of a default run."""
     analysis = _parsing.parse({"files": files and str(files), "events": False, **settings})
     with tempfile.TemporaryDirectory() as out:
-        how, fitter = _jobs.Execution(1, quiet=True), _HistogramsOnly(1, print)
-        record = _jobs.compute(analysis, Path.cwd(), Path(out), how, None, fitter, True)
+        execution, fitter = _jobs.Execution(1, quiet=True), _HistogramsOnly(1, print)
+        record = _jobs.compute(analysis, Path.cwd(), Path(out), execution, None, fitter, True)
         return samples_of(record.settings, load(Path(out), record).histograms)
 
 

@@ -1,9 +1,9 @@
-"""The answer, from one likelihood to which every sample adds what it can.
+"""The main result: one likelihood, to which every sample contributes.
 
-A sample whose edges are all sharp adds those. A shorter chain without them adds the energies of its
-steps, from the forward model. The longest chain adds the shapes of its spectra, by the forward
-model alone or calibrated on its simulation. The shapes take most of the time, so they are left out
-where they cannot improve on that chain's edges.
+A sample whose edges are all sharp contributes those edges. A shorter chain without sharp edges
+contributes the energies of its steps, measured by the forward model. The longest chain contributes
+the shapes of its spectra, through the forward model, either alone or calibrated on a simulation.
+The shape fit takes most of the time, so it is skipped when it cannot improve on that chain's edges.
 """
 
 import math
@@ -36,7 +36,9 @@ from .sharp._combined import Combination, combine
 from .sharp._edge import Edge
 from .sharp._edges import SharpEdges, sharpened
 
-_EFFORT_FOR_ENERGIES = 0.35  # of the main fit's toy: they need no slope along the valley
+# The size of the toy Monte Carlo, relative to the main fit's. It can be smaller, because the step
+# energies need no derivative along the valley (see `Hypothesis`).
+_EFFORT_FOR_ENERGIES = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,31 +48,47 @@ class Answer:
     measured: SharpEdges
     profiles: Sequence[Profile] = ()  # one for each of the method's solutions
     combined: Sequence[Edge] = ()  # the edges that the masses rest on
-    correlation: Floats = field(default_factory=lambda: np.eye(0))  # of those
-    best: Minimum | None = None  # of the forward model, even if it was refused
+    # The correlation matrix of those edges.
+    correlation: Floats = field(default_factory=lambda: np.eye(0))
+    best: Minimum | None = None  # the forward model's minimum, even if the fit was refused
 
 
 def reads_directly(sample: Sample, options: FitSettings) -> bool:
-    """Whether nothing is known to stand between the decays and the edges."""
-    told = sample.simulations or sample.backgrounds or any(options.resolution.values())
-    unsure = any(options.scale_error.values()) or conditions_of(sample.data).clustered
-    return sample.data.is_plain and not told and not unsure
+    """Return whether no known effect, such as smearing or a background, distorts the edges."""
+    has_stated_effects = (
+        sample.simulations or sample.backgrounds or any(options.resolution.values())
+    )
+    is_scale_uncertain = any(options.scale_error.values()) or conditions_of(sample.data).clustered
+    return sample.data.is_plain and not has_stated_effects and not is_scale_uncertain
 
 
 def is_sharp(sample: Sample, measured: SharpEdges, options: FitSettings) -> bool:
-    """One blurred edge shows a detector, which may shift the others too little to be seen."""
+    """Return whether the sample's edges can be read directly, and none of them is smeared.
+
+    One smeared edge reveals a detector, which may also bias the other edges without visibly
+    smearing them.
+    """
     edges = [edge for edge in measured.reliable if edge.is_of([sample.data])]
-    return bool(edges) and reads_directly(sample, options) and not any(x.is_blurred for x in edges)
+    return (
+        bool(edges)
+        and reads_directly(sample, options)
+        and not any(edge.is_blurred for edge in edges)
+    )
 
 
 def _energies_by_the_model(context: FitContext, sample: Sample) -> Endpoints | Finding:
-    """Measure (Mk² − Mk−1²)/Mk of each step of a shorter chain, whatever the masses' scale."""
+    """Measure (Mk² − Mk−1²)/Mk for each step of a shorter chain, whatever the mass scale."""
     chain, steps = sample.data.chain, sample.data.steps
-    options = context.options.model_copy(update={"fix": {}, "priors": {}})  # they count elsewhere
+    # Fixed masses and priors enter the combined fit, and must not count twice.
+    options = context.options.model_copy(update={"fix": {}, "priors": {}})
     on_shell = [Hypothesis(chain, tuple(range(steps + 1)))]
-    alone = FitContext(sample, options, context.workers)
-    fit = answer(alone, on_shell, views_of(sample), WHOLE, effort=_EFFORT_FOR_ENERGIES)
-    failures = [x for x in fit.method.findings if not fit.method.ok and x.code != "scale_not_fixed"]
+    sample_context = FitContext(sample, options, context.workers)
+    fit = answer(sample_context, on_shell, views_of(sample), WHOLE, effort=_EFFORT_FOR_ENERGIES)
+    failures = [
+        finding
+        for finding in fit.method.findings
+        if not fit.method.ok and finding.code != "scale_not_fixed"
+    ]
     if fit.best is None or failures:
         text = f"the sample of the chain {','.join(chain)} is left out, since {failures[0].text}"
         return Finding("sample_left_out", text, failures[0].significance)
@@ -86,8 +104,8 @@ def _energies_by_the_model(context: FitContext, sample: Sample) -> Endpoints | F
     return Endpoints(measurements, covariance / np.outer(errors, errors))
 
 
-def _leaves_room_for_shapes(by_edges: Method, chain: Sequence[str]) -> bool:
-    """The shapes can add a test of the fit, or a better scale of the masses."""
+def _shapes_can_improve(by_edges: Method, chain: Sequence[str]) -> bool:
+    """Return whether a shape fit could add a goodness-of-fit test, or improve the mass scale."""
     if not by_edges.ok or by_edges.solutions[0].ndof < 1:
         return True
     best, hypothesis = by_edges.solutions[0], Hypothesis(tuple(chain), tuple(range(len(chain) + 1)))
@@ -96,7 +114,11 @@ def _leaves_room_for_shapes(by_edges: Method, chain: Sequence[str]) -> bool:
 
 
 def _as_endpoints(combination: Combination, longest: ChainHistograms) -> Endpoints:
-    measurements = [x for x in combination.inputs.measurements if x.observable.kind != "mass"]
+    measurements = [
+        measurement
+        for measurement in combination.inputs.measurements
+        if measurement.observable.kind != "mass"
+    ]
     shared: dict[int, float] = {}
     for edge in (edge for edge in combination.edges if edge.is_of([longest])):
         if edge.observable.kind != "minv":  # then it measures the energy of one step
@@ -107,7 +129,10 @@ def _as_endpoints(combination: Combination, longest: ChainHistograms) -> Endpoin
 
 
 def _unlike_kinds_in_one_step(best: Minimum) -> Iterator[Finding]:
-    """They share a step only if the user says so."""
+    """Yield a finding if the fit merges objects of different kinds into one off-shell step.
+
+    Such a step is accepted only if the user states it in the chain.
+    """
     hypothesis = best.likelihood.hypothesis
     for k in hypothesis.off_shell:
         if len(set(kinds_of(hypothesis.chain[k - 1 : k + 1]))) > 1:
@@ -115,10 +140,10 @@ def _unlike_kinds_in_one_step(best: Minimum) -> Iterator[Finding]:
             yield Finding("off_shell", text, rerun=f"--chain {shlex.quote(hypothesis.as_chain)}")
 
 
-def _tested(
+def _run_checks(
     context: FitContext, fit: ModelResult, unused: Sequence[Edge]
 ) -> tuple[Method, list[Finding]]:
-    """Put the forward model's result to every test. `unused` edges had no part in it."""
+    """Run every check on the forward model's result. The `unused` edges were not fitted."""
 
     def descend(start: Minimum) -> Minimum:
         quick = explore(start.likelihood, [start.point], context.workers)
@@ -136,7 +161,7 @@ def _tested(
         return Method.refused(finding), [finding]
     findings += tests.of_sharp_edges(best, [edge.measurement for edge in unused])
     if best.likelihood.among_jets:
-        cause = "radiated jets may stand among the decays' own, and are modelled only roughly"
+        cause = "radiated jets may be mistaken for the decays' jets, and are modelled only roughly"
         findings.append(tests.ask_for_simulation("isr_jets", cause, context.sample.data.steps))
     return fit.method, findings
 
@@ -144,50 +169,67 @@ def _tested(
 def _with_shapes(
     context: FitContext, measured: SharpEdges, combination: Combination, unblurred: Sequence[Edge]
 ) -> Answer:
-    """Edges that contradict each other are left out, but that stands against the result."""
+    """Fit the shapes of the spectra together with the sharp edges.
+
+    Edges that contradict each other are left out, but their findings still count in the verdict.
+    """
     sample, by_edges = context.sample, combination.method
-    against = [finding for finding in by_edges.findings if finding.significance is not None]
-    uses_the_edges = by_edges.ok or not against
+    edge_conflicts = [finding for finding in by_edges.findings if finding.significance is not None]
+    uses_the_edges = by_edges.ok or not edge_conflicts
     endpoints = _as_endpoints(combination, sample.data) if uses_the_edges else NO_ENDPOINTS
     used = combination.edges if uses_the_edges else ()
     # Where the edges alone give a spectrum, the shapes only refine it: no step is off shell.
     hypotheses = hypotheses_for(sample, context.options)[: 1 if by_edges.ok else None]
     fit = answer(context, hypotheses, views_of(sample), WHOLE, endpoints)
     names = {edge.name for edge in (*used, *(measured.general if used else ()))}
-    method, findings = _tested(context, fit, [x for x in unblurred if x.name not in names])
-    if not method.ok:  # keep what the edges do fix
+    method, findings = _run_checks(
+        context, fit, [edge for edge in unblurred if edge.name not in names]
+    )
+    if not method.ok:  # keep the notes on what the edges do determine
         notes = [*method.notes, *by_edges.notes]
         return Answer(
-            Method(False, notes, [], findings), [*findings, *against], measured, best=fit.best
+            Method(False, notes, [], findings),
+            [*findings, *edge_conflicts],
+            measured,
+            best=fit.best,
         )
     profiles, size = list(map(profile_of, fit.rivals)), len(used)
     used = () if fit.rivals[0].likelihood.hypothesis.off_shell else used
     correlation = combination.inputs.correlation[:size, :size] if used else np.eye(0)
-    return Answer(method, [*findings, *against], measured, profiles, used, correlation, fit.best)
+    return Answer(
+        method, [*findings, *edge_conflicts], measured, profiles, used, correlation, fit.best
+    )
 
 
 def best_answer(
     context: FitContext, samples: Sequence[Sample], measured: SharpEdges, unblurred: Sequence[Edge]
 ) -> Answer:
-    """Take the samples by rising length of chain. The context is that of the last."""
+    """Fit the masses to all samples, which must be sorted by increasing length of chain.
+
+    `context` belongs to the last sample.
+    """
     context.workers.say("fitting the masses")
     options, longest = context.options, samples[-1].data
     sharp = [sample.data for sample in samples if is_sharp(sample, measured, options)]
     shorter = [_energies_by_the_model(context, x) for x in samples[:-1] if x.data not in sharp]
     left_out = [result for result in shorter if isinstance(result, Finding)]
     energies = [result for result in shorter if isinstance(result, Endpoints)]
-    others = Endpoints(
+    step_energies = Endpoints(
         [measurement for result in energies for measurement in result.measurements],
         linalg.block_diag(np.eye(0), *(result.correlation for result in energies)),
     )
-    of_sharp = sharpened(sharp, measured, options, longest.steps)
-    combination = of_the_longest = combine(sharp, of_sharp, others, options, longest.steps)
-    if len(samples) > 1 and longest in sharp:  # a further sample must not take the shapes away
-        its_edges = sharpened([longest], measured, options, longest.steps)
-        of_the_longest = combine([longest], its_edges, NO_ENDPOINTS, options, longest.steps)
-    measured = replace(measured, sharp=of_sharp.sharp, working=of_sharp.working or measured.working)
+    sharp_edges = sharpened(sharp, measured, options, longest.steps)
+    combination = longest_only = combine(sharp, sharp_edges, step_energies, options, longest.steps)
+    # Whether to fit the shapes depends on the longest chain alone, so that adding a sample never
+    # switches the shape fit off.
+    if len(samples) > 1 and longest in sharp:
+        longest_edges = sharpened([longest], measured, options, longest.steps)
+        longest_only = combine([longest], longest_edges, NO_ENDPOINTS, options, longest.steps)
+    measured = replace(
+        measured, sharp=sharp_edges.sharp, working=sharp_edges.working or measured.working
+    )
     by_edges, size = combination.method, len(combination.edges)
-    alone = Answer(
+    edges_only = Answer(
         by_edges,
         [*combination.contradictions, *by_edges.findings],
         measured,
@@ -195,11 +237,13 @@ def best_answer(
         combination.edges,
         combination.inputs.correlation[:size, :size],
     )
-    is_enough = by_edges.ok and not _leaves_room_for_shapes(of_the_longest.method, longest.chain)
-    result = alone
+    is_enough = by_edges.ok and not _shapes_can_improve(longest_only.method, longest.chain)
+    result = edges_only
     if not (longest in sharp and (is_enough or combination.contradictions)):
         result = _with_shapes(context, measured, combination, unblurred)
     if longest in sharp and by_edges.ok and not result.method.ok:
         text = f"the masses rest on the edges alone, since {result.method.notes[0]}"
-        result = replace(alone, findings=[*alone.findings, Finding("shapes_disagree", text)])
+        result = replace(
+            edges_only, findings=[*edges_only.findings, Finding("shapes_disagree", text)]
+        )
     return replace(result, findings=[*result.findings, *left_out])

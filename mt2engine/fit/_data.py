@@ -19,7 +19,7 @@ class Distribution(NamedTuple):
     """One spectrum of an observable."""
 
     observable: Observable
-    isr: IsrRange = None  # the events taken
+    isr: IsrRange = None  # the range of ISR pT that selects the events
     largest: bool = False  # the maximum over assignments, in place of the minimum
 
     @property
@@ -36,7 +36,7 @@ class ChainHistograms:
     """The histograms of one chain."""
 
     chain: Chain
-    given: bool  # whether the pairing is
+    given: bool  # whether the assignment of objects to legs and steps is given
     histograms: Mapping[str, Floats]
 
     @property
@@ -45,13 +45,13 @@ class ChainHistograms:
 
     @property
     def has_repeats(self) -> bool:
-        """Whether objects of one step can be taken for those of another."""
+        """Whether objects of one step can be mistaken for those of another."""
         kinds = [kind for step in self.chain for kind in set(kinds_of([step]))]
         return not self.given and len(set(kinds)) < len(kinds)
 
     @property
     def is_plain(self) -> bool:
-        """Whether the edges can be read directly: one visible a step, each of its own kind."""
+        """Whether each step has one visible object, which cannot be mistaken for another's."""
         return not self.has_repeats and len(kinds_of(self.chain)) == self.steps
 
     def _name(self, view: Distribution) -> str:
@@ -64,8 +64,10 @@ class ChainHistograms:
         return self._name(view) in self.histograms
 
     def test_masses(self, subsystem: tuple[int, ...]) -> list[float]:
-        found = filter(None, map(Observable.parse, self.histograms))
-        return sorted(o.test_mass for o in found if o.kind == "mt2" and o.indices == subsystem)
+        observables = filter(None, map(Observable.parse, self.histograms))
+        return sorted(
+            o.test_mass for o in observables if o.kind == "mt2" and o.indices == subsystem
+        )
 
     def spectrum(self, view: Distribution) -> Spectrum:
         sums = self.histograms[self._name(view)]
@@ -74,7 +76,7 @@ class ChainHistograms:
         return Spectrum(EDGES, *sums.sum(axis=1))
 
     def condition(self, name: str) -> Spectrum | None:
-        """Return a histogram such as `pt_x1`. Folders of format 1 lack some of them."""
+        """Return a control histogram such as `pt_x1`, or None: format 1 lacks some of them."""
         sums = self.histograms.get(f"{name}_n{self.steps}")
         return None if sums is None else Spectrum(EDGES, *sums[:, 0])
 
@@ -102,7 +104,8 @@ class Simulation:
 @dataclass(frozen=True, eq=False)
 class Background:
     data: ChainHistograms
-    expected: tuple[float, float] | None = None  # events among the selected data, and their error
+    # The expected yield in the selected data, and its uncertainty.
+    expected: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,16 +118,18 @@ class Sample:
         others = (part.data for parts in (self.simulations, self.backgrounds) for part in parts)
         return all(data.has(view) for data in (self.data, *others))
 
-    def signal(self, shares: Iterable[float]) -> ChainHistograms:
-        """Return the data less these shares of each background."""
+    def signal(self, fractions: Iterable[float]) -> ChainHistograms:
+        """Return the data after subtracting each background. `fractions` are of the data."""
         histograms = dict(self.data.histograms)
-        for share, background in zip(shares, self.backgrounds, strict=True):
-            factor, own = (
-                share * self.data.total / background.data.total,
+        for fraction, background in zip(fractions, self.backgrounds, strict=True):
+            factor, subtracted = (
+                fraction * self.data.total / background.data.total,
                 background.data.histograms,
             )
             factors = np.array([-factor, factor**2])[:, None, None]
-            histograms = {k: v + factors * own[k] for k, v in histograms.items() if k in own}
+            histograms = {
+                k: v + factors * subtracted[k] for k, v in histograms.items() if k in subtracted
+            }
         return replace(self.data, histograms=histograms)
 
 

@@ -16,14 +16,14 @@ from ._data import ChainHistograms, Distribution, Sample
 from ._methods import METHODS
 from ._results import FitResult
 from ._verdict import events_beyond, of_cross_check, untested
-from .forward._backgrounds import first_shares
+from .forward._backgrounds import initial_fractions
 from .forward._descent import Minimum
 from .forward._fit import FitContext, hypotheses_for, views_of
 from .forward._likelihood import Workers
-from .forward._search import careful_effort
+from .forward._search import full_toy_size
 from .forward._solution import comparisons
 from .forward._tuning import tune
-from .forward._variates import forget_the_draws
+from .forward._variates import clear_random_cache
 from .sharp._combined import parton_toy
 from .sharp._edge import Edge
 from .sharp._edges import SharpEdges, general_edges, near_test_mass, one_step_subsystems, only_of
@@ -32,26 +32,30 @@ from .sharp._thin import ReferenceEvents, judged, thin_edges
 _REFERENCE_EVENTS = 120_000
 
 
-def _signals(samples: Sequence[Sample]) -> list[ChainHistograms]:
-    return [s.signal(first_shares(s, views_of(s)).tolist()) for s in samples]
+def _subtract_backgrounds(samples: Sequence[Sample]) -> list[ChainHistograms]:
+    return [s.signal(initial_fractions(s, views_of(s)).tolist()) for s in samples]
 
 
-@threadpool_limits.wrap(limits=1)  # the matrices are small
+# The matrices are too small to gain from BLAS threads.
+@threadpool_limits.wrap(limits=1)  # type: ignore[untyped-decorator]
 def second_pass(samples: Sequence[Sample], options: FitSettings) -> list[Observable]:
-    """Return the histograms that would improve on the ones there are."""
+    """Return the further observables whose histograms would improve the fit."""
     if not samples or samples[-1].simulations:
         return []
-    signals = _signals(samples)
-    return _wanted(samples, signals, general_edges(signals, options), options)
+    signals = _subtract_backgrounds(samples)
+    return _missing_observables(samples, signals, general_edges(signals, options), options)
 
 
-def _wanted(
+def _missing_observables(
     samples: Sequence[Sample],
     signals: Sequence[ChainHistograms],
     measured: SharpEdges,
     options: FitSettings,
 ) -> list[Observable]:
-    """The blurred edges of a shorter chain have no say in the longest one's test masses."""
+    """Return the observables, at new test masses, that the fit needs and the data lack.
+
+    Smeared edges of a shorter chain do not influence the test masses of the longest chain.
+    """
     are_sharp = [is_sharp(sample, measured, options) for sample in samples]
     direct = [*itertools.compress(signals[:-1], are_sharp), signals[-1]]
     working, wanted = only_of(direct, measured, options, signals[-1].steps).working, []
@@ -65,7 +69,7 @@ def _wanted(
     ]
 
 
-@threadpool_limits.wrap(limits=1)
+@threadpool_limits.wrap(limits=1)  # type: ignore[untyped-decorator]
 def fit_masses(
     samples: Sequence[Sample],
     options: FitSettings,
@@ -73,14 +77,15 @@ def fit_masses(
     cross_checks: bool = True,
     every_edge: bool = True,
 ) -> FitResult:
-    """Take the samples by rising length of chain.
+    """Fit the endpoints and masses. The samples must be sorted by increasing length of chain.
 
-    The cross-checks bear on the verdict alone, and the other edges are only for the record.
+    Neither flag changes the masses: `cross_checks` affects only the verdict, and `every_edge` adds
+    edges and comparisons that are only reported.
     """
     if not samples:
         finding = Finding("no_events", "there are no events with a positive total weight")
         return FitResult(dict.fromkeys([*METHODS, "combined"], Method.refused(finding)), [finding])
-    sample, signals = samples[-1], _signals(samples)
+    sample, signals = samples[-1], _subtract_backgrounds(samples)
     workers.say("fitting the edges")
     measured, direct = general_edges(signals, options), reads_directly(sample, options)
     sharp = [edge for edge in measured.reliable if direct and not edge.is_blurred]
@@ -104,14 +109,16 @@ def fit_masses(
         answer.correlation,
         comparisons(answer.best) if answer.best and every_edge else (),
         [finding.text for finding in beyond],
-        _suggested(samples, signals, measured, options),
+        _suggested_test_masses(samples, signals, measured, options),
         answer.profiles,
     )
-    forget_the_draws()
+    clear_random_cache()
     if (masses := result.masses) is None:
         return result
-    against = [found for item in checks.items() for found in of_cross_check(*item, masses)]
-    return replace(result, findings=[*result.findings, *untested(answer.method), *against])
+    disagreements = [
+        finding for check in checks.items() for finding in of_cross_check(*check, masses)
+    ]
+    return replace(result, findings=[*result.findings, *untested(answer.method), *disagreements])
 
 
 def _cross_checks(
@@ -135,29 +142,29 @@ def _cross_checks(
 def _every_edge(signals: Sequence[ChainHistograms], answer: Answer) -> list[Edge]:
     edges: list[Edge] = []
     for data in signals:
-        own = [edge for edge in answer.measured.listed if edge.chain == data.chain]
+        chain_edges = [edge for edge in answer.measured.listed if edge.chain == data.chain]
         reference, working = None, answer.measured.working
         is_combined = any(edge.is_of([data]) for edge in answer.combined)
         if answer.best is not None and answer.method.ok and data is signals[-1]:
             reference = _reference(answer.best)
         elif answer.combined and answer.method.ok and working is not None:
-            toy = parton_toy(data, working, own, _REFERENCE_EVENTS)
+            toy = parton_toy(data, working, chain_edges, _REFERENCE_EVENTS)
             reference = ReferenceEvents(working.masses, working.width, toy.spectrum)
-        edges += own if is_combined else [judged(edge, reference) for edge in own]
-        edges += thin_edges(data, {edge.name for edge in own}, reference)
+        edges += chain_edges if is_combined else [judged(edge, reference) for edge in chain_edges]
+        edges += thin_edges(data, {edge.name for edge in chain_edges}, reference)
     return edges
 
 
 def _reference(best: Minimum) -> ReferenceEvents:
     likelihood = best.likelihood
     at = likelihood.reachable(best.point)
-    model = likelihood.model(likelihood.sample.signal(at.shares.tolist()))
-    toy = likelihood.toy(model, at, range(careful_effort(likelihood, at, 0.4).value))
+    model = likelihood.model(likelihood.sample.signal(at.fractions.tolist()))
+    toy = likelihood.toy(model, at, range(full_toy_size(likelihood, at, 0.4).value))
     masses = likelihood.hypothesis.masses(at.coordinates)
     return ReferenceEvents(masses, at.values["width"], toy.spectrum)
 
 
-def _suggested(
+def _suggested_test_masses(
     samples: Sequence[Sample],
     signals: Sequence[ChainHistograms],
     measured: SharpEdges,
@@ -175,5 +182,5 @@ def _suggested(
         )
     else:
         enough = len(sample.data.test_masses((sample.data.steps, 1, 0))) > 2
-    wanted = [] if enough else _wanted(samples, signals, measured, options)
+    wanted = [] if enough else _missing_observables(samples, signals, measured, options)
     return sorted({0.0, *(o.test_mass for o in wanted)}) if wanted else []

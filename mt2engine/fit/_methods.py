@@ -1,8 +1,7 @@
-"""The paper's three methods, each from its own histograms alone.
+"""The paper's three methods, each of which uses only its own histograms.
 
-An edge that is sharp enters through its formula. One that is thin or blurred enters through the
-forward model, which is to say that it is corrected at the method's own trial masses, inside its
-fit.
+A sharp edge enters through its formula. A thinly populated or smeared edge enters through the
+forward model, so it is corrected inside the method's fit, at that fit's trial masses.
 """
 
 from collections.abc import Sequence
@@ -20,7 +19,9 @@ from .forward._likelihood import Endpoints
 from .forward._solution import solution_of
 from .sharp._edge import Edge
 
-_EFFORT = 0.35  # of the main fit's: these have fewer numbers to match, with larger errors
+# The size of the toy Monte Carlo, relative to the main fit's. It can be smaller, because these
+# methods fit fewer summaries, with larger uncertainties.
+_EFFORT = 0.35
 _KINK_POINTS = 4
 
 
@@ -30,16 +31,16 @@ def _from_edges(
     """Fit the endpoints at test mass 0 of these kinds of observable."""
     steps = context.sample.data.steps
     edges = [edge for edge in sharp if edge.observable.kind in kinds]
-    read = {edge.observable for edge in edges}
+    with_sharp_edge = {edge.observable for edge in edges}
     views = [
         view
         for view in views_of(context.sample)
         if view.observable.kind in kinds
         and not view.observable.test_mass
-        and view.observable not in read
+        and view.observable not in with_sharp_edge
     ]
     if name == "hybrid" and not any(
-        o.kind == "minv" for o in (*read, *(v.observable for v in views))
+        o.kind == "minv" for o in (*with_sharp_edge, *(v.observable for v in views))
     ):
         return Method(False, ["needs an invariant mass, and so two visibles in a leg"])
     if name == "endpoints" and steps == 1:
@@ -47,13 +48,20 @@ def _from_edges(
     measurements = [edge.measurement for edge in edges]
     options = context.options
     inputs = with_constraints(measurements, np.eye(len(edges)), options.fix, options.priors, steps)
-    plain = closed_form.METHODS[name](inputs)
+    by_formulas = closed_form.METHODS[name](inputs)
     if not views:
-        return plain
-    found = answer(context, [hypothesis], views, ENDS, Endpoints(measurements), _EFFORT).method
-    if not found.ok:
-        return replace(plain, findings=found.findings) if plain.ok and steps == 2 else found
-    return replace(found, solutions=[*found.solutions, *(plain.solutions[:1] if plain.ok else [])])
+        return by_formulas
+    by_model = answer(context, [hypothesis], views, ENDS, Endpoints(measurements), _EFFORT).method
+    if not by_model.ok:
+        return (
+            replace(by_formulas, findings=by_model.findings)
+            if by_formulas.ok and steps == 2
+            else by_model
+        )
+    return replace(
+        by_model,
+        solutions=[*by_model.solutions, *(by_formulas.solutions[:1] if by_formulas.ok else [])],
+    )
 
 
 def endpoints(context: FitContext, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> Method:
@@ -62,7 +70,7 @@ def endpoints(context: FitContext, hypothesis: Hypothesis, sharp: Sequence[Edge]
 
 
 def hybrid(context: FitContext, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> Method:
-    """Section 5.3: those, and the invariant masses."""
+    """Section 5.3: the endpoints of section 5.1, together with those of the invariant masses."""
     return _from_edges("hybrid", context, hypothesis, sharp, {"mt2", "mt2perp", "minv"})
 
 
@@ -75,21 +83,22 @@ def kink(context: FitContext, hypothesis: Hypothesis, sharp: Sequence[Edge]) -> 
     ]
     if len({view.observable.test_mass for view in views}) < 3:
         return Method(False, ["needs three or more test masses, on both sides of M0"])
-    found = answer(context, [hypothesis], views, ENDS, effort=_EFFORT)
-    if not found.method.ok or found.best is None or len(hypothesis.chain) != 2:
-        return found.method
+    fit = answer(context, [hypothesis], views, ENDS, effort=_EFFORT)
+    if not fit.method.ok or fit.best is None or len(hypothesis.chain) != 2:
+        return fit.method
     note = f"the kink of (2, 2, 0) leaves two spectra: {closed_form.TWOFOLD}"
-    solutions, twins = found.method.solutions, _mirrored(found.best)
+    solutions, twins = fit.method.solutions, _mirrored(fit.best)
     if twins:
         note += "; here (2, 1, 0) chooses the first solution, and the last is its mirror"
-    return replace(found.method, notes=[*found.method.notes, note], solutions=[*solutions, *twins])
+    return replace(fit.method, notes=[*fit.method.notes, note], solutions=[*solutions, *twins])
 
 
 def _mirrored(best: Minimum) -> list[Solution]:
-    """Return the spectrum with the same endpoints of the whole chain, unless it is ruled out."""
+    """Return the mirror spectrum, whose whole-chain endpoints are the same, unless ruled out."""
     likelihood, at = best.likelihood, best.point.coordinates
     mirrors = likelihood.hypothesis.mirrors
-    is_light = at[0] < 2.0 * np.sqrt(best.covariance[0, 0]) or at[0] < 1e-4  # M1 would be 0 too
+    # Then the mirror's M1 would be 0 too.
+    is_light = at[0] < 2.0 * np.sqrt(best.covariance[0, 0]) or at[0] < 1e-4
     if is_light or 1 in likelihood.fixed or not mirrors(at):
         return []
     slopes = derivatives(lambda x: mirrors(x)[0], at)

@@ -20,7 +20,8 @@ class FitResult:
     findings: Sequence[Finding]
     edges: Sequence[Edge] = ()
     combined: Sequence[str] = ()  # the names of the edges that the masses rest on
-    correlation: Floats = field(default_factory=lambda: np.eye(0))  # of those
+    # The correlation matrix of those edges.
+    correlation: Floats = field(default_factory=lambda: np.eye(0))
     comparisons: Sequence[Comparison] = ()  # the spectra that the masses rest on
     warnings: Sequence[str] = ()
     suggested_test_masses: Sequence[float] = ()
@@ -33,14 +34,19 @@ class FitResult:
 
     @property
     def masses(self) -> dict[str, Interval] | None:
-        """The best spectrum, with intervals that cover its rivals; only the masses all share."""
+        """The best-fit masses, with intervals that cover every solution.
+
+        A mass is included only if all solutions have it.
+        """
         method = self.methods[self.source]
         return _covering([solution.masses for solution in method.solutions]) if method.ok else None
 
     @property
     def differences(self) -> dict[str, Interval] | None:
-        """Those of neighbouring masses, likewise."""
-        return _covering([x.differences for x in self.profiles]) if self.masses else None
+        """The differences of neighbouring masses, with intervals that cover every solution."""
+        return (
+            _covering([profile.differences for profile in self.profiles]) if self.masses else None
+        )
 
     @property
     def verdict(self) -> Verdict:
@@ -66,13 +72,15 @@ class FitResult:
         }
 
 
-def _covering(every: Sequence[Mapping[str, Interval]]) -> dict[str, Interval]:
+def _covering(solutions: Sequence[Mapping[str, Interval]]) -> dict[str, Interval]:
     return {
         name: Interval(
-            best.value, min(x[name].low for x in every), max(x[name].high for x in every)
+            best.value,
+            min(masses[name].low for masses in solutions),
+            max(masses[name].high for masses in solutions),
         )
-        for name, best in every[0].items()
-        if all(name in other for other in every)
+        for name, best in solutions[0].items()
+        if all(name in other for other in solutions)
     }
 
 

@@ -1,4 +1,4 @@
-"""Edges, shapes and every sample enter one answer."""
+"""Edges, shapes and every sample contribute to one combined result."""
 
 import awkward as ak
 from fits import fitted, samples
@@ -19,14 +19,14 @@ def test_shapes_tighten_what_three_edges_leave_loose():
 
 
 def test_noise_in_an_edges_slope_does_not_fix_a_compressed_scale(tmp_path):
-    """In these events, the noise is large enough to put M1 ten errors low."""
+    """With this seed, trusting the measured slope would put M1 ten standard deviations low."""
     options = ("--width", 0.001, "--isr", 150, "--seed", 1015)
     events = simulated(tmp_path / "a.parquet", (300, 340, 390), *options, events=10_000)
     mass = fitted(samples(events)).masses["M1"]
     assert abs(mass.value - 340) < 2.5 * mass.error < 60
 
 
-def test_a_further_sample_enters_and_loosens_nothing(tmp_path):
+def test_an_extra_sample_is_used_and_increases_no_uncertainty(tmp_path):
     """With so few events, the edges of WW are too thin to be read directly."""
     ww = ak.from_parquet(external("pythia/tevatron_ww.parquet"))[:25_000]
     ak.to_parquet(ww, tmp_path / "ww.parquet")
@@ -38,7 +38,7 @@ def test_a_further_sample_enters_and_loosens_nothing(tmp_path):
     assert all(both.masses[name].error <= 1.01 * alone.masses[name].error for name in ("M1", "M2"))
 
 
-def test_a_fit_that_nothing_tests_is_not_good():
+def test_a_fit_with_no_degrees_of_freedom_is_not_good():
     edges = {"E221": (418.5, 1), "E110": (261.82, 1), "Eim": (446.34, 1)}
     for more, level in (({}, "care"), ({"E220": (562.5, 1)}, "good")):
         answer = solve_masses(edges | more).methods["combined"]

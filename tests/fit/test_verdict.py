@@ -1,4 +1,4 @@
-"""Wrong hypotheses are not called good, and right ones are. benchmarks/verdicts.py has more."""
+"""The verdict is good for true hypotheses only. benchmarks/verdicts.py has more cases."""
 
 import re
 from dataclasses import replace
@@ -25,7 +25,7 @@ def partons():
 
 
 @pytest.mark.parametrize(
-    ("given", "code"),
+    ("constraints", "code"),
     [
         ({"fix": {"M0": 0, "M2": 177}}, "fixed_mass_contradicted"),
         ({"fix": {"M0": 0, "M1": 80, "M2": 177}}, "fixed_mass_contradicted"),
@@ -35,17 +35,17 @@ def partons():
         ({"priors": {"M1": (80, 0.5)}}, None),
     ],
 )
-def test_a_known_mass_is_tested_by_releasing_it(given, code, partons):
-    verdict = fitted(partons, **given).verdict
+def test_a_known_mass_is_tested_by_releasing_it(constraints, code, partons):
+    verdict = fitted(partons, **constraints).verdict
     if code is None:
         assert verdict.level == "good" and not verdict.findings and verdict.p_value > 0.05
     else:
-        (finding,) = (own for own in verdict.findings if own.code == code)
+        (finding,) = (finding for finding in verdict.findings if finding.code == code)
         assert verdict.level != "good" and finding.significance > 3
 
 
 def test_a_mass_that_the_nuisances_would_hide(tmp_path):
-    """Near the wrong mass, the model's own slope sees only half of the contradiction."""
+    """The model linearised near the wrong mass shows only half of the tension."""
     ak.to_parquet(ak.from_parquet(external("jets/three_body.parquet"))[::3], tmp_path / "a.parquet")
     verdict = fitted(samples(tmp_path / "a.parquet", chain="jet+jet"), fix={"M0": 130}).verdict
     assert "fixed_mass_contradicted" in codes(verdict)
@@ -54,17 +54,15 @@ def test_a_mass_that_the_nuisances_would_hide(tmp_path):
 def test_two_spectra_mixed(tmp_path):
     light = top_pairs(20_000)
     factor = np.where(np.arange(20_000) % 2, 1.0, 1.6)
-    columns = {k: own * factor if k.endswith("_pt") else own for k, own in light.items()}
+    columns = {k: column * factor if k.endswith("_pt") else column for k, column in light.items()}
     columns["bjet_pt"] = columns["bjet_pt"] * factor**0.5
-    found = fitted(
-        samples(write_tree(tmp_path / "a.root", columns), chain=CHAIN), cross_checks=True
-    )
-    assert found.verdict.level != "good" and found.verdict.findings
+    fit = fitted(samples(write_tree(tmp_path / "a.root", columns), chain=CHAIN), cross_checks=True)
+    assert fit.verdict.level != "good" and fit.verdict.findings
 
 
 def calibrated(simulation):
-    given = [{"files": str(simulation), "masses": [0, 80.4, 172.5]}]
-    return samples(ROOT / "data" / "top_detector.parquet", chain=CHAIN, simulations=given)
+    simulations = [{"files": str(simulation), "masses": [0, 80.4, 172.5]}]
+    return samples(ROOT / "data" / "top_detector.parquet", chain=CHAIN, simulations=simulations)
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +79,10 @@ def test_an_energy_scale_that_the_data_reject(tops):
 
 def test_ten_events_fewer_move_no_mass(tops, tmp_path):
     ak.to_parquet(ak.from_parquet(SIMULATION)[10:], tmp_path / "a.parquet")
-    one, two = (fitted(own, fix={"M0": 0}) for own in (tops, calibrated(tmp_path / "a.parquet")))
+    one, two = (
+        fitted(histograms, fix={"M0": 0})
+        for histograms in (tops, calibrated(tmp_path / "a.parquet"))
+    )
     assert one.verdict.level == two.verdict.level == "good"
     for name in ("M1", "M2"):
         assert abs(one.masses[name].value - two.masses[name].value) < 0.25 * one.masses[name].error
@@ -89,16 +90,18 @@ def test_ten_events_fewer_move_no_mass(tops, tmp_path):
 
 def test_gluinos_among_radiated_jets():
     simulation = {"files": str(external("delphes/gluino_simulation.root")), "masses": [200, 1000]}
-    given = samples(external("delphes/gluino_data.root"), chain="jet+jet", simulations=[simulation])
-    found = fitted(given)
-    assert_masses(found.masses, (150, 960), (60, 0.03 * 960))
-    assert found.verdict.level == "good"
-    alone = fitted([replace(given[0], simulations=())])
-    assert_masses(alone.masses, (150, 960), (300, 200))
-    assert alone.verdict.level == "care" and "isr_jets" in codes(alone.verdict)
+    histograms = samples(
+        external("delphes/gluino_data.root"), chain="jet+jet", simulations=[simulation]
+    )
+    fit = fitted(histograms)
+    assert_masses(fit.masses, (150, 960), (60, 0.03 * 960))
+    assert fit.verdict.level == "good"
+    uncalibrated = fitted([replace(histograms[0], simulations=())])
+    assert_masses(uncalibrated.masses, (150, 960), (300, 200))
+    assert uncalibrated.verdict.level == "care" and "isr_jets" in codes(uncalibrated.verdict)
 
 
-def test_a_job_never_takes_another_fit_for_its_own(tmp_path):
+def test_a_rerun_does_not_reuse_a_fit_with_other_settings(tmp_path):
     path = write_tree(tmp_path / "a.root", top_pairs(8000))
     first = run(path, chain=CHAIN, out=tmp_path / "o", quiet=True)
     assert cli("fit", tmp_path / "o", "--fix", "M0=0,M2=185", "--quiet") == 0
@@ -110,6 +113,8 @@ def test_a_job_never_takes_another_fit_for_its_own(tmp_path):
 
 def test_the_manual_explains_every_finding():
     source = "".join(path.read_text() for path in (ROOT / "mt2engine").rglob("*.py"))
-    made = set(re.findall(r'(?:Finding|ask_for_simulation)\(\s*"(\w+)"', source))
+    source_codes = set(re.findall(r'(?:Finding|ask_for_simulation)\(\s*"(\w+)"', source))
     manual = (ROOT / "docs" / "masses.md").read_text()
-    assert len(made) > 15 and not [code for code in made if f"`{code}`" not in manual]
+    assert len(source_codes) > 15 and not [
+        code for code in source_codes if f"`{code}`" not in manual
+    ]

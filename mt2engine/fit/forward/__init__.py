@@ -1,1 +1,1 @@
-"""Masses from a forward model: cascades at trial masses, treated as the data were."""
+"""Masses from a forward model: a toy Monte Carlo at trial masses, analysed like the data."""

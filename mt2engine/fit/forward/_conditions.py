@@ -1,4 +1,4 @@
-"""What the histograms tell of the cuts, the ISR and the objects, for cascades to imitate."""
+"""The cuts, ISR and object properties inferred from the histograms, for the toy Monte Carlo."""
 
 import math
 from dataclasses import dataclass
@@ -9,14 +9,14 @@ from ...common._chain import kinds_of
 from ...edges._spectrum import Spectrum
 from .._data import ChainHistograms
 
-_OUTLYING = 0.0005  # a cut is placed where this share of the events lies beyond it
+_OUTLYING = 0.0005  # a cut is placed where this fraction of the events lies beyond it
 _ISR_POINTS = 400
 _LIGHT = 0.5  # GeV; the masses of leptons and light quarks, and their rounding errors, lie below
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """Sequences run over the visibles of a leg."""
+    """Each tuple has one element for each visible object of a leg."""
 
     least_pt: tuple[float, ...]
     most_sinh_eta: tuple[float, ...]
@@ -27,12 +27,12 @@ class Conditions:
     typical_isr: float
 
 
-def _quantile(spectrum: Spectrum | None, share: float, otherwise: float) -> float:
-    return otherwise if spectrum is None else spectrum.upper_quantile(share)
+def _quantile(spectrum: Spectrum | None, fraction: float, default: float) -> float:
+    return default if spectrum is None else spectrum.upper_quantile(fraction)
 
 
 def _is_clustered(masses: Spectrum | None) -> bool:
-    """A parton has one of a few masses, and a jet has any."""
+    """Return whether the objects are real jets: their masses are continuous, unlike partons'."""
     if masses is None or masses.upper_quantile(0.5) < _LIGHT:
         return False
     return bool(np.sort(masses.counts)[-8:].sum() < 0.5 * masses.counts.sum())
@@ -44,21 +44,23 @@ def conditions_of(data: ChainHistograms) -> Conditions:
         [data.condition(f"{name}_x{k + 1}") for k in range(len(kinds))]
         for name in ("pt", "sinh_eta", "mass")
     )
-    own = [[k for k, other in enumerate(kinds) if other == kind] for kind in kinds]
+    same_kind = [[k for k, other in enumerate(kinds) if other == kind] for kind in kinds]
     lowest = [_quantile(pt, 1.0 - _OUTLYING, 0.0) for pt in pts]
     widest = [_quantile(eta, _OUTLYING, math.inf) for eta in etas]
     medians = [_quantile(mass, 0.5, 0.0) for mass in masses]
     return Conditions(
-        tuple(min(lowest[k] for k in places) for places in own),
-        tuple(max(widest[k] for k in places) for places in own),
+        tuple(min(lowest[k] for k in indices) for indices in same_kind),
+        tuple(max(widest[k] for k in indices) for indices in same_kind),
         _quantile(data.condition("met"), 1.0 - _OUTLYING, 0.0),
-        tuple(float(np.mean([medians[k] for k in places])) for places in own),
+        tuple(float(np.mean([medians[k] for k in indices])) for indices in same_kind),
         frozenset(kind for kind, mass in zip(kinds, masses, strict=True) if _is_clustered(mass)),
-        tuple(float(np.mean([_quantile(pts[k], 0.3, 1.0) for k in places])) for places in own),
+        tuple(
+            float(np.mean([_quantile(pts[k], 0.3, 1.0) for k in indices])) for indices in same_kind
+        ),
         data.isr.upper_quantile(0.5),
     )
 
 
 def isr_quantiles(data: ChainHistograms) -> tuple[float, ...]:
-    shares = np.linspace(1.0 - _OUTLYING, _OUTLYING, _ISR_POINTS)
-    return tuple(data.isr.upper_quantiles(shares).tolist())
+    fractions = np.linspace(1.0 - _OUTLYING, _OUTLYING, _ISR_POINTS)
+    return tuple(data.isr.upper_quantiles(fractions).tolist())

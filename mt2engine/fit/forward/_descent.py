@@ -9,17 +9,21 @@ from scipy import linalg
 
 from ...analysis._settings import FitSettings
 from ...common._types import Floats
-from ._backgrounds import within_reason
+from ._backgrounds import capped_fractions
 from ._calibration import calibrate
 from ._goodness import Goodness, goodness_of
 from ._likelihood import FitPoint, Likelihood, Workers
-from ._linear import MASS_STEP, Linearisation, Slopes, ToySize, linearise, share_name, slopes_at
+from ._linear import MASS_STEP, Linearisation, Slopes, ToySize, fraction_name, linearise, slopes_at
 
 _EXACT = 1e-6  # the relative error with which a fixed mass is imposed
-_TETHER = 1.0  # a weak pull on each coordinate to where it is, for directions that nothing fixes
-_LONGEST = 0.3  # step in any coordinate, over which the model is still roughly linear
-_WIDEST_STRIDE = 0.5  # along the valley; a fit with a larger error than this is refused
-_DAMPING = 0.6  # of a step, which then converges on slopes that are up to three times too small
+# The width of a weak prior around the current point, which regularises unconstrained directions.
+_TETHER = 1.0
+_MAX_STEP = 0.3  # the largest step in any coordinate, over which the model is roughly linear
+# The largest finite-difference step along the valley; a fit with a larger uncertainty is refused.
+_WIDEST_STRIDE = 0.5
+# The fraction of each step that is taken, so that the fit converges even if the slopes are up to
+# three times too small.
+_DAMPING = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,24 +31,24 @@ class Minimum:
     likelihood: Likelihood
     linear: Linearisation
     point: FitPoint
-    chi2: float  # with every allowance
+    chi2: float  # including all systematic uncertainties
     ndof: int
     goodness: Goodness
     covariance: Floats  # of the coordinates
     parts: Mapping[str, Floats]  # of that covariance, by cause
-    terms: Mapping[str, tuple[float, float]]  # each one's value and error
+    terms: Mapping[str, tuple[float, float]]  # the value and uncertainty of each linear nuisance
     predicted: Floats  # the summaries at the minimum
-    moved: float  # the last step, in errors
+    moved: float  # the size of the last step, in standard deviations
     slopes: Slopes
 
 
 def inflation(minimum: Minimum) -> float:
-    """A poor fit means that something is not modelled: its errors are scaled, as the PDG does."""
+    """Return the PDG scale factor for the uncertainties: a poor fit implies mismodelling."""
     return math.sqrt(max(minimum.chi2 / max(minimum.ndof, 1), 1.0))
 
 
 def derivatives(function: Callable[[Floats], Floats], at: Floats) -> Floats:
-    """Return [output, input] for a smooth and cheap function."""
+    """Return the Jacobian [output, input] of a smooth, cheap function, by central differences."""
     return np.array([function(at + h) - function(at - h) for h in 1e-6 * np.eye(len(at))]).T / 2e-6
 
 
@@ -69,51 +73,58 @@ def constrained(
         design = np.vstack([rows, -slopes, tether])
         away = [targets - rows @ (x - start), constraint_pulls(likelihood, x), tether @ (start - x)]
         step = np.linalg.lstsq(design, np.concatenate(away))[0]
-        x = x + step / max(np.abs(step).max() / _LONGEST, 1.0)
+        x = x + step / max(np.abs(step).max() / _MAX_STEP, 1.0)
         if np.abs(step).max() < 1e-9:
             break
     return x, design
 
 
 def _solve(likelihood: Likelihood, linear: Linearisation, slopes: Slopes) -> Minimum:
-    """The terms are linear with Gaussian priors, so they are folded into the covariance."""
+    """Minimise the linearised χ².
+
+    The nuisance terms are linear with Gaussian priors, so they are folded into the covariance.
+    """
     causes = dict(linear.noise)
     residual = linear.seen - linear.predicted
     for term in linear.terms:
         residual = residual - term.column * (term.centre - term.now)
-        own = term.width**2 * np.outer(term.column, term.column)
-        causes[term.cause] = causes.get(term.cause, 0.0) + own
-    root = np.linalg.cholesky(sum(causes.values()) + 1e-14 * np.eye(len(residual)))
-    whiten = linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+        term_covariance = term.width**2 * np.outer(term.column, term.column)
+        causes[term.cause] = causes.get(term.cause, 0.0) + term_covariance
+    cholesky = np.linalg.cholesky(sum(causes.values()) + 1e-14 * np.eye(len(residual)))
+    whiten = linalg.solve_triangular(cholesky, np.eye(len(cholesky)), lower=True)
     rows, start = whiten @ linear.slopes, linear.at.coordinates
     best, design = constrained(likelihood, start, rows, whiten @ residual)
-    left = whiten @ residual - rows @ (best - start)
+    postfit_residual = whiten @ residual - rows @ (best - start)
     gain = np.linalg.pinv(design, 1e-13)
-    covariance, through = gain @ gain.T, gain[:, : len(rows)] @ whiten
-    parts = {cause: through @ matrix @ through.T for cause, matrix in causes.items()}
+    covariance, propagator = gain @ gain.T, gain[:, : len(rows)] @ whiten
+    parts = {cause: propagator @ matrix @ propagator.T for cause, matrix in causes.items()}
     edges, priors, _ = np.split(
         gain[:, len(rows) :], [len(likelihood.edges), len(likelihood.constraints)], axis=1
     )
-    for cause, x in (("edges", edges), ("priors", priors)):
-        if x.size:
-            parts[cause] = parts.get(cause, 0.0) + x @ x.T
+    for cause, block in (("edges", edges), ("priors", priors)):
+        if block.size:
+            parts[cause] = parts.get(cause, 0.0) + block @ block.T
 
     terms, predicted = {}, linear.predicted + linear.slopes @ (best - start)
     for term in linear.terms:
         column = term.width * whiten @ term.column
-        known = column @ column - (column @ rows) @ covariance @ (column @ rows)
-        value = term.centre + term.width * float(column @ left)
-        terms[term.name] = value, term.width * float(np.sqrt(max(1.0 - known, 0.0)))
+        variance_reduction = column @ column - (column @ rows) @ covariance @ (column @ rows)
+        value = term.centre + term.width * float(column @ postfit_residual)
+        terms[term.name] = value, term.width * float(np.sqrt(max(1.0 - variance_reduction, 0.0)))
         predicted = predicted + term.column * (value - term.now)
-    values = {name: terms.get(name, (now,))[0] for name, now in linear.at.values.items()}
-    shares = np.array([terms[share_name(k)][0] for k in range(len(linear.at.shares))])
+    values = {name: terms.get(name, (current,))[0] for name, current in linear.at.values.items()}
+    fractions = np.array([terms[fraction_name(k)][0] for k in range(len(linear.at.fractions))])
     pulls = constraint_pulls(likelihood, best)
-    chi2 = float(left @ left + np.sum(pulls[: len(likelihood.constraints)] ** 2))
-    point = FitPoint(best, values, shares)
-    ndof = len(left) + len(pulls) - len(best)
-    chance = linalg.block_diag(whiten @ linear.statistical @ whiten.T, np.eye(len(pulls)))
+    chi2 = float(
+        postfit_residual @ postfit_residual + np.sum(pulls[: len(likelihood.constraints)] ** 2)
+    )
+    point = FitPoint(best, values, fractions)
+    ndof = len(postfit_residual) + len(pulls) - len(best)
+    statistical = linalg.block_diag(whiten @ linear.statistical @ whiten.T, np.eye(len(pulls)))
     loosening = np.pad(whiten @ linear.loosening @ whiten.T, (0, len(pulls)))
-    goodness = goodness_of(np.append(left, pulls), design[: -len(best)], chance, loosening)
+    goodness = goodness_of(
+        np.append(postfit_residual, pulls), design[: -len(best)], statistical, loosening
+    )
     return Minimum(
         likelihood,
         linear,
@@ -133,37 +144,46 @@ def _solve(likelihood: Likelihood, linear: Linearisation, slopes: Slopes) -> Min
 def solve_again(
     minimum: Minimum, options: FitSettings | None = None, widths: Mapping[str, float] | None = None
 ) -> Minimum:
-    """With other known masses, or other widths of some priors. It needs no new cascades."""
+    """Repeat the minimisation with other known masses or prior widths, without new toy events."""
     likelihood = replace(minimum.likelihood, options=options or minimum.likelihood.options)
     terms = [replace(t, width=(widths or {}).get(t.name, t.width)) for t in minimum.linear.terms]
     return _solve(likelihood, replace(minimum.linear, terms=terms), minimum.slopes)
 
 
-def _towards(likelihood: Likelihood, old: FitPoint, new: FitPoint) -> FitPoint:
-    """Shorten a step that leaves the range in which the model is linear."""
-    lengths = [1.0 / _DAMPING, np.abs(new.coordinates - old.coordinates).max() / _LONGEST]
-    lengths.append(np.abs(new.shares - old.shares).sum() / (0.3 * (1.0 - old.shares.sum())))
-    share, before = 1.0 / max(lengths), likelihood.reachable(old).values
+def _damped_step(likelihood: Likelihood, old: FitPoint, new: FitPoint) -> FitPoint:
+    """Step from `old` towards `new`, damped and kept in the range where the model is linear."""
+    lengths = [1.0 / _DAMPING, np.abs(new.coordinates - old.coordinates).max() / _MAX_STEP]
+    lengths.append(
+        np.abs(new.fractions - old.fractions).sum() / (0.3 * (1.0 - old.fractions.sum()))
+    )
+    fraction, before = 1.0 / max(lengths), likelihood.reachable(old).values
     return FitPoint(
-        old.coordinates + share * (new.coordinates - old.coordinates),
-        {name: before[name] + share * (value - before[name]) for name, value in new.values.items()},
-        within_reason(old.shares + share * (new.shares - old.shares)),
+        old.coordinates + fraction * (new.coordinates - old.coordinates),
+        {
+            name: before[name] + fraction * (value - before[name])
+            for name, value in new.values.items()
+        },
+        capped_fractions(old.fractions + fraction * (new.fractions - old.fractions)),
     )
 
 
 def _on_the_grid(likelihood: Likelihood, point: FitPoint) -> FitPoint:
-    """Round to a point nearby, which is then the same for data that differ by a few events."""
+    """Round the point to a grid, so that data which differ by a few events get the same point."""
     values = {}
-    for own in likelihood.nuisances(FitPoint(point.coordinates, {}, point.shares)):
-        cell = max(own.width, own.step)
-        value = point.values.get(own.name, own.centre)
-        values[own.name] = own.centre + cell * round((value - own.centre) / cell)
+    for nuisance in likelihood.nuisances(FitPoint(point.coordinates, {}, point.fractions)):
+        cell = max(nuisance.width, nuisance.step)
+        value = point.values.get(nuisance.name, nuisance.centre)
+        values[nuisance.name] = nuisance.centre + cell * round((value - nuisance.centre) / cell)
     coordinates = MASS_STEP * np.round(point.coordinates / MASS_STEP)
-    return FitPoint(coordinates, values, point.shares)
+    return FitPoint(coordinates, values, point.fractions)
 
 
 def stride_for(minimum: Minimum) -> float:
-    """Where the valley is flat, the toy's noise over a short stride would pass for a slope."""
+    """Return the finite-difference step along the valley, which grows with the uncertainty.
+
+    Where the valley is flat, the toy's fluctuations over a short step would be mistaken for a
+    slope.
+    """
     wanted = min(2.0 * math.sqrt(minimum.covariance[0, 0]), _WIDEST_STRIDE)
     return MASS_STEP * 3.0 ** max(math.floor(math.log(wanted / MASS_STEP + 1e-9, 3.0)), 0)
 
@@ -172,24 +192,25 @@ def descend(
     likelihood: Likelihood,
     start: FitPoint,
     effort: ToySize,
-    steps: int,
+    iterations: int,
     workers: Workers,
     stride: float = MASS_STEP,
 ) -> Minimum:
-    """Take damped steps, all on one set of slopes, so that the end is smooth in the data.
+    """Take damped steps with one set of slopes, so that the result is smooth in the data.
 
-    Slopes come from a finite toy. Taken anew at each step, their noise would send two descents
-    that differ by a few events to different places in a flat valley.
+    The slopes come from a finite toy Monte Carlo. If they were recomputed at each iteration, their
+    fluctuations would send two fits that differ by a few events to different points in a flat
+    valley.
     """
     calibration, point = calibrate(likelihood, effort.value, workers), start
     anchor = start if likelihood.is_simulated else _on_the_grid(likelihood, start)
-    # With a simulation the nuisances stay as they describe it: their errors cancel in the ratio.
+    # With a simulation, the nuisances keep their tuned values: their errors cancel in the ratio.
     free = [n.name for n in likelihood.nuisances(start) if n.width and likelihood.tuned is None]
     slopes = slopes_at(likelihood, anchor, free, stride, effort, workers)
-    for _ in range(steps):
+    for _ in range(iterations):
         linear = linearise(likelihood, point, slopes, calibration, effort.value)
-        found = _solve(likelihood, linear, slopes)
-        change = found.point.coordinates - point.coordinates
-        point = _towards(likelihood, point, found.point)
-    moved = np.abs(change / np.sqrt(found.covariance.diagonal() + 1e-8)).max()
-    return replace(found, moved=float(moved))
+        minimum = _solve(likelihood, linear, slopes)
+        change = minimum.point.coordinates - point.coordinates
+        point = _damped_step(likelihood, point, minimum.point)
+    moved = np.abs(change / np.sqrt(minimum.covariance.diagonal() + 1e-8)).max()
+    return replace(minimum, moved=float(moved))

@@ -26,14 +26,18 @@ from ._nuisances import Values
 from ._search import explore, refine, starts
 from ._summaries import Bands, choose_bands
 
-# Boundaries of the bands, as shares of the events above them.
-ENDS = (0.002, 0.01, 0.03, 0.08, 0.2)  # what stands for a thin endpoint
+# Boundaries of the bands, as fractions of the events above them.
+ENDS = (0.002, 0.01, 0.03, 0.08, 0.2)  # the top bands, which replace a thinly populated endpoint
 WHOLE = (*ENDS, 0.4, 0.65, 0.9)  # the lower bands tell how the parents were produced
-_TEST_MASSES = 3  # for each subsystem; more are near-copies
-_HARD_ISR = 0.4  # about this share of the events is set apart for its ISR
-_SWAMPED = 0.04  # a band that a background's errors move by more than this is not linear in them
+_TEST_MASSES = 3  # for each subsystem; more would be almost fully correlated
+_HARD_ISR = 0.4  # about this fraction of the events forms the spectra with hard ISR
+# A band is dropped if a background's uncertainties move it by more than this, since its response is
+# then not linear.
+_MAX_BACKGROUND_ERROR = 0.04
 _TOO_FEW = Finding("too_few_events", "too few events, or too few above the background")
-_STUNTED = 0.01  # of the highest spectrum; a lower one shows only the objects' masses
+# A spectrum that ends below this fraction of the highest one is dropped, since it reflects only the
+# objects' masses.
+_MIN_RELATIVE_HEIGHT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,8 @@ class FitContext:
     sample: Sample
     options: FitSettings
     workers: Workers
-    tuned: Mapping[Hypothesis, Values] = field(default_factory=dict)  # for each that is simulated
+    # The tuned nuisances of each simulated hypothesis.
+    tuned: Mapping[Hypothesis, Values] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +75,8 @@ def views_of(sample: Sample, most: int = _TEST_MASSES) -> list[Distribution]:
             Observable("mt2", npc, m)
             for m in spread_out(masses, 2 * most if data.steps == 1 else most)
         ]
-    place = int(ISR_EDGES.searchsorted(data.isr.upper_quantile(_HARD_ISR) * 2.0**0.5, "right"))
-    cut = float(ISR_EDGES[max(place - 1, 1)])
+    index = int(ISR_EDGES.searchsorted(data.isr.upper_quantile(_HARD_ISR) * 2.0**0.5, "right"))
+    cut = float(ISR_EDGES[max(index - 1, 1)])
     views = []
     for observable in observables:
         split = [Distribution(observable, isr) for isr in ((0.0, cut), (cut, math.inf))]
@@ -81,50 +86,62 @@ def views_of(sample: Sample, most: int = _TEST_MASSES) -> list[Distribution]:
 
 
 def _bands(
-    sample: Sample, views: Sequence[Distribution], shares: Sequence[float], found: Floats
+    sample: Sample,
+    views: Sequence[Distribution],
+    tail_fractions: Sequence[float],
+    background_fractions: Floats,
 ) -> Iterator[Bands]:
-    signal = sample.signal(found.tolist())
+    signal = sample.signal(background_fractions.tolist())
     tops = {view: signal.spectrum(view).upper_quantile(ENDS[1]) for view in views}
-    for view in (view for view in views if tops[view] > _STUNTED * max(tops.values())):
+    for view in (view for view in views if tops[view] > _MIN_RELATIVE_HEIGHT * max(tops.values())):
         sources = (signal, *(simulation.data for simulation in sample.simulations))
         fewest = min((data.spectrum(view) for data in sources), key=lambda s: s.effective_events())
-        band = choose_bands(view, signal.spectrum(view), shares, fewest.effective_events())
-        for background, share in zip(sample.backgrounds, found.tolist(), strict=True):
+        band = choose_bands(view, signal.spectrum(view), tail_fractions, fewest.effective_events())
+        for background, fraction in zip(
+            sample.backgrounds, background_fractions.tolist(), strict=True
+        ):
             if band is not None:
-                effect = backgrounds.subtraction([band], sample.data, signal, background, share)
-                doubt = np.hypot(effect.noise, tuned.BACKGROUND_STRETCH * effect.stretch)
+                effect = backgrounds.subtraction([band], sample.data, signal, background, fraction)
+                uncertainty = np.hypot(effect.noise, tuned.BACKGROUND_STRETCH * effect.stretch)
                 band = band.longest_run(
-                    np.hypot(doubt, tuned.BACKGROUND_TAIL * effect.tail) < _SWAMPED
+                    np.hypot(uncertainty, tuned.BACKGROUND_TAIL * effect.tail)
+                    < _MAX_BACKGROUND_ERROR
                 )
         if band is not None:
             yield band
 
 
-def ask(
+def build_likelihoods(
     context: FitContext,
     hypotheses: Sequence[Hypothesis],
     views: Sequence[Distribution],
-    shares: Sequence[float],
+    tail_fractions: Sequence[float],
     edges: Endpoints = NO_ENDPOINTS,
 ) -> tuple[list[Likelihood], Floats]:
-    """Return a question for each hypothesis, if there are events; and the backgrounds' shares."""
+    """Return a likelihood for each hypothesis, and the initial background fractions.
+
+    With too few events, the list of likelihoods is empty.
+    """
     sample = context.sample
-    found = backgrounds.first_shares(sample, views)
-    bands = list(_bands(sample, views, shares, found))
+    background_fractions = backgrounds.initial_fractions(sample, views)
+    bands = list(_bands(sample, views, tail_fractions, background_fractions))
     conditions = conditions_of(sample.simulations[0].data if sample.simulations else sample.data)
     likelihoods = []
     enough = bands and sum(map(len, bands)) + len(edges) > sample.data.steps + 1
     for hypothesis in hypotheses if enough else ():
-        own = replace(sample, simulations=_simulating(sample, hypothesis))
+        matching_sample = replace(sample, simulations=_simulations_of(sample, hypothesis))
         values = context.tuned.get(hypothesis)
-        usable = NO_ENDPOINTS if hypothesis.off_shell else edges  # their formulas would not hold
+        # The endpoint formulas do not hold for an off-shell step.
+        usable = NO_ENDPOINTS if hypothesis.off_shell else edges
         likelihoods.append(
-            Likelihood(own, context.options, conditions, hypothesis, bands, usable, values)
+            Likelihood(
+                matching_sample, context.options, conditions, hypothesis, bands, usable, values
+            )
         )
-    return likelihoods, found
+    return likelihoods, background_fractions
 
 
-def _simulating(sample: Sample, hypothesis: Hypothesis) -> list[Simulation]:
+def _simulations_of(sample: Sample, hypothesis: Hypothesis) -> list[Simulation]:
     return [
         s for s in sample.simulations if Hypothesis.of(hypothesis.chain, s.masses) == hypothesis
     ]
@@ -134,22 +151,24 @@ def answer(
     context: FitContext,
     hypotheses: Sequence[Hypothesis],
     views: Sequence[Distribution],
-    shares: Sequence[float],
+    tail_fractions: Sequence[float],
     edges: Endpoints = NO_ENDPOINTS,
     effort: float = 1.0,
 ) -> ModelResult:
-    likelihoods, found = ask(context, hypotheses, views, shares, edges)
+    likelihoods, background_fractions = build_likelihoods(
+        context, hypotheses, views, tail_fractions, edges
+    )
     if not likelihoods:
         return ModelResult(Method.refused(_TOO_FEW))
     workers, minima = context.workers, []
     for likelihood in likelihoods:
-        minima += explore(likelihood, starts(likelihood, found, workers), workers)
+        minima += explore(likelihood, starts(likelihood, background_fractions, workers), workers)
     minima = refine(minima, effort, workers)
     return ModelResult(judge(minima), min(minima, key=chi2_of), rivals_among(minima))
 
 
 def hypotheses_for(sample: Sample, options: FitSettings) -> list[Hypothesis]:
-    """Those that are simulated; or else the chain as given, and with each X_k off shell in turn."""
+    """Return the simulated hypotheses; or else the chain as given, and with each X_k off shell."""
     chain, steps = sample.data.chain, sample.data.steps
     if sample.simulations:
         return list(dict.fromkeys(Hypothesis.of(chain, s.masses) for s in sample.simulations))

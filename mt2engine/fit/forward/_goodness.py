@@ -1,8 +1,9 @@
-"""The goodness of fit, which the allowance for the model's faults must not blind.
+"""A goodness-of-fit test that stays sensitive despite the model's systematic uncertainties.
 
-The χ² that is minimised counts as degrees of freedom what the allowance swamps, and near-copies
-too, whose variances are loosened. So it is far too small on true hypotheses. The test takes only
-those combinations of the residuals whose variance is mostly statistical, and does not loosen them.
+The minimised χ² is far too small for true hypotheses. It counts as degrees of freedom both the
+residuals that systematic uncertainties dominate, and nearly duplicate summaries, whose variances
+are inflated for regularisation. This test uses only the combinations of residuals whose variance is
+mostly statistical, and removes the regularisation.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,7 @@ import numpy as np
 from ...common import _error_model as tuned
 from ...common._types import Floats
 
-_FEWEST = 5  # degrees of freedom
+_MIN_NDOF = 5  # the fewest degrees of freedom that the test uses
 
 
 class Goodness(NamedTuple):
@@ -23,15 +24,16 @@ class Goodness(NamedTuple):
 def goodness_of(
     residuals: Floats, design: Floats, statistical: Floats, loosening: Floats
 ) -> Goodness:
-    """The residuals have unit covariance, of which the last two arguments are parts.
+    """Return the χ² of the combinations of residuals whose variance is mostly statistical.
 
-    `design` holds their derivatives by the fitted parameters.
+    The residuals have unit covariance, of which `statistical` and `loosening` (the regularisation)
+    are parts. `design` holds their derivatives with respect to the fitted parameters.
     """
-    basis, sizes, _ = np.linalg.svd(design)
-    unfitted = basis[:, np.count_nonzero(sizes > 1e-9) :]
-    shares, directions = np.linalg.eigh(unfitted.T @ statistical @ unfitted)
-    # With very many events the allowance swamps all, and the few best combinations have to serve.
-    count = max(int(np.sum(shares > tuned.STATISTICAL)), _FEWEST)
+    basis, singular_values, _ = np.linalg.svd(design)
+    unfitted = basis[:, np.count_nonzero(singular_values > 1e-9) :]
+    statistical_fractions, directions = np.linalg.eigh(unfitted.T @ statistical @ unfitted)
+    # With very many events, systematics dominate everywhere: use the most statistical directions.
+    count = max(int(np.sum(statistical_fractions > tuned.STATISTICAL)), _MIN_NDOF)
     tested = unfitted @ directions[:, -count:]
     pulls = residuals @ tested
     covariance = np.eye(len(pulls)) - tested.T @ loosening @ tested

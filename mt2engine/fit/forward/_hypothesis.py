@@ -2,7 +2,8 @@
 
 A spectrum of real particles M0 < … < Mn is the point (ln(M1/E1), ln E1, …, ln En), where
 Ek = (Mk² − Mk−1²)/Mk is twice the energy that step k releases. The data fix each Ek well. The first
-coordinate runs along the valley that they leave: it is M0²/M1² for a light M0, and may be negative.
+coordinate runs along the poorly constrained direction that remains, called the valley: it is
+M0²/M1² for a light M0, and may be negative.
 
 If the lowest step has several visibles, their mass ends at M1 − M0, which is not linear in M0².
 The first coordinate is then ln(M1/(M1 − M0)).
@@ -37,16 +38,16 @@ class Hypothesis:
 
     @property
     def as_chain(self) -> str:
-        """The chain that says the same, such as jet+jet."""
+        """The equivalent chain, in which off-shell steps are merged, such as jet+jet."""
         return ",".join("+".join(self.chain[a:b]) for a, b in itertools.pairwise(self.real))
 
     @property
     def _power(self) -> int:
-        """Of M0/M1, in the first coordinate."""
+        """The power of M0/M1 in the first coordinate."""
         return 1 if len(kinds_of(self.chain[: self.real[1]])) > 1 else 2
 
     def unseen(self, coordinates: Floats) -> float:
-        """Return an error of the first coordinate that its slopes do not show.
+        """Return an extra uncertainty on the first coordinate, which the slopes do not capture.
 
         Only the very end of the visibles' mass is linear in M0, so the slopes vanish at M0 = 0.
         """
@@ -54,11 +55,11 @@ class Hypothesis:
         return lightest**2 / math.hypot(lightest, coordinates[0]) if self._power == 1 else 0.0
 
     def coordinates(self, masses: Sequence[float]) -> Floats:
-        """Take all of M0…Mn."""
+        """Return the coordinates of the masses M0…Mn, which include any off-shell ones."""
         return self.coordinates_of(np.array([masses[0] ** 2, *(masses[k] for k in self.real[1:])]))
 
     def coordinates_of(self, point: Floats) -> Floats:
-        """Take M0², which may be negative, and the masses of the other real particles."""
+        """Return the coordinates of M0², which may be negative, and the other on-shell masses."""
         squares = np.append(point[0], point[1:] ** 2)
         ratio = squares[0] / squares[1]
         ratio = ratio if self._power == 2 else math.copysign(math.sqrt(abs(ratio)), ratio)
@@ -83,10 +84,10 @@ class Hypothesis:
 
     def mirrors(self, coordinates: Floats) -> list[Floats]:
         """Swap the mass ratios of neighbouring steps: the whole chain's endpoints stay the same."""
-        masses, found = self.masses(coordinates), []
+        masses, mirrored = self.masses(coordinates), []
         for low, k, high in zip(self.real, self.real[1:], self.real[2:], strict=False):
             swapped = list(masses)
             swapped[k] = masses[low] * masses[high] / masses[k]
             if swapped[k] > masses[low]:
-                found.append(self.coordinates(swapped))
-        return found
+                mirrored.append(self.coordinates(swapped))
+        return mirrored

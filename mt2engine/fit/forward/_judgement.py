@@ -1,4 +1,4 @@
-"""Whether the minima of the forward model may be believed: its findings."""
+"""The checks on the forward model's minima, and the findings that they give."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -19,31 +19,31 @@ from ._linear import scale_name
 from ._nuisances import resolution_of
 from ._solution import solution_of
 
-_UNSETTLED = 3.0  # a last step of this many errors means that the descent has found no minimum
-_LOOSEST_VALLEY = 0.5  # the error of the first coordinate, beyond which it is not measured
-_ROUGH = 0.06  # a resolution from which a simulation would do much better
+_MAX_LAST_STEP = 3.0  # a last step of this many standard deviations means no convergence
+_LOOSEST_VALLEY = 0.5  # with a larger uncertainty, the first coordinate counts as not measured
+_POOR_RESOLUTION = 0.06  # above this resolution, a simulation would improve the fit considerably
 _FREE_SCALE = 0.1  # a prior so wide that the data alone decide
 _HARD_CUTS = "hard cuts that shape the spectra are a likely cause, or a background or another chain"
 
 
 def ask_for_simulation(
-    code: str, cause: str, steps: int, size: float | None = None, background: bool = False
+    code: str, cause: str, steps: int, sigmas: float | None = None, background: bool = False
 ) -> Finding:
     flags = f"--simulation FILE={','.join(f'M{k}' for k in range(steps + 1))}"
     text = f"{cause}; give a simulation ({flags})"
     if background:
         text += ", and any background (--background FILE)"
         flags += " --background FILE"
-    return Finding(code, text, size, rerun=flags)
+    return Finding(code, text, sigmas, rerun=flags)
 
 
 def chi2_of(minimum: Minimum) -> float:
-    """Count a negative M0² against the fit."""
+    """Return the χ², with a penalty for a negative M0²."""
     below_zero = min(minimum.point.coordinates[0], 0.0)
     return minimum.chi2 + below_zero**2 / max(minimum.covariance[0, 0], 1e-8)
 
 
-def _blur(minimum: Minimum) -> float:
+def _worst_resolution(minimum: Minimum) -> float:
     kinds = kinds_of(minimum.likelihood.hypothesis.chain)
     return max(resolution_of(kind, minimum.point.values) for kind in kinds)
 
@@ -61,11 +61,11 @@ def _is_far_from_simulations(minimum: Minimum) -> bool:
     return min(distances, default=0.0) > tuned.FARTHEST
 
 
-def _objection(minimum: Minimum) -> Finding | None:
+def _reason_to_refuse(minimum: Minimum) -> Finding | None:
     """Return the reason to give no masses, if there is one."""
     hypothesis, calibrated = minimum.likelihood.hypothesis, minimum.likelihood.sample.simulations
     chi2, ndof, steps = chi2_of(minimum), max(minimum.ndof, 1), len(hypothesis.chain)
-    fit, size = in_words(chi2, ndof), significance(chi2, ndof)
+    fit, sigmas = in_words(chi2, ndof), significance(chi2, ndof)
     if _is_far_from_simulations(minimum):
         near = ", ".join(f"{mass:.3g}" for mass in hypothesis.masses(minimum.point.coordinates))
         return Finding(
@@ -74,22 +74,22 @@ def _objection(minimum: Minimum) -> Finding | None:
             f" about {near} GeV ({fit}); check the files, and that the simulation has the"
             " data's spins and beam energy; or simulate nearer masses",
         )
-    rejected = chi2 > tuned.REFUSED_RATIO * ndof and size > tuned.REFUSED
-    if rejected or minimum.moved > _UNSETTLED:
+    rejected = chi2 > tuned.REFUSED_RATIO * ndof and sigmas > tuned.REFUSED
+    if rejected or minimum.moved > _MAX_LAST_STEP:
         code = "not_described" if rejected else "no_minimum"
         if not calibrated:
             cause = f"no cascade describes the data: {fit}; {_HARD_CUTS}"
-            return ask_for_simulation(code, cause, steps, size, background=True)
+            return ask_for_simulation(code, cause, steps, sigmas, background=True)
         return Finding(
             code,
             f"the simulation does not describe the data at any masses: {fit}; it may have other"
             " spins, another beam energy or other cuts than the data; else check its chain, its"
             " masses, any fixed mass, and whether a background is missing",
-            size,
+            sigmas,
         )
-    if not calibrated and _blur(minimum) > tuned.BLURRIEST:
-        cause = f"the spectra have no edges, and pass for a resolution of {_blur(minimum):.0%}"
-        cause += f"; {_HARD_CUTS}"
+    if not calibrated and _worst_resolution(minimum) > tuned.BLURRIEST:
+        cause = "the spectra have no edges, and look smeared by a resolution of"
+        cause += f" {_worst_resolution(minimum):.0%}; {_HARD_CUTS}"
         return ask_for_simulation("no_edges", cause, steps)
     top = [*solution_of(minimum).masses.values()][-1]
     widest = max(top.high - top.value, top.value - top.low)
@@ -123,7 +123,7 @@ def _remarks(ranked: Sequence[Minimum], rivals: Sequence[Minimum]) -> Iterator[s
             masses = ", ".join(f"{m:.0f}" for m in hypothesis.masses(other.point.coordinates))
             yield f"the shapes of the spectra rule out the masses {masses}: Δχ² = {gain:.0f}"
     is_known = best.likelihood.sample.simulations or best.likelihood.edges.shared_steps
-    if not is_known and _blur(best) > _ROUGH:
+    if not is_known and _worst_resolution(best) > _POOR_RESOLUTION:
         yield "the errors allow for an unknown detector, and a --simulation would make them smaller"
 
 
@@ -135,21 +135,21 @@ def _not_modelled(best: Minimum) -> str:
     return "something is not modelled, such as hard cuts, a background or another chain"
 
 
-def _of_the_fit(rivals: Sequence[Minimum]) -> Iterator[Finding]:
+def _fit_quality_findings(rivals: Sequence[Minimum]) -> Iterator[Finding]:
     best, advice = rivals[0], _not_modelled(rivals[0])
     if len(rivals) > 1:
         kinds = dict.fromkeys(map(_described, rivals))
         alike = f"the data cannot tell {' from '.join(kinds)}: " if len(kinds) > 1 else ""
         cause = f"{alike}{len(rivals)} spectra fit equally well, and the masses cover them all"
         yield Finding("ambiguous", f"{cause}; a known mass would decide")
-    if (size := significance(*best.goodness)) > tuned.POOR_FIT:
-        yield Finding("poor_fit", f"a poor fit: {in_words(*best.goodness)}; {advice}", size)
-    if (size := significance(best.chi2, best.ndof)) > tuned.POOR_FIT:
+    if (sigmas := significance(*best.goodness)) > tuned.POOR_FIT:
+        yield Finding("poor_fit", f"a poor fit: {in_words(*best.goodness)}; {advice}", sigmas)
+    if (sigmas := significance(best.chi2, best.ndof)) > tuned.POOR_FIT:
         yield Finding(
             "beyond_allowance",
-            f"even with the allowance for the model's faults, {in_words(best.chi2, best.ndof)};"
+            f"even with the model's systematic errors, {in_words(best.chi2, best.ndof)};"
             f" the errors are scaled by {inflation(best):.1f}, but {advice}",
-            size,
+            sigmas,
         )
 
 
@@ -162,24 +162,27 @@ def rivals_among(minima: Sequence[Minimum]) -> list[Minimum]:
 
 def judge(minima: Sequence[Minimum]) -> Method:
     ranked = sorted(minima, key=chi2_of)
-    if objection := _objection(ranked[0]):
+    if objection := _reason_to_refuse(ranked[0]):
         return Method.refused(objection)
     rivals = rivals_among(minima)
-    findings = list(_of_the_fit(rivals))
+    findings = list(_fit_quality_findings(rivals))
     notes = [*_remarks(ranked, rivals), *(finding.text for finding in findings)]
     return Method(True, notes, [solution_of(minimum) for minimum in rivals], findings)
 
 
 def of_known_masses(best: Minimum, descend: Callable[[Minimum], Minimum]) -> Iterator[Finding]:
-    """Release them where the model is linear about the answer. That understates a mass which is
-    far off, since the nuisances have moved to hide it; so on a hint, `descend` and look from there.
+    """Test the fixed masses and priors by releasing them in the model linearised at `best`.
+
+    That understates the tension for a mass that is far off, because the nuisances have moved to
+    absorb it. So at a hint of tension, `descend` refits without the constraints, and the test is
+    repeated at the new minimum.
     """
     options = best.likelihood.options
 
     def seen_from(minimum: Minimum) -> list[Finding]:
         def refit(options: FitSettings) -> Refit:
-            found = solve_again(minimum, options=options)
-            return Refit(found.chi2, found.ndof, lambda: solution_of(found).masses)
+            refitted = solve_again(minimum, options=options)
+            return Refit(refitted.chi2, refitted.ndof, lambda: solution_of(refitted).masses)
 
         return list(contradicted(options, refit))
 
@@ -188,53 +191,56 @@ def of_known_masses(best: Minimum, descend: Callable[[Minimum], Minimum]) -> Ite
         return
     free = solve_again(best, options=options.model_copy(update={"fix": {}, "priors": {}}))
     is_hinted = significance(best.chi2 - free.chi2, best.ndof - free.ndof) > tuned.HINT
-    if is_hinted and _objection(free := descend(free)) is None:
+    if is_hinted and _reason_to_refuse(free := descend(free)) is None:
         yield from seen_from(free)
 
 
 def of_energy_scales(best: Minimum) -> Iterator[Finding]:
-    """Free each kind's scale against the simulation's. Yield the one that gains most."""
+    """Float each kind's energy scale relative to the simulation. Report the largest tension."""
     trials = []
     for kind in dict.fromkeys(kinds_of(best.likelihood.hypothesis.chain)):
         name, stated = scale_name(kind), best.likelihood.options.scale_error.get(kind, 0.0)
         free = solve_again(best, widths={name: _FREE_SCALE})
         held = solve_again(best, widths={name: math.hypot(stated, best.linear.scale_doubt)})
-        gain = (held.chi2 - free.chi2) / inflation(free) ** 2
-        trials.append((significance(gain, 1), kind, *free.terms[name]))
-    size, kind, shift, error = max(trials)
-    if size > tuned.SCALE_CONTRADICTED:
+        delta_chi2 = (held.chi2 - free.chi2) / inflation(free) ** 2
+        trials.append((significance(delta_chi2, 1), kind, *free.terms[name]))
+    sigmas, kind, shift, error = max(trials)
+    if sigmas > tuned.SCALE_CONTRADICTED:
         flags = f"--scale-error {kind}={max(abs(shift), 0.01):.2f}"
         yield Finding(
             "energy_scale_contradicted",
             f"the data put the energy scale of {kind} at {100 * shift:+.1f} ± {100 * error:.1f}% of"
             f" the simulation's: correct it, or give its error ({flags})",
-            size,
+            sigmas,
             refit=flags,
         )
 
 
 def of_nuisances(best: Minimum) -> Iterator[Finding]:
     likelihood, steps = best.likelihood, len(best.likelihood.hypothesis.chain)
-    ranges = {own.name: (own.low, own.high) for own in likelihood.nuisances(best.point)}
+    ranges = {
+        nuisance.name: (nuisance.low, nuisance.high)
+        for nuisance in likelihood.nuisances(best.point)
+    }
     scales = set(map(scale_name, kinds_of(likelihood.hypothesis.chain)))
-    for term in (own for own in best.linear.terms if own.width and own.name not in scales):
+    for term in (term for term in best.linear.terms if term.width and term.name not in scales):
         value, error = best.terms[term.name]
         low, high = ranges.get(term.name, (-math.inf, math.inf))
         outside = max(low - value, value - high, 0.0) / max(error, 1e-3 * term.width)
-        size = max(abs(value - term.centre) / term.width, outside)
-        if size <= tuned.DISAGREES:
+        sigmas = max(abs(value - term.centre) / term.width, outside)
+        if sigmas <= tuned.DISAGREES:
             continue
-        found = f"the fit takes {term.name} to {value:.3g}"
-        cause = f"{found}, where {term.centre:.3g} ± {term.width:.2g} is expected"
+        pulled = f"the fit takes {term.name} to {value:.3g}"
+        cause = f"{pulled}, where {term.centre:.3g} ± {term.width:.2g} is expected"
         if term.name not in ranges:
-            yield Finding("nuisance_pulled", f"{cause}: check the background's events", size)
+            yield Finding("nuisance_pulled", f"{cause}: check the background's events", sigmas)
         else:
-            cause += ", so it stands in for something that is not modelled"
-            yield ask_for_simulation("nuisance_pulled", cause, steps, size)
+            cause += ", so it is absorbing something that is not modelled"
+            yield ask_for_simulation("nuisance_pulled", cause, steps, sigmas)
 
 
 def of_sharp_edges(best: Minimum, edges: Sequence[Measurement]) -> Iterator[Finding]:
-    """Test the answer on edges that had no part in it."""
+    """Test the result against sharp edges that were not used in the fit."""
     hypothesis = best.likelihood.hypothesis
     if not edges or hypothesis.off_shell:
         return
@@ -246,10 +252,10 @@ def of_sharp_edges(best: Minimum, edges: Sequence[Measurement]) -> Iterator[Find
     slopes = derivatives(pulls, at)
     covariance = np.eye(len(edges)) + inflation(best) ** 2 * slopes @ best.covariance @ slopes.T
     chi2 = float(pulls(at) @ np.linalg.solve(covariance, pulls(at)))
-    if (size := significance(chi2, len(edges))) > tuned.DISAGREES:
+    if (sigmas := significance(chi2, len(edges))) > tuned.DISAGREES:
         yield Finding(
             "edges_contradict",
             f"the sharp edges contradict these masses: {in_words(chi2, len(edges))};"
             " the events may not all be of one chain",
-            size,
+            sigmas,
         )

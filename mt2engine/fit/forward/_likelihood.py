@@ -1,4 +1,4 @@
-"""Which masses would have made these histograms? The question, and a point at which to ask it."""
+"""The inputs that define the forward model's likelihood, and a point at which to evaluate it."""
 
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -24,7 +24,7 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Workers:
-    """The means of a fit. None of this changes its result."""
+    """A fit's threads and progress callback. Neither changes its result."""
 
     threads: int = 1
     say: Callable[[str], None] = lambda _: None
@@ -40,8 +40,8 @@ class Workers:
 @dataclass(frozen=True, eq=False)
 class FitPoint:
     coordinates: Floats  # see `Hypothesis`
-    values: Values  # of the nuisances; those left out are at their priors' centres
-    shares: Floats  # of each background among the data
+    values: Values  # of the nuisances; any that are left out are at their priors' centres
+    fractions: Floats  # each background's fraction of the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +49,9 @@ class Endpoints:
     """Measurements that enter a fit through the paper's formulas, and need no model."""
 
     measurements: Sequence[Measurement] = ()
-    correlation: Floats | None = None  # or else they are independent
-    # The steps whose energies they take from the same events as the shapes, with their errors.
+    correlation: Floats | None = None  # None if the measurements are independent
+    # The relative uncertainty of each step's energy that is measured from the same events as the
+    # shapes.
     shared_steps: Mapping[int, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -94,22 +95,22 @@ class Likelihood:
         return among_isr_jets(self.hypothesis.chain, self.conditions) is not None
 
     def nuisances(self, point: FitPoint) -> list[Nuisance]:
-        """With a simulation, the priors are centred on what describes it."""
+        """List the nuisances. With a simulation, their priors are centred on the tuned values."""
         chain, tuned = self.hypothesis.chain, self.tuned
         if tuned is None:
             return nuisances_of(chain, self.conditions, self.options, point.values)
         options = self.options.model_copy(update={"scale_error": {}})
-        found = nuisances_of(chain, self.conditions, options, tuned)
-        return [replace(n, centre=min(max(tuned[n.name], n.low), n.high)) for n in found]
+        untuned = nuisances_of(chain, self.conditions, options, tuned)
+        return [replace(n, centre=min(max(tuned[n.name], n.low), n.high)) for n in untuned]
 
     def reachable(self, point: FitPoint) -> FitPoint:
-        """Return the nearest point at which cascades can be made."""
+        """Return the nearest point at which toy events can be generated."""
         values = {
             n.name: min(max(point.values.get(n.name, n.centre), n.low), n.high)
             for n in self.nuisances(point)
         }
         coordinates = np.append(max(point.coordinates[0], 0.0), point.coordinates[1:])
-        return FitPoint(coordinates, values, point.shares)
+        return FitPoint(coordinates, values, point.fractions)
 
     def model(self, like: ChainHistograms) -> ToyModel:
         return ToyModel(like.chain, like.given, self.conditions, isr_quantiles(like))

@@ -1,4 +1,4 @@
-"""The forward model near one point, where it is linear, with every source of error by its cause."""
+"""The forward model linearised at one point, with its uncertainties broken down by cause."""
 
 import itertools
 import math
@@ -18,13 +18,16 @@ from ._nuisances import resolution_of
 from ._summaries import Bands, alike, centred, errors, summarise
 from ._toy import ToyEvents, toys_near
 
-MASS_STEP = 0.04  # for derivatives by the coordinates
-_UNBOUNDED = 1.0  # the width of the prior on a background's share, if nothing is expected
+MASS_STEP = 0.04  # the finite-difference step in the coordinates
+_UNBOUNDED = 1.0  # the width of the prior on a background's fraction, if no yield is given
 
 
 @dataclass(frozen=True)
 class ToySize:
-    """The size of the toy, in pieces."""
+    """The sizes of the toy Monte Carlo, in batches of `PIECE` events.
+
+    They are for the prediction, and for its derivatives in the masses and in the nuisances.
+    """
 
     value: int
     masses: int
@@ -33,7 +36,7 @@ class ToySize:
 
 @dataclass(frozen=True, eq=False)
 class Slopes:
-    """The costly part, which holds over a wider range than the prediction itself."""
+    """The prediction's derivatives: costly, but valid over a wider range than the prediction."""
 
     at: FitPoint
     masses: Floats  # [summary, coordinate]
@@ -61,35 +64,39 @@ class Linearisation:
     slopes: Floats  # [summary, coordinate]
     terms: Sequence[LinearNuisance]
     noise: Mapping[str, Floats]  # covariances by cause, besides those of the terms
-    statistical: Floats  # the part of their sum that is chance
-    loosening: Floats  # and the part that only keeps the fit from leaning on near-copies
-    scale_doubt: float  # by which carrying a simulation this far may seem to change an energy scale
+    statistical: Floats  # the statistical part of their sum
+    loosening: Floats  # the part that only regularises nearly duplicate summaries
+    # The apparent shift of an energy scale that extrapolating from the simulation may cause.
+    scale_doubt: float
 
 
-class _Noise:
-    """Collects covariances by cause, and keeps count of how much of them is chance."""
+class _Covariances:
+    """Collects covariances by cause, and tracks their statistical and regularising parts."""
 
     def __init__(self, correlation: Floats) -> None:
         self._correlation = correlation
-        self.chance, self.loosening = np.zeros((2, *correlation.shape))
+        self.statistical, self.loosening = np.zeros((2, *correlation.shape))
         self.causes: dict[str, Floats] = {}
 
-    def allow(self, cause: str, covariance: Floats) -> None:
+    def add(self, cause: str, covariance: Floats) -> None:
         self.causes[cause] = self.causes.get(cause, 0.0) + covariance
 
-    def add_roughly(self, cause: str, sizes: Floats) -> None:
-        """For other events than the chain's, whose correlation is only borrowed from it."""
-        loosened = self._correlation + tuned.UNCORRELATED * np.eye(len(sizes))
-        self.allow(cause, np.outer(sizes, sizes) * loosened)
+    def add_regularised(self, cause: str, sizes: Floats) -> None:
+        """Add uncertainties with the signal's correlation, regularised on the diagonal.
 
-    def add_chance(self, cause: str, sizes: Floats) -> None:
-        self.chance += np.outer(sizes, sizes) * self._correlation
+        Used directly for background events, whose correlation is only approximated by the signal's.
+        """
+        loosened = self._correlation + tuned.UNCORRELATED * np.eye(len(sizes))
+        self.add(cause, np.outer(sizes, sizes) * loosened)
+
+    def add_statistical(self, cause: str, sizes: Floats) -> None:
+        self.statistical += np.outer(sizes, sizes) * self._correlation
         self.loosening += np.diag(tuned.UNCORRELATED * sizes**2)
-        self.add_roughly(cause, sizes)
+        self.add_regularised(cause, sizes)
 
 
 def _correlation(bands: Sequence[Bands], toy: ToyEvents) -> Floats:
-    """Histograms do not say how their events are related, so that is taken from the toy's."""
+    """Return the summaries' correlation, from toy events: histograms do not record it."""
     rows = []
     for band in bands:
         weights = toy.weights_in(band.view) + 1e-300
@@ -110,12 +117,15 @@ def slopes_at(
     effort: ToySize,
     workers: Workers,
 ) -> Slopes:
-    """By the masses and these nuisances. `stride` is the step in the first coordinate."""
+    """Return the derivatives with respect to the coordinates and the nuisances in `names`.
+
+    `stride` is the finite-difference step in the first coordinate.
+    """
     at, model = (
         likelihood.reachable(point),
-        likelihood.model(likelihood.sample.signal(point.shares)),
+        likelihood.model(likelihood.sample.signal(point.fractions)),
     )
-    free = [own for own in likelihood.nuisances(point) if own.name in names]
+    free = [nuisance for nuisance in likelihood.nuisances(point) if nuisance.name in names]
     steps = [n.step if at.values[n.name] + n.step <= n.high else -n.step for n in free]
     moved = [
         {**at.values, n.name: at.values[n.name] + step} for n, step in zip(free, steps, strict=True)
@@ -131,88 +141,95 @@ def slopes_at(
     masses = likelihood.hypothesis.cascade(at.coordinates)
     toy = toys_near(model, masses, at.values, range(effort.nuisances))
     correlation = _correlation(likelihood.bands, toy(at.values))
-    base, *found = workers.map(
+    base, *varied = workers.map(
         lambda values: summarise(likelihood.bands, toy(values).spectrum), [at.values, *moved]
     )
-    nuisances = {n.name: (x - base) / step for n, step, x in zip(free, steps, found, strict=True)}
+    nuisances = {
+        n.name: (summaries - base) / step
+        for n, step, summaries in zip(free, steps, varied, strict=True)
+    }
     return Slopes(at, (up - down).T / spans, nuisances, correlation)
 
 
 def _family(view: Distribution) -> object:
-    """The spectra of one subsystem at several test masses are wrong in much the same way."""
+    """Return a key that groups one subsystem's test masses, which are mismodelled alike."""
     return view.observable[:2], view.largest, view.isr
 
 
 def _depths(bands: Sequence[Bands]) -> Floats:
-    return np.concatenate([np.convolve(band.shares, [0.5, 0.5], "valid") for band in bands])
+    return np.concatenate([np.convolve(band.fractions, [0.5, 0.5], "valid") for band in bands])
 
 
-def _loosely(bands: Sequence[Bands], sizes: Floats) -> Floats:
-    """Return a covariance in which neighbouring bands, and spectra of a family, err together."""
+def _shape_covariance(bands: Sequence[Bands], sizes: Floats) -> Floats:
+    """Return a covariance that correlates neighbouring bands, and the spectra of one family."""
     depth = np.log(_depths(bands))
     near = np.exp(-0.5 * (np.subtract.outer(depth, depth) / tuned.MISMATCH_REACH) ** 2)
-    family, own = alike(bands, _family), alike(bands, lambda view: view)
-    shared, alone = tuned.MISMATCH_OF_FAMILY, tuned.MISMATCH_OF_BAND
-    together = near * (shared * family + (1.0 - shared - alone) * own)
-    return np.outer(sizes, sizes) * (together + alone * np.eye(len(sizes)))
+    same_family, same_spectrum = alike(bands, _family), alike(bands, lambda view: view)
+    shared, uncorrelated = tuned.MISMATCH_OF_FAMILY, tuned.MISMATCH_OF_BAND
+    together = near * (shared * same_family + (1.0 - shared - uncorrelated) * same_spectrum)
+    return np.outer(sizes, sizes) * (together + uncorrelated * np.eye(len(sizes)))
 
 
-def _mimicry(likelihood: Likelihood, at: FitPoint) -> Floats:
-    """Return the error of each coordinate from effects that look just like other masses.
+def _degenerate_errors(likelihood: Likelihood, at: FitPoint) -> Floats:
+    """Return each coordinate's uncertainty from effects that are degenerate with the masses.
 
-    Radiation from the decays is one, and it shifts the scale of the masses most. The pair's mass is
-    another: the heavier X0, the more that scale is read from the pair's recoil against the ISR. No
-    fit of the data can constrain them.
+    One is radiation from the decays, which mostly shifts the mass scale. Another is the spectrum of
+    the pair's mass: the heavier X0 is, the more the scale is read from the pair's recoil against
+    the ISR. No fit to the data can constrain these effects.
     """
     hypothesis = likelihood.hypothesis
     steps = (kinds_of(hypothesis.chain[a:b]) for a, b in itertools.pairwise(hypothesis.real))
-    blurs = [max(resolution_of(kind, at.values) for kind in kinds) for kinds in steps]
+    resolutions = [max(resolution_of(kind, at.values) for kind in kinds) for kinds in steps]
     valley = math.hypot(
-        2.0 * tuned.MIMICRY * max(blurs) ** 2,
+        2.0 * tuned.MIMICRY * max(resolutions) ** 2,
         tuned.LINE_SHAPE * at.values["width"] ** 2,
         tuned.RECOIL * math.expm1(-at.coordinates[0]),
         tuned.AMONG_JETS if likelihood.among_jets else 0.0,
     )
     of_energies = tuned.AMONG_JETS_ENERGY if likelihood.among_jets else 0.0
-    return np.append(valley, np.hypot(tuned.MIMICRY * np.square(blurs), of_energies))
+    return np.append(valley, np.hypot(tuned.MIMICRY * np.square(resolutions), of_energies))
 
 
 def linearise(
     likelihood: Likelihood, point: FitPoint, slopes: Slopes, calibration: Calibration, pieces: int
 ) -> Linearisation:
     at, sample, bands = likelihood.reachable(point), likelihood.sample, likelihood.bands
-    signal = sample.signal(at.shares)
+    signal = sample.signal(at.fractions)
     toy = likelihood.toy(likelihood.model(signal), at, range(pieces))
     spectra = {band.view: toy.spectrum(band.view) for band in bands}
     weights = calibration.weights(at.coordinates)
     predicted = summarise(bands, spectra.__getitem__) + weights @ calibration.offsets
 
-    noise = _Noise(slopes.correlation)
-    noise.add_chance("statistics", _signal_errors(bands, sample.data, signal))
+    noise = _Covariances(slopes.correlation)
+    noise.add_statistical("statistics", _signal_errors(bands, sample.data, signal))
     toy_errors, scale_doubt = errors(bands, spectra.__getitem__), 0.0
     if sample.simulations:
         distance = calibration.distance(at.coordinates)
         slope_error = tuned.SLOPE_ERROR_AMONG_JETS if likelihood.among_jets else tuned.SLOPE_ERROR
         shifts = slope_error * slopes.masses * distance
-        shape = _loosely(bands, tuned.SLOPE_SHAPE * np.linalg.norm(shifts, axis=1))
+        shape = _shape_covariance(bands, tuned.SLOPE_SHAPE * np.linalg.norm(shifts, axis=1))
         scale_doubt = slope_error * float(np.abs(distance[1:]).max())
-        parted = min(tuned.TOYS_PART * float(np.abs(distance).max()), 2.0)
-        noise.add_chance("simulation", np.sqrt(weights**2 @ calibration.errors**2))
-        noise.add_chance("distance", toy_errors * math.sqrt(parted))
-        noise.allow("distance", shifts @ shifts.T + shape)
+        uncancelled = min(tuned.TOYS_PART * float(np.abs(distance).max()), 2.0)
+        noise.add_statistical("simulation", np.sqrt(weights**2 @ calibration.errors**2))
+        noise.add_statistical("distance", toy_errors * math.sqrt(uncancelled))
+        noise.add("distance", shifts @ shifts.T + shape)
     else:
-        blur = max(resolution_of(kind, at.values) for kind in kinds_of(signal.chain))
-        deep = tuned.MISMATCH + tuned.MISMATCH_DEEP * np.sqrt(_depths(bands))
-        noise.add_chance("model", toy_errors)
-        noise.allow("model", _loosely(bands, np.hypot(deep, tuned.MISMATCH_PER_BLUR * blur)))
-        if not likelihood.is_simulated:  # there the nuisances must explain all, and cannot hide
-            shifts = slopes.masses * _mimicry(likelihood, at)
-            noise.allow("detector", shifts @ shifts.T)
+        resolution = max(resolution_of(kind, at.values) for kind in kinds_of(signal.chain))
+        mismatch = tuned.MISMATCH + tuned.MISMATCH_DEEP * np.sqrt(_depths(bands))
+        noise.add_statistical("model", toy_errors)
+        noise.add(
+            "model",
+            _shape_covariance(bands, np.hypot(mismatch, tuned.MISMATCH_PER_BLUR * resolution)),
+        )
+        # When tuning to a simulation, the nuisances alone must explain any difference.
+        if not likelihood.is_simulated:
+            shifts = slopes.masses * _degenerate_errors(likelihood, at)
+            noise.add("detector", shifts @ shifts.T)
     shift = slopes.masses[:, 0] * likelihood.hypothesis.unseen(at.coordinates)
-    noise.allow("model", np.outer(shift, shift))
+    noise.add("model", np.outer(shift, shift))
     for step, error in likelihood.edges.shared_steps.items():
         shift = slopes.masses[:, step] * tuned.SHARED_WITH_EDGES * error
-        noise.allow("edges", np.outer(shift, shift))
+        noise.add("edges", np.outer(shift, shift))
     terms = [
         LinearNuisance(n.name, column, at.values[n.name], n.centre, n.width, n.cause)
         for n in likelihood.nuisances(point)
@@ -221,7 +238,7 @@ def linearise(
     for kind, columns in calibration.scale_slopes.items():
         error = likelihood.options.scale_error.get(kind, 0.0)
         terms.append(LinearNuisance(scale_name(kind), weights @ columns, 0.0, 0.0, error, "scale"))
-    terms += _background_terms(likelihood, signal, at.shares, noise)
+    terms += _background_terms(likelihood, signal, at.fractions, noise)
     seen = summarise(bands, signal.spectrum)
     return Linearisation(
         at,
@@ -230,7 +247,7 @@ def linearise(
         slopes.masses,
         terms,
         noise.causes,
-        noise.chance,
+        noise.statistical,
         noise.loosening,
         scale_doubt,
     )
@@ -239,7 +256,7 @@ def linearise(
 def _signal_errors(
     bands: Sequence[Bands], data: ChainHistograms, signal: ChainHistograms
 ) -> Floats:
-    """Leave out the noise of what was subtracted, which belongs to the background."""
+    """Return the signal's statistical errors, without those of the subtracted background."""
     if signal.total == data.total:
         return errors(bands, data.spectrum)
     weight = data.total / data.events
@@ -248,7 +265,7 @@ def _signal_errors(
     return errors(bands, plain.__getitem__)
 
 
-def share_name(number: int) -> str:
+def fraction_name(number: int) -> str:
     return f"background {number} share"
 
 
@@ -257,18 +274,20 @@ def scale_name(kind: str) -> str:
 
 
 def _background_terms(
-    likelihood: Likelihood, signal: ChainHistograms, shares: Floats, noise: _Noise
+    likelihood: Likelihood, signal: ChainHistograms, fractions: Floats, noise: _Covariances
 ) -> Iterator[LinearNuisance]:
     sample, bands = likelihood.sample, likelihood.bands
-    for k, (background, share) in enumerate(zip(sample.backgrounds, shares.tolist(), strict=True)):
-        effect = backgrounds.subtraction(bands, sample.data, signal, background, share)
-        centre, width = backgrounds.prior(sample, background) or (share, _UNBOUNDED)
-        noise.add_roughly("background", effect.noise)
+    for k, (background, fraction) in enumerate(
+        zip(sample.backgrounds, fractions.tolist(), strict=True)
+    ):
+        effect = backgrounds.subtraction(bands, sample.data, signal, background, fraction)
+        centre, width = backgrounds.prior(sample, background) or (fraction, _UNBOUNDED)
+        noise.add_regularised("background", effect.noise)
         stretch, tail = (
             tuned.BACKGROUND_STRETCH * effect.stretch,
             tuned.BACKGROUND_TAIL * effect.tail,
         )
         for shift in (stretch, tail):
-            shape = _loosely(bands, tuned.BACKGROUND_SHAPE * shift)
-            noise.allow("background", np.outer(shift, shift) + shape)
-        yield LinearNuisance(share_name(k), -effect.slope, share, centre, width, "background")
+            shape = _shape_covariance(bands, tuned.BACKGROUND_SHAPE * shift)
+            noise.add("background", np.outer(shift, shift) + shape)
+        yield LinearNuisance(fraction_name(k), -effect.slope, fraction, centre, width, "background")

@@ -1,4 +1,4 @@
-"""What the cascades do not know of real events, and how little they know it."""
+"""The nuisance parameters of the toy Monte Carlo, and their priors."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -16,19 +16,27 @@ TINY = 1e-8  # in place of 0, which would skip random numbers, and so change all
 
 @dataclass(frozen=True)
 class Nuisance:
-    """A Gaussian prior. Cascades exist from `low` to `high`, and are extrapolated beyond."""
+    """A parameter with a Gaussian prior.
+
+    Toy events can be generated from `low` to `high`. Beyond that, the prediction is extrapolated.
+    """
 
     name: str
     centre: float
     width: float
-    step: float  # for a derivative: large against the noise of cuts, small against the curvature
+    # The finite-difference step: large compared with the fluctuations that cuts cause, and small
+    # compared with the curvature.
+    step: float
     low: float
     high: float
     cause: str  # the part of the error that it belongs to
 
 
 def _production(visibles: int) -> Iterator[Nuisance]:
-    """The centres are those of QCD pair production; the widths take in Drell–Yan and thresholds."""
+    """Yield the nuisances of production and decay.
+
+    The priors are centred on QCD pair production, and cover Drell–Yan and threshold production.
+    """
     yield Nuisance("hardness", 0.4, 0.2, 0.04, 0.02, 3.0, "model")
     yield Nuisance("hardness shape", 0.9, 0.2, 0.06, 0.4, 1.8, "model")
     yield Nuisance("rapidity", 0.55, 0.2, 0.08, 0.05, 1.5, "model")
@@ -45,27 +53,33 @@ def _production(visibles: int) -> Iterator[Nuisance]:
 
 
 def _variance(
-    name: str, stated: float | None, likely: float, unknown: float, most: float, now: Values
+    name: str, stated: float | None, likely: float, unknown: float, largest: float, current: Values
 ) -> Nuisance:
-    """Summaries are linear in the square of a resolution, not in the resolution."""
+    """Return the nuisance for a squared resolution, in which the summaries are linear."""
     centre = (likely if stated is None else stated) ** 2
     width = (
         unknown**2
         if stated is None
         else 2.0 * tuned.STATED_RESOLUTION * centre + (0.05 * unknown) ** 2
     )
-    step = (0.2 * unknown) ** 2 + 0.3 * max(now.get(name, centre), 0.0)
-    return Nuisance(name, centre, width, step, TINY * unknown**2, most**2, "detector")
+    step = (0.2 * unknown) ** 2 + 0.3 * max(current.get(name, centre), 0.0)
+    return Nuisance(name, centre, width, step, TINY * unknown**2, largest**2, "detector")
 
 
 def among_isr_jets(chain: tuple[str, ...], conditions: Conditions) -> str | None:
-    """Return the kind of which a leg has several real jets. Radiated jets compete with those."""
+    """Return the kind of real jet that occurs several times in a leg, if there is one.
+
+    ISR jets can be selected in place of such jets.
+    """
     kinds = kinds_of(chain)
     return next((k for k in kinds if k in conditions.clustered and kinds.count(k) > 1), None)
 
 
 def _radiation(among_jets: bool) -> Iterator[Nuisance]:
-    """The ISR is measured as the recoil. With a radiated jet in the chain, that is too soft."""
+    """Yield the nuisances of the ISR.
+
+    The ISR is measured as the recoil, which is too soft if an ISR jet is taken into the chain.
+    """
     if not among_jets:
         yield Nuisance("ISR scale", 1.0, 0.04, 0.06, 0.6, 1.5, "model")
         return
@@ -81,30 +95,32 @@ def resolution_of(kind: str, values: Values) -> float:
 
 
 def nuisances_of(
-    chain: tuple[str, ...], conditions: Conditions, options: FitSettings, now: Values
+    chain: tuple[str, ...], conditions: Conditions, options: FitSettings, current: Values
 ) -> list[Nuisance]:
-    """List them all. The detector's priors follow the resolutions that have been fitted so far."""
-    found = list(_production(len(kinds_of(chain))))
-    found += _radiation(among_isr_jets(chain, conditions) is not None)
+    """List all nuisances. The detector's priors depend on the resolutions in `current`."""
+    nuisances = list(_production(len(kinds_of(chain))))
+    nuisances += _radiation(among_isr_jets(chain, conditions) is not None)
     for kind in dict.fromkeys(kinds_of(chain)):
         likely = tuned.UNSTATED_RESOLUTION if kind in conditions.clustered else 0.0
-        blur = _variance(
+        variance = _variance(
             f"{kind} variance",
             options.resolution.get(kind),
             likely,
             tuned.UNSTATED_RESOLUTION,
             0.45,
-            now,
+            current,
         )
-        rough = max(resolution_of(kind, {blur.name: blur.centre, **now}), 0.7 * likely)
+        resolution = max(
+            resolution_of(kind, {variance.name: variance.centre, **current}), 0.7 * likely
+        )
         stated = options.scale_error.get(kind, 0.0)
         cause = "scale" if stated else "detector"
-        found += [
-            blur,
+        nuisances += [
+            variance,
             Nuisance(
                 f"{kind} scale",
                 1.0,
-                math.hypot(tuned.SCALE_PER_BLUR * rough, stated),
+                math.hypot(tuned.SCALE_PER_BLUR * resolution, stated),
                 0.02,
                 0.7,
                 1.4,
@@ -112,8 +128,8 @@ def nuisances_of(
             ),
             Nuisance(
                 f"{kind} loss",
-                0.5 * tuned.LOSS_PER_BLUR * rough if likely else 0.0,
-                tuned.LOSS_PER_BLUR * rough,
+                0.5 * tuned.LOSS_PER_BLUR * resolution if likely else 0.0,
+                tuned.LOSS_PER_BLUR * resolution,
                 0.02,
                 0.0,
                 0.3,
@@ -122,21 +138,27 @@ def nuisances_of(
             Nuisance(
                 f"{kind} fakes",
                 0.0,
-                0.01 + tuned.FAKES_PER_BLUR * rough,
+                0.01 + tuned.FAKES_PER_BLUR * resolution,
                 0.02,
                 0.0,
                 0.3,
                 "detector",
             ),
         ]
-    found.append(Nuisance("fake hardness", 0.0, 0.3, 0.15, -1.0, 1.0, "detector"))
-    found.append(Nuisance("fake spread", 0.3, 0.25, 0.15, 0.01, 1.0, "detector"))
+    nuisances.append(Nuisance("fake hardness", 0.0, 0.3, 0.15, -1.0, 1.0, "detector"))
+    nuisances.append(Nuisance("fake spread", 0.3, 0.25, 0.15, 0.01, 1.0, "detector"))
     jets = bool(conditions.clustered)
-    found.append(Nuisance("unseen loss", 0.4, 0.3 if jets else 0.0, 0.15, -0.2, 1.0, "detector"))
-    found.append(Nuisance("fall with pT", 0.35, 0.2 if jets else 0.0, 0.1, 0.0, 0.9, "detector"))
-    # Noise in the MET passes for ISR, so there is no more of it than of that.
+    nuisances.append(
+        Nuisance("unseen loss", 0.4, 0.3 if jets else 0.0, 0.15, -0.2, 1.0, "detector")
+    )
+    nuisances.append(
+        Nuisance("fall with pT", 0.35, 0.2 if jets else 0.0, 0.1, 0.0, 0.9, "detector")
+    )
+    # Smearing of the MET looks like ISR, so the measured ISR limits the MET resolution.
     pt, isr = max(conditions.typical_pts), conditions.typical_isr
     stated_met = options.resolution.get("met")
-    most = max(min(pt, 2.0 * isr), stated_met or 0.0)
-    found.append(_variance("met variance", stated_met, 0.0, min(0.25 * pt, isr), most, now))
-    return found
+    largest = max(min(pt, 2.0 * isr), stated_met or 0.0)
+    nuisances.append(
+        _variance("met variance", stated_met, 0.0, min(0.25 * pt, isr), largest, current)
+    )
+    return nuisances

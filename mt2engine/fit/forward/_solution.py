@@ -11,10 +11,10 @@ from ...masses._profile import Profile
 from ...masses._results import Interval, Solution
 from .._data import Distribution
 from ._descent import Minimum, derivatives, inflation
-from ._search import careful_effort
+from ._search import full_toy_size
 from ._summaries import rows_of
 
-_LEAST_VARIANCE = 1e-12  # that of a fixed mass, which rounding may have made negative
+_LEAST_VARIANCE = 1e-12  # a floor for a fixed mass's variance, which may round below zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Comparison:
     signal: Spectrum  # as predicted; its bins are not the data's
     background: Spectrum
     boundaries: Floats  # of the bands that were fitted, from the top
-    residuals: Floats  # by band, data over prediction less 1
+    residuals: Floats  # data / prediction − 1, for each band
     errors: Floats
 
 
@@ -35,7 +35,7 @@ def _errors(minimum: Minimum) -> Floats:
 
 
 def solution_of(minimum: Minimum) -> Solution:
-    """Each interval ends where the mass is extreme on the ellipsoid of one error."""
+    """Return the masses. Each interval spans the mass's range on the 1σ ellipsoid."""
     likelihood, best = minimum.likelihood, minimum.point.coordinates
     hypothesis, scale = likelihood.hypothesis, inflation(minimum)
     covariance, real = scale**2 * minimum.covariance, list(hypothesis.real)
@@ -58,16 +58,20 @@ def solution_of(minimum: Minimum) -> Solution:
 
     parts = {}
     for k in set(real) - set(likelihood.fixed):
-        sizes = {
+        variances = {
             cause: abs(gradients[k] @ part @ gradients[k]) for cause, part in minimum.parts.items()
         }
-        sizes["misfit"] = (scale**2 - 1.0) * sum(sizes.values())
-        unit = intervals[k].error / math.sqrt(sum(sizes.values()))
-        parts[f"M{k}"] = {cause: unit * math.sqrt(size) for cause, size in sizes.items() if size}
+        variances["misfit"] = (scale**2 - 1.0) * sum(variances.values())
+        unit = intervals[k].error / math.sqrt(sum(variances.values()))
+        parts[f"M{k}"] = {
+            cause: unit * math.sqrt(variance) for cause, variance in variances.items() if variance
+        }
     residuals = (minimum.linear.seen - minimum.predicted) / _errors(minimum)
-    taken = {measurement.name for measurement in likelihood.constraints}
+    constraint_names = {measurement.name for measurement in likelihood.constraints}
     pulls = {
-        band.view.name + "_shape" * (band.view.name in taken): float(residuals[rows].mean())
+        band.view.name + "_shape" * (band.view.name in constraint_names): float(
+            residuals[rows].mean()
+        )
         for band, rows in zip(likelihood.bands, rows_of(likelihood.bands), strict=True)
     }
     pulls |= {x.name: float(x.pull(point.tolist())) for x in likelihood.constraints}
@@ -89,7 +93,7 @@ def solution_of(minimum: Minimum) -> Solution:
 
 
 def profile_of(minimum: Minimum) -> Profile:
-    """The χ² is quadratic in the coordinates, as `solution_of` takes it."""
+    """Return the χ² profile, which is quadratic in the coordinates, as in `solution_of`."""
     hypothesis, best = minimum.likelihood.hypothesis, minimum.point.coordinates
     spreads, directions = np.linalg.eigh(inflation(minimum) ** 2 * minimum.covariance)
     whitening = (directions / np.sqrt(np.maximum(spreads, _LEAST_VARIANCE))).T
@@ -101,35 +105,50 @@ def profile_of(minimum: Minimum) -> Profile:
 
 
 def comparisons(minimum: Minimum) -> list[Comparison]:
-    """Stretch the nearest simulation, or else the toy, to the summaries that the fit predicts."""
+    """Return each fitted spectrum of the data, together with its prediction.
+
+    The prediction is the nearest simulation, or else the toy Monte Carlo, stretched to match the
+    fitted summaries.
+    """
     likelihood, at = minimum.likelihood, minimum.linear.at
     sample, hypothesis = likelihood.sample, likelihood.hypothesis
-    signal = sample.signal(at.shares)
+    signal = sample.signal(at.fractions)
     if sample.simulations:
-        away = [hypothesis.coordinates(s.masses) - at.coordinates for s in sample.simulations]
-        source = sample.simulations[int(np.argmin(np.linalg.norm(away, axis=1)))].data.spectrum
+        displacements = [
+            hypothesis.coordinates(s.masses) - at.coordinates for s in sample.simulations
+        ]
+        source = sample.simulations[
+            int(np.argmin(np.linalg.norm(displacements, axis=1)))
+        ].data.spectrum
     else:
-        pieces = range(careful_effort(likelihood, at).value)
+        pieces = range(full_toy_size(likelihood, at).value)
         source = likelihood.toy(likelihood.model(signal), at, pieces).spectrum
-    found, errors = [], _errors(minimum)
+    compared, errors = [], _errors(minimum)
     for band, rows in zip(likelihood.bands, rows_of(likelihood.bands), strict=True):
-        data, left, base = (of(band.view) for of in (sample.data.spectrum, signal.spectrum, source))
+        data, subtracted, base = (
+            spectrum_of(band.view)
+            for spectrum_of in (sample.data.spectrum, signal.spectrum, source)
+        )
         before = band.means(base) - band.cushion
         after, seen = (
             np.exp(x[rows]) - band.cushion for x in (minimum.predicted, minimum.linear.seen)
         )
         stretch = np.interp(base.edges, before[::-1], (after / np.maximum(before, 1e-9))[::-1])
-        size = left.counts.sum() / base.counts.sum()
+        normalisation = subtracted.counts.sum() / base.counts.sum()
         edges = np.maximum.accumulate(base.edges * stretch)
-        found.append(
+        compared.append(
             Comparison(
                 band.view,
                 data,
-                Spectrum(edges, size * base.counts, size**2 * base.variances),
-                Spectrum(data.edges, data.counts - left.counts, left.variances - data.variances),
-                band.boundaries(left),
+                Spectrum(edges, normalisation * base.counts, normalisation**2 * base.variances),
+                Spectrum(
+                    data.edges,
+                    data.counts - subtracted.counts,
+                    subtracted.variances - data.variances,
+                ),
+                band.boundaries(subtracted),
                 seen / after - 1.0,
                 errors[rows] * (1.0 + band.cushion / after),
             )
         )
-    return found
+    return compared

@@ -15,40 +15,47 @@ from ...common._types import Flags, Floats
 from ...edges._spectrum import Spectrum
 from .._data import Distribution
 
-_FEWEST = 30.0  # effective events in a band, for its mean to be Gaussian
-_FLOOR = 0.15  # of a spectrum's top; lower bands touch the spike at the observable's lower bound
-_CUSHION = 0.1  # of a spectrum's top, added to each mean so that the logarithm stays finite
+_MIN_EVENTS = 30.0  # the fewest effective events in a band, for its mean to be Gaussian
+# Bands below this fraction of a spectrum's top are dropped, since they touch the spike at the
+# observable's lower bound.
+_FLOOR = 0.15
+# This fraction of a spectrum's top is added to each mean, so that the logarithm stays finite.
+_CUSHION = 0.1
 
 
 @dataclass(frozen=True)
 class Bands:
     view: Distribution
-    shares: tuple[float, ...]  # of the events above each boundary, from the top
+    fractions: tuple[float, ...]  # the fraction of the events above each boundary, from the top
     cushion: float
 
     def __len__(self) -> int:
-        return len(self.shares) - 1
+        return len(self.fractions) - 1
 
     def longest_run(self, wanted: Flags) -> "Bands | None":
-        """Keep the most neighbouring bands that are all wanted."""
+        """Keep the longest run of consecutive bands that are all `wanted`."""
         runs = np.flatnonzero(np.diff(wanted, prepend=False, append=False)).reshape(-1, 2)
         if not len(runs):
             return None
         first, last = runs[np.diff(runs).argmax()]
-        return replace(self, shares=self.shares[first : last + 1])
+        return replace(self, fractions=self.fractions[first : last + 1])
 
     def boundaries(self, spectrum: Spectrum) -> Floats:
-        return spectrum.upper_quantiles(np.array(self.shares))
+        return spectrum.upper_quantiles(np.array(self.fractions))
 
     def means(self, spectrum: Spectrum) -> Floats:
-        """The integral of the quantiles up to a share s is s·x + ∫ₓ (share above), at x = x(s)."""
+        """Return each band's mean height, plus the cushion.
+
+        The integral of the quantiles up to a fraction s is s·x + ∫ₓ (fraction above), at x = x(s).
+        """
         above = np.append(spectrum.counts[::-1].cumsum()[::-1], 0.0)
         if not above[0] > 0.0:
             return np.full(len(self), self.cushion)
         cells = 0.5 * (above[1:] + above[:-1]) * np.diff(spectrum.edges) / above[0]
         beyond, x = np.append(cells[::-1].cumsum()[::-1], 0.0), self.boundaries(spectrum)
-        integral = x * self.shares + np.interp(x, spectrum.edges, beyond)
-        return np.maximum(np.diff(integral) / np.diff(self.shares), 0.0) + self.cushion
+        integral = x * self.fractions + np.interp(x, spectrum.edges, beyond)
+        means: Floats = np.maximum(np.diff(integral) / np.diff(self.fractions), 0.0) + self.cushion
+        return means
 
     def influence(self, spectrum: Spectrum, values: Floats) -> Floats:
         """Return [band, value]: how one event moves each summary, times the spectrum's total.
@@ -56,25 +63,30 @@ class Bands:
         An event below a band does not move it, up to the constant that `centred` takes off.
         """
         x = self.boundaries(spectrum)[:, None]
-        scale = np.diff(self.shares) * self.means(spectrum)
+        scale = np.diff(self.fractions) * self.means(spectrum)
         return (np.clip(values, x[1:], x[:-1]) - x[1:]) / scale[:, None]
 
 
 def choose_bands(
-    view: Distribution, spectrum: Spectrum, shares: Sequence[float], events: float
+    view: Distribution, spectrum: Spectrum, tail_fractions: Sequence[float], events: float
 ) -> Bands | None:
-    """Merge bands that have too few of these effective events, and leave out those at the floor."""
-    heights = spectrum.upper_quantiles(np.array(shares))
+    """Merge bands with too few effective events, and drop those near the lower bound."""
+    heights = spectrum.upper_quantiles(np.array(tail_fractions))
     kept: list[float] = []
-    for share, height in zip(shares, heights, strict=True):
-        enough = events * (share - kept[-1]) >= _FEWEST if kept else events * share >= 0.2 * _FEWEST
+    for fraction, height in zip(tail_fractions, heights, strict=True):
+        enough = (
+            events * (fraction - kept[-1]) >= _MIN_EVENTS
+            if kept
+            else events * fraction >= 0.2 * _MIN_EVENTS
+        )
         if enough and height > _FLOOR * heights[1]:
-            kept.append(share)
+            kept.append(fraction)
     return Bands(view, tuple(kept), _CUSHION * heights[1]) if len(kept) > 1 else None
 
 
 def summarise(bands: Sequence[Bands], spectrum: Callable[[Distribution], Spectrum]) -> Floats:
-    return np.log(np.concatenate([band.means(spectrum(band.view)) for band in bands]))
+    logs: Floats = np.log(np.concatenate([band.means(spectrum(band.view)) for band in bands]))
+    return logs
 
 
 def centred(influence: Floats, weights: Floats) -> Floats:
@@ -83,12 +95,14 @@ def centred(influence: Floats, weights: Floats) -> Floats:
 
 def errors(bands: Sequence[Bands], spectrum: Callable[[Distribution], Spectrum]) -> Floats:
     """Return the statistical error of each summary."""
-    found = []
+    band_errors = []
     for band in bands:
-        own = spectrum(band.view)
-        moves = centred(band.influence(own, own.middles), own.counts)
-        found.append(np.sqrt(np.abs(moves**2 @ own.variances)) / own.counts.sum())
-    return np.concatenate(found)
+        histogram = spectrum(band.view)
+        influence = centred(band.influence(histogram, histogram.middles), histogram.counts)
+        band_errors.append(
+            np.sqrt(np.abs(influence**2 @ histogram.variances)) / histogram.counts.sum()
+        )
+    return np.concatenate(band_errors)
 
 
 def rows_of(bands: Sequence[Bands]) -> list[slice]:
@@ -100,5 +114,6 @@ def rows_of(bands: Sequence[Bands]) -> list[slice]:
 def alike(bands: Sequence[Bands], key: Callable[[Distribution], object]) -> Floats:
     """Return 1 for each pair of summaries whose spectra have the same key, and 0 for the others."""
     keys = [key(band.view) for band in bands]
-    labels = np.repeat([keys.index(one) for one in keys], [len(band) for band in bands])
-    return np.equal.outer(labels, labels).astype(float)
+    labels = np.repeat([keys.index(band_key) for band_key in keys], [len(band) for band in bands])
+    matches: Floats = np.equal.outer(labels, labels).astype(float)
+    return matches

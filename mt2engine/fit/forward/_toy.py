@@ -1,8 +1,8 @@
-"""Step 2 of the forward model: masses and nuisances → cascades, treated as the data were.
+"""Step 2 of the forward model: masses and nuisances → toy Monte Carlo, analysed like the data.
 
-Like objects, a step with several visibles and a detector differ only in the cascade that is made
-here. The seeds are fixed, so the events move smoothly with the masses, and a fit always gives the
-same result.
+Identical objects, a step with several visibles, and a detector need no special fit: they change
+only the events that are generated here. The seeds are fixed, so the events vary smoothly with the
+masses, and a fit is reproducible.
 """
 
 import copy
@@ -30,8 +30,9 @@ from ._conditions import Conditions
 from ._nuisances import PAIR_SPINS, Values, among_isr_jets, resolution_of
 from ._variates import generator_for
 
-PIECE = 6000  # events made at a time: they stay in the cache, and outweigh Python's overhead
-_FAKED = PIECE // 20  # of these have a wrong object of each kind, and a weight to suit
+PIECE = 6000  # events per batch: few enough for the CPU cache, enough to outweigh Python's overhead
+# The events per batch in which a given object is fake; a weight sets the actual fake rate.
+_FAKED = PIECE // 20
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def _response(model: ToyModel, values: Values) -> _Response:
     )
     radiation = None
     if (kind := among_isr_jets(model.chain, model.conditions)) and not model.given:
-        places = tuple(k for k, own in enumerate(kinds) if own == kind)
+        places = tuple(k for k, other in enumerate(kinds) if other == kind)
         shape = (values[name] for name in ("second ISR jet", "ISR jet share", "ISR jet rapidity"))
         radiation = Radiation(places, model.conditions.most_sinh_eta[places[0]], *shape)
     return _Response(detector, values["fake hardness"], values["fake spread"], radiation)
@@ -127,18 +128,18 @@ def _generated(cascade: Cascade, seed: int) -> tuple[Events, Generator]:
 def _selected(
     model: ToyModel, response: _Response, events: Events, rng: Generator
 ) -> tuple[ChainEvents, Integers]:
-    """Return the events that pass the cuts, and which those are. The arguments stay as they are.
+    """Return the events that pass the cuts, and their indices. The arguments are not modified.
 
-    A wrong object is one of another event, with its energy changed. The same events always have
-    them, so that their share is a weight.
+    A fake object is taken from another event, with its energy rescaled. The fakes are always in the
+    same events, so that the fake rate enters only as a weight.
     """
     rng, cuts = copy.deepcopy(rng), model.conditions
     visibles, met = measure(response.detector, events.visibles, events.met, rng)
-    for place, own in enumerate(visibles[:, 0]):
+    for place, momenta in enumerate(visibles[:, 0]):
         factors = np.exp(
             response.fake_hardness + response.fake_spread * rng.standard_normal(_FAKED)
         )
-        own[:, place * _FAKED : (place + 1) * _FAKED] = own[:, -_FAKED:] * factors
+        momenta[:, place * _FAKED : (place + 1) * _FAKED] = momenta[:, -_FAKED:] * factors
     if response.radiation is not None:
         take_leading_jets(response.radiation, visibles, -events.parents[:2].sum(axis=1), rng)
     objects, passes = visibles.reshape(-1, 5, PIECE), is_accepted(*met, 0.0, cuts.least_met, 1.0)
@@ -160,8 +161,8 @@ def _weights(model: ToyModel, cascade: Cascade, events: Events, values: Values) 
         spin = values[f"spin {k} linear"], values[f"spin {k} square"]
         weights *= decay_weights(cascade, events.visibles, k, *spin)
     for place, kind in enumerate(kinds):
-        share = values[f"{kind} fakes"] / kinds.count(kind)
-        odds = share / (1.0 - share) * (PIECE / _FAKED - len(kinds))
+        fake_rate = values[f"{kind} fakes"] / kinds.count(kind)
+        odds = fake_rate / (1.0 - fake_rate) * (PIECE / _FAKED - len(kinds))
         weights[place * _FAKED : (place + 1) * _FAKED] *= odds
     return weights
 
@@ -169,7 +170,10 @@ def _weights(model: ToyModel, cascade: Cascade, events: Events, values: Values) 
 def make_toy(
     model: ToyModel, masses: tuple[float, ...], values: Values, pieces: range
 ) -> ToyEvents:
-    """`masses` has one for each visible and one more; `values` lie within their ranges."""
+    """Generate and select one batch of events for each seed in `pieces`.
+
+    `masses` has one element for each visible, and one more. `values` must lie within their ranges.
+    """
     cascade, response = _cascade(model, masses, values), _response(model, values)
     batches, weights = [], []
     for events, rng in (_generated(cascade, seed) for seed in pieces):
@@ -184,26 +188,30 @@ def toys_near(
 ) -> Callable[[Values], ToyEvents]:
     """Return `make_toy` as a function of the values, which redoes only what differs from `base`."""
     cascade, response = _cascade(model, masses, base), _response(model, base)
-    made = [_generated(cascade, seed) for seed in pieces]
-    selected = [_selected(model, response, *own) for own in made]
+    batches = [_generated(cascade, seed) for seed in pieces]
+    selected = [_selected(model, response, *generated) for generated in batches]
     unweighted = ToyEvents([batch for batch, _ in selected], [np.empty(0)])
 
     def toy(values: Values) -> ToyEvents:
         if _cascade(model, masses, values) != cascade:
             return make_toy(model, masses, values, pieces)
         other = _response(model, values)
-        seen = selected if other == response else [_selected(model, other, *own) for own in made]
+        accepted = (
+            selected
+            if other == response
+            else [_selected(model, other, *generated) for generated in batches]
+        )
         weights = [
             _weights(model, cascade, events, values)[kept]
-            for (events, _), (_, kept) in zip(made, seen, strict=True)
+            for (events, _), (_, kept) in zip(batches, accepted, strict=True)
         ]
-        if seen is selected:
+        if accepted is selected:
             return unweighted.reweighted(weights)
-        return ToyEvents([batch for batch, _ in seen], weights)
+        return ToyEvents([batch for batch, _ in accepted], weights)
 
     return toy
 
 
 def pieces_for(events: float, efficiency: float) -> int:
-    """Make up for the cuts, within reason."""
+    """Return the number of batches for `events` selected events, at an efficiency of ≥ 0.25."""
     return math.ceil(events / PIECE / max(efficiency, 0.25))

@@ -25,7 +25,7 @@ from ..forward._toy import ToyEvents, ToyModel, make_toy, pieces_for
 from ._edge import Edge, correlation
 from ._edges import SharpEdges, WorkingSpectrum
 
-_TOY_EVENTS = 24_000  # enough for a correlation
+_TOY_EVENTS = 24_000  # enough to estimate a correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +33,16 @@ class Combination:
     method: Method
     edges: Sequence[Edge]
     inputs: closed_form.FitInputs  # as they were fitted, with the edges first and the priors last
-    contradictions: Sequence[Finding]  # of what is fixed or constrained
+    contradictions: Sequence[Finding]  # of the fixed masses or the priors, by the data
 
 
 def parton_toy(
     data: ChainHistograms, working: WorkingSpectrum, edges: Sequence[Edge], events: float
 ) -> ToyEvents:
-    """Make cascades with no detector, whose spins give each invariant mass the edge that it has."""
+    """Generate a toy Monte Carlo without a detector.
+
+    Its spin correlations give each invariant mass the shape of edge that was fitted in the data.
+    """
     conditions = replace(conditions_of(data), clustered=frozenset())
     nuisances = nuisances_of(data.chain, conditions, FitSettings(), {})
     values = {n.name: max(n.centre, n.low) for n in nuisances} | {"width": working.width}
@@ -52,7 +55,8 @@ def parton_toy(
 
 def _correlation_of(samples: Sequence[ChainHistograms], measured: SharpEdges) -> Floats:
     edges, working = measured.reliable, measured.working
-    if working is None:  # with no spectrum to simulate, one subsystem's edges are half correlated
+    # With no masses to simulate, assume a correlation of 0.5 within a subsystem.
+    if working is None:
         keys = [(edge.chain, edge.observable.indices) for edge in edges]
         same = np.reshape([a == b for a in keys for b in keys], (len(keys), len(keys)))
         return np.asarray(0.5 * (np.eye(len(keys)) + same))
@@ -67,21 +71,21 @@ def combine(
     options: FitSettings,
     steps: int,
 ) -> Combination:
-    """Fit the edges of these samples, and `others` from further ones, for a chain of `steps`."""
+    """Fit a chain of `steps` steps to these samples' edges and the measurements `others`."""
     edges = measured.reliable
     measurements = [*(edge.measurement for edge in edges), *others.measurements]
     blocks = _correlation_of(samples, measured), others.correlation
     matrix = linalg.block_diag(*(block for block in blocks if block is not None))
 
-    def inputs(given: FitSettings) -> closed_form.FitInputs:
-        return with_constraints(measurements, matrix, given.fix, given.priors, steps)
+    def inputs(settings: FitSettings) -> closed_form.FitInputs:
+        return with_constraints(measurements, matrix, settings.fix, settings.priors, steps)
 
-    def refit(given: FitSettings) -> Refit:
+    def refit(settings: FitSettings) -> Refit:
         def masses() -> dict[str, Interval]:
-            found = _scaled_if_needed(inputs(given))[0]
-            return found.solutions[0].masses if found.ok else {}
+            fit = _scaled_if_needed(inputs(settings))[0]
+            return fit.solutions[0].masses if fit.ok else {}
 
-        return Refit(*closed_form.least_chi2(inputs(given)), masses)
+        return Refit(*closed_form.least_chi2(inputs(settings)), masses)
 
     if not measurements:
         return Combination(Method(False, []), edges, inputs(options), [])
@@ -96,20 +100,24 @@ def _widened(measurement: Measurement, factor: float) -> Measurement:
 
 
 def _scaled_if_needed(inputs: closed_form.FitInputs) -> tuple[Method, closed_form.FitInputs]:
-    """If the edges disagree, something is not modelled: scale their errors, as the PDG does."""
+    """Fit the masses. If the edges disagree, scale their uncertainties up, as the PDG does.
+
+    Disagreement means that something is not modelled.
+    """
     chi2, ndof = closed_form.least_chi2(inputs)
-    size = significance(chi2, ndof) if ndof > 0 and math.isfinite(chi2) else 0.0
-    if size < tuned.POOR_FIT:
+    sigmas = significance(chi2, ndof) if ndof > 0 and math.isfinite(chi2) else 0.0
+    if sigmas < tuned.POOR_FIT:
         return closed_form.combined(inputs), inputs
     factor, cause = math.sqrt(chi2 / ndof), f"the sharp edges disagree: {in_words(chi2, ndof)}"
     advice = "check any fixed mass, and that the events are all of one chain"
     if factor > tuned.MOST_SCALING:
-        return Method.refused(Finding("edges_disagree", f"{cause}; {advice}", size)), inputs
+        return Method.refused(Finding("edges_disagree", f"{cause}; {advice}", sigmas)), inputs
     text = f"{cause}, so their errors are scaled by {factor:.1f}; {advice}"
     widened = [_widened(measurement, factor) for measurement in inputs.measurements]
-    found = closed_form.combined(inputs := replace(inputs, measurements=widened))
+    fit = closed_form.combined(inputs := replace(inputs, measurements=widened))
     solutions = [
-        replace(own, chi2=chi2 * own.chi2 / found.solutions[0].chi2) for own in found.solutions
+        replace(solution, chi2=chi2 * solution.chi2 / fit.solutions[0].chi2)
+        for solution in fit.solutions
     ]
-    findings = [Finding("edges_disagree", text, size), *found.findings]
-    return Method(found.ok, [*found.notes, text], solutions, findings), inputs
+    findings = [Finding("edges_disagree", text, sigmas), *fit.findings]
+    return Method(fit.ok, [*fit.notes, text], solutions, findings), inputs

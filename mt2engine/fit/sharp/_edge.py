@@ -18,18 +18,18 @@ from ...masses._measurement import Measurement
 from .._data import ChainHistograms, Distribution, IsrRange
 from ..forward._toy import ToyEvents
 
-_SHARP = 0.02  # a Gaussian blur, relative to the edge, up to which the edge's own model holds
-_SURELY = 9.0  # in −2 ln L
+_SHARP = 0.02  # the relative Gaussian resolution up to which the edge model is valid
+_SMEARING_EVIDENCE = 9.0  # the change in −2 ln L that establishes smearing
 
 
 @dataclass(frozen=True)
 class Edge:
     observable: Observable
     chain: tuple[str, ...]  # of its sample
-    isr: IsrRange  # the events taken
+    isr: IsrRange  # the range of ISR pT that selects the events
     fit: EndpointFit
     name: str
-    isr_pt: float = 0.0  # at which the endpoint is quoted
+    isr_pt: float = 0.0  # the ISR pT at which the endpoint is quoted
     slope: float | None = None  # see Measurement
     correction: float = 0.0  # added to the fitted value
 
@@ -56,12 +56,12 @@ class Edge:
 
     @functools.cached_property
     def is_blurred(self) -> bool:
-        """Whether the edge is surely wider than partons and their widths would make it."""
+        """Whether the edge is significantly wider than natural widths alone would make it."""
         trial = self.fit._trial
         if trial is None or trial.fit.resolution < _SHARP:
             return False
         sharp = trial.refit(replace(trial.fit.shape, resolution=0.5 * _SHARP)).fit
-        return sharp.deviance > trial.fit.deviance + _SURELY
+        return sharp.deviance > trial.fit.deviance + _SMEARING_EVIDENCE
 
     def is_of(self, samples: Sequence[ChainHistograms]) -> bool:
         return any(data.chain == self.chain for data in samples)
@@ -77,23 +77,23 @@ class Edge:
             self, fit=replace(self.fit, error_parts=parts, error=math.hypot(*parts.values()))
         )
 
-    def calibrated(self, spectrum: Spectrum, true: float, doubt: float) -> "Edge":
-        """Correct by what the same fit does to a spectrum whose endpoint is `true`.
+    def calibrated(self, spectrum: Spectrum, true_endpoint: float, relative_error: float) -> "Edge":
+        """Correct the edge for the bias of the same fit on a spectrum with a known endpoint.
 
-        `doubt` of the correction is an error.
+        The fraction `relative_error` of the correction is added as an uncertainty.
         """
         trial, origin = self.fit._trial, self.observable.test_mass
         if trial is None or math.isnan(self.fit.value):
             return self
         start = trial.fit
-        again = attempt(spectrum, start.shape, start, start.window.depth)
-        again = again and attempt(spectrum, start.shape, again.fit, start.window.depth)
-        if again is None:
+        refit = attempt(spectrum, start.shape, start, start.window.depth)
+        refit = refit and attempt(spectrum, start.shape, refit.fit, start.window.depth)
+        if refit is None:
             return self.noting(
                 "simulated cascades at the fitted masses have no edge here", ok=False
             )
-        correction = start.end * ((true - origin) / again.fit.end - 1)
-        error = math.hypot(doubt * correction, again.fit.curvature_error)
+        correction = start.end * ((true_endpoint - origin) / refit.fit.end - 1)
+        error = math.hypot(relative_error * correction, refit.fit.curvature_error)
         edge = replace(self, correction=correction).with_error("calibration", error)
         return edge.noting(f"calibrated on simulated cascades, by {correction:+.3g} GeV")
 
@@ -112,23 +112,26 @@ def fit_edge(
 
 
 def correlation(edges: Sequence[Edge], toys: dict[int, ToyEvents]) -> Floats:
-    """Return the correlation of the edges' errors, given a toy for each length of chain.
+    """Return the edges' correlation matrix, given a toy Monte Carlo for each length of chain.
 
-    Each event moves each fitted edge by a known amount, which depends on its bin. Those amounts are
-    correlated over simulated events; only the statistical part of an error takes part.
+    Each event shifts each fitted edge by a known amount, which depends on its bin. The correlation
+    of these shifts is computed over the toy events, and applies only to the statistical part of
+    each uncertainty.
     """
     matrix = np.eye(len(edges))
     for steps, toy in toys.items():
-        places = [i for i, edge in enumerate(edges) if len(edge.chain) == steps]
-        moves = []
-        for edge in (edges[i] for i in places):
+        indices = [i for i, edge in enumerate(edges) if len(edge.chain) == steps]
+        influences = []
+        for edge in (edges[i] for i in indices):
             assert edge.fit._trial is not None
             best = edge.fit._trial.fit
             bins = np.searchsorted(best.window.edges, toy.values(edge.view))
-            move = np.pad(best.influence, 1)[bins] * np.sqrt(toy.weights_in(edge.view))
-            share = edge.fit.error_parts["statistical"] / edge.fit.error
-            moves.append(move * share / (np.linalg.norm(move) or 1.0))
-        if moves:
-            matrix[np.ix_(places, places)] = tuned.MOST_CORRELATED * np.inner(moves, moves)
+            influence = np.pad(best.influence, 1)[bins] * np.sqrt(toy.weights_in(edge.view))
+            statistical_fraction = edge.fit.error_parts["statistical"] / edge.fit.error
+            influences.append(influence * statistical_fraction / (np.linalg.norm(influence) or 1.0))
+        if influences:
+            matrix[np.ix_(indices, indices)] = tuned.MOST_CORRELATED * np.inner(
+                influences, influences
+            )
     np.fill_diagonal(matrix, 1.0)
     return matrix

@@ -1,8 +1,8 @@
-"""The edges that can be read off directly, and the spectrum that they give.
+"""The edges that can be read off directly, and the mass spectrum that they give.
 
 M_T2⊥, the top step under an ISR veto, and the invariant masses need no knowledge of the masses, and
-give a first spectrum. M_T2 at a test mass near the true child mass has a sharper edge, which then
-refines it.
+give a first estimate. M_T2 at a test mass near the true child mass has a sharper edge, which then
+refines that estimate.
 """
 
 import functools
@@ -24,20 +24,22 @@ from ...variables._binning import ISR_EDGES
 from .._data import ChainHistograms, Distribution
 from ._edge import Edge, fit_edge
 
-_VETO = 0.15  # of the endpoint; ISR below this blurs the edge but hardly moves it
-_NEAR = 0.06  # how far a test mass may move the edge from Mp, relative to its height
-_ROUGH = 0.002  # an error floor, so that one poor edge cannot spoil the working spectrum
-_WIDEST = 0.03  # Γ/M; wider tails are not a width's
-# The edge's slope with the test mass is read from a neighbour that moves it by about the first
-# share of its height, and at most the second.
+# The ISR veto, as a fraction of the endpoint: softer ISR smears the edge but hardly moves it.
+_VETO = 0.15
+_MAX_SHIFT = 0.06  # how far a test mass may move the edge from Mp, relative to its height
+# A floor on relative uncertainties, so that one poor edge cannot spoil the working spectrum.
+_ERROR_FLOOR = 0.002
+_MAX_WIDTH = 0.03  # the largest Γ/M: wider tails do not come from a natural width
+# An edge's slope with the test mass is measured at a neighbouring test mass. These are the ideal
+# and the largest shift of the edge between the two, as fractions of its height.
 _NEIGHBOUR = (0.03, 0.3)
-_SLOPES = (0.7, 1.4)  # the range that boosts can give
-_ROUNDS = 4  # the choice of histograms is stable after two
+_SLOPES = (0.7, 1.4)  # the range of slopes that boosts can give
+_MAX_ITERATIONS = 4  # the most iterations; the choice of histograms is stable after two
 
 
 @dataclass(frozen=True)
 class WorkingSpectrum:
-    """A working spectrum: the point (M0², M1, …) with M0² ≥ 0, and its errors."""
+    """A provisional mass spectrum: the point (M0², M1, …) with M0² ≥ 0, and its uncertainties."""
 
     point: Floats
     errors: Floats
@@ -62,7 +64,11 @@ class SharpEdges:
 
     @property
     def reliable(self) -> list[Edge]:
-        """A subsystem's sharp edge replaces its edge under the veto: they are the same events."""
+        """The successfully fitted edges.
+
+        A subsystem's sharp edge replaces its edge under the ISR veto, since both use the same
+        events.
+        """
         sharp = [edge for edge in self.sharp if edge.fit.ok]
         covered = {edge.observable[:2] for edge in sharp}
         return [e for e in self.general if e.fit.ok and e.observable[:2] not in covered] + sharp
@@ -91,13 +97,13 @@ def only_of(
 def sharpened(
     samples: Sequence[ChainHistograms], measured: SharpEdges, options: FitSettings, steps: int
 ) -> SharpEdges:
-    """Improve the edges of these samples and the working spectrum in turn, until they settle."""
+    """Refit these samples' edges and the working spectrum alternately, until they converge."""
     measured = only_of(samples, measured, options, steps)
-    for _ in range(_ROUNDS):
+    for _ in range(_MAX_ITERATIONS):
         if (working := measured.working) is None:
             break
-        found = [_sharp_edge(d, npc, working) for d in samples for npc in one_step_subsystems(d)]
-        before, measured = measured, replace(measured, sharp=list(filter(None, found)))
+        edges = [_sharp_edge(d, npc, working) for d in samples for npc in one_step_subsystems(d)]
+        before, measured = measured, replace(measured, sharp=list(filter(None, edges)))
         better = estimate(measured.reliable, options, steps, working)
         measured = replace(measured, working=better or working)
         if [e.observable for e in before.sharp] == [e.observable for e in measured.sharp]:
@@ -112,7 +118,7 @@ def estimate(
     if not usable:
         return None
     loose = [
-        replace(m, error=math.hypot(m.error, _ROUGH * (m.value - m.observable.test_mass)))
+        replace(m, error=math.hypot(m.error, _ERROR_FLOOR * (m.value - m.observable.test_mass)))
         for m in (edge.measurement for edge in usable)
     ]
     inputs = with_constraints(loose, np.eye(len(loose)), options.fix, options.priors, steps)
@@ -135,43 +141,43 @@ def estimate(
 
 
 def width_of(edges: Sequence[Edge], point: Floats) -> float:
-    """An edge's Lorentzian half width is roughly that of its parent's mass."""
+    """Estimate Γ/M: an edge's Lorentzian half width is roughly that of its parent's mass."""
     halves = [
         e.fit.details["half_width"]
         / point[e.observable.indices[-1 if e.observable.kind == "minv" else 1]]
         for e in edges
         if e.fit.ok
     ]
-    return min(2.0 * float(np.median(halves)), _WIDEST)
+    return min(2.0 * float(np.median(halves)), _MAX_WIDTH)
 
 
 def _general_edges(data: ChainHistograms, options: FitSettings) -> Iterator[Edge]:
     """Fit the edges that need no test mass."""
     n = data.steps
-    lost = "the minimum over assignments of like objects does not reach the true endpoint"
+    repeats_note = "the minimum over assignments of like objects does not reach the true endpoint"
     for c in range(n):  # some wrong assignment of like objects nearly always gives zero
         edge = fit_edge(data, Observable("mt2perp", (n, c + 1, c)), [1.0])
-        yield edge.noting(lost, ok=False) if data.has_repeats and edge.fit.ok else edge
+        yield edge.noting(repeats_note, ok=False) if data.has_repeats and edge.fit.ok else edge
     groups = [(k,) for k in range(1, n + 1)] + [(k, k + 1) for k in range(1, n)]
     for observable in (Observable("minv", group) for group in groups):
         if data.has(Distribution(observable)):
-            yield fit_edge(data, observable, [1.0, 0.0])  # spins decide which
+            yield fit_edge(data, observable, [1.0, 0.0])  # the edge's exponent depends on the spins
     top = Observable("mt2", (n, n, n - 1))
     if data.has(Distribution(top)):
         height = data.spectrum(Distribution(top)).steepest_fall()
-        place = int(np.searchsorted(ISR_EDGES, options.isr_veto or _VETO * height, "right"))
-        limit = float(ISR_EDGES[max(place - 1, 1)])
+        index = int(np.searchsorted(ISR_EDGES, options.isr_veto or _VETO * height, "right"))
+        limit = float(ISR_EDGES[max(index - 1, 1)])
         edge = fit_edge(data, top, [0.5], (0.0, limit)).noting(
             f"events with ISR pT below {limit:g} GeV"
         )
-        typical = min(limit, data.isr.upper_quantile(0.1))
-        yield edge.with_error("isr", tuned.ISR_UNDER_VETO * typical) if edge.fit.ok else edge
+        typical_isr = min(limit, data.isr.upper_quantile(0.1))
+        yield edge.with_error("isr", tuned.ISR_UNDER_VETO * typical_isr) if edge.fit.ok else edge
 
 
 def _shift(
     subsystem: tuple[int, ...], working: WorkingSpectrum, test_mass: float, by: float = 0.0
 ) -> float:
-    """Return how far a test mass moves the edge from Mp, with Mc² changed `by` this much."""
+    """Return how far a test mass moves the edge from Mp, if `by` is added to Mc²."""
     parent, square = working.point[subsystem[1]], working.square(subsystem[2])[0]
     return float(left_branch(parent, square + by, 0.0, test_mass) - parent)
 
@@ -182,7 +188,7 @@ def near_test_mass(
     """Return the histograms' test mass that is nearest the child's mass, if it is near enough."""
     shifts = {m: abs(_shift(subsystem, working, m)) for m in data.test_masses(subsystem)}
     chi = min(shifts, key=shifts.__getitem__, default=None)
-    near = chi is not None and shifts[chi] <= _NEAR * (working.point[subsystem[1]] - chi)
+    near = chi is not None and shifts[chi] <= _MAX_SHIFT * (working.point[subsystem[1]] - chi)
     return chi if near else None
 
 
@@ -195,23 +201,29 @@ def _sharp_edge(
         return None
     _, p, c = subsystem
     height, shift = working.point[p] - chi, functools.partial(_shift, subsystem, working)
-    doubt = shift(chi, working.square(c)[1]) - shift(chi)
+    shift_error = shift(chi, working.square(c)[1]) - shift(chi)
     # How the edge moves with the test mass is read from the events, as it depends on their boosts.
     # Boosts matter little in a compressed step, where noise in that reading would pass for a
     # measurement of the scale of the masses. So the slope then stays near that of a parent at rest.
     splitting = 1.0 - working.square(c)[0] / working.square(p)[0]
-    trust = min(splitting / tuned.COMPRESSED, 1.0) ** 2
+    slope_weight = min(splitting / tuned.COMPRESSED, 1.0) ** 2
     moves = {m: shift(m) - shift(chi) for m in data.test_masses(subsystem)}
     if others := [m for m, move in moves.items() if 0.0 < abs(move) < _NEIGHBOUR[1] * height]:
-        other = min(others, key=lambda m: abs(abs(moves[m]) - _NEIGHBOUR[0] * height / trust))
+        other = min(
+            others, key=lambda m: abs(abs(moves[m]) - _NEIGHBOUR[0] * height / slope_weight)
+        )
         tops = [
             m + data.spectrum(Distribution(Observable("mt2", subsystem, m))).upper_quantile(0.02)
             for m in (chi, other)
         ]
-        slope = 1.0 + trust * (float(np.clip((tops[1] - tops[0]) / moves[other], *_SLOPES)) - 1.0)
-        error = tuned.SLOPE_MEASURED * math.hypot(shift(chi), (1.0 - trust) * splitting * doubt)
+        slope = 1.0 + slope_weight * (
+            float(np.clip((tops[1] - tops[0]) / moves[other], *_SLOPES)) - 1.0
+        )
+        error = tuned.SLOPE_MEASURED * math.hypot(
+            shift(chi), (1.0 - slope_weight) * splitting * shift_error
+        )
     else:
-        slope, error = 1.0, tuned.SLOPE_ASSUMED * math.hypot(shift(chi), doubt)
+        slope, error = 1.0, tuned.SLOPE_ASSUMED * math.hypot(shift(chi), shift_error)
     edge = fit_edge(data, Observable("mt2", subsystem, chi), [0.5], slope=slope)
     return edge.with_error("test mass", error) if edge.fit.ok else edge
 
@@ -219,7 +231,10 @@ def _sharp_edge(
 def above_inner_edge(
     observable: Observable, chain: Chain, masses: Sequence[float], width: float
 ) -> float | None:
-    """Unbalanced events give a composite system's M_T2 a second edge, at its largest mass + χ."""
+    """Return a value just above the inner edge of M_T2, or None if there is no such edge.
+
+    Unbalanced events give a composite visible system a second edge, at its largest mass + χ.
+    """
     _, p, c = observable.indices
     real = on_shell(masses)
     if len(kinds_of(chain[c:p])) == 1 or p not in real or c not in real:

@@ -1,6 +1,6 @@
-"""Every other endpoint, for the record: corrected at the best masses, or flagged.
+"""The remaining endpoints, which are only reported: corrected at the best masses, or flagged.
 
-No method takes these values, since they lean on the answer.
+No method uses these values, because their corrections depend on the fitted masses.
 """
 
 import itertools
@@ -17,12 +17,12 @@ from .._data import ChainHistograms, Distribution, spread_out
 from ._edge import Edge, fit_edge
 from ._edges import above_inner_edge
 
-_SHAPES = (0.5, 1.0, 2.0)
-_TOO_THIN = 0.15  # a correction, relative to the edge's height, beyond which it is a guess
+_EXPONENTS = (0.5, 1.0, 2.0)
+_MAX_CORRECTION = 0.15  # the largest reliable correction, as a fraction of the edge's height
 _MOST_POINTS = 5  # on one curve of endpoint against test mass
 _ISR_BIN_EVENTS = 2000.0
-_SOFT_ISR = 0.1  # of the top mass; softer ISR hardly moves an endpoint
-_CLEAR = 0.93  # an inner edge above this share of the outer one leaves no window between them
+_SOFT_ISR = 0.1  # as a fraction of the heaviest mass; softer ISR hardly moves an endpoint
+_MAX_INNER_EDGE = 0.93  # an inner edge above this fraction of the outer one leaves no fit window
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class ReferenceEvents:
 def thin_edges(
     data: ChainHistograms, taken: set[str], reference: ReferenceEvents | None
 ) -> Iterator[Edge]:
-    """Fit M_T2 at test mass 0 and along each curve, but for the names taken; and the ISR bins."""
+    """Fit M_T2 at test mass 0, along each curve, and in ISR bins. Skip the names in `taken`."""
     n = data.steps
     for c, p in itertools.combinations(range(n + 1), 2):
         masses = data.test_masses((n, p, c))
@@ -48,8 +48,8 @@ def thin_edges(
                     observable, data.chain, reference.masses, reference.width
                 )
                 fall = data.spectrum(Distribution(observable)).steepest_fall()
-                lowest = lowest if lowest and lowest - mass < _CLEAR * fall else None
-                yield judged(fit_edge(data, observable, _SHAPES, lowest=lowest), reference)
+                lowest = lowest if lowest and lowest - mass < _MAX_INNER_EDGE * fall else None
+                yield judged(fit_edge(data, observable, _EXPONENTS, lowest=lowest), reference)
 
     top = Observable("mt2", (n, n, n - 1))
     if data.has(Distribution(top)) and reference is not None:
@@ -57,7 +57,7 @@ def thin_edges(
             ISR_EDGES[_SOFT_ISR * reference.masses[n] < ISR_EDGES].tolist()
         ):
             if data.spectrum(Distribution(top, isr)).effective_events() > _ISR_BIN_EVENTS:
-                edge = fit_edge(data, top, _SHAPES, isr).noting(
+                edge = fit_edge(data, top, _EXPONENTS, isr).noting(
                     f"events with ISR pT of {isr[0]:g} to {isr[1]:g} GeV"
                 )
                 name = f"{top.name}_isr{isr[1]:g}".replace(".", "p")
@@ -74,18 +74,18 @@ def judged(edge: Edge, reference: ReferenceEvents | None) -> Edge:
         )
     masses, (kind, indices, test_mass) = reference.masses, edge.observable
     ends = (indices[0] - 1, indices[-1]) if kind == "minv" else indices[1:]
-    if off := [k for k in ends if k + 1 < len(masses) and masses[k] >= masses[k + 1]]:
+    if off_shell := [k for k in ends if k + 1 < len(masses) and masses[k] >= masses[k + 1]]:
         return edge.noting(
-            f"a thin tail with no endpoint of its own, as X{off[0]} is off shell", ok=False
+            f"a thin tail with no endpoint of its own, as X{off_shell[0]} is off shell", ok=False
         )
     if kind == "minv":
-        true = invariant_mass_edge(masses, indices[0], indices[-1], chain=edge.chain)
+        true_endpoint = invariant_mass_edge(masses, indices[0], indices[-1], chain=edge.chain)
     elif kind == "mt2perp":
-        true = masses[ends[0]] - masses[ends[1]] ** 2 / masses[ends[0]]
+        true_endpoint = masses[ends[0]] - masses[ends[1]] ** 2 / masses[ends[0]]
     else:
         n, p, c = indices
-        true = float(endpoint(masses, (n, p, c), test_mass, edge.isr_pt, chain=edge.chain))
-    edge = edge.calibrated(reference.spectrum(edge.view), true, tuned.THIN_CORRECTION)
-    if abs(edge.correction) > _TOO_THIN * (edge.value - edge.observable.test_mass):
+        true_endpoint = float(endpoint(masses, (n, p, c), test_mass, edge.isr_pt, chain=edge.chain))
+    edge = edge.calibrated(reference.spectrum(edge.view), true_endpoint, tuned.THIN_CORRECTION)
+    if abs(edge.correction) > _MAX_CORRECTION * (edge.value - edge.observable.test_mass):
         return edge.noting("too thinly populated: the value is mostly simulation", ok=False)
     return edge

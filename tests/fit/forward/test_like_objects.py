@@ -1,4 +1,4 @@
-"""Four like jets from Pythia, and chains that only the forward model can read."""
+"""Four indistinguishable jets from Pythia, and chains that only the forward model can fit."""
 
 import awkward as ak
 import numpy as np
@@ -9,21 +9,21 @@ from support import assert_masses, external, simulated
 from mt2engine import endpoint, solve_masses, subsystem_mt2
 
 
-def some_of(name, folder):
+def first_events(name, folder):
     ak.to_parquet(ak.from_parquet(external(f"jets/{name}"))[:15_000], folder / name)
     return folder / name
 
 
 def test_two_steps_are_preferred_to_one(tmp_path):
-    found = fitted(samples(some_of("two_steps.parquet", tmp_path), chain="jet,jet"))
-    assert_masses(found.masses, (100, 400, 550), (40, 32, 16.5))
-    assert "prefer two-body steps" in found.methods["combined"].notes[0]
+    fit = fitted(samples(first_events("two_steps.parquet", tmp_path), chain="jet,jet"))
+    assert_masses(fit.masses, (100, 400, 550), (40, 32, 16.5))
+    assert "prefer two-body steps" in fit.methods["combined"].notes[0]
 
 
 def test_a_three_body_decay_gets_no_middle_mass(tmp_path):
-    found = fitted(samples(some_of("three_body.parquet", tmp_path), chain="jet,jet"))
-    assert found.to_dict()["masses"]["M1"] is None
-    assert_masses(found.masses, (90, 650), (30, 19.5))
+    fit = fitted(samples(first_events("three_body.parquet", tmp_path), chain="jet,jet"))
+    assert fit.to_dict()["masses"]["M1"] is None
+    assert_masses(fit.masses, (90, 650), (30, 19.5))
 
 
 def test_a_light_particle_below_a_three_body_step(tmp_path):
@@ -52,8 +52,8 @@ def test_a_step_with_two_visibles_from_simulate_to_solve(tmp_path):
 
 
 def test_one_step_from_its_kink_with_isr(tmp_path):
-    found = fitted(samples(simulated(tmp_path / "a.parquet", (100, 300), "--isr", 300)))
-    assert_masses(found.masses, (100, 300), (25, 15))
+    fit = fitted(samples(simulated(tmp_path / "a.parquet", (100, 300), "--isr", 300)))
+    assert_masses(fit.masses, (100, 300), (25, 15))
 
 
 @pytest.mark.parametrize(
@@ -61,5 +61,5 @@ def test_one_step_from_its_kink_with_isr(tmp_path):
     [((0, 80, 173), ["--background", 1], "--simulation"), ((99, 700, 613), [], "lepton+bjet")],
 )
 def test_data_that_are_not_the_chain_give_no_masses(masses, options, words, tmp_path):
-    found = fitted(samples(simulated(tmp_path / "a.parquet", masses, *options, events=10_000)))
-    assert found.masses is None and words in " ".join(found.methods["combined"].notes)
+    fit = fitted(samples(simulated(tmp_path / "a.parquet", masses, *options, events=10_000)))
+    assert fit.masses is None and words in " ".join(fit.methods["combined"].notes)

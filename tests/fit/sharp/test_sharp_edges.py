@@ -16,8 +16,8 @@ from mt2engine.fit.forward._likelihood import Workers
 
 def test_the_bundled_sample_scaled_by_ten(tmp_path):
     columns = {k: 10 * v if k.endswith(("_pt", "_mass")) else v for k, v in top_pairs(None).items()}
-    found = fitted(samples(write_tree(tmp_path / "a.root", columns), chain="lepton,bjet"))
-    assert_masses(found.masses, (0, 800, 1730), (100, 12, 17))
+    fit = fitted(samples(write_tree(tmp_path / "a.root", columns), chain="lepton,bjet"))
+    assert_masses(fit.masses, (0, 800, 1730), (100, 12, 17))
 
 
 @pytest.mark.parametrize(
@@ -36,9 +36,9 @@ def test_both_tevatron_samples_together():
         {"files": str(external("pythia/tevatron_ww.parquet")), "chain": "lepton"},
         {"files": str(external("pythia/tevatron_ttbar.root")), "chain": "lepton,bjet"},
     ]
-    found = fitted(samples([], samples=both))
-    assert_masses(found.masses, (0, 80, 173), (10, 1.2, 1.7))
-    assert "mt2perp_110" in found.combined
+    fit = fitted(samples([], samples=both))
+    assert_masses(fit.masses, (0, 80, 173), (10, 1.2, 1.7))
+    assert "mt2perp_110" in fit.combined
 
 
 @pytest.mark.parametrize(
@@ -50,23 +50,23 @@ def test_both_tevatron_samples_together():
     ],
 )
 def test_other_spectra(masses, options, tolerance, tmp_path):
-    found = fitted(samples(simulated(tmp_path / "a.parquet", masses, *options, events=200_000)))
-    assert_masses(found.masses, masses, [tolerance] * len(masses))
+    fit = fitted(samples(simulated(tmp_path / "a.parquet", masses, *options, events=200_000)))
+    assert_masses(fit.masses, masses, [tolerance] * len(masses))
 
 
 @pytest.mark.parametrize(("masses", "isr"), [((200, 300), 0), ((100, 300), 3)])
 def test_one_step_with_no_recoil_fixes_no_scale(masses, isr, tmp_path):
-    found = fitted(samples(simulated(tmp_path / "a.parquet", masses, "--isr", isr, events=20_000)))
-    assert found.masses is None and "--fix M0=0" in found.methods["combined"].notes[0]
+    fit = fitted(samples(simulated(tmp_path / "a.parquet", masses, "--isr", isr, events=20_000)))
+    assert fit.masses is None and "--fix M0=0" in fit.methods["combined"].notes[0]
 
 
 def test_all_pairings_with_no_second_pass():
-    found = samples(SAMPLE, chain="lepton,bjet", pairing="all", test_masses=[0])
-    stored = found[0].data.histograms
+    histograms = samples(SAMPLE, chain="lepton,bjet", pairing="all", test_masses=[0])
+    stored = histograms[0].data.histograms
     assert stored["mt2_220_m0"].sum(axis=(1, 2)).tolist() == [55_000, 27_500]
     assert np.flatnonzero(stored["minv_12"][0])[-1] > np.flatnonzero(stored["minv_12_min"][0])[-1]
-    assert_masses(fitted(found, fix={"M0": 0}).masses, (0, 80, 173), (0, 1.2, 1.7))
-    assert min(abs(wanted.test_mass - 80) for wanted in second_pass(found, FitSettings())) < 2
+    assert_masses(fitted(histograms, fix={"M0": 0}).masses, (0, 80, 173), (0, 1.2, 1.7))
+    assert min(abs(wanted.test_mass - 80) for wanted in second_pass(histograms, FitSettings())) < 2
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +84,7 @@ def some_top_pairs(tmp_path_factory):
     ],
 )
 def test_a_method_rests_on_its_own_histograms_alone(name, unused, used, some_top_pairs):
-    def spoiling(names):
+    def fit_with_shifted(names):
         data, options = some_top_pairs.data, FitSettings(fix={"M0": 0, "M1": 80})
         shifted = {
             key: np.roll(sums, 9 * key.startswith(names), -1)
@@ -94,6 +94,6 @@ def test_a_method_rests_on_its_own_histograms_alone(name, unused, used, some_top
         context = FitContext(sample, options, Workers())
         return METHODS[name](context, hypotheses_for(sample, options)[0], []).to_dict()
 
-    sound = spoiling(())
-    assert sound["solutions"][0]["M2"]["value"] == pytest.approx(173, rel=0.03)
-    assert spoiling(unused) == sound != spoiling(used)
+    nominal = fit_with_shifted(())
+    assert nominal["solutions"][0]["M2"]["value"] == pytest.approx(173, rel=0.03)
+    assert fit_with_shifted(unused) == nominal != fit_with_shifted(used)
