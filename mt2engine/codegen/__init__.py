@@ -1,1 +1,1 @@
-"""Traced formulas → machine code, its cache, a ufunc, and C++ text. There is no physics here."""
+"""Compiles traced formulas to cached machine code, ufuncs and C++. It contains no physics."""

@@ -1,4 +1,4 @@
-"""Formulas as Python's built-in functions, whose calls cost a tenth as much as those of ctypes."""
+"""Wraps formulas as Python built-in functions, whose calls cost a tenth of a ctypes call."""
 
 import ctypes
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from ._values import Numbers, as_value, smaller
 
 MOST_ARGUMENTS = 128
 _FAST_CALL = 0x80  # METH_FASTCALL, from Python's methodobject.h
-_KEPT: list[object] = []  # Python borrows these for as long as the function lives
+_KEEP_ALIVE: list[object] = []  # Python borrows these for as long as the function lives
 
 
 class _MethodDefinition(ctypes.Structure):
@@ -28,29 +28,35 @@ def _as_object(result: float | Numbers) -> Address:
         return cast(Address, call("PyFloat_FromDouble", ADDRESS, as_value(result)))
     items: Address = call("PyTuple_New", ADDRESS, as_value(len(result), INDEX))
     with when(items != 0):
-        for place, x in enumerate(result):
-            call("PyTuple_SetItem", WORD, items, as_value(place, INDEX), _as_object(x))
+        for index, x in enumerate(result):
+            call("PyTuple_SetItem", WORD, items, as_value(index, INDEX), _as_object(x))
     return items
 
 
 def builtin(name: str, formula: Callable[[Address, int], float | Numbers]) -> Callable[..., Any]:
-    """`formula` takes the address of the arguments as doubles, and their number.
+    """Compile a formula into a Python built-in function.
 
-    Nothing checks that a call has as many as the formula reads.
+    `formula` takes the address of the arguments, converted to doubles, and their number. Nothing
+    checks that a call passes as many arguments as the formula reads.
     """
 
     @routine(ADDRESS, ADDRESS, INDEX, result=ADDRESS, name=f"{name}_for_python")
-    def wrapper(module: Address, arguments: Address, given: int) -> Address:
-        numbers, count = Array.on_the_stack(MOST_ARGUMENTS, DOUBLE), smaller(given, MOST_ARGUMENTS)
-        for place in counting(0, count):
-            numbers[place] = call("PyFloat_AsDouble", DOUBLE, Array(arguments, ADDRESS)[place])
+    def wrapper(module: Address, arguments: Address, argument_count: int) -> Address:
+        numbers, count = (
+            Array.on_the_stack(MOST_ARGUMENTS, DOUBLE),
+            smaller(argument_count, MOST_ARGUMENTS),
+        )
+        for index in counting(0, count):
+            numbers[index] = call("PyFloat_AsDouble", DOUBLE, Array(arguments, ADDRESS)[index])
         result = Variable(0, ADDRESS)
         with when(call("PyErr_Occurred", ADDRESS) == 0):
             result.value = _as_object(formula(numbers.start, count))
-        return cast(Address, result.value)
+        return result.value
 
     definition = _MethodDefinition(name.encode(), address_of(wrapper), _FAST_CALL, None)
-    _KEPT.append(definition)
+    _KEEP_ALIVE.append(definition)
     create = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)
-    made = create(("PyCFunction_NewEx", ctypes.pythonapi))(ctypes.addressof(definition), None, None)
-    return cast(Callable[..., Any], made)
+    function = create(("PyCFunction_NewEx", ctypes.pythonapi))(
+        ctypes.addressof(definition), None, None
+    )
+    return cast(Callable[..., Any], function)

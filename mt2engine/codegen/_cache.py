@@ -1,8 +1,8 @@
-"""Machine code: kept on disk, and loaded with no compiler and no Numba.
+"""The disk cache of machine code, which is loaded without the compiler and without Numba.
 
-A file's name holds all that its code depends on, so jobs on different CPUs can share a folder. It
-is written under another name and then renamed, and is used only if its checksum holds. Every
-analysis adds its event loop, so the files that were used longest ago are removed.
+A file's name encodes everything that its code depends on, so jobs on different CPUs can share a
+folder. A file is written under a temporary name and then renamed, and is used only if its checksum
+matches. Every analysis adds its own event loop, so the least recently used files are evicted.
 """
 
 import contextlib
@@ -31,13 +31,13 @@ _loaded: dict[str, tuple[int, binding.ExecutionEngine]] = {}
 
 
 def _locks() -> list[Any]:
-    """Ours, and then the one that llvmlite holds during each call of LLVM."""
+    """Return the cache's lock, and then the lock that llvmlite holds during each call of LLVM."""
     llvm_lock = getattr(getattr(binding.ffi.lib, "_lock", None), "_lock", None)
     return [_lock, llvm_lock] if llvm_lock else [_lock]
 
 
 def _before_a_fork() -> None:
-    """Wait for any thread that compiles, since the child could never take a lock that it holds."""
+    """Wait for any compiling thread, since the child could never acquire that thread's locks."""
     for lock in _locks():
         lock.acquire()
 
@@ -61,12 +61,12 @@ def _key() -> str:
 
 
 def _folders() -> Iterator[str]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield os.path.join(chosen, "mt2engine")
+    if cache_dir := os.environ.get("NUMBA_CACHE_DIR"):
+        yield os.path.join(cache_dir, "mt2engine")
         return
     yield os.path.join(_sources.PACKAGE, "codegen", "__pycache__")
-    own = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    yield os.path.join(own, "mt2engine")
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    yield os.path.join(user_cache, "mt2engine")
 
 
 def _checksum(code: bytes) -> bytes:
@@ -78,7 +78,8 @@ def _read(name: str) -> bytes | None:
         with contextlib.suppress(OSError), open(os.path.join(folder, name), "rb") as file:
             checksum, code = file.read(_CHECKSUM), file.read()
             if code and checksum == _checksum(code):
-                with contextlib.suppress(OSError):  # many file systems do not note a read
+                # Many file systems do not update the access time.
+                with contextlib.suppress(OSError):
                     written = os.fstat(file.fileno()).st_mtime_ns
                     os.utime(file.fileno(), ns=(time.time_ns(), written))
                 return code
@@ -86,31 +87,35 @@ def _read(name: str) -> bytes | None:
 
 
 def _write(name: str, code: bytes) -> None:
-    """With nowhere to write, each process compiles for itself."""
+    """Store code in the first writable folder. If there is none, each process recompiles it."""
     for folder in _folders():
-        draft = os.path.join(folder, f"{name}.{os.urandom(8).hex()}")
+        temporary = os.path.join(folder, f"{name}.{os.urandom(8).hex()}")
         try:
             os.makedirs(folder, exist_ok=True)
-            with open(draft, "xb") as file:
+            with open(temporary, "xb") as file:
                 file.write(_checksum(code) + code)
-            os.replace(draft, os.path.join(folder, name))
+            os.replace(temporary, os.path.join(folder, name))
             _evict(folder)
             return
         except OSError:
             with contextlib.suppress(OSError):
-                os.remove(draft)
+                os.remove(temporary)
 
 
-def _stands_alone(module: binding.ModuleRef) -> bool:
-    """Whether all that it calls is in any Python process. If not, loading it would abort one."""
-    items, process = (*module.functions, *module.global_variables), ctypes.pythonapi
-    needed = [item.name for item in items if item.is_declaration]
+def _is_self_contained(module: binding.ModuleRef) -> bool:
+    """Return whether every symbol that the module needs exists in any Python process.
+
+    Loading code with an unresolved symbol would abort the process.
+    """
+    symbols, process = (*module.functions, *module.global_variables), ctypes.pythonapi
+    needed = [symbol.name for symbol in symbols if symbol.is_declaration]
     return all(name.startswith("llvm.") or hasattr(process, name) for name in needed)
 
 
 def _evict(folder: str) -> None:
-    """Remove the files that were used longest ago, until the folder is within its bound."""
-    with contextlib.suppress(OSError), os.scandir(folder) as entries:  # another job may do so too
+    """Remove the least recently used files until the folder holds at most MOST_BYTES."""
+    # Another job may be evicting at the same time.
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:
         files = [(entry.stat(), entry.path) for entry in entries if ".code" in entry.name]
         total = 0
         for status, path in sorted(files, key=lambda file: -file[0].st_atime_ns):
@@ -129,7 +134,7 @@ def machine_code(name: str, build: Callable[[str], binding.ModuleRef]) -> int:
             if (code := _read(file) if file else None) is None:
                 module = build(symbol)
                 code = target_machine().emit_object(module)
-                if file and _stands_alone(module) and _sources.are_as_imported():
+                if file and _is_self_contained(module) and _sources.are_as_imported():
                     _write(file, code)
             engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
             engine.add_object_file(binding.ObjectFileRef.from_data(code))
@@ -140,7 +145,10 @@ def machine_code(name: str, build: Callable[[str], binding.ModuleRef]) -> int:
 
 
 def address_of(routine: Routine, name: str | None = None) -> int:
-    """A routine that depends on more than the package's source needs a `name` that says on what."""
+    """Return the address of a routine's machine code, compiling it unless it is cached.
+
+    If the code depends on more than the package's source, `name` must identify those dependencies.
+    """
 
     def build(symbol: str) -> binding.ModuleRef:
         from ._llvm import compiled

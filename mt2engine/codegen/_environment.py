@@ -1,4 +1,4 @@
-"""Keeping a routine's floating-point exceptions from a C caller, which may report or trap them."""
+"""Hides a routine's floating-point exceptions from a C caller, which may report or trap them."""
 
 import platform
 from typing import Any
@@ -7,19 +7,20 @@ from ._flow import Address, Array, call, routine, stack, when
 from ._program import BYTES, WORD, Routine
 from ._values import as_value
 
-_USUAL_MXCSR, _MXCSR_FLAGS = 0x1F80, 0x3F  # all traps masked, and rounding to the nearest
+_DEFAULT_MXCSR, _MXCSR_FLAGS = 0x1F80, 0x3F  # all traps masked, and rounding to the nearest
 _ENVIRONMENT_BYTES = 64  # more than any C library's fenv_t
 
 
 def _hold(saved: Address) -> None:
+    """Save the caller's floating-point environment, and mask all traps."""
     if platform.machine() != "x86_64":
         call("feholdexcept", WORD, saved)
         return
-    # The C library would also save the x87 unit, which takes as long as M_T2 does.
+    # feholdexcept would also save the x87 state, which takes as long as computing M_T2.
     call("llvm.x86.sse.stmxcsr", None, saved)
     words = Array(saved, WORD)
-    with when((words[0] | _MXCSR_FLAGS) != (_USUAL_MXCSR | _MXCSR_FLAGS)):
-        words[1] = as_value(_USUAL_MXCSR, WORD)
+    with when((words[0] | _MXCSR_FLAGS) != (_DEFAULT_MXCSR | _MXCSR_FLAGS)):
+        words[1] = as_value(_DEFAULT_MXCSR, WORD)
         call("llvm.x86.sse.ldmxcsr", None, saved + BYTES[WORD])
 
 

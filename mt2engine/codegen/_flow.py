@@ -1,7 +1,7 @@
 """Branches, loops, memory and calls in traced code.
 
-The body of a `with` or a `for` runs once in Python, and is recorded. What is worked out inside it
-cannot be used after it, except through memory such as a `Variable`.
+The body of a `with` or a `for` runs once in Python, and is recorded. A value computed inside the
+body cannot be used after it, except through memory such as a `Variable`.
 """
 
 import contextlib
@@ -12,8 +12,8 @@ from typing import Any, cast
 from ._program import ADDRESS, BYTES, DOUBLE, INDEX, Instruction, Kind, Routine, recording
 from ._values import Numbers, Value, as_value, flag
 
-Address = int  # what a `Value` of that kind stands in for; adding to it counts bytes
-_AHEAD = 256  # bytes: four cache lines
+Address = int  # annotates a `Value` of kind ADDRESS; offsets are in bytes
+_PREFETCH_DISTANCE = 256  # bytes: four cache lines
 
 
 def load(address: Address, kind: Kind, width: int = 0) -> Any:
@@ -21,7 +21,7 @@ def load(address: Address, kind: Kind, width: int = 0) -> Any:
 
 
 def load_constant(address: Address, kind: Kind) -> Any:
-    """Load what no routine changes, so that the compiler may keep it in a register."""
+    """Load from memory that no routine changes, so that the value may stay in a register."""
     return Value("load", kind, 0, (cast(Value, address),), True)
 
 
@@ -30,7 +30,7 @@ def store(address: Address, x: object, kind: Kind, width: int = 0) -> None:
 
 
 def stack(size: int) -> Address:
-    """Return room for this many bytes, which lasts as long as the routine runs."""
+    """Allocate this many bytes on the stack. They stay valid until the routine returns."""
     return cast(Address, Value("stack", ADDRESS, 0, (), size))
 
 
@@ -52,20 +52,20 @@ class Variables:
     """Several doubles that change together."""
 
     def __init__(self, first: Numbers) -> None:
-        self._each = [Variable(x, DOUBLE) for x in first]
+        self._variables = [Variable(x, DOUBLE) for x in first]
 
     @property
     def value(self) -> Numbers:
-        return tuple(variable.value for variable in self._each)
+        return tuple(variable.value for variable in self._variables)
 
     @value.setter
     def value(self, numbers: Numbers) -> None:
-        for variable, x in zip(self._each, numbers, strict=True):
+        for variable, x in zip(self._variables, numbers, strict=True):
             variable.value = x
 
 
 class Array:
-    """Single numbers of one kind, side by side."""
+    """A contiguous array of scalars of one kind."""
 
     def __init__(self, start: Address, kind: Kind) -> None:
         self.start, self.kind = start, kind
@@ -78,9 +78,12 @@ class Array:
         return load(self.start + index * BYTES[self.kind], self.kind)
 
     def streamed(self, index: int) -> Any:
-        """Load one, and prefetch a later one: the CPU loses track of so many arrays."""
-        ahead = self.start + (index * BYTES[self.kind] + _AHEAD)
-        Instruction("prefetch", None, 1, (cast(Value, ahead),), _AHEAD)
+        """Load an element and prefetch a later one.
+
+        The hardware prefetcher cannot follow as many arrays as a loop reads at once.
+        """
+        ahead = self.start + (index * BYTES[self.kind] + _PREFETCH_DISTANCE)
+        Instruction("prefetch", None, 1, (cast(Value, ahead),), _PREFETCH_DISTANCE)
         return self[index]
 
     def __setitem__(self, index: int, x: object) -> None:
@@ -88,16 +91,16 @@ class Array:
 
 
 def load_doubles(start: Address, count: int) -> Numbers:
-    return tuple(Array(start, DOUBLE)[place] for place in range(count))
+    return tuple(Array(start, DOUBLE)[index] for index in range(count))
 
 
 def store_doubles(start: Address, numbers: Numbers) -> None:
-    for place, x in enumerate(numbers):
-        Array(start, DOUBLE)[place] = x
+    for index, x in enumerate(numbers):
+        Array(start, DOUBLE)[index] = x
 
 
 def on_the_stack(numbers: Numbers) -> Address:
-    """Return the address of a copy, for a routine to read or to change."""
+    """Copy numbers to the stack and return their address, for a routine to read or change."""
     start = stack(len(numbers) * BYTES[DOUBLE])
     store_doubles(start, numbers)
     return start
@@ -108,7 +111,7 @@ def when(condition: bool) -> contextlib.AbstractContextManager[object]:
 
 
 def repeat() -> contextlib.AbstractContextManager[object]:
-    """Write a loop, which only `leave_unless` ends."""
+    """Emit a loop, which only `leave_unless` ends."""
     return recording(Instruction("repeat", None).body)
 
 
@@ -118,14 +121,14 @@ def leave_unless(condition: bool) -> None:
 
 @contextlib.contextmanager
 def once_through() -> Iterator[None]:
-    """Write a block that `leave_unless` may end early. Any number of those need no nesting."""
+    """Emit a block that `leave_unless` may exit early, so that many exits need no nesting."""
     with repeat():
         yield
         leave_unless(flag(False))
 
 
 def counting(start: int, stop: int, step: int | Callable[[], int] = 1) -> Iterator[int]:
-    """Write a loop over a range. A step that is a function is traced inside the loop."""
+    """Emit a loop over a range. If `step` is a function, it is traced inside the loop."""
     counter = Variable(start)
     with repeat():
         index = counter.value
@@ -135,10 +138,10 @@ def counting(start: int, stop: int, step: int | Callable[[], int] = 1) -> Iterat
 
 
 def call(target: Routine | str | Address, result: Kind | None, *arguments: object) -> Any:
-    """Call a routine, a C function of this name, or the one at this address."""
+    """Emit a call to a `Routine`, to a C function by name, or to a function at an address."""
     if isinstance(target, Routine):
-        given = [as_value(x, kind) for x, kind in zip(arguments, target.parameters, strict=True)]
-        return Value("call", result, 0, given, target)
+        operands = [as_value(x, kind) for x, kind in zip(arguments, target.parameters, strict=True)]
+        return Value("call", result, 0, operands, target)
     values = cast(list[Value], list(arguments))
     if isinstance(target, str):
         return Value("call", result, 0, values, target)
@@ -151,12 +154,12 @@ def routine(
     """Make a traced function into a `Routine`."""
 
     def trace(function: Callable[..., object]) -> Value | None:
-        given = [Value("parameter", kind, 0, (), place) for place, kind in enumerate(parameters)]
-        found = function(*given)
-        return None if result is None else as_value(found, result)
+        operands = [Value("parameter", kind, 0, (), index) for index, kind in enumerate(parameters)]
+        returned = function(*operands)
+        return None if result is None else as_value(returned, result)
 
     def decorate(function: Callable[..., object]) -> Routine:
-        own = name or function.__name__.lstrip("_")
-        return Routine(own, parameters, result, functools.partial(trace, function))
+        routine_name = name or function.__name__.lstrip("_")
+        return Routine(routine_name, parameters, result, functools.partial(trace, function))
 
     return decorate

@@ -1,4 +1,4 @@
-"""Loops with branches, which Numba compiles. It is imported only when one is not in the cache."""
+"""Loops with branches, compiled by Numba. Numba is imported only if a loop is not cached."""
 
 import contextlib
 import ctypes
@@ -33,7 +33,7 @@ _C_TYPES: dict[object, Any] = {float: ctypes.c_double, int: ctypes.c_int64, bool
 
 
 def _numba_options() -> str:
-    """Return a mark of the settings, such as NUMBA_OPT, that change the code which Numba makes."""
+    """Return a hash of the settings, such as NUMBA_OPT, that change the code Numba generates."""
     settings = sorted(
         f"{name}={value}"
         for name, value in os.environ.items()
@@ -45,7 +45,7 @@ def _numba_options() -> str:
 
 
 class CompiledLoop:
-    """A function that fills arrays and allocates none. It runs without the GIL."""
+    """A compiled function that fills arrays, allocates no memory and runs without the GIL."""
 
     def __init__(self, function: Callable[..., None], parameters: Sequence[Parameter]) -> None:
         self._function, self._parameters = function, parameters
@@ -53,7 +53,7 @@ class CompiledLoop:
 
     @lazy_attribute
     def address(self) -> int:
-        """Of a C function that takes NumPy's array objects, and returns 0 on success."""
+        """The address of a C function that takes NumPy array objects and returns 0 on success."""
 
         def build(symbol: str) -> Any:
             with using_numba():
@@ -71,11 +71,11 @@ class CompiledLoop:
 
     def __call__(self, *arguments: Any) -> None:
         name = self._function.__name__
-        for place, wanted in self._arrays:  # the machine code checks nothing
-            x, (dtype, ndim, contiguous) = arguments[place], cast(ArrayOf, wanted)
-            fits = isinstance(x, np.ndarray) and x.dtype == dtype and x.ndim == ndim
-            if not fits or (contiguous and not x.flags.c_contiguous):
-                raise TypeError(f"{name} takes {wanted} at {place}")
+        for position, expected in self._arrays:  # the machine code does not check its arguments
+            array, (dtype, ndim, contiguous) = arguments[position], cast(ArrayOf, expected)
+            matches = isinstance(array, np.ndarray) and array.dtype == dtype and array.ndim == ndim
+            if not matches or (contiguous and not array.flags.c_contiguous):
+                raise TypeError(f"{name} takes {expected} at {position}")
         if self._call(*arguments):
             raise RuntimeError(f"{name} failed")
 

@@ -1,7 +1,7 @@
-"""Memory for a block of events, and loops over its lanes.
+"""Memory for a block of events, and vectorised loops over it, with one event per SIMD lane.
 
-All state lives on the stack, in rows of BLOCK numbers. The vectors are spelled out, since LLVM's
-own choice on Intel CPUs is half the width that they have.
+All state lives on the stack, in rows of BLOCK numbers. The loops are vectorised explicitly, since
+on Intel CPUs LLVM's auto-vectoriser uses only half of the available register width.
 """
 
 import itertools
@@ -26,30 +26,33 @@ def lane_count(width: int) -> int:
 
 
 def padded(size: int) -> int:
-    """Round up to the most lanes that a loop takes at once; spare ones compute on stale numbers."""
+    """Round up to a multiple of the widest vector. The padding lanes compute on stale numbers."""
     group = lane_count(2)
     return (size + group - 1) & (0 - group)
 
 
 def lanes(size: int, width: int = 1) -> Iterator[Lanes]:
-    """Write a loop over `size` events, as many at a time as 1 or 2 registers hold doubles."""
+    """Emit a loop over `size` events, taking `width` (1 or 2) registers of doubles at a time."""
     for first in counting(0, size, lambda: lane_count(width)):
         yield Lanes(first, width)
 
 
 def prefetch(address: Address, width: int) -> None:
-    """Ask the CPU for so many registers' worth of memory. Any address is harmless."""
+    """Prefetch `width` registers' worth of memory. An invalid address is harmless."""
     Instruction("prefetch", None, width, (cast(Value, address),), _CACHE_LINE)
 
 
 def while_any(step: Callable[[], bool]) -> None:
-    """Write a loop that repeats a step for as long as it returns true in any lane."""
+    """Emit a loop that repeats a step for as long as it returns true in any lane."""
     with repeat():
         leave_unless(mask_of(step()) != 0)
 
 
 class Rows:
-    """rows[lanes or one index, range of rows] gives or takes a tuple, in the rows' precision."""
+    """A table with one row per quantity and one column per event of a block.
+
+    `rows[lanes or event index, range of rows]` reads or writes a tuple, in the rows' precision.
+    """
 
     def __init__(self, start: Address, kind: Kind = DOUBLE) -> None:
         self.start, self.kind = start, kind
@@ -77,16 +80,16 @@ class Rows:
 
 
 class Columns(Rows):
-    """Rows that lie anywhere, given as a list of their addresses."""
+    """Rows that are not contiguous in memory, given as an array of their addresses."""
 
     def row(self, row: int) -> Address:
         return cast(Address, load(self.start + row * BYTES[ADDRESS], ADDRESS))
 
     def prefetch(self, at: Lanes, row: int) -> None:
-        """Ask the CPU for these lanes of the block after next."""
+        """Prefetch these lanes of the block after next."""
         prefetch(self.row(row) + (at.first + 2 * BLOCK) * BYTES[DOUBLE], at.width)
 
 
 def layout(*sizes: int) -> list[range]:
-    """Give consecutive rows to tuples of these sizes."""
+    """Assign consecutive ranges of rows to tuples of these sizes."""
     return [range(*ends) for ends in itertools.pairwise(itertools.accumulate(sizes, initial=0))]

@@ -1,8 +1,8 @@
-"""A loop over strided arrays in blocks, for a quick method that may leave a few events open.
+"""A loop over strided arrays in blocks, for a fast method that may leave a few events unsolved.
 
-Those are regrouped into blocks of their own, for a sure method. The loop has the signature of a
-NumPy ufunc's inner loop: the addresses of the inputs and outputs, their length, their strides, and
-a list of options.
+The unsolved ("open") events are regrouped into blocks of their own, for a slower fallback method.
+The loop has the signature of a NumPy ufunc's inner loop: the addresses of the inputs and outputs,
+their length, their strides, and an array of options.
 """
 
 import functools
@@ -26,16 +26,20 @@ from ._lanes import BLOCK, Columns, Rows, lanes, padded
 from ._program import ADDRESS, BYTES, DOUBLE, INDEX, SINGLE, Routine
 from ._values import Numbers, double, larger, mask_of, pick, smaller, unless
 
-OPEN = -1.0  # as a quick method's first output: it has left this event open
-# The options: a function to call at the end, or 0; a bit for each input of singles; and for each
-# input, the address of the indices at which to read it, or 0.
+OPEN = -1.0  # the fast method's first output for an event that it could not solve
+
+# Indices into the options: a function to call at the end, or 0; a bit mask of the single-precision
+# inputs; and, for each input, the address of the indices at which to read it, or 0.
 AT_THE_END, SINGLES, INDICES = range(3)
-_ROWS = 40  # that a method may use
+_ROWS = 40  # the number of scratch rows that a method may use
 _SIZE = BYTES[DOUBLE]
 
 
 class BlockKernel(NamedTuple):
-    """Both methods leave their results in the first rows."""
+    """A fast method (`quickly`), and an optional fallback (`surely`) for the events left OPEN.
+
+    Both methods write their results to the first rows.
+    """
 
     name: str
     inputs: int
@@ -45,7 +49,7 @@ class BlockKernel(NamedTuple):
 
 
 @functools.cache
-def _surely(kernel: BlockKernel) -> Routine:
+def _fallback_routine(kernel: BlockKernel) -> Routine:
     @routine(INDEX, ADDRESS, name=f"{kernel.name}_surely")
     def surely(n: int, start: Address) -> None:
         assert kernel.surely is not None
@@ -60,6 +64,7 @@ def _surely(kernel: BlockKernel) -> Routine:
 def _gather(
     target: Array, first: Address, stride: int, single: bool, indices: Address, n: int
 ) -> None:
+    """Copy n strided or indexed numbers to `target` as doubles, and pad with the first."""
     direct = single & (stride == BYTES[SINGLE]) & (indices == 0) & (n == BLOCK)
     with when(direct):
         for at in lanes(n):
@@ -83,35 +88,36 @@ class _Arguments(NamedTuple):
     strides: Array
     options: Array
 
-    def read(self, row: int, start: int, n: int, spare: Address) -> Address:
-        """Return where an input's block lies as doubles: in place, or else copied to `spare`."""
+    def read(self, row: int, start: int, n: int, scratch: Address) -> Address:
+        """Return the address of an input's block as doubles: in place, or copied to `scratch`."""
         stride, single = self.strides[row], (self.options[SINGLES] >> row & 1) == 1
         indices = Array(self.options.start, ADDRESS)[INDICES + row]
         indexed = indices != 0
         first = self.starts[row] + pick(indexed, 0, start * stride)
         in_place = (stride == _SIZE) & (n == padded(n)) & unless(single | indexed)
-        with when(unless(in_place) & ((stride != 0) | (start == 0))):  # a number is copied once
-            own = pick(indexed, indices + start * BYTES[INDEX], indices)
-            _gather(Array(spare, DOUBLE), first, stride, single, own, n)
-        return pick(in_place, first, spare)
+        # A broadcast scalar is copied only for the first block.
+        with when(unless(in_place) & ((stride != 0) | (start == 0))):
+            block_indices = pick(indexed, indices + start * BYTES[INDEX], indices)
+            _gather(Array(scratch, DOUBLE), first, stride, single, block_indices, n)
+        return pick(in_place, first, scratch)
 
     def write(self, row: int, start: int, n: int, source: Address) -> None:
         stride = self.strides[row]
         first = self.starts[row] + start * stride
-        whole = (stride == _SIZE) & (n == BLOCK)
-        for at in lanes(pick(whole, n, 0)):
+        is_full_block = (stride == _SIZE) & (n == BLOCK)
+        for at in lanes(pick(is_full_block, n, 0)):
             x = load(source + at.first * _SIZE, DOUBLE, at.width)
             store(first + at.first * _SIZE, x, DOUBLE, at.width)
-        for i in counting(0, pick(whole, 0, n)):
+        for i in counting(0, pick(is_full_block, 0, n)):
             store(first + i * stride, Array(source, DOUBLE)[i], DOUBLE)
 
 
-class _Waiting:
-    """The events that the quick method left open, until there is a block of them."""
+class _OpenEvents:
+    """Collects the events that the fast method left open, until they fill a block."""
 
     def __init__(self, kernel: BlockKernel, arguments: _Arguments) -> None:
         self._kernel, self._arguments = kernel, arguments
-        self._rows, self._places = Rows.on_the_stack(_ROWS), Array.on_the_stack(BLOCK, INDEX)
+        self._rows, self._event_indices = Rows.on_the_stack(_ROWS), Array.on_the_stack(BLOCK, INDEX)
         self._count = Variable(0)
 
     def take(self, start: int, n: int, events: Columns, results: Rows) -> None:
@@ -128,15 +134,15 @@ class _Waiting:
             with when(results[i, [0]][0] == OPEN):
                 place = self._count.value
                 self._rows[place, inputs] = events[i, inputs]
-                self._places[place] = start + i
+                self._event_indices[place] = start + i
                 self._count.value = place + 1
 
     def _finish(self, count: int) -> None:
         kernel, (starts, strides, _) = self._kernel, self._arguments
-        call(_surely(kernel), None, count, self._rows.start)
+        call(_fallback_routine(kernel), None, count, self._rows.start)
         for i in counting(0, count):
             for row, x in enumerate(self._rows[i, range(kernel.outputs)], kernel.inputs):
-                store(starts[row] + self._places[i] * strides[row], x, DOUBLE)
+                store(starts[row] + self._event_indices[i] * strides[row], x, DOUBLE)
         self._count.value = 0
 
 
@@ -147,8 +153,9 @@ def block_loop(kernel: BlockKernel) -> Routine:
         arguments = _Arguments(Array(starts, ADDRESS), Array(strides, INDEX), Array(options, INDEX))
         copies, results = Rows.on_the_stack(kernel.inputs), Rows.on_the_stack(_ROWS)
         columns, size = Array.on_the_stack(kernel.inputs, ADDRESS), load(sizes, INDEX)
-        waiting = _Waiting(kernel, arguments)
-        for start in counting(0, size + BLOCK, BLOCK):  # the last turn only ends what is waiting
+        waiting = _OpenEvents(kernel, arguments)
+        # The last iteration only flushes the open events.
+        for start in counting(0, size + BLOCK, BLOCK):
             n = larger(smaller(size - start, BLOCK), 0)
             for row in counting(0, pick(n > 0, kernel.inputs, 0)):
                 columns[row] = arguments.read(row, start, n, copies.row(row))
@@ -167,7 +174,7 @@ def block_loop(kernel: BlockKernel) -> Routine:
 class Strided(NamedTuple):
     start: Address
     stride: int
-    single: int = 0  # 1 for singles
+    single: int = 0  # 1 for single precision
 
 
 def run_blocks(kernel: BlockKernel, size: int, columns: Sequence[Strided]) -> None:
@@ -185,7 +192,7 @@ def run_blocks(kernel: BlockKernel, size: int, columns: Sequence[Strided]) -> No
 def on_plain_arrays(kernel: BlockKernel, name: str, numbers: int = 0) -> Routine:
     """Make void f(size_t n, const double* × inputs, double* × outputs). Null stands for zeros.
 
-    The last few inputs are plain `numbers`, which hold for every event.
+    The last `numbers` inputs are scalars, passed by value, which apply to every event.
     """
     inputs = [ADDRESS] * (kernel.inputs - numbers) + [DOUBLE] * numbers
 
@@ -204,9 +211,9 @@ def on_plain_arrays(kernel: BlockKernel, name: str, numbers: int = 0) -> Routine
 
 
 def on_one_event(kernel: BlockKernel, quickly: Callable[[Numbers], Numbers], name: str) -> Routine:
-    """Make double f(double × inputs), from the formula that the kernel's quick method runs.
+    """Make double f(double × inputs), from the formula that the kernel's fast method runs.
 
-    It returns the first output. If there are more, a last argument says where to write those.
+    f returns the first output. Any further outputs are written to an address, its last argument.
     """
     parameters = [DOUBLE] * kernel.inputs + [ADDRESS] * (kernel.outputs > 1)
 
@@ -214,11 +221,12 @@ def on_one_event(kernel: BlockKernel, quickly: Callable[[Numbers], Numbers], nam
         store_doubles(arguments[-1], outputs[1:])
         return outputs[0]
 
-    @routine(*parameters, result=DOUBLE, name=f"{name}_surely")  # apart, for its large stack frame
+    # A separate routine, because its stack frame is large.
+    @routine(*parameters, result=DOUBLE, name=f"{name}_surely")
     def surely(*arguments: Any) -> float:
         rows = Rows.on_the_stack(_ROWS)
         rows[0, range(kernel.inputs)] = arguments[: kernel.inputs]
-        call(_surely(kernel), None, 1, rows.start)
+        call(_fallback_routine(kernel), None, 1, rows.start)
         return deliver(rows[0, range(kernel.outputs)], arguments)
 
     @routine(*parameters, result=DOUBLE, name=name)
@@ -234,21 +242,21 @@ def on_one_event(kernel: BlockKernel, quickly: Callable[[Numbers], Numbers], nam
 def with_inputs_from(
     kernel: BlockKernel, name: str, inputs: int, convert: Callable[[Numbers], Numbers]
 ) -> BlockKernel:
-    """Return the same kernel on other inputs, from which `convert` gives the ones that it needs."""
-    given, needed = range(inputs), range(kernel.inputs)
+    """Return a kernel that takes other inputs, which `convert` maps to those of `kernel`."""
+    source_rows, kernel_rows = range(inputs), range(kernel.inputs)
 
-    def quickly(n: int, events: Columns, s: Rows) -> None:
+    def quickly(n: int, events: Columns, scratch: Rows) -> None:
         rows, columns = Rows.on_the_stack(kernel.inputs), Array.on_the_stack(kernel.inputs, ADDRESS)
-        for row in needed:
+        for row in kernel_rows:
             columns[row] = rows.row(row)
         for at in lanes(n):
-            rows[at, needed] = convert(events[at, given])
-        kernel.quickly(n, Columns(columns.start), s)
+            rows[at, kernel_rows] = convert(events[at, source_rows])
+        kernel.quickly(n, Columns(columns.start), scratch)
 
-    def surely(n: int, s: Rows) -> None:
+    def surely(n: int, scratch: Rows) -> None:
         assert kernel.surely is not None
         for at in lanes(n):
-            s[at, needed] = convert(s[at, given])
-        kernel.surely(n, s)
+            scratch[at, kernel_rows] = convert(scratch[at, source_rows])
+        kernel.surely(n, scratch)
 
     return BlockKernel(name, inputs, kernel.outputs, quickly, surely if kernel.surely else None)

@@ -1,4 +1,4 @@
-"""A decorator that marks a function for Numba without importing it. `_numba` acts on the marks."""
+"""A decorator that marks a function for Numba without importing it. `_numba` registers these."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

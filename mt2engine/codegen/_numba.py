@@ -1,4 +1,4 @@
-"""All that needs Numba: formulas within its code, and its loops as standalone machine code."""
+"""Everything that needs Numba: calling formulas from its code, and compiling standalone loops."""
 
 import contextlib
 import functools
@@ -26,7 +26,7 @@ OPTIONS: dict[str, Any] = {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
-_POINTER = types.CPointer(types.float64)
+_POINTER = types.CPointer(types.float64)  # type: ignore[no-untyped-call]
 _NUMBA_TYPES: dict[Kind | None, types.Type] = {
     None: types.none,
     SINGLE: types.float32,
@@ -35,27 +35,28 @@ _NUMBA_TYPES: dict[Kind | None, types.Type] = {
     INDEX: types.int64,
     ADDRESS: _POINTER,
 }
-_KINDS = {own: kind for kind, own in _NUMBA_TYPES.items()}
-# What follows the header of a NumPy array, in its stable binary interface, in words.
+_KINDS = {numba_type: kind for kind, numba_type in _NUMBA_TYPES.items()}
+# Offsets, in words after the object header, of a NumPy array's fields in its stable ABI.
 _DATA, _SHAPE, _STRIDES = 0, 2, 3
 
 
 def _trace(function: Callable[..., object], kinds: Sequence[types.Type]) -> tuple[Body, object]:
-    """Tuples are flattened, and each number in them is a parameter."""
-    places = iter(range(1 << 16))
+    """Trace a function for these Numba types. Each number in a tuple is a separate parameter."""
+    indices = iter(range(1 << 16))
 
-    def given(kind: Any) -> object:
+    def parameter_for(kind: Any) -> object:
         if isinstance(kind, types.BaseTuple):
-            return tuple(map(given, cast(Any, kind)))
-        return Value("parameter", _KINDS[types.unliteral(kind)], 0, (), next(places))
+            return tuple(map(parameter_for, cast(Any, kind)))
+        numba_type = types.unliteral(kind)  # type: ignore[no-untyped-call]
+        return Value("parameter", _KINDS[numba_type], 0, (), next(indices))
 
-    def plain(result: object) -> object:
+    def as_traced(result: object) -> object:
         if isinstance(result, tuple):
-            return tuple(map(plain, result))
+            return tuple(map(as_traced, result))
         return result if result is None or isinstance(result, Value) else as_value(result)
 
     with recording([]) as body:
-        result = plain(function(*map(given, kinds)))
+        result = as_traced(function(*map(parameter_for, kinds)))
     return pruned(body, list(_leaves(result))), result
 
 
@@ -69,14 +70,15 @@ def _leaves(result: object) -> Iterator[Value]:
 
 def _type_of(result: object) -> types.Type:
     if isinstance(result, tuple):
-        return types.BaseTuple.from_types([_type_of(part) for part in result])
+        parts = [_type_of(part) for part in result]
+        return cast(types.Type, types.BaseTuple.from_types(parts))  # type: ignore[no-untyped-call]
     return _NUMBA_TYPES[result.kind if isinstance(result, Value) else None]
 
 
 def _flattened(builder: ir.IRBuilder, kind: Any, code: ir.Value) -> Iterator[ir.Value]:
     if isinstance(kind, types.BaseTuple):
-        for place, own in enumerate(cast(Any, kind)):
-            yield from _flattened(builder, own, builder.extract_value(code, place))
+        for index, element_type in enumerate(cast(Any, kind)):
+            yield from _flattened(builder, element_type, builder.extract_value(code, index))
     else:
         yield code
 
@@ -104,11 +106,11 @@ def _register_traced(function: Callable[..., object]) -> None:
         return packed(result)
 
     type_callable(function)(lambda context: result_type)
-    lower_builtin(function, types.VarArg(types.Any))(emit)
+    lower_builtin(function, types.VarArg(types.Any))(emit)  # type: ignore[no-untyped-call]
 
 
 def register_helpers() -> None:
-    """Tell Numba of each function that `_marks` has noted since the last call."""
+    """Register with Numba each function that `_marks.traced` has marked since the last call."""
     while noted:
         _register_traced(noted.pop())
 
@@ -119,9 +121,9 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], numba.njit(**OPTIONS)(function))
 
 
-def c_function_type(own: Routine) -> types.Type:
-    kinds = [types.uintp if kind == INDEX else _NUMBA_TYPES[kind] for kind in own.parameters]
-    signature = _NUMBA_TYPES[own.result](*kinds)
+def c_function_type(routine: Routine) -> types.Type:
+    kinds = [types.uintp if kind == INDEX else _NUMBA_TYPES[kind] for kind in routine.parameters]
+    signature = _NUMBA_TYPES[routine.result](*kinds)
     return types.ExternalFunctionPointer(signature, get_pointer=operator.attrgetter("address"))
 
 
@@ -133,21 +135,21 @@ def _numba_type(parameter: Parameter) -> types.Type:
     return {float: types.float64, int: types.int64, bool: types.boolean}[parameter]
 
 
-def _unboxed(context: Any, builder: ir.IRBuilder, kind: Any, given: ir.Value) -> ir.Value:
-    """Turn a C argument into Numba's. An array is the address of NumPy's own object."""
+def _unboxed(context: Any, builder: ir.IRBuilder, kind: Any, argument: ir.Value) -> ir.Value:
+    """Convert a C argument to Numba's form. An array arrives as the address of a NumPy object."""
     if kind == types.boolean:
-        return cgutils.is_not_null(builder, given)
+        return cgutils.is_not_null(builder, argument)  # type: ignore[no-untyped-call]
     if not isinstance(kind, types.Array):
-        return given
+        return argument
     word = TYPES[INDEX]
-    fields = builder.bitcast(builder.gep(given, [word(object.__basicsize__)]), word.as_pointer())
+    fields = builder.bitcast(builder.gep(argument, [word(object.__basicsize__)]), word.as_pointer())
 
-    def field(place: int, element: ir.Type) -> ir.Value:
-        address = builder.load(builder.gep(fields, [word(place)]))
+    def field(offset: int, element: ir.Type) -> ir.Value:
+        address = builder.load(builder.gep(fields, [word(offset)]))
         return builder.inttoptr(address, element.as_pointer())
 
-    def for_each_axis(place: int) -> list[ir.Value]:
-        return [builder.load(builder.gep(field(place, word), [word(k)])) for k in range(kind.ndim)]
+    def for_each_axis(offset: int) -> list[ir.Value]:
+        return [builder.load(builder.gep(field(offset, word), [word(k)])) for k in range(kind.ndim)]
 
     element, array = context.get_data_type(kind.dtype), context.make_array(kind)(context, builder)
     context.populate_array(
@@ -163,7 +165,7 @@ def _unboxed(context: Any, builder: ir.IRBuilder, kind: Any, given: ir.Value) ->
 
 @contextlib.contextmanager
 def _compiler() -> Iterator[None]:
-    """Formulas cannot run uncompiled, so this holds even under NUMBA_DISABLE_JIT."""
+    """Lock Numba's compiler and enable it even under NUMBA_DISABLE_JIT, as formulas need it."""
     config: Any = numba.config
     disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
     try:
@@ -184,22 +186,23 @@ def compile_loop(
     kinds = tuple(map(_numba_type, parameters))
     with _compiler():
         register_helpers()
-        options: dict[str, Any] = {**OPTIONS, "_nrt": False}  # Numba's runtime would not be loaded
-        result: Any = numba.njit(types.void(*kinds), **options)(function).overloads[kinds]
-        context = result.target_context
+        # Cached code is loaded without Numba's runtime.
+        options: dict[str, Any] = {**OPTIONS, "_nrt": False}
+        compiled: Any = numba.njit(types.void(*kinds), **options)(function).overloads[kinds]
+        context = compiled.target_context
         library = context.codegen().create_library(symbol)
         text = library.create_ir_module(symbol)
         scalars: dict[Any, Kind] = {types.float64: DOUBLE, types.int64: INDEX, types.boolean: INDEX}
-        given = [TYPES[scalars.get(kind, ADDRESS)] for kind in kinds]
-        entry = ir.Function(text, ir.FunctionType(ir.IntType(32), given), symbol)
+        c_types = [TYPES[scalars.get(kind, ADDRESS)] for kind in kinds]
+        entry = ir.Function(text, ir.FunctionType(ir.IntType(32), c_types), symbol)
         builder = ir.IRBuilder(entry.append_basic_block())
         arguments = [
             _unboxed(context, builder, *pair) for pair in zip(kinds, entry.args, strict=True)
         ]
-        inner = context.declare_function(text, result.fndesc)
+        inner = context.declare_function(text, compiled.fndesc)
         status, _ = context.call_conv.call_function(builder, inner, types.none, kinds, arguments)
         builder.ret(builder.zext(status.is_error, ir.IntType(32)))
-        module = binding.parse_assembly(result.library.get_llvm_str())
+        module = binding.parse_assembly(compiled.library.get_llvm_str())
         module.link_in(binding.parse_assembly(str(text)))
         keep_only(module, symbol)
     return module

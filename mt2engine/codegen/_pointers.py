@@ -20,13 +20,13 @@ _C_NAMES = {None: "void", DOUBLE: "double", INDEX: "size_t", ADDRESS: "double*"}
 
 @functools.cache
 def callable_of(routine: Routine, name: str | None = None) -> Callable[..., None]:
-    """Return a routine on integers and addresses as a function that runs without the GIL."""
+    """Wrap a routine of integers and addresses as a Python function that releases the GIL."""
     kinds = [ctypes.c_ssize_t] * len(routine.parameters)
     return ctypes.CFUNCTYPE(None, *kinds)(address_of(routine, name))
 
 
 def address_in(array: Any) -> int:
-    """Return where a NumPy array's first element lies."""
+    """Return the address of a NumPy array's first element."""
     return int(array.__array_interface__["data"][0])
 
 
@@ -38,13 +38,13 @@ class CFunction:
 
     Attributes:
         address: The function pointer, as an integer.
-        ctypes: The same as a `ctypes` function.
+        ctypes: The same function, as a `ctypes` object.
     """
 
-    def __init__(self, own: Routine) -> None:
-        self._routine = own
-        self.address: int = address_of(in_the_default_environment(own))
-        kinds = (_C_TYPES[kind] for kind in (own.result, *own.parameters))
+    def __init__(self, routine: Routine) -> None:
+        self._routine = routine
+        self.address: int = address_of(in_the_default_environment(routine))
+        kinds = (_C_TYPES[kind] for kind in (routine.result, *routine.parameters))
         self.ctypes: Callable[..., Any] = ctypes.CFUNCTYPE(*kinds)(self.address)
 
     def __call__(self, *arguments: object) -> Any:
@@ -58,7 +58,7 @@ class CFunction:
 
     @property
     def cffi(self) -> object:
-        """The same as a `cffi` function."""
+        """The same function, as a `cffi` pointer."""
         import cffi
 
         parameters = ", ".join(_C_NAMES[kind] for kind in self._routine.parameters)

@@ -1,22 +1,26 @@
-"""What tracing records: a list of instructions, which `_llvm` and `_cpp` each translate.
+"""The intermediate representation: traced instructions, which `_llvm` and `_cpp` each translate.
 
 An instruction has an `op`, and gives a result of some `kind`, or none. Its `width` is 0 for a
-single number. Otherwise it is a vector with that many times W lanes, where a register holds W
+scalar. Otherwise the result is a vector of `width` × W lanes, where a register holds W
 doubles; only the back end knows W.
 
-| op | operands; `detail` |
-|---|---|
-| `constant`, `parameter` | ; the number, or the parameter's place |
-| `add` `sub` `mul` `div` `and` `or` `xor` `shl` `shr` `neg` `abs` `sqrt` `fma` `mad` | numbers |
-| `compare`, `pick` | two numbers; the sign. A flag and two numbers |
-| `convert`, `bitcast`, `splat` | a number, which takes the result's kind or width |
-| `mask`, `lane_count` | flags, which become an integer's bits. ; a width |
-| `stack`, `table` | ; a size in bytes, or constant singles. Both give an address |
-| `offset`, `load`, `store`, `prefetch` | an address; then a count of bytes, or what to store. |
-| `load` of memory that never changes | an address; True |
-| `call` | arguments; a `Routine`, or the name of a C function. With neither, the address first |
-| `when`, `repeat`, `leave_unless` | a flag, and a `body`; only a `body`; a flag |
-| `stage` | ; a width. A mark for `_stages` |
+| op | operands | `detail` |
+|---|---|---|
+| `constant`, `parameter` | | the number, or the parameter's index |
+| `add` `sub` `mul` `div` `and` `or` `xor` `shl` `shr` `neg` `abs` `sqrt` `fma` `mad` | numbers | |
+| `compare` | two numbers | the operator, such as "<" |
+| `pick` | a flag and two numbers | |
+| `convert`, `bitcast`, `splat` | a number, which takes the result's kind or width | |
+| `mask` | a vector of flags, which become an integer's bits | |
+| `lane_count` | | a width |
+| `stack`, `table` (both give an address) | | a size in bytes, or float32 constants |
+| `offset`, `store` | an address, then a number of bytes or the value to store | |
+| `load` | an address | True if the memory never changes |
+| `prefetch` | an address | the bytes between prefetches |
+| `call` | the arguments | a `Routine`, a C name, or None if the first operand is the address |
+| `when` (runs its `body` if the flag is set), `leave_unless` | a flag | |
+| `repeat` (loops over its `body`) | | |
+| `stage` (a marker for `_stages`) | | a width |
 """
 
 import contextlib
@@ -30,8 +34,8 @@ from ..common._lazy import lazy_attribute
 
 class Kind(enum.Enum):
     FLAG = "flag"
-    WORD = "word"  # an integer of 32 bits
-    INDEX = "index"  # one of 64
+    WORD = "word"  # a 32-bit integer
+    INDEX = "index"  # a 64-bit integer
     SINGLE = "single"
     DOUBLE = "double"
     ADDRESS = "address"
@@ -40,7 +44,7 @@ class Kind(enum.Enum):
 FLAG, WORD, INDEX, SINGLE, DOUBLE, ADDRESS = Kind
 BYTES = {FLAG: 1, WORD: 4, SINGLE: 4, INDEX: 8, DOUBLE: 8, ADDRESS: 8}
 _EFFECTS = frozenset({"store", "prefetch", "call", "when", "repeat", "leave_unless"})
-_open = threading.local()
+_tracing = threading.local()
 
 
 class Instruction:
@@ -52,11 +56,11 @@ class Instruction:
         operands: Sequence["Instruction"] = (),
         detail: Any = None,
     ) -> None:
-        """Record it, at the end of the body that is being traced."""
+        """Create the instruction, and append it to the body that is being traced."""
         self.op, self.kind, self.width, self.detail = op, kind, width, detail
         self.operands = tuple(operands)
         self.body: list[Instruction] = []
-        _open.bodies[-1].append(self)
+        _tracing.bodies[-1].append(self)
 
 
 Body = list[Instruction]
@@ -64,7 +68,7 @@ Body = list[Instruction]
 
 @contextlib.contextmanager
 def recording(body: Body) -> Iterator[Body]:
-    bodies = vars(_open).setdefault("bodies", [])
+    bodies = vars(_tracing).setdefault("bodies", [])
     bodies.append(body)
     try:
         yield body
@@ -74,7 +78,7 @@ def recording(body: Body) -> Iterator[Body]:
 
 def open_bodies() -> list[Body]:
     """Return the bodies that are being recorded, the innermost last."""
-    bodies: list[Body] = _open.bodies
+    bodies: list[Body] = _tracing.bodies
     return bodies
 
 
@@ -85,12 +89,12 @@ def walk(body: Body) -> Iterator[Instruction]:
 
 
 def pruned(body: Body, results: Sequence[Instruction]) -> Body:
-    """Drop what neither has an effect nor leads to a result."""
+    """Remove dead code: instructions that have no side effect and do not lead to a result."""
     needed = set(map(id, results))
 
-    def prune(own: Body) -> Body:
+    def prune(instructions: Body) -> Body:
         kept = []
-        for instruction in reversed(own):
+        for instruction in reversed(instructions):
             if instruction.op in _EFFECTS or instruction.op == "stage" or id(instruction) in needed:
                 instruction.body = prune(instruction.body)
                 needed.update(map(id, instruction.operands))
@@ -101,7 +105,7 @@ def pruned(body: Body, results: Sequence[Instruction]) -> Body:
 
 
 class Routine:
-    """A function of its own in the generated code. It is traced when a back end first needs it."""
+    """A function in the generated code. It is traced when a back end first needs it."""
 
     def __init__(
         self,

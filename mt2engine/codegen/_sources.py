@@ -1,4 +1,4 @@
-"""The source files that are compiled, and whether they are still those that were imported."""
+"""Checksums the compiled source files, and detects whether they have changed since import."""
 
 import functools
 import os
@@ -9,7 +9,10 @@ _COMPILED = ("codegen", "kernel", "vectors", "variables", "selection", "simulate
 
 
 def _stamps() -> dict[str, tuple[int, int, int]]:
-    """Return nothing if the files cannot be listed, as in the middle of an upgrade."""
+    """Return each source file's inode, size and modification time.
+
+    The result is empty if the files cannot be listed, as in the middle of an upgrade.
+    """
     stamps = {}
     try:
         for folder in (os.path.join(PACKAGE, name) for name in _COMPILED):
@@ -25,7 +28,10 @@ _AT_IMPORT = _stamps()  # the package imports this module before any other
 
 
 def are_as_imported() -> bool:
-    """After an upgrade under a running process, its code is no longer that of the files."""
+    """Return whether the source files are unchanged since they were imported.
+
+    After an upgrade under a running process, the code in memory no longer matches the files.
+    """
     return bool(_AT_IMPORT) and _stamps() == _AT_IMPORT
 
 

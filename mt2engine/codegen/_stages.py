@@ -1,8 +1,9 @@
-"""One formula, for a single event or for a block of them.
+"""Compiles one formula either for a single event or, in stages, for a block of events.
 
-A long formula is a chain of dependent steps, which would leave the CPU waiting. For a block it is
-therefore cut into stages, each a loop over the events whose turns are independent. What passes from
-one stage to a later one is kept in rows. For a single event the marks do nothing.
+A long formula is a chain of dependent operations, which would stall the CPU's pipeline. For a
+block, the formula is therefore split into stages. Each stage is a loop over the events, and its
+iterations are independent. Values that a later stage needs are stored in rows. For a single event
+the stage markers do nothing.
 """
 
 import contextvars
@@ -31,13 +32,14 @@ from ._values import Numbers, Value, as_value, double, mask_of, pick
 
 _in_stages = contextvars.ContextVar("in_stages", default=False)
 _MOST_ROWS = 40  # in either precision
-# Seven trials fill an AVX2 register. The first ones are known in advance, so there fifteen pay.
+# Three bisection levels have seven trial points, which fill an AVX2 register. The first trial
+# points are known in advance, so four levels (fifteen points) pay off there.
 _FIRST_LEVELS, _LATER_LEVELS = 4, 3
 _MOST_LANES = 16
 
 
 def next_stage(precision: Callable[[float], float]) -> None:
-    """Begin a stage. One that works in singles takes twice as many lanes."""
+    """Begin a new stage. A single-precision stage processes twice as many lanes."""
     if _in_stages.get():
         in_singles = cast(Value, precision(0.0)).kind == SINGLE
         Instruction("stage", None, 0, (), 2 if in_singles else 1)
@@ -50,27 +52,28 @@ def in_stages(
     token = _in_stages.set(True)
     with recording([]) as body:
         next_stage(double)
-        given = tuple(cast(float, Value("parameter", DOUBLE, 0, (), k)) for k in range(inputs))
-        results = [as_value(x) for x in formula(given)]
+        parameters = tuple(cast(float, Value("parameter", DOUBLE, 0, (), k)) for k in range(inputs))
+        results = [as_value(x) for x in formula(parameters)]
     _in_stages.reset(token)
     body = pruned(body, results)
-    marks = [place for place, own in enumerate(body) if own.op == "stage"]
+    marks = [index for index, instruction in enumerate(body) if instruction.op == "stage"]
     stages = [body[low:high] for low, high in itertools.pairwise([*marks, len(body)])]
     stages = [stage for stage in stages if len(stage) > 1]
-    kept = _Kept(stages, results)
+    carried = _CarriedValues(stages, results)
     for number, (mark, *stage) in enumerate(stages):
         for at in lanes(n, mark.detail):
-            if number < inputs:  # spread over the stages, so that the CPU never waits for memory
+            # Prefetch one input per stage, so that the CPU never waits for memory.
+            if number < inputs:
                 events.prefetch(at, number)
-            replay = _Replay(at, events, kept)
+            replay = _Replay(at, events, carried)
             for instruction in stage:
                 replay.run(instruction, number)
             if number == len(stages) - 1:
                 out[at, range(len(results))] = tuple(cast(float, replay.of(x)) for x in results)
 
 
-class _Kept:
-    """The rows of what outlives its stage. A row is used again once its last reader has run."""
+class _CarriedValues:
+    """Rows for values that outlive their stage. A row is reused once its last reader has run."""
 
     def __init__(self, stages: Sequence[Body], results: Sequence[Instruction]) -> None:
         self.last_use = {
@@ -104,31 +107,31 @@ def _one_and_zero(kind: Kind) -> tuple[Value, Value]:
 
 
 class _Replay:
-    """Records a stage's instructions again, on lanes."""
+    """Records a stage's scalar instructions again, as vector instructions."""
 
-    def __init__(self, at: Lanes, events: Columns, kept: _Kept) -> None:
-        self._at, self._events, self._kept = at, events, kept
-        self._known: dict[int, Value] = {}
+    def __init__(self, at: Lanes, events: Columns, carried: _CarriedValues) -> None:
+        self._at, self._events, self._carried = at, events, carried
+        self._replayed: dict[int, Value] = {}
 
     def of(self, original: Instruction) -> Value:
-        if id(original) not in self._known:
+        if id(original) not in self._replayed:
             if original.op == "constant":
-                found = as_value(original.detail, cast(Kind, original.kind), self._at.width)
+                value = as_value(original.detail, cast(Kind, original.kind), self._at.width)
             elif original.op == "parameter":
-                found = cast(Value, self._events[self._at, [original.detail]][0])
+                value = cast(Value, self._events[self._at, [original.detail]][0])
             else:
-                found = self._kept.fetch(original, self._at)
-            self._known[id(original)] = found
-        return self._known[id(original)]
+                value = self._carried.fetch(original, self._at)
+            self._replayed[id(original)] = value
+        return self._replayed[id(original)]
 
     def run(self, original: Instruction, stage: int) -> None:
         if original.op in ("constant", "parameter"):
             return
         operands = [self.of(operand) for operand in original.operands]
         x = Value(original.op, original.kind, self._at.width, operands, original.detail)
-        self._known[id(original)] = x
-        if self._kept.last_use[id(original)] > stage:
-            self._kept.keep(original, x, self._at, stage)
+        self._replayed[id(original)] = x
+        if self._carried.last_use[id(original)] > stage:
+            self._carried.keep(original, x, self._at, stage)
 
 
 def geometric_bisection(
@@ -137,7 +140,7 @@ def geometric_bisection(
     factors: Numbers,
     precision: Callable[[float], float],
 ) -> Iterator[float]:
-    """Multiply `start` by each factor in turn, if the product is still below what is sought.
+    """Multiply `start` by each factor in turn, if the product is still below the root.
 
     Yield the lower bound after each step.
     """
@@ -154,19 +157,19 @@ def geometric_bisection(
 
 @functools.cache
 def _outcomes(start: float, factors: Numbers) -> Numbers:
-    """List where a bisection in singles may end, in rising order and with its own rounding."""
-    found = [np.float32(start)]
+    """List the possible results of a float32 bisection, in ascending order and rounded alike."""
+    bounds = [np.float32(start)]
     for factor in factors:
-        found = [x for low in found for x in (low, low * np.float32(factor))]
-    return tuple(map(float, found))
+        bounds = [x for low in bounds for x in (low, low * np.float32(factor))]
+    return tuple(map(float, bounds))
 
 
 def _several_levels_at_once(
     is_below: Callable[[float], bool], start: float, factors: Numbers
 ) -> Iterator[float]:
-    """Bisect for one event, whose lanes are free to make every trial of the next few levels.
+    """Bisect for one event, using its idle lanes to test all points of the next few levels.
 
-    It then takes the path that single steps would, and so ends with the same bits.
+    The search then follows the path that single steps would take, so its result is bit-identical.
     """
     path, levels = 0, 0
     while levels < len(factors):
@@ -176,7 +179,8 @@ def _several_levels_at_once(
         table = cast(Address, Value("table", ADDRESS, 0, (), numbers))
         path = path << ahead
         below = Variable(0)
-        for register in range(max(1, 2**ahead // 4)):  # with the narrowest vectors, of four singles
+        # Enough for the narrowest vectors, of four floats.
+        for register in range(max(1, 2**ahead // 4)):
             first = lane_count(2) * register
             with when(first < 2**ahead):
                 trials = load(table + (path + first) * BYTES[SINGLE], SINGLE, 2)

@@ -1,9 +1,9 @@
-"""Numbers that record instructions when they are calculated with.
+"""Tracing values: numbers that record an instruction for each operation on them.
 
-A formula that is free of branches is plain Python. Called on `Value`s, it leaves one instruction
-for each operation, on one number or on a vector of them, in either precision. So one text serves a
-single event and a block, in machine code and in C++, with the same rounding. Formulas are annotated
-with `float`, `int` and `bool`, which a `Value` stands in for.
+A branch-free formula is plain Python. Called on `Value`s, it records one instruction for each
+operation, on a scalar or on a vector, in either precision. So the same source serves a single event
+and a block, in machine code and in C++, with the same rounding. Formulas are annotated with
+`float`, `int` and `bool`, although they receive `Value`s.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ def _operator(op: str, reverse: bool = False) -> Callable[..., "Value"]:
     def apply(self: "Value", other: object) -> "Value":
         if self.kind == ADDRESS and op == "add":
             return Value("offset", ADDRESS, 0, (self, as_value(other, INDEX)))
-        a, b = _alike(other, self) if reverse else _alike(self, other)
+        a, b = _promoted(other, self) if reverse else _promoted(self, other)
         return Value(op, a.kind, a.width, (a, b))
 
     return apply
@@ -28,7 +28,7 @@ def _operator(op: str, reverse: bool = False) -> Callable[..., "Value"]:
 
 def _comparison(sign: str) -> Callable[..., Any]:
     def apply(self: "Value", other: object) -> "Value":
-        a, b = _alike(self, other)
+        a, b = _promoted(self, other)
         return Value("compare", FLAG, a.width, (a, b), sign)
 
     return apply
@@ -38,7 +38,7 @@ class Value(Instruction):
     kind: Kind
 
     def to(self, kind: Kind, width: int = 0) -> "Value":
-        """Change the kind of number, and copy a single one to every lane."""
+        """Convert to another kind of number, and broadcast a scalar to every lane of `width`."""
         x = self if kind == self.kind else Value("convert", kind, self.width, (self,))
         return x if x.width or not width else Value("splat", kind, width, (x,))
 
@@ -73,15 +73,15 @@ def as_value(x: object, kind: Kind = DOUBLE, width: int = 0) -> Value:
     return x.to(kind, width)
 
 
-def _alike(*operands: object) -> list[Value]:
-    """Bring operands to the widest precision among them, which a plain constant adopts."""
+def _promoted(*operands: object) -> list[Value]:
+    """Promote operands to the highest precision and width among them. Constants adopt both."""
     values = [x for x in operands if isinstance(x, Value)]
     kind = DOUBLE if any(x.kind == DOUBLE for x in values) else values[0].kind
-    return [as_value(x, kind, max(own.width for own in values)) for x in operands]
+    return [as_value(x, kind, max(value.width for value in values)) for x in operands]
 
 
 def _apply(op: str, *operands: object) -> float:
-    values = _alike(*operands)
+    values = _promoted(*operands)
     return cast(float, Value(op, values[0].kind, values[0].width, values))
 
 
@@ -124,12 +124,12 @@ def unless(condition: bool) -> bool:
 
 
 def larger(a: _T, b: _T) -> _T:
-    """Return b if either is NaN."""
+    """Return the maximum, or b if either is NaN."""
     return pick(a > b, a, b)
 
 
 def smaller(a: _T, b: _T) -> _T:
-    """Return b if either is NaN."""
+    """Return the minimum, or b if either is NaN."""
     return pick(a < b, a, b)
 
 
@@ -160,7 +160,7 @@ def from_bits(word: int) -> float:
 
 
 def mask_of(flags: bool) -> int:
-    """Return an integer with a bit for each lane, the first lane's lowest."""
+    """Return an integer with one bit per lane. The first lane is the lowest bit."""
     return cast(int, Value("mask", INDEX, 0, (cast(Value, flags),)))
 
 
@@ -170,7 +170,7 @@ def rough_mean(a: float, b: float) -> float:
 
 
 def to_exponent(x: float) -> float:
-    """Read the bits of a positive single as a number: roughly a scaled logarithm."""
+    """Read the bits of a positive float32 as a number, which is roughly a scaled logarithm."""
     return single(bits(x))
 
 

@@ -30,7 +30,10 @@ def check_llvmlite() -> None:
 
 @contextlib.contextmanager
 def using_numba() -> Iterator[None]:
-    """We use private parts of Numba, which a release that we have not tested may have changed."""
+    """Turn a failure under an untested or missing Numba into a clear message.
+
+    The compiler uses private parts of Numba, which an untested release may have changed.
+    """
     try:
         yield
     except (InputError, MemoryError):

@@ -1,1 +1,1 @@
-"""The formulas and their tiers, and the compiled loops over plain numbers."""
+"""The formulas for M_T2 and related variables, and the compiled loops that apply them."""

@@ -1,6 +1,6 @@
 """The kernels on four-vectors given as (px, py, pz, m): for C++, and for one event in Python.
 
-They work out the energy as the conversion of arrays does, so every way of calling rounds alike.
+They compute the energy exactly as the array conversion does, so all entry points round identically.
 """
 
 from collections.abc import Callable
@@ -18,12 +18,12 @@ from ._mt2w import MT2W, mt2w_of_one
 FORM = ("px", "py", "pz", "mass")
 
 
-def _with_its_energy(vector: Numbers) -> Numbers:
+def _with_energy(vector: Numbers) -> Numbers:
     return converted(dict(zip(FORM, vector, strict=True)))
 
 
 class Entries(NamedTuple):
-    """Both take the four-vectors' numbers, and then the kernel's other inputs."""
+    """A kernel's entry points. Both take the four-vectors' components, then the other inputs."""
 
     one_event: Routine
     many_events: Routine
@@ -33,15 +33,15 @@ def _entries(kernel: BlockKernel, of_one: Callable[[Numbers], float], vectors: i
     inputs, end = kernel.inputs - vectors, len(FORM) * vectors
 
     def with_energies(event: Numbers) -> Numbers:
-        each = (event[first : first + len(FORM)] for first in range(0, end, len(FORM)))
-        return *(x for vector in each for x in _with_its_energy(vector)), *event[end:]
+        four_vectors = (event[first : first + len(FORM)] for first in range(0, end, len(FORM)))
+        return *(x for vector in four_vectors for x in _with_energy(vector)), *event[end:]
 
     @routine(ADDRESS, result=DOUBLE, name=f"{kernel.name}_of_one")
     def one_event(event: Address) -> float:
         return of_one(with_energies(load_doubles(event, inputs)))
 
     on_columns = with_inputs_from(kernel, f"{kernel.name}_cartesian", inputs, with_energies)
-    settings = inputs - end - 2  # all that follows the MET
+    settings = inputs - end - 2  # the scalar inputs after the MET
     return Entries(one_event, on_plain_arrays(on_columns, f"{kernel.name}_of_many", settings))
 
 
@@ -50,17 +50,17 @@ MT2W_ENTRIES, M2_ENTRIES = _entries(MT2W, mt2w_of_one, 3), _entries(M2, m2_of_on
 
 @routine(ADDRESS, INDEX, ADDRESS)
 def visible_system(vectors: Address, count: int, out: Address) -> None:
-    """Write (m, px, py) of a sum, in the order of `_systems.combine`."""
+    """Write (m, px, py) of a sum of four-vectors, adding in the order of `_systems.combine`."""
 
-    def vector_at(place: int) -> Numbers:
-        start = vectors + place * (len(FORM) * BYTES[DOUBLE])
-        return _with_its_energy(load_doubles(start, len(FORM)))
+    def vector_at(index: int) -> Numbers:
+        start = vectors + index * (len(FORM) * BYTES[DOUBLE])
+        return _with_energy(load_doubles(start, len(FORM)))
 
     total = Variables((0.0, 0.0, 0.0))
-    for place in counting(0, count):
-        vector, (square, px, py) = vector_at(place), total.value
+    for index in counting(0, count):
+        vector, (square, px, py) = vector_at(index), total.value
         total.value = square + vector[4] * vector[4], px + vector[0], py + vector[1]
-        for earlier in counting(0, place):
+        for earlier in counting(0, index):
             square, px, py = total.value
             total.value = square + 2.0 * minkowski_product(vector, vector_at(earlier)), px, py
     square, px, py = total.value

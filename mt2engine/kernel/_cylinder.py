@@ -1,7 +1,7 @@
-"""Any usual coordinates → (px, py, pz, E, m), free of branches.
+"""Branch-free conversion from any usual coordinates to (px, py, pz, E, m).
 
-The C library's sin, cos and sinh take one number at a time, and would cost more than M_T2 does.
-These Taylor series, on a reduced argument, agree with them to a few units in the last place.
+The C library's sin, cos and sinh are not vectorised, and would cost more than M_T2 does. The Taylor
+series here, after range reduction, agree with them to a few units in the last place.
 """
 
 import functools
@@ -16,10 +16,12 @@ Form = tuple[str, ...]  # the names of the coordinates that are given
 
 _EVEN = tuple(1.0 / math.factorial(k) for k in range(16, -1, -2))
 _ODD = tuple(1.0 / math.factorial(k) for k in range(15, 0, -2))
-_HALF_PI = math.pi / 2.0, 6.123233995736766e-17  # each as the nearest double, and the rest
+_HALF_PI = math.pi / 2.0, 6.123233995736766e-17  # (the nearest double, the remainder)
 _LN2 = math.log(2.0), 2.3190468138462996e-17
-_LARGEST = 500.0  # beyond this an angle or a pseudorapidity is a placeholder, and gives NaN
-_ROUNDER = 1.5 * 2.0**52  # added to a number, it leaves the nearest integer in the last bits
+_LARGEST_ARGUMENT = (
+    500.0  # beyond this an angle or a pseudorapidity is a placeholder, and gives NaN
+)
+_ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in the lowest bits
 
 
 def _series(terms: Numbers, x: float) -> float:
@@ -27,18 +29,18 @@ def _series(terms: Numbers, x: float) -> float:
 
 
 def _reduced(x: float, period: Numbers) -> tuple[int, float]:
-    """Return the nearest multiple of a period, in the last bits, and what is left of x."""
+    """Reduce x by a period: return the nearest multiple, in the lowest bits, and the remainder."""
     marked = mad(x, 1.0 / period[0], _ROUNDER)
     back = _ROUNDER - marked
     rest = fma(back, period[1], fma(back, period[0], x))
-    return bits(marked), pick(abs(x) < _LARGEST, rest, math.nan)
+    return bits(marked), pick(abs(x) < _LARGEST_ARGUMENT, rest, math.nan)
 
 
 def _cos_sin(angle: float) -> Numbers:
-    turns, rest = _reduced(angle, _HALF_PI)
+    quadrant, rest = _reduced(angle, _HALF_PI)
     cos, sin = _series(_EVEN, -rest * rest), rest * _series(_ODD, -rest * rest)
-    turned = either((turns & 1) == 1, (-sin, cos), (cos, sin))
-    return tuple(from_bits(bits(x) ^ ((turns & 2) << 62)) for x in turned)
+    rotated = either((quadrant & 1) == 1, (-sin, cos), (cos, sin))
+    return tuple(from_bits(bits(x) ^ ((quadrant & 2) << 62)) for x in rotated)
 
 
 def _cosh_sinh(x: float) -> Numbers:
@@ -48,35 +50,38 @@ def _cosh_sinh(x: float) -> Numbers:
     return mad(up + down, cosh, (up - down) * sinh), mad(up - down, cosh, (up + down) * sinh)
 
 
-def converted(given: Mapping[str, float]) -> Numbers:
-    """A plane alone gives (px, py); with only a mass beside it, pz and E are NaN.
+def converted(coordinates: Mapping[str, float]) -> Numbers:
+    """Convert named coordinates to (px, py, pz, E, m).
 
-    A missing or negative mass, and E² < p², count as massless.
+    Two transverse coordinates alone give (px, py). With only a mass added, pz and E are NaN. A
+    missing or negative mass, and E² < p², count as massless.
     """
-    if "pt" in given:
-        px, py = (given["pt"] * x for x in _cos_sin(given["phi"]))
+    if "pt" in coordinates:
+        px, py = (coordinates["pt"] * x for x in _cos_sin(coordinates["phi"]))
     else:
-        px, py = given["px"], given["py"]
-    if len(given) == 2:
+        px, py = coordinates["px"], coordinates["py"]
+    if len(coordinates) == 2:
         return px, py
     ptsq = mad(px, px, py * py)
-    pt = given["pt"] if "pt" in given else sqrt(ptsq)
-    mass = larger(0.0, given["mass"]) if "mass" in given else 0.0
-    if "pz" in given:
-        pz = given["pz"]
-    elif "eta" in given:
-        pz = pt * _cosh_sinh(given["eta"])[1]
-    elif "theta" in given:
-        cos, sin = _cos_sin(given["theta"])
+    pt = coordinates["pt"] if "pt" in coordinates else sqrt(ptsq)
+    mass = larger(0.0, coordinates["mass"]) if "mass" in coordinates else 0.0
+    if "pz" in coordinates:
+        pz = coordinates["pz"]
+    elif "eta" in coordinates:
+        pz = pt * _cosh_sinh(coordinates["eta"])[1]
+    elif "theta" in coordinates:
+        cos, sin = _cos_sin(coordinates["theta"])
         pz = pt * cos / sin
-    elif "rapidity" in given:
-        cosh, sinh = _cosh_sinh(given["rapidity"])
-        pz = sinh * (given["energy"] / cosh if "energy" in given else sqrt(ptsq + mass * mass))
+    elif "rapidity" in coordinates:
+        cosh, sinh = _cosh_sinh(coordinates["rapidity"])
+        pz = sinh * (
+            coordinates["energy"] / cosh if "energy" in coordinates else sqrt(ptsq + mass * mass)
+        )
     else:
         return px, py, math.nan, math.nan, mass
     psq = mad(pz, pz, ptsq)
-    if "energy" in given:
-        mass = sqrt(larger(0.0, mad(given["energy"], given["energy"], -psq)))
+    if "energy" in coordinates:
+        mass = sqrt(larger(0.0, mad(coordinates["energy"], coordinates["energy"], -psq)))
     return px, py, pz, sqrt(psq + mass * mass), mass
 
 
@@ -86,13 +91,13 @@ def rows_of(form: Form) -> int:
 
 @functools.cache
 def conversion(form: Form) -> BlockKernel:
-    """A form with one name is a plain number, which is only copied."""
+    """Return the kernel that converts arrays of this form. A single column is only copied."""
 
-    def convert(n: int, given: Columns, s: Rows) -> None:
+    def convert(n: int, columns: Columns, out: Rows) -> None:
         for at in lanes(n, 2):
-            values = given[at, range(len(form))]
+            values = columns[at, range(len(form))]
             if len(form) > 1:
                 values = converted(dict(zip(form, values, strict=True)))
-            s[at, range(rows_of(form))] = values
+            out[at, range(rows_of(form))] = values
 
     return BlockKernel(f"from_{'_'.join(form)}", len(form), rows_of(form), convert)

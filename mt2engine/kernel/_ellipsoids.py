@@ -1,4 +1,4 @@
-"""The two legs of M2 (Cho et al., arXiv:1401.1449) as ellipsoids, and one step of the climb.
+"""The two legs of M2 (Cho et al., arXiv:1401.1449) as ellipsoids, and one iteration on them.
 
 In the rest frame of a leg's visibles V, of mass m, the parent's mass fixes the invisible's energy
 χ + x, by M² = (m + χ)² + 2 m x. So its momentum lies on a sphere, with P² = x (x + 2χ). The legs
@@ -11,12 +11,12 @@ Call the legs A and B, with x and y for their energies, and d = c_B − c_A. Wit
     Ψ = d·(S_B + σ S_A)⁻¹ d − P_B² − P_A²/σ
 
 is the least value anywhere of (|z_B|² − P_B²) + (|z_A|² − P_A²)/σ, for σ > 0. So Ψ > 0 shows that
-the ellipsoids are apart. For σ < 0, as long as S_B + σ S_A stays positive, it is the greatest
+the ellipsoids are disjoint. For σ < 0, as long as S_B + σ S_A stays positive, Ψ is the greatest
 value, and Ψ < 0 shows that A lies inside B. Either way their surfaces have no common point.
 
 The first term is N/D, with N of degree 2 in σ and D = det(S_B + σ S_A) of degree 3. By the
 Cauchy–Binet formula each coefficient is a sum of squared determinants of the columns of L_A, L_B
-and d. So they keep their digits when an ellipsoid is flat, as it is when x1 and x2 have equal pz/E.
+and d. So they stay precise when an ellipsoid is flat, as it is when x1 and x2 have equal pz/E.
 """
 
 from ..codegen._values import Numbers, mad, pick, sqrt
@@ -24,9 +24,10 @@ from ._envelope import rest_frame
 
 Ellipsoid = tuple[float, Numbers, Numbers, Numbers, float]
 
-_THINNEST = 1e-28  # squared thickness, so that D is never zero
-# Between flat ellipsoids in parallel planes, a thickness t errs by t, and rounding by 1e-16/t².
-_PARALLEL = 1e-11  # t², over x1's squared energy in the rest frames
+_THINNEST = 1e-28  # the minimum squared thickness, so that D is never zero
+# For flat ellipsoids in parallel planes, adding a thickness t causes an error of order t, while the
+# rounding error is 1e-16/t².
+_PARALLEL = 1e-11  # t², relative to x1's squared energy in the rest frames
 
 
 def ellipsoid(low: Numbers, high: Numbers, sign: float) -> Ellipsoid:
@@ -54,14 +55,14 @@ def plus(a: Numbers, factor: float, b: Numbers) -> Numbers:
 
 
 def not_both_in_one_plane(a: Ellipsoid, b: Ellipsoid) -> tuple[Ellipsoid, Ellipsoid]:
-    """Thicken the two if they are flat and parallel, as for mirrored legs with no pz."""
+    """Thicken both ellipsoids if they are flat and parallel, as for mirrored legs with no pz."""
     aa, bb = cross(a[2], a[3]), cross(b[2], b[3])
     tilt, areas = cross(aa, bb), (aa[2] * bb[2]) ** 2
     least = _PARALLEL * mad(a[1][2], a[1][2], b[1][2] * b[1][2])
-    more = pick(
+    thickening = pick(
         mad(tilt[0], tilt[0], tilt[1] * tilt[1]) < (least - a[4] - b[4]) * areas, least, 0.0
     )
-    return (a[0], a[1], a[2], a[3], a[4] + more), (b[0], b[1], b[2], b[3], b[4] + more)
+    return (a[0], a[1], a[2], a[3], a[4] + thickening), (b[0], b[1], b[2], b[3], b[4] + thickening)
 
 
 def _with_square(q: Numbers, weight: float, c: float, x: float, y: float) -> Numbers:
@@ -145,7 +146,7 @@ def _value(p: Numbers, k: int, x: float, y: float) -> float:
 
 
 def fall(p: Numbers, n0: float, n1: float, n2: float, sigma: float) -> Numbers:
-    """Return W = N D′ − N′ D and W′. By its powers of σ, the terms that cancel never appear."""
+    """Return W = N D′ − N′ D and W′, expanded in powers of σ so that cancelling terms drop out."""
     d0, d1, d2, d3 = p[18], p[19], p[20], p[21]
     w0, w1 = mad(n0, d1, -n1 * d0), 2.0 * mad(n0, d2, -n2 * d0)
     w2, w3, w4 = mad(3.0 * n0, d3, mad(n1, d2, -n2 * d1)), 2.0 * n1 * d3, n2 * d3
@@ -153,16 +154,16 @@ def fall(p: Numbers, n0: float, n1: float, n2: float, sigma: float) -> Numbers:
     return value, mad(mad(mad(4.0 * w4, sigma, 3.0 * w3), sigma, w2 + w2), sigma, w1)
 
 
-def newton(p: Numbers, chi: float, x: float, y: float, sigma: float, more: float) -> Numbers:
+def newton(p: Numbers, chi: float, x: float, y: float, sigma: float, extra_slope: float) -> Numbers:
     """Return the factor on τ that leads to |z_A| = P_A, and the slope of σ·D·Ψ in ln τ.
 
     Here |z_A|² = σ² W/D², and Newton's method is applied to 1/|z_A|, which is nearly linear in τ.
-    `more` is what W′ gains if y moves with σ.
+    `extra_slope` is added to W′ when y moves with σ.
     """
     w, slope = fall(p, _value(p, 0, x, y), _value(p, 6, x, y), _value(p, 12, x, y), sigma)
-    d, rising = determinant(p, sigma)
+    d, d_slope = determinant(p, sigma)
     length, radius = sigma * sigma * pick(w > 0.0, w, 0.0), x * (x + chi + chi) * d * d
-    per = 1.0 / (w * d)
-    linear = mad(sigma * per, mad(0.5 * (slope + more), d, -rising * w), 1.0)
+    inverse = 1.0 / (w * d)
+    linear = mad(sigma * inverse, mad(0.5 * (slope + extra_slope), d, -d_slope * w), 1.0)
     factor = 1.0 + (sqrt(length / radius) - 1.0) / pick(linear > 1e-9, linear, 1e-9)
     return factor, (length - radius) / d

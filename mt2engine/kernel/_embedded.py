@@ -26,16 +26,16 @@ def mt2_cfunc() -> CFunction:
 def mt2_array_cfunc() -> CFunction:
     """Return M_T2 of n events as a C function `void f(size_t n, const double* × 10, double* out)`.
 
-    Each pointer is to n numbers, in the order of the arguments of `mt2`; a null one stands for
-    zeros. It runs on the caller's thread at the kernel's full speed, and is otherwise as
-    `mt2_cfunc`.
+    Each pointer is to n numbers, in the order of the arguments of `mt2`; a null input is read as
+    zeros. The function runs on the caller's thread at the kernel's full speed, and otherwise
+    behaves like `mt2_cfunc`.
 
     Returns:
         A `CFunction`.
 
     >>> import ctypes
-    >>> given, out = [(ctypes.c_double * 1)(x) for x in range(1, 9)], (ctypes.c_double * 1)()
-    >>> mt2_array_cfunc().ctypes(1, *given, None, None, out)
+    >>> inputs, out = [(ctypes.c_double * 1)(x) for x in range(1, 9)], (ctypes.c_double * 1)()
+    >>> mt2_array_cfunc().ctypes(1, *inputs, None, None, out)
     >>> out[0]
     4.0
     """

@@ -1,26 +1,27 @@
-"""What M_T2^W and M2 share: a leg's rest frame, and the climb to the least solution.
+"""What M_T2^W and M2 share: a leg's rest frame, and the iteration to the smallest solution.
 
-In both, a multiplier τ gives a function Ψ(τ, x) with two properties. Where it is positive, there is
-no solution at x, which measures the parent's mass; and where there is none, it is positive for some
-τ (the S-lemma). For each τ it is a quadratic in x. So from an x below which all is ruled out:
+In both, a multiplier τ gives a function Ψ(τ, x) with two properties, where x measures the parent's
+mass. If Ψ is positive, there is no solution at x; and if there is no solution, Ψ is positive for
+some τ (the S-lemma). For each τ, Ψ is a quadratic in x. The iteration, called the "climb", starts
+from an x below which there is no solution:
 
 1. move x to the next root of that quadratic, or to infinity if it has none;
 2. move τ towards the maximum of Ψ at the new x, and repeat.
 
-No step can pass a solution, however narrow or broken up the allowed range is, so the climb ends at
-the least one. Near it, Ψ is stationary in τ, and the error is squared at each step.
+No step can pass a solution, however narrow or disconnected the allowed range is, so the climb ends
+at the smallest solution. Near it, Ψ is stationary in τ, and convergence is quadratic.
 """
 
 from ..codegen._values import Numbers, mad, pick, sqrt
 
-TOLERANCE = 1e-13  # on the parent's mass squared, relative
+TOLERANCE = 1e-13  # relative, on the parent's mass squared
 MOST_STEPS = 150
-FAR = 1e24  # times the event's scale: no solution is told from one this far away
-_LEAP = 16.0  # the most by which one step changes τ
-_LIGHTEST = 1e-11  # m²/E_T² of a leg's visibles; rounding errors grow as its inverse
+FAR = 1e24  # in units of the event's scale; an x this large counts as no solution
+_LARGEST_FACTOR = 16.0  # the largest factor by which one step changes τ
+_LIGHTEST = 1e-11  # the minimum m²/E_T² of a leg's visibles; rounding errors grow as its inverse
 
 
-def shrunk(vector: Numbers, factor: float) -> Numbers:
+def scaled(vector: Numbers, factor: float) -> Numbers:
     x, y, z, energy, mass = vector
     return factor * x, factor * y, factor * z, factor * energy, factor * mass
 
@@ -49,7 +50,7 @@ def rest_frame(low: Numbers, high: Numbers) -> Numbers:
 
 
 def falling_root(f0: float, f1: float, f2: float) -> Numbers:
-    """Return where f0 + f1·δ + f2·δ² falls through zero, or NaN, and how steeply it does."""
+    """Return the δ at which f0 + f1·δ + f2·δ² falls through zero, or NaN, and |slope| there."""
     steep = sqrt(mad(f1, f1, -4.0 * f0 * f2))
     return pick(f1 > 0.0, f1 + steep, f0 + f0) / pick(f1 > 0.0, -2.0 * f2, steep - f1), steep
 
@@ -61,10 +62,14 @@ def advance(f0: float, f1: float, f2: float) -> Numbers:
     return pick(f0 > 0.0, root, 0.0), pick(f0 > 0.0, steep, abs(f1))
 
 
-def within_a_leap(factor: float) -> float:
-    return pick(factor < _LEAP, pick(factor > 1.0 / _LEAP, factor, 1.0 / _LEAP), _LEAP)
+def clamped_factor(factor: float) -> float:
+    return pick(
+        factor < _LARGEST_FACTOR,
+        pick(factor > 1.0 / _LARGEST_FACTOR, factor, 1.0 / _LARGEST_FACTOR),
+        _LARGEST_FACTOR,
+    )
 
 
 def has_settled(slope: float, factor: float, allowed: float) -> bool:
-    """Whether Ψ, with this slope in ln τ, would gain no more than is allowed from a better τ."""
+    """Return whether a better τ would raise Ψ by at most `allowed`, given Ψ's slope in ln τ."""
     return abs(slope) * pick(abs(factor - 1.0) < 1.0, abs(factor - 1.0), 1.0) <= allowed

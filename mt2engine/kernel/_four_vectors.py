@@ -10,7 +10,7 @@ from ..codegen._values import Numbers, as_value, larger, pick, sqrt, unless
 
 
 def c_math(name: str, *arguments: float) -> float:
-    """Call a function of the C library, or one of LLVM's own, on single doubles."""
+    """Call a function of the C library, or an LLVM intrinsic, on scalar doubles."""
     result: float = call(name, DOUBLE, *map(as_value, arguments))
     return result
 
@@ -42,7 +42,7 @@ def minkowski_product(a: Numbers, b: Numbers) -> float:
 
 
 def vector_sum(a: Numbers, b: Numbers, sign: float) -> Numbers:
-    """Return a ± b. The mass comes from those of the parts, so that light ones keep theirs."""
+    """Return a ± b. Its mass is computed from the parts' masses, so small masses stay precise."""
     total = tuple(x + y if sign > 0.0 else x - y for x, y in zip(a[:4], b[:4], strict=False))
     if len(total) == 2:
         return total
@@ -77,16 +77,17 @@ def transverse_mass(first: Numbers, second: Numbers, sign: float) -> float:
 def make_room_by_pt(
     pt: float, size: int, pt_at: Callable[[int], float], move_down: Callable[[int], None]
 ) -> int:
-    """Take one step of an insertion sort by falling pT, and return the place of the new object.
+    """Take one step of an insertion sort by descending pT, and return the new object's index.
 
-    Equal ones keep their order. One with no pT goes first, since it may be the hardest.
+    Objects of equal pT keep their order. An object whose pT is NaN goes first, since it may be the
+    hardest.
     """
-    place = Variable(size)
+    slot = Variable(size)
     with repeat():
-        leave_unless(place.value > 0)
-        above = pt_at(place.value - 1)
-        leave_unless(unless((above >= pt) | (above != above)))
-        move_down(place.value - 1)
-        place.value -= 1
-    found: int = place.value
-    return found
+        leave_unless(slot.value > 0)
+        previous_pt = pt_at(slot.value - 1)
+        leave_unless(unless((previous_pt >= pt) | (previous_pt != previous_pt)))
+        move_down(slot.value - 1)
+        slot.value -= 1
+    index: int = slot.value
+    return index

@@ -1,4 +1,4 @@
-"""The kernels for one event of plain Python numbers, each made when it is first named."""
+"""The kernels for one event of plain Python numbers, each built when it is first accessed."""
 
 import functools
 from collections.abc import Callable
@@ -20,20 +20,19 @@ visible_system: Callable[..., Numbers]
 
 
 def _formula(name: str, numbers: Address, count: int) -> float | Numbers:
-    result: float | Numbers
     if name == "mt2":
         from ._tiers import EVENT, ONE_EVENT
 
-        result = call(ONE_EVENT, DOUBLE, *load_doubles(numbers, len(EVENT)))
-        return result
+        value: float = call(ONE_EVENT, DOUBLE, *load_doubles(numbers, len(EVENT)))
+        return value
     from . import _cartesian as cartesian
 
     if name == "visible_system":
         call(cartesian.visible_system, None, numbers, count >> 2, out := stack(3 * BYTES[DOUBLE]))
         return load_doubles(out, 3)
     entries = cartesian.MT2W_ENTRIES if name == "mt2w" else cartesian.M2_ENTRIES
-    result = call(entries.one_event, DOUBLE, numbers)
-    return result
+    value = call(entries.one_event, DOUBLE, numbers)
+    return value
 
 
 def __getattr__(name: str) -> object:
@@ -44,7 +43,7 @@ def __getattr__(name: str) -> object:
 
 @functools.cache
 def to_cartesian(form: tuple[str, ...]) -> Callable[..., Numbers]:
-    """Make the function from these coordinates to (px, py, pz, m), or from a plane to (px, py)."""
+    """Build the converter from these coordinates to (px, py, pz, m), or (px, py) if transverse."""
 
     def convert(numbers: Address, count: int) -> Numbers:
         from ._cylinder import converted

@@ -1,7 +1,7 @@
-"""Finding the z at which the cubic has its double root, free of branches.
+"""Finding the z at which the cubic has its double root, without branches.
 
 The search (`are_apart`, `wants_mirror`, `first_lambda`, `newton`) may work in single precision. It
-only proposes: `expand`, `correct` and `accept` work in doubles, and prove the root or not.
+only proposes a root: `expand`, `correct` and `accept` work in doubles, and confirm or reject it.
 
 **The overlap test.** As a, d > 0, the cubic −a + bλ + cλ² − dλ³ has one negative root, and the
 other two are complex or of one sign. They are real if its discriminant is positive, which is
@@ -13,7 +13,7 @@ if
 
 1. λ > 0 and z > 0, as only regions that touch from outside give such a double root;
 2. the step is short, so that the expansion holds;
-3. the slope stands clear of its own error, so that det really changes sign there;
+3. the slope is much larger than its own error, so that det really changes sign there;
 4. the rounding error of det, plus the terms of third order, divided by the slope, would move M² by
    less than TOLERANCE. Both are bounded from the sizes of the terms, before they cancel.
 """
@@ -40,12 +40,17 @@ from ._cubic import coefficients, mirrored, ordered, prepare
 
 
 class Schedule(NamedTuple):
-    """The bisection is geometric, over some octaves below 2, which z never passes."""
+    """The precision and the step counts of a search.
+
+    The bisection is geometric, over `octaves` factors of two below z = 2, an upper bound on z.
+    """
 
     precision: Callable[[float], float]
     octaves: float
     bisections: int
-    rough_bisections: int  # λ starts from these, so for one event it need not wait for the rest
+    # λ is estimated after this many bisections, so that for a single event the estimate overlaps
+    # with the remaining ones.
+    rough_bisections: int
     newton_steps: int
 
     @property
@@ -54,18 +59,18 @@ class Schedule(NamedTuple):
 
     @property
     def factors(self) -> Numbers:
-        """Each step tries one; the last moves z to the middle of what is left."""
+        """The trial factor of each bisection, and a last one that centres z in its bracket."""
         return tuple(2.0 ** (self.octaves / 2**k) for k in range(1, self.bisections + 2))
 
 
 # The fewest steps that leave under 2% of ordinary events to the next tier.
 QUICK, DEEP = Schedule(single, 38.0, 10, 7, 2), Schedule(double, 64.0, 10, 10, 4)
-TOLERANCE = 2e-12  # on M², relative, for a pessimistic estimate of the error
+TOLERANCE = 2e-12  # relative, on M², for a pessimistic estimate of the error
 EPSILON = 2.0**-53
 
 
 def are_apart(cubic: Numbers, z: float) -> bool:
-    """The overlap test: whether z is below the root."""
+    """The overlap test: return whether the regions are disjoint, so that z is below the root."""
     _, b, c, d = coefficients(cubic, z)
     a = mad(cubic[2], z, cubic[1]) * z  # the heavier leg's region is a point at z = 0
     a, d = 3.0 * a, 3.0 * d
@@ -75,9 +80,9 @@ def are_apart(cubic: Numbers, z: float) -> bool:
 
 
 def wants_mirror(q: Numbers, z: float) -> bool:
-    """Whether c, and not b, decides the overlap.
+    """Return whether c, and not b, decides the overlap, so that the conics must be exchanged.
 
-    The steps below follow the maximum over λ of det/λ, which is nearly linear in z if b does.
+    `newton` follows the maximum over λ of det/λ, which is nearly linear in z if b decides.
     """
     a, b, c, d = coefficients(q, z)
     return (a * c) * (c * c) > (d * b) * (b * b)
@@ -120,7 +125,7 @@ def newton(q: Numbers, z: float, lam: float) -> Numbers:
 def expand(q: Numbers, z: float, lam: float, size: float) -> Numbers:
     """Expand det/λ as value + slope·δ + bend·δ² + (tilt + twist·δ)·ε − depth·ε².
 
-    Return those six, the rounding error of det, and z, or 0 unless λ is positive.
+    Return those six coefficients, the rounding error of det, and z (0 unless λ is positive).
     """
     a, b, c, d = coefficients(q, z)
     da, db, dc, dd = _slopes(q, z)
@@ -142,7 +147,10 @@ def expand(q: Numbers, z: float, lam: float, size: float) -> Numbers:
 
 
 def correct(expansion: Numbers) -> Numbers:
-    """Return δ, ε/2 and the slope of the maximum over ε; that is 0 unless it is nearly straight."""
+    """Return δ, ε/2 and the slope in δ of the maximum over ε.
+
+    The slope is returned as 0 unless that maximum is nearly linear in δ.
+    """
     value, slope, bend, tilt, twist, depth = expansion
     quarter = 0.25 / depth
     lean, turn = tilt * quarter, twist * quarter
@@ -152,28 +160,29 @@ def correct(expansion: Numbers) -> Numbers:
     return delta, mad(turn, delta, lean), pick(abs(curved) < 1e-4 * straight, slope, 0.0)
 
 
-def accept(correction: Numbers, known: Numbers) -> float:
+def accept(correction: Numbers, constants: Numbers) -> float:
     """Return M_T2 if the step lands on a double positive root, else OPEN.
 
-    Only the touching of the two regions from outside gives such a root, so this check stands
+    Only the touching of the two regions from outside gives such a root, so this check is valid
     whatever the search did before it.
     """
     delta, half_epsilon, slope, depth, rounding, z = correction
-    twice_unit, floor, _, closed = known
+    twice_unit, floor, _, closed = constants
     square = mad(floor, floor, twice_unit * (z + delta))
-    # The errors of det from rounding, of second order and of third; all times powers of z.
+    # The errors of det from rounding and from the terms of second and third order. Each is
+    # multiplied by a power of z, to avoid divisions.
     moved, zsq = mad(abs(half_epsilon), z + z, abs(delta)), z * z  # (|ε| + |δ|/z)·z
     rounding, second, steep = rounding * zsq, (depth * moved) * moved, -slope * (zsq * z)
     precise = mad(rounding, z, second * moved) * twice_unit < (TOLERANCE * square) * steep
     # For parallel massless visibles every z has a double root, and the slope is nothing but error.
-    found = precise & (rounding + second < 1e-3 * steep) & (moved < 1e-3 * z) & (z > 0.0)
-    return pick(found & (closed == OPEN), sqrt(square), closed)
+    is_confirmed = precise & (rounding + second < 1e-3 * steep) & (moved < 1e-3 * z) & (z > 0.0)
+    return pick(is_confirmed & (closed == OPEN), sqrt(square), closed)
 
 
 def solve(event: Numbers, schedule: Schedule) -> float:
     """Return M_T2, or OPEN."""
     precision, factors = schedule.precision, schedule.factors
-    cubic, known = prepare(ordered(event))
+    cubic, constants = prepare(ordered(event))
     q = (0.0, *map(precision, cubic[1:]))
     is_below = functools.partial(are_apart, q)
     bounds = list(geometric_bisection(is_below, schedule.start, factors[:-1], precision))
@@ -189,8 +198,8 @@ def solve(event: Numbers, schedule: Schedule) -> float:
         next_stage(precision)
         z, lam = newton(q, z, lam)
     next_stage(double)
-    expansion = expand(mirrored(cubic, flip), double(z), double(lam), known[2])
+    expansion = expand(mirrored(cubic, flip), double(z), double(lam), constants[2])
     next_stage(double)
     correction = correct(expansion[:6])
     next_stage(double)
-    return accept((*correction, *expansion[5:]), known)
+    return accept((*correction, *expansion[5:]), constants)

@@ -15,7 +15,7 @@ _OBJECTS = ArrayOf(np.float64, 3)
 
 @compiled_loop(_OBJECTS, int, ROWS)
 def combine(objects: Floats, mask: int, out: Floats) -> None:
-    """Set `out` to (m, px, py) of the masked sum of objects[:, (px py pz E m), event]."""
+    """Set `out` to (m, px, py) of the sum of objects[:, (px py pz E m), event] in a bit mask."""
     mass, px, py = out[0], out[1], out[2]
     size = len(mass)
     for i in range(size):
@@ -42,7 +42,10 @@ def combine(objects: Floats, mask: int, out: Floats) -> None:
 
 @compiled_loop(_OBJECTS, int, ROWS)
 def acceptance(objects: Floats, first: int, out: Floats) -> None:
-    """Set `out` to the lower pT and higher |pz|/pT of two neighbours, and the first one's mass."""
+    """Set `out` to the lower pT and the higher |pz|/pT of two objects, and the first's mass.
+
+    The objects are those at `first` and `first + 1`.
+    """
     a, b, softer, slope = objects[first], objects[first + 1], out[0], out[1]
     ax, ay, az = a[0], a[1], a[2]
     bx, by, bz = b[0], b[1], b[2]
@@ -57,7 +60,7 @@ def acceptance(objects: Floats, first: int, out: Floats) -> None:
 
 @traced
 def _one_dimensional(m1: float, p1: float, m2: float, p2: float, chi: float) -> float:
-    """M_T2 of two visibles on a line, with nothing upstream. The first is the heavier."""
+    """Return M_T2 of two collinear visibles, the heavier first, with no upstream momentum."""
     product, floor = sqrt((m1 * m1 + p1 * p1) * (m2 * m2 + p2 * p2)), m1 + chi
     # E₁E₂ + p₁p₂ − m₁m₂, written so that nothing cancels.
     excess = ((p1 * m2 + p2 * m1) ** 2) / (product + m1 * m2 + abs(p1 * p2))
@@ -66,7 +69,7 @@ def _one_dimensional(m1: float, p1: float, m2: float, p2: float, chi: float) -> 
     room = 2.0 * excess - (m1 - m2) ** 2
     root = sqrt((1.0 + 4.0 * chi * chi / room) * excess * (excess + 2.0 * m1 * m2))
     balanced = sqrt(chi * chi + excess + m1 * m2 + root)
-    # Unbalanced: the heavier leg's own minimum suits the other leg.
+    # Unbalanced: at the heavier leg's own minimum, the other leg's M_T is no larger.
     q = -p1 - p2 - p1 * chi / m1
     other = sqrt((m2 * m2 + p2 * p2) * (chi * chi + q * q)) - p2 * q
     unbalanced = m2 * m2 + chi * chi + 2.0 * other <= floor * floor
@@ -75,7 +78,7 @@ def _one_dimensional(m1: float, p1: float, m2: float, p2: float, chi: float) -> 
 
 @compiled_loop(ROWS, ROWS, ROW)
 def contransverse_mass(a: Floats, b: Floats, out: Floats) -> None:
-    """A vector with only two rows is massless."""
+    """Set `out` to M_CT of a and b. A vector with only two rows, (px, py), is massless."""
     x1, y1, m1, x2, y2, m2 = a[0], a[1], a[-1], b[0], b[1], b[-1]
     massive1, massive2 = 1.0 * (len(a) > 2), 1.0 * (len(b) > 2)
     for i in range(len(out)):
@@ -85,7 +88,10 @@ def contransverse_mass(a: Floats, b: Floats, out: Floats) -> None:
 
 @compiled_loop(ROWS, ROWS, ROWS, ROW, ROW)
 def perpendicular(first: Floats, second: Floats, miss: Floats, chi: Floats, out: Floats) -> None:
-    """Set `out` to M_T2 of the components across the upstream momentum (arXiv:0910.3679)."""
+    """Set `out` to M_T2 of the components perpendicular to the upstream momentum.
+
+    This is M_T2⊥ of arXiv:0910.3679.
+    """
     m1, x1, y1, m2, x2, y2 = first[0], first[1], first[2], second[0], second[1], second[2]
     wx, wy = miss[0], miss[1]
     for i in range(len(out)):

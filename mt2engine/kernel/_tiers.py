@@ -1,4 +1,4 @@
-"""M_T2 in three tiers. Each takes the events that the one before could not confirm."""
+"""M_T2 in three tiers. Each tier takes the events that the previous one could not confirm."""
 
 import math
 
@@ -13,49 +13,49 @@ from . import _support as support
 from ._support import SIDES, Frame, State
 
 EVENT, _RESULT = range(10), range(1)
-_, _FRAME, _STATE, _FOUND = layout(11, len(Frame._fields), len(State._fields), 1)
+_, _FRAME, _STATE, _SOLVED = layout(11, len(Frame._fields), len(State._fields), 1)
 
 
 def _quickly(event: Numbers) -> Numbers:
     return (root.solve(event, root.QUICK),)
 
 
-def _block_quickly(n: int, events: Columns, s: Rows) -> None:
-    in_stages(_quickly, len(EVENT), n, events, s)
+def _block_quickly(n: int, events: Columns, rows: Rows) -> None:
+    in_stages(_quickly, len(EVENT), n, events, rows)
 
 
-def separate(at: Lanes, s: Rows) -> tuple[Frame, State]:
-    """Run the last resort on some lanes."""
+def separate(at: Lanes, rows: Rows) -> tuple[Frame, State]:
+    """Run the last tier, the search for a separating direction, on some lanes."""
 
     def step() -> bool:
-        s[at, _STATE] = new = support.step(Frame(*s[at, _FRAME]), State(*s[at, _STATE]))
-        return new.side < SIDES
+        rows[at, _STATE] = state = support.step(Frame(*rows[at, _FRAME]), State(*rows[at, _STATE]))
+        return state.side < SIDES
 
-    s[at, _FRAME] = frame = support.frame_of(s[at, EVENT])
-    s[at, _STATE] = support.start(frame)
+    rows[at, _FRAME] = frame = support.frame_of(rows[at, EVENT])
+    rows[at, _STATE] = support.start(frame)
     while_any(step)
-    return Frame(*s[at, _FRAME]), State(*s[at, _STATE])
+    return Frame(*rows[at, _FRAME]), State(*rows[at, _STATE])
 
 
-def _surely(n: int, s: Rows) -> None:
-    """Search again in doubles, and pack the events that are still open for the last resort."""
+def _surely(n: int, rows: Rows) -> None:
+    """Search again in doubles, and gather the events that are still open for the last tier."""
     for at in lanes(n):
-        s[at, _FOUND] = (root.solve(s[at, EVENT], root.DEEP),)
-    places, count = Array.on_the_stack(BLOCK, INDEX), Variable(0)
+        rows[at, _SOLVED] = (root.solve(rows[at, EVENT], root.DEEP),)
+    open_indices, count = Array.on_the_stack(BLOCK, INDEX), Variable(0)
     for i in counting(0, n):
-        with when(s[i, _FOUND][0] == OPEN):
-            s[count.value, EVENT], places[count.value] = s[i, EVENT], i
+        with when(rows[i, _SOLVED][0] == OPEN):
+            rows[count.value, EVENT], open_indices[count.value] = rows[i, EVENT], i
             count.value += 1
-    left = count.value
-    for i in counting(left, padded(left)):
-        s[i, _RESULT] = (math.nan,)  # so that the spare lanes end at once
-    for at in lanes(left, 2):
-        frame, state = separate(at, s)
-        s[at, _RESULT] = (support.value_of(frame, state.z),)
-    for i in counting(0, left):
-        s[places[i], _FOUND] = s[i, _RESULT]
+    open_count = count.value
+    for i in counting(open_count, padded(open_count)):
+        rows[i, _RESULT] = (math.nan,)  # so that the padding lanes finish at once
+    for at in lanes(open_count, 2):
+        frame, state = separate(at, rows)
+        rows[at, _RESULT] = (support.value_of(frame, state.z),)
+    for i in counting(0, open_count):
+        rows[open_indices[i], _SOLVED] = rows[i, _RESULT]
     for at in lanes(n):
-        s[at, _RESULT] = s[at, _FOUND]
+        rows[at, _RESULT] = rows[at, _SOLVED]
 
 
 MT2 = BlockKernel("mt2", len(EVENT), 1, _block_quickly, _surely)

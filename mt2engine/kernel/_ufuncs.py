@@ -1,4 +1,4 @@
-"""The kernels as NumPy ufuncs, each made when it is first named. A dask worker finds them here."""
+"""The kernels as NumPy ufuncs, each built on first access. Dask workers unpickle them from here."""
 
 import numpy as np
 
@@ -25,5 +25,5 @@ def __getattr__(name: str) -> np.ufunc:
             from ._m2 import M2_MEETING as kernel
         case _:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    made: np.ufunc = globals().setdefault(name, make_ufunc(kernel, __name__))
-    return made
+    ufunc: np.ufunc = globals().setdefault(name, make_ufunc(kernel, __name__))
+    return ufunc

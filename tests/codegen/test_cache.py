@@ -10,8 +10,8 @@ CALL = "from mt2engine import mt2; print(mt2([1], 2, 3, 4, 5, 6, 7, 8, 0, 0)[0])
 LOOP = "from mt2engine import mct; print(mct(dict(px=50, py=0, pz=0), dict(px=18, py=0, pz=7)))"
 
 
-def cached_in(folder, **more):
-    return {**os.environ, "NUMBA_CACHE_DIR": str(folder), **more}
+def cached_in(folder, **variables):
+    return {**os.environ, "NUMBA_CACHE_DIR": str(folder), **variables}
 
 
 def test_a_warm_start_loads_no_heavy_library():
@@ -25,7 +25,7 @@ print(heavy & set(sys.modules))"""
 
 
 def test_a_warm_job_does_not_import_numba(tmp_path):
-    line = [
+    arguments = [
         "compute",
         str(SAMPLE),
         "--chain",
@@ -36,7 +36,7 @@ def test_a_warm_job_does_not_import_numba(tmp_path):
         "o",
     ]
     code = "import sys; from mt2engine.cli._main import main\n"
-    code += f"print(main({line}), 'numba' in sys.modules)"
+    code += f"print(main({arguments}), 'numba' in sys.modules)"
     python(code, cwd=tmp_path)
     assert python(code, cwd=tmp_path).endswith("\n0 False")
 
@@ -44,20 +44,20 @@ def test_a_warm_job_does_not_import_numba(tmp_path):
 def test_a_damaged_file_is_replaced(tmp_path):
     assert python(CALL, env=cached_in(tmp_path)) == "4.0"
     (file,) = tmp_path.rglob("*.code")
-    sound = file.read_bytes()
-    for damaged in (b"", sound[: len(sound) // 2], sound[:5000] + bytes(50) + sound[5050:]):
+    intact = file.read_bytes()
+    for damaged in (b"", intact[: len(intact) // 2], intact[:5000] + bytes(50) + intact[5050:]):
         file.write_bytes(damaged)
         assert python(CALL, env=cached_in(tmp_path)) == "4.0"
-        assert file.read_bytes() == sound
+        assert file.read_bytes() == intact
 
 
 def test_a_cpu_with_other_features_has_its_own_code(tmp_path):
     """A virtual machine may hide features that the CPU's name implies."""
     hidden = (
-        "import llvmlite.binding as llvm; found = llvm.get_host_cpu_features();"
-        "found.update(dict.fromkeys(['avx512f', 'avx2', 'fma', 'sve'], False));"
-        "found['sha'] = not found.get('sha');"
-        "llvm.get_host_cpu_features = lambda: found;"
+        "import llvmlite.binding as llvm; features = llvm.get_host_cpu_features();"
+        "features.update(dict.fromkeys(['avx512f', 'avx2', 'fma', 'sve'], False));"
+        "features['sha'] = not features.get('sha');"
+        "llvm.get_host_cpu_features = lambda: features;"
     )
     assert {python(code, env=cached_in(tmp_path)) for code in (CALL, hidden + CALL)} == {"4.0"}
     assert len(list(tmp_path.rglob("*.code"))) == 2
@@ -68,7 +68,7 @@ def test_with_numbas_compiler_turned_off(code, value, tmp_path):
     assert python(code, env=cached_in(tmp_path, NUMBA_DISABLE_JIT="1")) == value
 
 
-def test_jobs_share_a_cold_cache_or_do_without(tmp_path):
+def test_jobs_share_a_cold_cache_or_run_without_one(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "mt2engine", tmp_path / "mt2engine", ignore=ignored)
     # Files in place of the cache folders make them unwritable, even for root.
@@ -76,9 +76,9 @@ def test_jobs_share_a_cold_cache_or_do_without(tmp_path):
     (tmp_path / "home").touch()
     bare = {"HOME": str(tmp_path / "home")}
     shared = {**bare, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    line = [sys.executable, "-c", CALL]
+    command = [sys.executable, "-c", CALL]
     jobs = [
-        subprocess.Popen(line, cwd=tmp_path, env=env, stdout=subprocess.PIPE)
+        subprocess.Popen(command, cwd=tmp_path, env=env, stdout=subprocess.PIPE)
         for env in (bare, shared, shared)
     ]
     assert [job.communicate()[0] for job in jobs] == [b"4.0\n"] * 3
@@ -99,7 +99,7 @@ def test_an_upgrade_under_a_running_process_stores_no_old_code(tmp_path):
     assert len(list(tmp_path.rglob("*.code"))) == 1
 
 
-def test_unoptimised_code_is_kept_apart(tmp_path):
+def test_unoptimised_code_is_cached_separately(tmp_path):
     assert python(LOOP, env=cached_in(tmp_path, NUMBA_OPT="0")) == "60.0"
     is_compiled = f"{LOOP}; import sys; print('numba' in sys.modules)"
     assert python(is_compiled, env=cached_in(tmp_path)) == "60.0\nTrue"
@@ -142,7 +142,7 @@ print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))"""
         ),
     ],
 )
-def test_a_version_that_cannot_be_used_is_named(change, call, words, tmp_path):
+def test_an_unusable_version_is_named_in_the_error(change, call, message, tmp_path):
     code = f"{change}\nimport mt2engine\ntry: {call}\n"
     code += "except mt2engine.InputError as error: print(error)"
-    assert words in python(code, env=cached_in(tmp_path))
+    assert message in python(code, env=cached_in(tmp_path))

@@ -1,4 +1,4 @@
-// As existing analysis code has it.
+// Uses Lester's header as existing analysis code does, with macros that clash with short names.
 #define W 80.4
 #define I 1
 #include "lester_mt2_bisect.h"

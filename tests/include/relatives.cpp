@@ -1,5 +1,5 @@
 // Reads events of 19 doubles: four times (px, py, pz, m), the MET and a mass. It writes the columns
-// that test_relatives.py lists, with one event at a call and with many.
+// that test_relatives.py lists, from both the single-event and the array functions.
 #include <array>
 #include <cstdio>
 #include <vector>
@@ -16,7 +16,8 @@ typedef std::vector<double> Column;
 struct Cartesian { double px, py, pz, m; };
 struct WithEnergy {
   double px, py, pz, E;
-  static const int m = 7, e = -1;  // its mother, and its charge
+  // decoys: the mother's index and the charge, not a mass and an energy.
+  static const int m = 7, e = -1;
 };
 struct Polar {
   double values[4];
@@ -27,7 +28,7 @@ struct Polar {
 };
 struct PolarMet {
   double PT, Phi;
-  double X() const { return 0.01; }  // its vertex
+  double X() const { return 0.01; }  // a decoy: the vertex position, not a momentum
   double Y() const { return 0.02; }
 };
 

@@ -16,7 +16,7 @@ HERE = Path(__file__).parent
 
 @pytest.fixture(scope="module")
 def cases():
-    """The references, fresh hard events, and each argument in turn not finite."""
+    """The reference events, fresh hard events, and events with each argument in turn not finite."""
     _, *columns, truth = (x.to_numpy() for x in pq.read_table(DATA / "kernel_reference.parquet"))
     broken = np.tile(np.array(columns)[:, ::100], 30)
     for k in range(30):
@@ -54,6 +54,6 @@ def test_values(line, cases, tmp_path):
     np.testing.assert_array_equal(many, one)
     np.testing.assert_array_equal(lester, np.where(np.isnan(one), -1, one))
     tolerance = 0 if has_pythons_bits(line) else 1e-12
-    for found, python in ((one, mt2(*events)), (massless, mt2(*events[:8], 0, 0))):
-        np.testing.assert_array_equal(np.isnan(found), np.isnan(python))
-        assert np.nanmax(np.abs(found - python) / scale) <= tolerance
+    for from_cpp, from_python in ((one, mt2(*events)), (massless, mt2(*events[:8], 0, 0))):
+        np.testing.assert_array_equal(np.isnan(from_cpp), np.isnan(from_python))
+        assert np.nanmax(np.abs(from_cpp - from_python) / scale) <= tolerance

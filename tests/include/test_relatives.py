@@ -1,4 +1,4 @@
-"""The further headers give Python's bits, which the tests of `vectors` hold to references."""
+"""The other headers match Python bit for bit. `tests/vectors` checks Python against references."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ FORMS = [("px", "py", "pz", "mass"), ("px", "py", "pz", "E"), ("pt", "eta", "phi
 
 
 def events():
-    """The hard reference cases of M2; small integers, which are degenerate; and a NaN in each."""
+    """Return M2's hard reference cases, random and degenerate integer events, and NaN inputs."""
     table, rng = ak.from_parquet(DATA / "m2.parquet"), np.random.default_rng(2)
     columns = []
     for name in ("b1", "a1", "b2", "a2"):
@@ -46,8 +46,8 @@ def in_python(x):
 def test_values_under_traps(line, tmp_path):
     if not has_pythons_bits(line):
         pytest.skip("needs a CPU with fused multiply-add")
-    given = events()
-    truth = np.array(list(in_python(given)))
-    printed = output_of(line, [Path(__file__).with_name("relatives.cpp")], tmp_path, given.T)
+    inputs = events()
+    truth = np.array(list(in_python(inputs)))
+    printed = output_of(line, [Path(__file__).with_name("relatives.cpp")], tmp_path, inputs.T)
     assert np.isfinite(truth).mean() > 0.7
     np.testing.assert_array_equal(printed.reshape(-1, len(truth)).T, truth)

@@ -1,4 +1,4 @@
-"""The manual's recipes for ROOT, in ROOT."""
+"""Runs the manual's ROOT recipes in ROOT."""
 
 import os
 import re
@@ -18,9 +18,9 @@ def run_macro(name, folder):
     root = program("root")
     (folder / name).write_text(re.search(rf"```cpp\n(// {name}.*?)```", PAGE, re.S)[1])
     path = f"{Path(root).parent}:{os.environ['PATH']}"
-    settings = {**os.environ, "ROOT_INCLUDE_PATH": get_include(), "PATH": path}
+    environment = {**os.environ, "ROOT_INCLUDE_PATH": get_include(), "PATH": path}
     return subprocess.check_output(
-        [root, "-l", "-b", "-q", name], cwd=folder, env=settings, text=True
+        [root, "-l", "-b", "-q", name], cwd=folder, env=environment, text=True
     )
 
 
@@ -47,7 +47,9 @@ def test_the_rdataframe_recipe_in_root(tmp_path):
         for part in np.array_split(events, 10, axis=1):
             file["Events"].extend({**dict(zip(names, part, strict=True)), "mt2": part[0]})
     run_macro("add_mt2.C", tmp_path)
-    found = uproot.open(tmp_path / "with_mt2.root")["Events"].arrays(library="np")
-    x1, y1, x2, y2, wx, wy = (found[name] for name in names)
+    branches = uproot.open(tmp_path / "with_mt2.root")["Events"].arrays(library="np")
+    x1, y1, x2, y2, wx, wy = (branches[name] for name in names)
     assert len(x1) == events.shape[1]
-    np.testing.assert_allclose(found["mt2_ll"], mt2(0, x1, y1, 0, x2, y2, wx, wy, 0, 0), atol=1e-9)
+    np.testing.assert_allclose(
+        branches["mt2_ll"], mt2(0, x1, y1, 0, x2, y2, wx, wy, 0, 0), atol=1e-9
+    )

@@ -1,4 +1,4 @@
-"""The stand-ins for other people's headers, and the ways of switching to them."""
+"""The drop-in replacements for third-party headers, and the ways of switching to them."""
 
 import re
 import shutil
@@ -15,7 +15,7 @@ from support import DATA, ROOT, program
 from mt2engine import __version__, get_cmake_dir, get_include
 
 HERE = Path(__file__).parent
-# In the place of an original: it has the same guard, class and calls, and gives 7.
+# Mocks of the original headers. Each has the same include guard, class and calls, and returns 7.
 OLD_HEADERS = {
     "lester_mt2_bisect.h": """#ifndef ASYMM_MT2_BISECT_H
 #define ASYMM_MT2_BISECT_H
@@ -56,7 +56,7 @@ def write(folder, files):
         (folder / name).write_text(text)
 
 
-def built(folder, *arguments):
+def build_and_run(folder, *arguments):
     subprocess.run([program("g++"), *arguments], cwd=folder, check=True)
     return subprocess.check_output(folder / "a.out", text=True)
 
@@ -103,7 +103,7 @@ def test_each_source_file_gets_its_own_header_in_either_order_of_linking(tmp_pat
     compiling = [program("g++"), "-c", f"-I{get_include()}", "main.cpp", "new.cpp", "old/old.cpp"]
     subprocess.run(compiling, cwd=tmp_path, check=True)
     for objects in (["old.o", "new.o"], ["new.o", "old.o"]):
-        assert built(tmp_path, "main.o", *objects) == "7.00 70.71"
+        assert build_and_run(tmp_path, "main.o", *objects) == "7.00 70.71"
 
 
 def test_the_manuals_flags_win_over_an_old_header_beside_the_source(tmp_path):
@@ -111,12 +111,12 @@ def test_the_manuals_flags_win_over_an_old_header_beside_the_source(tmp_path):
     check = re.search(r"```cpp\n(#ifndef.*?)```", page, re.S)[1]
     write(tmp_path, {"analysis.cpp": ANALYSIS, "checked.cpp": ANALYSIS + check, **OLD_HEADERS})
     paths = [f"-I{get_include()}", f"-I{get_include()}/compat"]
-    assert built(tmp_path, *paths, "analysis.cpp") == "7.00 7.00"
+    assert build_and_run(tmp_path, *paths, "analysis.cpp") == "7.00 7.00"
     with pytest.raises(subprocess.CalledProcessError):
-        built(tmp_path, *paths, "checked.cpp")
+        build_and_run(tmp_path, *paths, "checked.cpp")
     (command,) = re.findall(r"^g\+\+ (.*) analysis.cpp", page, re.M)
     flags = command.replace('"', "").replace("$MT2", get_include()).replace("-O2", "").split()
-    assert built(tmp_path, *flags, "checked.cpp") == OURS
+    assert build_and_run(tmp_path, *flags, "checked.cpp") == OURS
 
 
 def test_two_copied_files_still_stand_in_for_lesters_header(tmp_path):
@@ -128,8 +128,11 @@ std::pair<double, double> ben_findsols({", ".join(["double"] * 11)}) {{ return {
 int main() {{ std::cout << int({LESTER}) << ben_findsols({", ".join("0" * 11)}).first; }}
 """
     write(tmp_path, {"analysis.cpp": source})
-    assert built(tmp_path, "analysis.cpp") == "707"
-    assert built(tmp_path, f"-include{get_include()}/lester_mt2_bisect.h", "analysis.cpp") == "707"
+    assert build_and_run(tmp_path, "analysis.cpp") == "707"
+    assert (
+        build_and_run(tmp_path, f"-include{get_include()}/lester_mt2_bisect.h", "analysis.cpp")
+        == "707"
+    )
 
 
 @pytest.mark.parametrize("way", ["find_package", "FetchContent", "installed"])

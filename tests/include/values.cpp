@@ -1,5 +1,5 @@
 // Reads ten columns of doubles, and writes four: M_T2 one event at a time, from mt2_many on several
-// threads at once, from mt2_many with null test masses, and from the other file of this program.
+// threads at once, from mt2_many with null test masses, and from lester.cpp.
 #include <cstdio>
 #include <thread>
 #include <vector>

@@ -43,7 +43,7 @@ def by_separating_direction(n, events, rows):
 
 
 def test_the_cubic_accepts_no_false_root():
-    """Parallel massless visibles have a double root at every M, which is no touching."""
+    """Parallel massless visibles have a double root at every M, where the regions do not touch."""
     events = awkward_events(2, 60_000)
     events[[0, 3], :30_000] = 0
     last_resort = BlockKernel("separating_direction", len(EVENT), 2, by_separating_direction)
@@ -86,24 +86,24 @@ def test_special_cases(arguments, value):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize("place", range(10))
-def test_a_value_that_is_not_finite_gives_nan(place, bad):
+def test_a_value_that_is_not_finite_gives_nan(position, bad):
     events = np.hstack([GENERIC[:, :200], HARD[:, :200]])
-    events[place] = bad
-    if bad < 0 and place in (0, 3, 8, 9):  # a negative mass like any other
+    events[position] = bad
+    if bad < 0 and position in (0, 3, 8, 9):  # a negative mass like any other
         assert np.array_equal(mt2(*events), mt2(*np.nan_to_num(events, neginf=0)))
         return
     assert np.isnan(mt2(*events)).all()
     assert np.isnan(mt2(*map(float, events[:, 0])))
 
 
-def test_agrees_with_the_peer():
+def test_agrees_with_the_mt2_package():
     events = np.random.default_rng(42).uniform(-100, 100, (10, 100_000))
     events[[0, 3, 8, 9]] = np.abs(events[[0, 3, 8, 9]])
     np.testing.assert_allclose(mt2(*events), peer.mt2_arxiv(*events), rtol=1e-12)
 
 
 @pytest.mark.parametrize("precision", [1e-10, 1e-3, 1.0])
-def test_desired_precision_holds_in_both_readings(precision):
+def test_desired_precision_holds_as_absolute_and_as_relative(precision):
     truth = np.array([precise_mt2(event) for event in GENERIC.T[:10]])
     error = np.abs(mt2(*GENERIC[:, :10], precision) - truth)
     assert (error <= precision * np.minimum(truth, 1)).all()
@@ -115,11 +115,11 @@ def test_exchange_of_the_legs():
 
 @given(st.floats(0, 7))
 def test_rotation(angle):
-    turned = GENERIC.copy()
+    rotated = GENERIC.copy()
     for x in (1, 4, 6):
         vector = (GENERIC[x] + 1j * GENERIC[x + 1]) * np.exp(1j * angle)
-        turned[x], turned[x + 1] = vector.real, vector.imag
-    np.testing.assert_allclose(mt2(*turned), mt2(*GENERIC), rtol=1e-10)
+        rotated[x], rotated[x + 1] = vector.real, vector.imag
+    np.testing.assert_allclose(mt2(*rotated), mt2(*GENERIC), rtol=1e-10)
 
 
 @given(st.integers(-333, 333))
@@ -187,7 +187,7 @@ def test_coordinates_agree_with_the_c_library():
         rng.uniform(-20, 20, 9000),
         rng.choice([-1, 1], 9000) * 10 ** rng.uniform(-9, 1.3, 9000),
     )
-    found = cartesian({"pt": np.ones(9000), "eta": eta, "phi": phi}, np.empty((5, 9000)))
+    vectors = cartesian({"pt": np.ones(9000), "eta": eta, "phi": phi}, np.empty((5, 9000)))
     np.testing.assert_allclose(
-        found[:4], [np.cos(phi), np.sin(phi), np.sinh(eta), np.cosh(eta)], rtol=2e-15
+        vectors[:4], [np.cos(phi), np.sin(phi), np.sinh(eta), np.cosh(eta)], rtol=2e-15
     )
