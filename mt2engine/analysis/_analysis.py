@@ -26,7 +26,7 @@ class SimulationSettings(FileSettings):
 
 
 class BackgroundSettings(FileSettings):
-    """Simulated events of a background to a mass measurement. Its fraction of the data is fitted."""
+    """A simulated background to a mass measurement. Its fraction of the data is fitted."""
 
     events: tuple[Annotated[float, Field(ge=0.0)], Positive] | None = None
     """The expected number of background events among the selected data, and its uncertainty, such
@@ -204,7 +204,7 @@ class JobSettings(Settings):
 
     @property
     def simulated(self) -> dict[str, SimulationSettings | BackgroundSettings]:
-        """The simulations and backgrounds, by the name of the folder that holds their histograms."""
+        """The simulations and backgrounds, by the name of the folder of their histograms."""
         simulations = {f"simulation{k}": entry for k, entry in enumerate(self.simulations)}
         return simulations | {f"background{k}": entry for k, entry in enumerate(self.backgrounds)}
 

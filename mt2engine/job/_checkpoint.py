@@ -1,4 +1,4 @@
-"""What a job has done so far, saved so that a killed job can go on from there."""
+"""Saving a job's progress, so that a killed job can resume."""
 
 import json
 import time
@@ -14,11 +14,11 @@ from ..output._tally import Tally, unpacked
 from ._chunk import ChunkResult
 from ._plan import Chunk
 
-_SECONDS = 1.0  # between saves, unless saving is slow
+_SECONDS = 1.0  # the interval between saves, which is longer if saving is slow
 
 
 class Checkpoint:
-    """The finished chunks and their sum are saved in one file, so they always agree."""
+    """The finished chunks and their summed results, saved in one file so that they always agree."""
 
     def __init__(self, path: Path, chunks: Sequence[Chunk]) -> None:
         self._path, self._chunks = path, chunks
@@ -39,7 +39,7 @@ class Checkpoint:
         self.done.update(numbers)
         for file in (self._chunks[number].file for number in numbers):
             self._left[file] -= 1
-            if self._left[file] == 0 and file in self.outcome.tallies:  # now its events count
+            if self._left[file] == 0 and file in self.outcome.tallies:  # the file is finished
                 tally = self.outcome.tallies.pop(file)
                 if file not in self.outcome.failed:
                     self.tally.absorb(tally)
@@ -67,5 +67,5 @@ class Checkpoint:
                     with archive.open(key) as member:
                         outcome.tallies[int(key)] = unpacked(state, member)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-            return  # a damaged ledger only means doing the work again
+            return  # a damaged checkpoint only means that the work is repeated
         self.done, self.outcome, self.chosen = set(done), outcome, chosen

@@ -1,4 +1,4 @@
-"""The work on some chunks: read, select, evaluate, fill, write."""
+"""Processing chunks of events: read, select, evaluate, fill histograms and write."""
 
 import contextlib
 import itertools
@@ -21,12 +21,12 @@ from ._plan import Chunk
 
 @dataclass(frozen=True)
 class Task:
-    """One pass over the events. Its mappings are by dataset."""
+    """The description of one pass over the events. Its mappings are keyed by dataset number."""
 
     datasets: Mapping[int, Dataset]
     observables: Mapping[int, Sequence[Observable]]
-    unwritten: frozenset[str]  # those that only go into histograms
-    first: bool  # a later pass only adds histograms, of the events as they are
+    unwritten: frozenset[str]  # the observables that are histogrammed but not stored per event
+    first: bool  # a later pass only adds histograms of the nominal events
     events: Path | None  # where to write the values of each event of the data
     skip_bad_files: bool
     several_samples: bool
@@ -34,7 +34,11 @@ class Task:
 
 @dataclass
 class ChunkResult:
-    """Tallies are kept apart by file if a file may yet turn out bad, and under −1 otherwise."""
+    """The tallies of some chunks, and the error message of each file that failed.
+
+    If bad files may be skipped, tallies are keyed by file, so that those of a file that fails later
+    can be discarded. Otherwise the only key is −1.
+    """
 
     tallies: dict[int, Tally] = field(default_factory=dict)
     failed: dict[int, str] = field(default_factory=dict)
@@ -52,11 +56,11 @@ def process(task: Task, chunks: Sequence[Chunk]) -> ChunkResult:
     def group(chunk: Chunk) -> tuple[int, int]:
         return chunk.dataset, chunk.file if task.skip_bad_files else -1
 
-    for (number, key), together in itertools.groupby(chunks, group):
+    for (number, key), grouped_chunks in itertools.groupby(chunks, group):
         filling = Filling(task.datasets[number], task.observables[number], task.first)
         tally = outcome.tallies.setdefault(key, Tally())
         try:
-            for chunk in together:
+            for chunk in grouped_chunks:
                 _process(task, chunk, filling, tally)
         except BadFile as error:
             if not task.skip_bad_files:
@@ -98,7 +102,11 @@ def _process(task: Task, chunk: Chunk, filling: Filling, tally: Tally) -> None:
                 for entries, values in filling.add(batch, points):
                     if writer is None:
                         continue
-                    written = {name: x for name, x in values.items() if name not in task.unwritten}
+                    written = {
+                        name: column
+                        for name, column in values.items()
+                        if name not in task.unwritten
+                    }
                     carried = {
                         name: batch.columns[name].single(name) for name in dataset.settings.carry
                     }

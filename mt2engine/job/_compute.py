@@ -21,7 +21,7 @@ from ._file_index import CHUNK
 from ._plan import Plan
 from ._progress import Progress
 
-_BUNDLE = 8  # small files in one unit of work, at most
+_BUNDLE = 8  # the largest number of small files in one unit of work
 
 
 class LostWork(InputError):
@@ -37,17 +37,24 @@ class EventPasses:
     progress: Progress
 
     def first(self, extra: Sequence[Observable]) -> Tally:
-        """Evaluate everything, and write the per-event values. `extra` go into histograms only."""
+        """Evaluate everything and write the per-event values.
+
+        The `extra` observables are only histogrammed.
+        """
         settings, plan = self.settings, self.plan
         masses = sorted({abs(mass) for mass in settings.test_masses or [0.0]})
         observables: dict[int, list[Observable]] = {}
         unwritten: set[str] = set()
         for number, dataset in enumerate(plan.datasets):
             chain = dataset.selection.chain
-            asked = observables_of(chain, [masses] * len(chain))
-            more = [o for o in extra if o.indices[0] == len(chain) and o not in asked]
-            observables[number] = asked + more
-            unwritten.update(observable.name for observable in more)
+            requested = observables_of(chain, [masses] * len(chain))
+            additional = [
+                observable
+                for observable in extra
+                if observable.indices[0] == len(chain) and observable not in requested
+            ]
+            observables[number] = requested + additional
+            unwritten.update(observable.name for observable in additional)
         events = (self.folder.work / "events").resolve()
         writes = settings.events or settings.friend_trees
         if writes:
@@ -79,7 +86,7 @@ class EventPasses:
                 and not part.exists()
             ):
                 self.folder.give_up()
-                raise LostWork(f"{part} has gone: --overwrite starts again")
+                raise LostWork(f"{part} is missing: --overwrite starts again")
         plan.chunks = [chunk for chunk in plan.chunks if chunk.file not in failed]
         for file in failed:
             plan.unread[plan.inputs[file].sample] += 1
@@ -89,13 +96,17 @@ class EventPasses:
         return tally
 
     def second(self, choose: Callable[[], Sequence[Observable]]) -> Tally:
-        """Add the histograms at the test masses that the first pass calls for."""
+        """Add histograms at the test masses that `choose` picks from the first pass's results."""
         checkpoint = Checkpoint(self.folder.work / "second.npz", self.plan.chunks)
         if checkpoint.chosen is None:
             checkpoint.chosen = [observable.name for observable in choose()]
         wanted = list(filter(None, map(Observable.parse, checkpoint.chosen)))
         observables = {
-            number: [o for o in wanted if o.indices[0] == len(dataset.settings.chain)]
+            number: [
+                observable
+                for observable in wanted
+                if observable.indices[0] == len(dataset.settings.chain)
+            ]
             for number, dataset in enumerate(self.plan.datasets)
         }
         datasets = {k: dataset for k, dataset in enumerate(self.plan.datasets) if observables[k]}
@@ -126,12 +137,18 @@ class EventPasses:
             self.progress.say(f"resuming: {len(checkpoint.done)} of {len(chunks)} chunks were done")
         numbers = [
             k
-            for k, c in enumerate(chunks)
-            if k not in checkpoint.done and c.dataset in task.datasets
+            for k, chunk in enumerate(chunks)
+            if k not in checkpoint.done and chunk.dataset in task.datasets
         ]
-        bundles, sizes = list(self._bundles(numbers)), [c.stop - c.start for c in chunks]
+        bundles, sizes = (
+            list(self._bundles(numbers)),
+            [chunk.stop - chunk.start for chunk in chunks],
+        )
         work = [[chunks[number] for number in bundle] for bundle in bundles]
-        remote, exact = any(c.address.is_remote for c in chunks), all(c.indexed for c in chunks)
+        remote, exact = (
+            any(chunk.address.is_remote for chunk in chunks),
+            all(chunk.indexed for chunk in chunks),
+        )
         with (
             self.progress.bar(label, sum(sizes[number] for number in numbers), exact) as advance,
             contextlib.closing(
@@ -139,9 +156,9 @@ class EventPasses:
             ) as done,
         ):
             try:
-                for place, outcome in done:
-                    checkpoint.record(bundles[place], outcome)
-                    advance(sum(sizes[number] for number in bundles[place]))
+                for index, outcome in done:
+                    checkpoint.record(bundles[index], outcome)
+                    advance(sum(sizes[number] for number in bundles[index]))
             except InputError:
                 with contextlib.suppress(InputError):
                     checkpoint.save()
@@ -162,28 +179,28 @@ def warnings_about(tally: Tally, skipped: dict[str, str], settings: JobSettings)
         for flow in (flow for flow in tally.counts(events).cutflow if flow.steps[0].left):
             if events.variation and flow.sample in left_empty:
                 continue
-            which = f" in {events.path}" if events.path else ""
+            where = f" in {events.path}" if events.path else ""
             if settings.processes:
-                which = f" of {settings.processes[flow.sample].name}{which}"
+                where = f" of {settings.processes[flow.sample].name}{where}"
             elif not events.path and len(nominal) > 1:
-                which = f" in sample {flow.sample}"
-            warnings += _doubts_about(flow.steps, which, not events.path)
+                where = f" in sample {flow.sample}"
+            warnings += _cutflow_warnings(flow.steps, where, not events.path)
     return warnings
 
 
-def _doubts_about(steps: Sequence[Step], which: str, is_nominal: bool) -> Iterator[str]:
+def _cutflow_warnings(steps: Sequence[Step], where: str, is_nominal: bool) -> Iterator[str]:
     read, last, worst = steps[0].left, steps[-1], max(steps, key=lambda step: step.dropped)
     if not last.left:
         final = next(step for step in steps if not step.left)
-        most = "" if final is worst else f", and the last {final.dropped} for: {final.step}"
+        last_drop = "" if final is worst else f", and the last {final.dropped} at: {final.step}"
         yield (
-            f"the selection leaves no event{which}; {worst.dropped} of {read} go for:"
-            f" {worst.step}{most}"
+            f"the selection leaves no event{where}; {worst.dropped} of {read} are dropped at:"
+            f" {worst.step}{last_drop}"
         )
     elif last.weight_squared_left == 0.0:
         yield (
-            f"every weight is zero{which}, so the histograms are empty: set another weight, such as"
+            f"every weight is zero{where}, so the histograms are empty: set another weight, such as"
             " 1"
         )
     if is_nominal and worst.step.startswith(HAS_PLACEHOLDER) and worst.dropped > 0.5 * read:
-        yield f"most events go for a {worst.step}: are the angles in radians?"
+        yield f"most events are dropped for a {worst.step}: are the angles in radians?"

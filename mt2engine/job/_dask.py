@@ -1,7 +1,8 @@
-"""Running work on a dask cluster, which redoes whatever a lost worker had in hand.
+"""Running work on a dask cluster, which repeats the tasks of any worker that is lost.
 
-Work travels as bytes. So the scheduler needs no mt2engine, and dask never sees, or logs, an input's
-address. Only the client's own methods are called: dask's functions look for a default client.
+Tasks are sent as pickled bytes, so the scheduler does not need mt2engine, and dask never sees or
+logs an input's address. Only methods of the client are called, because dask's module-level
+functions look for a default client.
 """
 
 import contextlib
@@ -23,14 +24,17 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _CONNECT = 15  # seconds
-_POLL, _RECOUNT = 0.005, 1.0  # seconds between looks at the work, and at the workers
+_POLL, _RECOUNT = 0.005, 1.0  # seconds between polls of the tasks, and counts of the workers
 
 
-def _on_a_worker() -> Callable[[str, str | None, bytes | None], bytes | str]:
-    """The inner function is sent by value, so it runs even where mt2engine is missing."""
+def _make_worker_function() -> Callable[[str, str | None, bytes | None], bytes | str]:
+    """Return the function that a worker runs.
+
+    A nested function is pickled by value, so it runs even where mt2engine is not installed.
+    """
 
     def call(version: str, marker: str | None, work: bytes | None) -> bytes | str:
-        """Return the pickled result, or else what is wrong."""
+        """Return the pickled result, or an error message as a string."""
         import os
         import pickle
         import socket
@@ -63,12 +67,12 @@ def _on_a_worker() -> Callable[[str, str | None, bytes | None], bytes | str]:
 
 class Cluster:
     def __init__(self, client: "Client", say: Callable[[str], None]) -> None:
-        self._client, self._say, self._call = client, say, _on_a_worker()
+        self._client, self._say, self._call = client, say, _make_worker_function()
         self._marker: str | None = None
         self._check()
 
     @contextlib.contextmanager
-    def _failing(self) -> Iterator[None]:
+    def _reporting_failures(self) -> Iterator[None]:
         from distributed import CancelledError, KilledWorker
 
         try:
@@ -85,8 +89,8 @@ class Cluster:
             ) from None
 
     def _check(self) -> None:
-        """Ask the workers that are there. Those that come later are asked with their first work."""
-        with self._failing():
+        """Check the connected workers. Those that join later are checked with their first task."""
+        with self._reporting_failures():
             answers = self._client.run(
                 self._call, __version__, self._marker, None, on_error="ignore"
             )
@@ -103,40 +107,48 @@ class Cluster:
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], remote: bool
     ) -> Generator[tuple[int, Result], None, None]:
-        waiting, counted, threads, left = iter(enumerate(items)), -_RECOUNT, -1, len(items)
+        waiting, last_counted, threads, left = iter(enumerate(items)), -_RECOUNT, -1, len(items)
         running: dict[int, Future] = {}
         try:
-            with self._failing():
+            with self._reporting_failures():
                 while left:
                     if self._client.status != "running":
                         raise ConnectionError
-                    if time.monotonic() > counted + _RECOUNT:
-                        before, threads = threads, sum(self._client.nthreads().values())
-                        counted = time.monotonic()
+                    if time.monotonic() > last_counted + _RECOUNT:
+                        by_worker = self._client.nthreads()  # type: ignore[no-untyped-call]
+                        before, threads = threads, sum(by_worker.values())
+                        last_counted = time.monotonic()
                         if before and not threads:
                             self._say("waiting for dask workers")
-                    for place, item in itertools.islice(
+                    for index, item in itertools.islice(
                         waiting, max(3 * threads + 2 - len(running), 0)
                     ):
                         arguments = __version__, self._marker, pickle.dumps((function, item))
                         key = f"mt2engine-{uuid.uuid4().hex}"
-                        running[place] = self._client.submit(self._call, *arguments, key=key)
-                    done = [place for place, future in running.items() if future.done()]
-                    for place in done:
-                        if isinstance(answer := running.pop(place).result(), str):
+                        running[index] = self._client.submit(  # type: ignore[no-untyped-call]
+                            self._call, *arguments, key=key
+                        )
+                    done = [
+                        index
+                        for index, future in running.items()
+                        if future.done()  # type: ignore[no-untyped-call]
+                    ]
+                    for index in done:
+                        answer = running.pop(index).result()  # type: ignore[no-untyped-call]
+                        if isinstance(answer, str):
                             raise InputError(answer)
                         left -= 1
-                        yield place, pickle.loads(answer)
+                        yield index, pickle.loads(answer)
                     time.sleep(0.0 if done else _POLL)
         finally:
             if running and self._client.status == "running":
                 with contextlib.suppress(Exception):
-                    self._client.cancel(list(running.values()))
+                    self._client.cancel(list(running.values()))  # type: ignore[no-untyped-call]
 
 
 @contextlib.contextmanager
 def cluster(scheduler: "str | Client", say: Callable[[str], None]) -> Iterator[Cluster]:
-    """A client stays the caller's."""
+    """Connect to a scheduler's address, or wrap the caller's client, which is left open."""
     if not isinstance(scheduler, str):
         yield Cluster(scheduler, say)
         return
@@ -144,7 +156,7 @@ def cluster(scheduler: "str | Client", say: Callable[[str], None]) -> Iterator[C
     with contextlib.ExitStack() as stack:
         for log in map(logging.getLogger, ("distributed", "distributed.client")):
             stack.callback(log.setLevel, log.level)
-            log.setLevel(logging.CRITICAL + 1)  # it would repeat each failure, with a traceback
+            log.setLevel(logging.CRITICAL + 1)  # dask would repeat each error with a traceback
         try:
             client = distributed.Client(scheduler, timeout=_CONNECT, set_as_default=False)
         except (OSError, ValueError, RuntimeError, ImportError) as error:

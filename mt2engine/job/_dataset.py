@@ -1,4 +1,4 @@
-"""One set of files and how they are read, as settled on the first of them."""
+"""A dataset: a set of files, and the way to read them that is decided from the first file."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -23,26 +23,27 @@ from ..selection._selection import Selection
 from ..variables._assignments import check_chain
 from ..variables._observables import is_value_of
 
-# Columns that the job makes. No expression can name them.
+# Columns that the job adds. The parentheses keep any expression from referring to them.
 POINT, IS_CERTIFIED = "(point)", "(certified)"
 RUN_AND_BLOCK = ("run", "luminosityBlock")
 
 
 @dataclass(frozen=True)
 class Dataset:
-    settings: SampleSettings  # with nothing left to recognise
+    settings: SampleSettings  # complete, with every automatic choice filled in
     selection: Selection
     bins: Mapping[str, Sequence[float] | None]  # by variable
     process: ProcessSettings | None
     simulated: str  # its name, if it is a simulation or a background of a mass measurement
-    generator_weight: str | None  # a column or "1", whose sum normalises the process or checks that
+    # A column or "1". Its sum normalises the process, or cross-checks the normalisation.
+    generator_weight: str | None
     columns: tuple[str, ...]
     choices: tuple[str, ...]
     warnings: tuple[str, ...]
-    defaults: Mapping[str, float]  # for those of its columns that a file may lack
-    per_event: frozenset[str]  # the columns that could have one
+    defaults: Mapping[str, float]  # the value of each column that a file may lack
+    per_event: frozenset[str]  # the columns that could be given a default
     sample: int = 0
-    holds_data: bool = False  # whatever its role, so that blind regions hide its events
+    holds_data: bool = False  # if so, blind regions hide its events, whatever its role
     certified: CertifiedBlocks | None = None
 
     @property
@@ -50,17 +51,18 @@ class Dataset:
         return bool(self.process and self.process.parameters)
 
 
-def _with_a_chain(first: FirstEvents, given: SampleSettings, job: JobSettings) -> SampleSettings:
-    if not (given.chain or job.variables or job.regions):
+def _with_a_chain(first: FirstEvents, settings: SampleSettings, job: JobSettings) -> SampleSettings:
+    """Return the settings, with the chain that the file records if the job needs one."""
+    if not (settings.chain or job.variables or job.regions):
         if not isinstance(recorded := first.recorded("chain"), list):
             raise InputError(
                 "give the chain, such as --chain lepton,bjet, or variables in an analysis file;"
                 f" collections: {listed(first.visible)}"
             )
-        given = given.model_copy(update={"chain": list(as_chain(recorded))})
-    if given.chain:
-        check_chain(tuple(given.chain), given.pairing == "given")
-    return given
+        settings = settings.model_copy(update={"chain": list(as_chain(recorded))})
+    if settings.chain:
+        check_chain(tuple(settings.chain), settings.pairing == "given")
+    return settings
 
 
 def _first_cuts(process: ProcessSettings | None, columns: Collection[str]) -> dict[str, str]:
@@ -78,37 +80,49 @@ def _first_cuts(process: ProcessSettings | None, columns: Collection[str]) -> di
 
 def prepare(
     source: Source,
-    given: SampleSettings,
+    requested: SampleSettings,
     job: JobSettings,
     variations: Mapping[str, VariationSettings],
     process: ProcessSettings | None = None,
     simulated: str = "",
     like: Dataset | None = None,
 ) -> Dataset:
-    """A simulation is selected `like` the data, and so must bear out the choice of their tagger."""
+    """Complete the settings from a dataset's first file, and build its selection.
+
+    A simulation is selected `like` the data, so its events must be consistent with the tagger that
+    was chosen for the data.
+    """
     first = FirstEvents(source)
-    given = _with_a_chain(first, given, job)
-    check_clashes(first.columns, given, job)
-    expressions = SampleExpressions(first.columns, given, job, process.define if process else {})
-    # In a search, all that ask for opposite charges select, so that data and simulation agree.
+    requested = _with_a_chain(first, requested, job)
+    check_clashes(first.columns, requested, job)
+    expressions = SampleExpressions(
+        first.columns, requested, job, process.define if process else {}
+    )
+    # In a search, every object with opposite_charge takes part in the selection, so that data and
+    # simulation are selected alike.
     charged = [
-        name for name, settings in given.objects.items() if settings.opposite_charge and process
+        name for name, settings in requested.objects.items() if settings.opposite_charge and process
     ]
-    _, selecting = expressions.reached([], [*kinds_of(given.chain), *charged])
+    _, selecting = expressions.reached([], [*kinds_of(requested.chain), *charged])
     factors = [
-        given.weight,
-        *(text for x in variations.values() for text in (x.weight, x.reweight, *x.scale.values())),
+        requested.weight,
+        *(
+            text
+            for variation in variations.values()
+            for text in (variation.weight, variation.reweight, *variation.scale.values())
+        ),
     ]
     scaled = [
         kind for variation in variations.values() for kind in variation.scale if kind != "met"
     ]
     used, objects = expressions.reached(
-        [expressions.parsed(x) for x in factors if x and isinstance(x, str)], [*selecting, *scaled]
+        [expressions.parsed(text) for text in factors if text and isinstance(text, str)],
+        [*selecting, *scaled],
     )
-    words = {word for expression in used for word in expression.names}
+    used_names = {name for expression in used for name in expression.names}
 
-    recogniser = Recogniser(first, given, bool(process and process.cross_section))
-    settings = recogniser.complete(objects, selecting, words | set(given.carry))
+    recogniser = Recogniser(first, requested, bool(process and process.cross_section))
+    settings = recogniser.complete(objects, selecting, used_names | set(requested.carry))
     check_clashes(first.columns, settings, job)
     for name, variation in variations.items():
         for kind in variation.scale.keys() - {"met"}:
@@ -126,11 +140,13 @@ def prepare(
     replacements = (
         name for variation in variations.values() for name in variation.columns.values()
     )
-    with_the_weight = [*used, expressions.parsed(str(settings.weight))]  # which may be a guess
-    defaults = expressions.defaults(with_the_weight, [*given.carry, *replacements], layout.objects)
+    with_the_weight = [*used, expressions.parsed(str(settings.weight))]  # it may be inferred
+    defaults = expressions.defaults(
+        with_the_weight, [*requested.carry, *replacements], layout.objects
+    )
     for name in defaults.keys() - first.columns:
         first.supply(name, defaults[name])
-    chain_values = {word for word in words if is_value_of(tuple(given.chain), word)}
+    chain_values = {name for name in used_names if is_value_of(tuple(requested.chain), name)}
     first_cuts = _first_cuts(process, first.columns)
     try:
         selection = expressions.selection(
@@ -153,7 +169,9 @@ def prepare(
     stored = [name for name in nominal if name and name not in ("1", POINT, IS_CERTIFIED)]
     columns = _columns_to_read(selection, stored, {*first.columns, *defaults})
     checks.check_mapped_fields(layout, used)
-    of_the_selection = [x for x in loop.columns(with_the_weights=False) if x in first.columns]
+    selection_columns = [
+        name for name in loop.columns(with_the_weights=False) if name in first.columns
+    ]
     return Dataset(
         settings=settings,
         selection=selection,
@@ -166,11 +184,11 @@ def prepare(
         warnings=(
             *recogniser.notes.warnings,
             *weight_checks.of_the_weights(process, generator_weight, selection, first),
-            *checks.columns_in_other_units(layout, first, of_the_selection),
+            *checks.columns_in_other_units(layout, first, selection_columns),
             *(() if simulated else probes.leptons_among_scaled(selection, first)),
         ),
         defaults={name: value for name, value in defaults.items() if name in columns},
-        per_event=frozenset(loop.per_event_columns() & words | set(settings.carry)),
+        per_event=frozenset(loop.per_event_columns() & used_names | set(settings.carry)),
     )
 
 

@@ -1,4 +1,4 @@
-"""What runs a job's work: this machine, or a dask cluster."""
+"""The interface of what runs a job's work: this machine, or a dask cluster."""
 
 from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
@@ -12,7 +12,10 @@ class Executor(Protocol):
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], remote: bool
     ) -> Generator[tuple[int, Result], None, None]:
-        """Yield each item's place and result as it finishes. `remote` work uses a network."""
+        """Yield each item's index and result as it finishes.
+
+        `remote` says that the work reads its input over a network.
+        """
 
     def share(self, folder: Path) -> None:
-        """Make sure that whatever does the work can write to this folder."""
+        """Check that the workers can write to this folder."""

@@ -1,4 +1,4 @@
-"""What one file gives a dataset: its own columns, and those that the job makes for it."""
+"""The columns that a dataset reads from one file, and those that the job adds to them."""
 
 from collections.abc import Iterator
 
@@ -16,23 +16,25 @@ from ._dataset import IS_CERTIFIED, POINT, RUN_AND_BLOCK, Dataset
 
 
 class FileColumns:
-    """`point` is that of a whole file of a grid."""
+    """Reads one file for a dataset. `point` is given if the whole file is one point of a grid."""
 
     def __init__(self, dataset: Dataset, source: Source, point: str | None) -> None:
         self._dataset, self._source, self._point = dataset, source, point
         self._flags: dict[str, str] = {}  # the point that each column marks
         if (process := dataset.process) and process.flag:
-            found = ((name, matched(process.flag, name)) for name in source.columns)
-            self._flags = {name: filled(process.name, texts) for name, texts in found if texts}
+            matches = ((name, matched(process.flag, name)) for name in source.columns)
+            self._flags = {name: filled(process.name, texts) for name, texts in matches if texts}
         self._lacking = {
-            name: x for name, x in dataset.defaults.items() if name not in source.columns
+            name: value for name, value in dataset.defaults.items() if name not in source.columns
         }
         self.stored = [
-            *dict.fromkeys(x for x in (*dataset.columns, *self._flags) if x not in self._lacking)
+            *dict.fromkeys(
+                name for name in (*dataset.columns, *self._flags) if name not in self._lacking
+            )
         ]
 
     def check(self) -> None:
-        """Stop at a file that the first one's choices do not suit."""
+        """Raise if the choices made from the dataset's first file do not suit this file."""
         self._dataset.selection.layout.assumptions.check_columns(self._source.columns)
         for name in (name for name in self.stored if name not in self._source.columns):
             advice = ": give it a value in [defaults]" if name in self._dataset.per_event else ""
@@ -58,7 +60,7 @@ class FileColumns:
         return facts
 
     def batches(self, start: int, stop: int) -> Iterator[tuple[Batch, list[str]]]:
-        """Yield each with the names of its points, which the column POINT counts from 1."""
+        """Yield each batch with the names of its grid points, which column POINT indexes from 1."""
         for columns in self._source.read(self.stored, start, stop):
             if len(sizes := {column.entries for column in columns.values()}) > 1:
                 raise damaged("its columns differ in their entries")
@@ -66,7 +68,7 @@ class FileColumns:
             columns |= {name: Column(np.full(size, value)) for name, value in self._lacking.items()}
             if (certified := self._dataset.certified) is not None:
                 columns[IS_CERTIFIED] = Column(
-                    certified.contain(*(columns[x].per_event(x) for x in RUN_AND_BLOCK))
+                    certified.contain(*(columns[name].per_event(name) for name in RUN_AND_BLOCK))
                 )
             if self._dataset.is_a_grid:
                 points, numbers = self._points(columns, size)

@@ -1,4 +1,4 @@
-"""Looking into a file for the places where it can be cut into chunks."""
+"""Finding the entries at which a file can be split into chunks."""
 
 import bisect
 import math
@@ -15,14 +15,14 @@ from ._dataset import Dataset
 from ._file_columns import FileColumns
 
 CHUNK = 200_000
-_LONGEST_STREAM = 2_000_000  # entries of one row group that a chunk may stream through
+_LONGEST_STREAM = 2_000_000  # the most entries of one row group that a chunk may stream
 
 
 class FileIndex(NamedTuple):
     boundaries: list[int]  # from 0 to the number of entries
     seekable: bool
     version: FileVersion
-    facts: FileFacts  # a file with no events has them too
+    facts: FileFacts  # recorded even for a file with no events
 
     @classmethod
     def of(cls, source: GuardedSource, columns: FileColumns) -> "FileIndex":
@@ -38,7 +38,7 @@ class FileIndex(NamedTuple):
         return self.boundaries[-1]
 
     def pieces(self, start: int, stop: int, chunk_size: int | None) -> Iterator[tuple[int, int]]:
-        """Cut at boundaries if that gives pieces of about the size, and else between them."""
+        """Split a range of entries at the boundaries, or between those that are far apart."""
         size, boundaries = chunk_size or CHUNK, self.boundaries
         longest = chunk_size or (2 * CHUNK if self.seekable else _LONGEST_STREAM)
         while start < stop:
@@ -52,7 +52,7 @@ class FileIndex(NamedTuple):
 
 
 def index_file(dataset: Dataset, file: tuple[Address, str | None]) -> FileIndex | BadFile:
-    """Take an address with its point of a grid."""
+    """Index a file, given as its address and grid point. Return the error if the file is bad."""
     address, point = file
     try:
         with opened(address) as source:

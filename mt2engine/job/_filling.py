@@ -1,4 +1,4 @@
-"""From one dataset's batches to its cutflows, yields, histograms and per-event values."""
+"""Filling one dataset's cutflows, yields, histograms and per-event values from its batches."""
 
 from collections.abc import Iterator, Sequence
 
@@ -20,12 +20,15 @@ from ._dataset import POINT, Dataset
 from ._region_counts import RegionCounts, with_more_groups
 
 Values = dict[str, np.ndarray]
-_PIECE = 16384  # a chain's events at a time, so that their sums stay in the cache;
-_MOST_VALUES = 1 << 21  # or fewer, if each has very many values
+_PIECE = 16384  # a chain's events are evaluated in pieces, so that their sums stay in the cache
+_MOST_VALUES = 1 << 21  # limits events × observables in a piece, if there are many observables
 
 
 class Filling:
-    """A later pass only adds the histograms of a chain's `observables`, for the nominal events."""
+    """Accumulates the counts and histograms of one dataset, batch by batch.
+
+    A later pass only adds the histograms of a chain's `observables`, for the nominal events.
+    """
 
     def __init__(
         self, dataset: Dataset, observables: Sequence[Observable], is_first_pass: bool
@@ -39,7 +42,8 @@ class Filling:
         self._variables = VariableFills(dataset.bins if has_histograms else {}, sets)
         self._chains = [ChainFills() for _ in self._variations if self._selection.chain]
         self._generated, self._invisible = np.zeros((1, 3)), set[int]()
-        # Counts are by group. The first has the events of no point, which are all but in a grid.
+        # Counts are kept by group, one for each grid point. Group 0 holds the events of no point,
+        # which is every event unless the dataset is a grid.
         self._groups: dict[str, int] = {}
 
     def _groups_in(self, batch: Batch, points: Sequence[str]) -> Integers | None:
@@ -51,14 +55,15 @@ class Filling:
             self._counts = self._counts._replace(ends=with_more_groups(self._counts.ends, len(new)))
             self._generated = with_more_groups(self._generated, len(new))
             self._regions.add_groups(len(new))
-        for point in new if process.sums_its_events else ():  # a named sum may leave it out
+        # Check that each point has a cross section. With a named sum, a point may be left out.
+        for point in new if process.sums_its_events else ():
             process.cross_section_at(point)
         return np.array([0, *map(self._groups.__getitem__, points)]).take(
             np.asarray(batch.columns[POINT].stored, np.intp)
         )
 
     def add(self, batch: Batch, points: Sequence[str]) -> Iterator[tuple[Integers, Values]]:
-        """Yield the entries and the values of the nominal events, at least once."""
+        """Fill from a batch, and yield the nominal events' entries and values at least once."""
         batch.check_assumptions()
         groups = self._groups_in(batch, points)
         if self._is_first_pass:
@@ -110,15 +115,17 @@ class Filling:
 
     def _chain_events(self, passed: Passed, rows: Integers) -> ChainEvents:
         is_a_range = len(rows) and rows[-1] - rows[0] == len(rows) - 1
-        words = passed.outputs[CHAIN]
-        words = words[:, rows[0] : rows[-1] + 1].copy() if is_a_range else words.take(rows, axis=1)
-        objects = words[:-2].reshape((len(words) - 2) // 5, 5, len(rows))
+        outputs = passed.outputs[CHAIN]
+        outputs = (
+            outputs[:, rows[0] : rows[-1] + 1].copy() if is_a_range else outputs.take(rows, axis=1)
+        )
+        objects = outputs[:-2].reshape((len(outputs) - 2) // 5, 5, len(rows))
         return ChainEvents(
-            self._selection.chain, self._selection.pairing == "given", objects, words[-2:]
+            self._selection.chain, self._selection.pairing == "given", objects, outputs[-2:]
         )
 
     def _chain_values(self, batch: Batch) -> dict[str, Floats]:
-        """Return [table, event] of each of the chain's observables that an expression uses."""
+        """Return each chain observable that an expression uses, as an array [table, event]."""
         loop = self._loop
         values = {
             name: np.full((loop.table_count, batch.size), np.nan) for name in loop.chain_names
@@ -134,7 +141,7 @@ class Filling:
         return values
 
     def _pieces(self, passed: Passed, variation: int) -> Iterator[tuple[Integers, Values]]:
-        """Yield one variation's rows, with their weights and the chain's values, which it fills."""
+        """Fill one variation's chain histograms, and yield its rows and values piece by piece."""
         fills = np.flatnonzero(passed.variations == variation)
         if not self._chains:
             yield passed.rows[fills], {"weight": passed.weights[fills]}
@@ -172,11 +179,13 @@ class Filling:
                 dataset.sample,
                 self._regions.blinded(flow, number),
             )
-        if not self._regions.hides_events:  # these counts would depend on them
+        if not self._regions.hides_events:  # these counts would include blind events
             replaced = zip(
                 self._variations, self._counts.with_the_nominal_weight.tolist(), strict=True
             )
-            tally.without_a_weight.update({x.name: int(count) for x, count in replaced if count})
+            tally.without_a_weight.update(
+                {variation.name: int(count) for variation, count in replaced if count}
+            )
             for variable, region, count in (
                 () if dataset.is_a_grid else self._loop.losses(self._counts)
             ):

@@ -1,4 +1,4 @@
-"""Describing a file as an analysis file, with what was found in its comments."""
+"""The `inspect` command: a working analysis file for an input, with its contents in comments."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -14,51 +14,58 @@ from ..layouts._first_events import FirstEvents
 from ._dataset import Dataset, prepare
 
 
-def describe(name: str, given: Mapping[str, object]) -> str:
-    analysis = parse(given)
+def describe(name: str, settings: Mapping[str, object]) -> str:
+    analysis = parse(settings)
     addresses = expand([name], Path.cwd(), analysis.tree)
     address = addresses[0]
     with opened(address) as source:
         tree = f", tree {source.tree}" if source.tree else ""
-        found = [
+        summary = [
             f"{address.shown}{tree}: {source.entries:,} entries, {len(source.columns)} columns"
         ]
         collections = FirstEvents(source).collections
-        found += [f"  {key}: {listed(value.fields, 9)}" for key, value in collections.items()]
+        summary += [f"  {key}: {listed(value.fields, 9)}" for key, value in collections.items()]
         if not collections:
-            found.append(f"  columns: {listed(source.columns, 60)}")
+            summary.append(f"  columns: {listed(source.columns, 60)}")
         try:
-            dataset = _dataset(source, given)
+            dataset = _dataset(source, settings)
         except InputError as error:
             names = f"collections: {listed(collections)}; columns: {listed(source.columns, 30)}"
             raise InputError(f"{error} ({names})") from None
         example = list(_example(dataset, source))
     if address.shown != address.path and address.is_remote:
-        found.append("the address is shown without its query and credentials: add them below")
-    values = {"files": [a.shown for a in addresses], "tree": source.tree, "out": "results"}
+        summary.append("the address is shown without its query and credentials: add them below")
+    values = {"files": [file.shown for file in addresses], "tree": source.tree, "out": "results"}
     values |= dataset.settings.model_dump(exclude_defaults=True, exclude={"tree"})
-    lines = (*found, "choices:", *(f"  {choice}" for choice in dataset.choices))
+    lines = (*summary, "choices:", *(f"  {choice}" for choice in dataset.choices))
     lines += tuple(f"warning: {warning}" for warning in dataset.warnings)
     comments = [f"# {_quoted(line)[1:-1]}" for line in lines]
-    return "\n".join([*comments, "", *_toml(values, ""), "", *(f"# {x}".strip() for x in example)])
+    return "\n".join(
+        [*comments, "", *_toml(values, ""), "", *(f"# {line}".strip() for line in example)]
+    )
 
 
 def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _dataset(source: Source, given: Mapping[str, object]) -> Dataset:
-    """Take the chain that is given or recorded; else top pairs, or whatever the file allows."""
+def _dataset(source: Source, settings: Mapping[str, object]) -> Dataset:
+    """Prepare the file with the given or recorded chain, or else the first guess that works.
+
+    The first guess is top pairs.
+    """
     if not source.entries:
         raise InputError("the file holds no events")
     collections = FirstEvents(source).collections
-    visible = [name for name, found in collections.items() if not found.transverse]
+    visible = [name for name, collection in collections.items() if not collection.transverse]
     guesses = ("lepton,bjet", "lepton", *filter(None, [look_up(collections, "jet")]), *visible[:1])
-    chains = [{}] if "chain" in given or source.recorded else [{"chain": c} for c in guesses]
+    chains = (
+        [{}] if "chain" in settings or source.recorded else [{"chain": guess} for guess in guesses]
+    )
     errors = []
     for chain in chains:
         try:
-            analysis = parse({**given, **chain})
+            analysis = parse({**settings, **chain})
             return prepare(source, analysis.each_sample()[0], analysis, {})
         except InputError as error:
             errors.append(error)
@@ -66,14 +73,17 @@ def _dataset(source: Source, given: Mapping[str, object]) -> Dataset:
 
 
 def _example(dataset: Dataset, source: Source) -> Iterator[str]:
-    """Yield a search on this file's own objects."""
+    """Yield the lines of an example search that uses this file's objects."""
     kinds = [kind for kind in dataset.selection.needed if kind.isidentifier()]
     if not kinds:
         return
     first, last = kinds[0], kinds[-1]
-    names = [n if n not in source.columns else f"my_{n}" for n in (f"mt2_{first}", f"mct_{last}")]
-    yield "For a search, uncomment the tables below. The chain can then go, and a cut on a variable"
-    yield f"stands at the top: cuts = {_quoted([f'{names[0]} > 20'])}"
+    names = [
+        name if name not in source.columns else f"my_{name}"
+        for name in (f"mt2_{first}", f"mct_{last}")
+    ]
+    yield "For a search, uncomment the tables below. The chain is then optional. Cuts on variables"
+    yield f"go above the first table: cuts = {_quoted([f'{names[0]} > 20'])}"
     yield ""
     yield "[variables]"
     yield f'{_key(names[0])} = "mt2({first}[0], {first}[1], met)"'
@@ -89,7 +99,7 @@ def _key(name: str) -> str:
 
 
 def _toml(table: Mapping[str, object], title: str) -> Iterator[str]:
-    """JSON's strings, numbers, booleans and lists are valid TOML."""
+    """Yield a table as TOML lines. JSON's strings, numbers, booleans and lists are valid TOML."""
     plain = {k: v for k, v in table.items() if not isinstance(v, dict) and v is not None}
     if title and plain:
         yield f"\n[{title}]"

@@ -34,12 +34,12 @@ if TYPE_CHECKING:
 
 
 class Fitter(Protocol):
-    """The other half of the engine. It is handed histograms, and nothing else of the events."""
+    """The fitting half of the engine. It sees only histograms, never the events."""
 
     def check(self, settings: JobSettings, options: FitSettings) -> None: ...
 
     def first_pass(self, settings: JobSettings) -> Sequence[Observable]:
-        """Return what it will need besides the user's test masses."""
+        """Return the observables that the fit needs besides those at the user's test masses."""
 
     def second_pass(self, settings: JobSettings, histograms: Folders) -> Sequence[Observable]: ...
 
@@ -56,7 +56,7 @@ class Execution:
     chunk_size: int | None = None
     overwrite: bool = False
     quiet: bool = False
-    fork: bool = False  # only where the process is ours
+    fork: bool = False  # allowed from the command line, but not inside a caller's process
 
     def __post_init__(self) -> None:
         if any(count is not None and count < 1 for count in (self.threads, self.chunk_size)):
@@ -72,34 +72,34 @@ def compute(
     analysis: Analysis,
     base: Path,
     out: Path,
-    how: Execution,
+    execution: Execution,
     shard: tuple[int, int] | None,
     fitter: Fitter,
     fit: bool,
 ) -> Record:
     """Fill an output folder; with `fit`, also fit it and write its report."""
-    progress, folder = Progress(how.quiet), Folder(out)
+    progress, folder = Progress(execution.quiet), Folder(out)
     with contextlib.ExitStack() as locked, contextlib.ExitStack() as working:
         working.callback(COPIES.clear)
         working.callback(GIVEN_UP.clear)
-        executor = working.enter_context(how.executor())
-        plan = make_plan(analysis, base, shard or (0, 1), how.chunk_size, executor)
-        given = {key: getattr(analysis, key) for key in JobSettings.model_fields}
-        settings = JobSettings.model_validate(given | {"samples": plan.samples})
+        executor = working.enter_context(execution.executor())
+        plan = make_plan(analysis, base, shard or (0, 1), execution.chunk_size, executor)
+        job_fields = {key: getattr(analysis, key) for key in JobSettings.model_fields}
+        settings = JobSettings.model_validate(job_fields | {"samples": plan.samples})
         fitter.check(settings, settings.fit)
         for choice in dict.fromkeys(plan.choices):
             progress.say(choice)
         inputs = [entry.model_dump() for entry in plan.inputs.values()]
         stamp = fingerprint(
-            __version__, stored(settings), inputs, plan.split, shard, how.chunk_size, fit
+            __version__, stored(settings), inputs, plan.split, shard, execution.chunk_size, fit
         )
 
         locked.enter_context(folder.locked())
-        if finished := folder.begin(stamp, how.overwrite, settings):
+        if finished := folder.begin(stamp, execution.overwrite, settings):
             if fit and not finished.is_fitted_as_set:
-                progress.say(f"{out} holds a fit with other settings, so this job's is made again")
+                progress.say(f"{out} holds a fit with other settings, so the fit is repeated")
                 return _refit(folder, finished, settings.fit, fitter)
-            progress.say(f"{out} already holds the results of this job; --overwrite does it again")
+            progress.say(f"{out} already holds the results of this job; --overwrite reruns it")
             return finished
         if fit:
             folder.make_way_for_report()
@@ -107,7 +107,7 @@ def compute(
         try:
             tally = passes.first(fitter.first_pass(settings))
         except LostWork:
-            if not how.overwrite:
+            if not execution.overwrite:
                 raise
             folder.begin(stamp, True, settings)
             tally = passes.first(fitter.first_pass(settings))
@@ -175,7 +175,7 @@ def merge(folders: Sequence[Path], out: Path, overwrite: bool) -> Record:
 
 
 def refit(out: Path, change: Callable[[FitSettings], FitSettings], fitter: Fitter) -> Record:
-    """Fit a folder's histograms, with its stored fit settings as `change` leaves them."""
+    """Fit a folder's histograms again, after applying `change` to its stored fit settings."""
     folder = Folder(out)
     read_record(out)  # before locking, which would create the folder
     with folder.locked():

@@ -1,7 +1,8 @@
 """Running work on this machine's cores.
 
 Decompression and the kernels release the GIL, so threads overlap reading and computing. A quarter
-of the work still holds it, though, so where it is safe a longer job forks workers instead.
+of the work still holds the GIL, though, so a longer job forks worker processes instead where that
+is safe.
 """
 
 import contextlib
@@ -19,14 +20,14 @@ from pathlib import Path
 from ..common._errors import InputError
 from ._executor import Item, Result
 
-_WORTH_A_FORK = 4  # items
+_WORTH_A_FORK = 4  # the smallest number of items for which forking pays off
 _SET_PARENT_DEATH_SIGNAL = 1  # from prctl.h
 
 
 @dataclass(frozen=True)
 class ThisMachine:
     cores: int
-    fork: bool  # only where the process is ours
+    fork: bool  # allowed from the command line, but not inside a caller's process
 
     def share(self, folder: Path) -> None:
         pass
@@ -42,7 +43,9 @@ class ThisMachine:
         if safe and cores > 1 and len(items) >= _WORTH_A_FORK:
             yield 0, function(next(waiting)[1])  # loads the compiled code once, for all workers
             context = multiprocessing.get_context("fork")
-            workers = futures.ProcessPoolExecutor(cores - 1, context, _bind_to, (os.getpid(),))
+            workers = futures.ProcessPoolExecutor(
+                cores - 1, context, _exit_with_parent, (os.getpid(),)
+            )
             pools = {workers: cores - 1, futures.ThreadPoolExecutor(1): 1}
         with contextlib.ExitStack() as stack:
             for pool in pools:
@@ -51,7 +54,7 @@ class ThisMachine:
                 yield from _feed(pools, function, waiting)
             except futures.BrokenExecutor:
                 raise InputError(
-                    "a worker was killed, perhaps for its memory: the same command resumes"
+                    "a worker was killed, perhaps for lack of memory: the same command resumes"
                 ) from None
 
 
@@ -60,23 +63,26 @@ def _feed(
     function: Callable[[Item], Result],
     waiting: Iterator[tuple[int, Item]],
 ) -> Iterator[tuple[int, Result]]:
-    """Keep two items in hand for each worker. The first pool forks before any thread works."""
+    """Keep two items submitted for each worker, and yield each index and result when ready.
+
+    The first pool is fed first, so that it forks before any thread starts working.
+    """
     running: dict[futures.Future[Result], tuple[int, futures.Executor]] = {}
-    room = [pool for _ in range(2) for pool, size in pools.items() for _ in range(size)]
+    free_slots = [pool for _ in range(2) for pool, size in pools.items() for _ in range(size)]
     while True:
-        for pool, (place, item) in zip(room, waiting, strict=False):
-            running[pool.submit(function, item)] = place, pool
+        for pool, (index, item) in zip(free_slots, waiting, strict=False):
+            running[pool.submit(function, item)] = index, pool
         if not running:
             return
-        room = []
+        free_slots = []
         for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-            place, pool = running.pop(future)
-            room.append(pool)
-            yield place, future.result()
+            index, pool = running.pop(future)
+            free_slots.append(pool)
+            yield index, future.result()
 
 
-def _bind_to(parent: int) -> None:
-    """Leave Ctrl-C to the job, and die with it, so that no worker keeps its folder locked."""
+def _exit_with_parent(parent: int) -> None:
+    """Make a worker ignore Ctrl-C and die with its parent, so that it leaves no folder locked."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
     if os.getppid() != parent:

@@ -15,15 +15,22 @@ from ..output._tally import Tally
 from ._compute import skipped_warning, warnings_about
 
 
-def counted(record: Record) -> Tally:
+def _tally_from_record(record: Record) -> Tally:
+    """Rebuild the counts and yields of a finished job, without its histograms."""
     tally = Tally(invisible=set(record.invisible), overlaps=set(record.overlaps))
     for sample, total in record.generated.items():
         tally.add_generated(sample, (total, *record.generated_sizes.get(sample, (abs(total), 0.0))))
     tally.without_a_weight.update(record.without_a_weight)
-    tally.lost.update({(x, y): n for x, regions in record.lost.items() for y, n in regions.items()})
-    for own in record.yields:
-        key = own.region, own.bin, own.sample, own.variation
-        tally.add_yield(key, (own.events, own.weight, own.weight2))
+    tally.lost.update(
+        {
+            (variable, region): count
+            for variable, regions in record.lost.items()
+            for region, count in regions.items()
+        }
+    )
+    for row in record.yields:
+        key = row.region, row.bin, row.sample, row.variation
+        tally.add_yield(key, (row.events, row.weight, row.weight2))
     for name, counts in record.regions.items():
         tally.recount(EventSet(region=name), counts)
     for name, counts in {"": record.events, **record.variations}.items():
@@ -35,7 +42,7 @@ def counted(record: Record) -> Tally:
 
 
 def load(folder: Path, record: Record) -> Tally:
-    tally = counted(record)
+    tally = _tally_from_record(record)
     with naming(str(folder / HISTOGRAMS)), reading():
         tally.histograms = read_histograms(
             folder / HISTOGRAMS, record.settings, record.shard is None
@@ -45,20 +52,22 @@ def load(folder: Path, record: Record) -> Tally:
 
 def _differences(one: Record, two: Record) -> list[str]:
     first, second = stored(one.settings), stored(two.settings)
-    found = [key for key in first | second if key != "fit" and first.get(key) != second.get(key)]
+    different = [
+        key for key in first | second if key != "fit" and first.get(key) != second.get(key)
+    ]
     if one.versions["mt2engine"] != two.versions["mt2engine"]:
-        found.append("mt2engine version")
+        different.append("mt2engine version")
     if one.shard and two.shard and one.shard[1] != two.shard[1]:
-        found.append("shard count")
+        different.append("shard count")
     if one.split != two.split:
-        found.append("inputs, or the rule by which those were split")
-    return found
+        different.append("inputs, or the rule by which they were split")
+    return different
 
 
 def check_shards(folders: Sequence[Path]) -> dict[Path, Record]:
     """Return the shards in their order, if together they are one whole job."""
     shards = [read_record(folder) for folder in folders]
-    places, total = [], 0
+    indices, total = [], 0
     for folder, shard in zip(folders, shards, strict=True):
         if shard.shard is None:
             raise InputError(
@@ -72,14 +81,14 @@ def check_shards(folders: Sequence[Path]) -> dict[Path, Record]:
             )
         if len(list((folder / "events").glob("part-*.parquet"))) != shard.event_parts:
             raise InputError(f"{folder / 'events'} has lost or gained files since it was written")
-        places.append(shard.shard[0])
+        indices.append(shard.shard[0])
         total = shard.shard[1]
-    seen = Counter(places)
+    seen = Counter(indices)
     if repeated := [index for index, times in seen.items() if times > 1]:
         raise InputError(f"shard {listed(repeated)} of {total} is given more than once")
     if missing := [index for index in range(total) if index not in seen]:
         raise InputError(f"missing shard(s) {listed(missing, 50)} of {total}")
-    return {folders[k]: shards[k] for k in sorted(range(total), key=places.__getitem__)}
+    return {folders[k]: shards[k] for k in sorted(range(total), key=indices.__getitem__)}
 
 
 def joined_inputs(shards: Sequence[Record]) -> list[Input]:
@@ -101,25 +110,29 @@ def only_a_shard(record: Record) -> str | None:
 
 
 def joined_warnings(shards: Sequence[Record], tally: Tally) -> list[str]:
-    """Keep every shard's. Those about a shard's own events say which shard that was."""
+    """Combine the shards' warnings. A warning about one shard's events names that shard."""
     settings = shards[0].settings
     warnings = warnings_about(tally, {}, settings)
-    for place, shard in enumerate(shards):
-        own = warnings_about(counted(shard), {}, settings)
+    for index, shard in enumerate(shards):
+        event_warnings = warnings_about(_tally_from_record(shard), {}, settings)
         for warning in (w for w in shard.warnings if w not in (*warnings, *shard.fit_warnings)):
             if warning != only_a_shard(shard):
-                warnings.append(f"{warning} (in shard {place})" if warning in own else warning)
+                warnings.append(
+                    f"{warning} (in shard {index})" if warning in event_warnings else warning
+                )
     for file in dict.fromkeys(file for shard in shards for file in shard.skipped):
-        users = [s for s in shards if file not in s.skipped and file in s.partly_read]
-        if users and settings.processes:
+        readers = [
+            shard for shard in shards if file not in shard.skipped and file in shard.partly_read
+        ]
+        if readers and settings.processes:
             raise InputError(
-                f"{file} was skipped by one shard, but {len(users)} other(s) counted parts of it,"
-                " so no sum of weights suits it: leave it out, and run the shards again"
+                f"{file} was skipped by one shard, but {len(readers)} other(s) counted parts of it,"
+                " so no sum of weights is right for it: leave it out, and run the shards again"
             )
-        if users:
+        if readers:
             cause = next(shard.skipped[file] for shard in shards if file in shard.skipped)
-            warnings = [own for own in warnings if own != skipped_warning(cause)]
+            warnings = [warning for warning in warnings if warning != skipped_warning(cause)]
             warnings.append(
-                f"skipped by one shard, but {len(users)} other(s) counted parts of it: {cause}"
+                f"skipped by one shard, but {len(readers)} other(s) counted parts of it: {cause}"
             )
     return warnings

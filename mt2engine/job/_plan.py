@@ -1,4 +1,4 @@
-"""From an analysis to chunks of work. Every mistake in the settings shows here, before any work."""
+"""Planning a job's chunks of work. Every mistake in the settings is reported before any work."""
 
 import functools
 import math
@@ -34,12 +34,12 @@ from ._plan_checks import (
     check_the_sums,
     choices_of,
     entries_with_data,
-    of_shared_files,
-    of_the_processes,
-    of_the_samples,
-    of_unused_objects,
+    process_warnings,
+    sample_warnings,
+    shared_file_warnings,
+    unused_object_warnings,
 )
-from ._shards import MANY, RULE, shares
+from ._shards import MANY, RULE, file_fractions
 
 
 class Chunk(NamedTuple):
@@ -50,7 +50,7 @@ class Chunk(NamedTuple):
     start: int
     stop: int  # for a small file that has not been opened, only an estimate
     version: FileVersion | None  # of the file, if it has been opened
-    point: str | None = None  # if the whole file is one of a grid
+    point: str | None = None  # the grid point, if the whole file belongs to one
 
     @property
     def indexed(self) -> bool:
@@ -66,7 +66,7 @@ class Plan:
     skipped: dict[str, str] = field(default_factory=dict)  # the cause, by file
     chunks: list[Chunk] = field(default_factory=list)
     split: str = RULE
-    unread: Counter[int] = field(default_factory=Counter)  # the files that were skipped, by sample
+    unread: Counter[int] = field(default_factory=Counter)  # the number of skipped files, by sample
     # By sample. An entry with no events has settings here, but no dataset.
     samples: list[SampleSettings] = field(default_factory=list)
 
@@ -93,16 +93,19 @@ class _Planner:
             raise error
         self.plan.skipped[str(address)] = str(error)
 
-    def _settle(
-        self, addresses: Sequence[Address], settle: Callable[[Source], Dataset]
+    def _prepare_from_first_file(
+        self, addresses: Sequence[Address], prepare_dataset: Callable[[Source], Dataset]
     ) -> tuple[Dataset | None, dict[int, FileIndex | None]]:
-        """Every shard opens the first file with events, and so all make the same choices."""
+        """Prepare the dataset from the first file with events, and index that file.
+
+        Every shard opens the same file, so all shards make the same choices.
+        """
         indexes: dict[int, FileIndex | None] = {}
         for k, address in enumerate(addresses):
             try:
                 with opened(address) as source:
                     if source.entries:
-                        dataset = settle(source)
+                        dataset = prepare_dataset(source)
                         columns = FileColumns(dataset, source, self._point(dataset, address))
                         indexes[k] = FileIndex.of(source, columns)
                         tree = [f"tree: {source.tree}"] if source.tree and not address.tree else []
@@ -117,7 +120,7 @@ class _Planner:
                     f"{error} (where only some processes lack a column, see [defaults], a"
                     " process's define, and a variation's processes)"
                 ) from None
-        if self.analysis.processes and not indexes:  # a skim may leave nothing of a process
+        if self.analysis.processes and not indexes:  # a skim may remove all of a process
             return None, indexes
         cause = self.plan.skipped.get(
             str(addresses[0]), f"{addresses[0]}: the file holds no events"
@@ -129,22 +132,28 @@ class _Planner:
         keys, remote = list(wanted), any(address.is_remote for address in wanted.values())
         work = functools.partial(index_file, dataset)
         files = [(address, self._point(dataset, address)) for address in wanted.values()]
-        found = dict(self.executor.map(work, files, remote))
-        for place, result in sorted(found.items()):
-            if isinstance(result, BadFile):
-                self._skip(wanted[keys[place]], result)
-        return {keys[p]: r if isinstance(r, FileIndex) else None for p, r in found.items()}
+        outcomes = dict(self.executor.map(work, files, remote))
+        for k, outcome in sorted(outcomes.items()):
+            if isinstance(outcome, BadFile):
+                self._skip(wanted[keys[k]], outcome)
+        return {
+            keys[k]: outcome if isinstance(outcome, FileIndex) else None
+            for k, outcome in outcomes.items()
+        }
 
     def add(
         self,
         addresses: Sequence[Address],
-        settle: Callable[[Source], Dataset],
+        prepare_dataset: Callable[[Source], Dataset],
         sample: int,
         holds_data: bool = False,
         certified: CertifiedBlocks | None = None,
     ) -> SampleSettings | None:
-        """Return the settings as they were completed, unless no file has an event."""
-        plan, (dataset, indexes) = self.plan, self._settle(addresses, settle)
+        """Plan one dataset's chunks. Return its completed settings, or None if it has no events."""
+        plan, (dataset, indexes) = (
+            self.plan,
+            self._prepare_from_first_file(addresses, prepare_dataset),
+        )
         if dataset is None:
             name = self.analysis.processes[sample].name
             plan.warnings.append(
@@ -159,59 +168,61 @@ class _Planner:
         assert first is not None
         if len(addresses) < MANY:
             indexes |= self._index(
-                dataset, {k: a for k, a in enumerate(addresses) if k not in indexes}
+                dataset, {k: address for k, address in enumerate(addresses) if k not in indexes}
             )
-            lengths = [own.entries if (own := indexes[k]) else 0 for k in range(len(addresses))]
+            lengths = [index.entries if (index := indexes[k]) else 0 for k in range(len(addresses))]
         # Batch systems copy inputs to scratch folders, which changes their paths and dates.
         names = [address.shown.rpartition("/")[2] for address in addresses]
         plan.split = fingerprint(plan.split, names, lengths, first.entries, first.version.size)
         if certified is not None:
             plan.split = fingerprint(plan.split, np.array(certified).tolist())
 
-        own_shares = {k: (low, high) for k, low, high in shares(lengths, self.shard)}
-        status = {k: _status(addresses[k]) for k in {*own_shares, *indexes}}
+        fractions = {k: (low, high) for k, low, high in file_fractions(lengths, self.shard)}
+        status = {k: _status(addresses[k]) for k in {*fractions, *indexes}}
         # A small file is one chunk whatever it holds, so it is opened only once, to be read.
         small = {
-            k: 1 + first.entries * found.st_size // first.version.size
-            for k, share in own_shares.items()
+            k: 1 + first.entries * stat.st_size // first.version.size
+            for k, (low, high) in fractions.items()
             if k not in indexes
-            and not (dataset.process and dataset.process.flag)  # whose points are checked first
-            and share == (0, 1)
-            and (found := status[k]) is not None
-            and first.entries * found.st_size
-            < 0.5 * first.version.size * (self.chunk_size or CHUNK)
+            and not (dataset.process and dataset.process.flag)  # its points are checked first
+            and low == 0
+            and high == 1
+            and (stat := status[k]) is not None
+            and first.entries * stat.st_size < 0.5 * first.version.size * (self.chunk_size or CHUNK)
         }
-        unknown = [k for k in own_shares if k not in indexes and k not in small]
+        unknown = [k for k in fractions if k not in indexes and k not in small]
         indexes |= self._index(dataset, {k: addresses[k] for k in unknown})
-        plan.unread[sample] += sum(own is None for own in indexes.values())
-        alike = Counter(str(address) for address in addresses if address.is_remote)
+        plan.unread[sample] += sum(index is None for index in indexes.values())
+        name_counts = Counter(str(address) for address in addresses if address.is_remote)
         for k in sorted(k for k in status if indexes.get(k) or k in small):
-            address, number, known, found = addresses[k], self.files + k, indexes.get(k), status[k]
-            name = f"{address}#{number}" if alike[str(address)] > 1 else str(address)
+            address, number, index, stat = addresses[k], self.files + k, indexes.get(k), status[k]
+            name = f"{address}#{number}" if name_counts[str(address)] > 1 else str(address)
             plan.inputs[number] = Input(
                 number=number,
                 role=dataset.simulated or "data",
                 sample=sample,
                 file=name,
-                entries=known.entries if known else None,
-                bytes=known.version.size if known else found.st_size if found else None,
-                modified_ns=found.st_mtime_ns if found else None,
+                entries=index.entries if index else None,
+                bytes=index.version.size if index else stat.st_size if stat else None,
+                modified_ns=stat.st_mtime_ns if stat else None,
             )
             plan.inputs[number].point = point = self._point(dataset, address)
-            if known is not None:
-                plan.inputs[number].note(known.facts)
+            if index is not None:
+                plan.inputs[number].note(index.facts)
             chunk = functools.partial(
                 Chunk, len(plan.datasets) - 1, number, address, name, point=point
             )
-            if known is None:
+            if index is None:
                 plan.chunks.append(chunk(0, small[k], None))
-            elif k in own_shares:
-                start, stop = (math.floor(share * known.entries) for share in own_shares[k])
-                pieces = known.pieces(start, stop, self.chunk_size)
-                plan.chunks += [chunk(*piece, known.version) for piece in pieces]
+            elif k in fractions:
+                start, stop = (math.floor(fraction * index.entries) for fraction in fractions[k])
+                pieces = index.pieces(start, stop, self.chunk_size)
+                plan.chunks += [chunk(*piece, index.version) for piece in pieces]
         self.files += len(addresses)
         if dataset.process is not None and len(indexes) == len(addresses):
-            check_the_sums(dataset.process, [x for x in plan.inputs.values() if x.sample == sample])
+            check_the_sums(
+                dataset.process, [entry for entry in plan.inputs.values() if entry.sample == sample]
+            )
         return dataset.settings
 
 
@@ -231,36 +242,37 @@ def make_plan(
 ) -> Plan:
     samples = analysis.each_sample()
     files, points = _files_of(analysis, samples, base)
-    lists = {x.certified for x in analysis.processes if x.certified}
+    certified_paths = {entry.certified for entry in analysis.processes if entry.certified}
     certified = {
         name: CertifiedBlocks.read(base / os.path.expanduser(native(name)))
-        for name in sorted(lists)
+        for name in sorted(certified_paths)
     }
     planner = _Planner(analysis, shard, chunk_size, executor, points)
     plan, with_data = planner.plan, entries_with_data(analysis, files)
     plan.warnings += likely_slips(analysis)
-    for number, given in enumerate(samples):
-        if given.chain:
-            check_chain(tuple(given.chain), given.pairing == "given")
+    for number, settings in enumerate(samples):
+        if settings.chain:
+            check_chain(tuple(settings.chain), settings.pairing == "given")
         process = analysis.processes[number] if analysis.processes else None
-        settle = functools.partial(
+        prepare_dataset = functools.partial(
             prepare,
-            given=given,
+            requested=settings,
             job=analysis,
             variations=analysis.variations_of(process),
             process=process,
         )
         blocks = certified[process.certified] if process and process.certified else None
         plan.samples.append(
-            planner.add(files[number], settle, number, number in with_data, blocks) or given
+            planner.add(files[number], prepare_dataset, number, number in with_data, blocks)
+            or settings
         )
     if not plan.datasets:
         raise InputError(f"{files[0][0]}: the file holds no events, and nor does any other")
     if analysis.processes:
-        plan.warnings += [*of_shared_files(analysis, files), *of_the_processes(plan.datasets)]
+        plan.warnings += [*shared_file_warnings(analysis, files), *process_warnings(plan.datasets)]
     else:
-        plan.warnings += of_the_samples(plan.samples, files)
-    plan.warnings += of_unused_objects(plan.datasets, samples)
+        plan.warnings += sample_warnings(plan.samples, files)
+    plan.warnings += unused_object_warnings(plan.datasets, samples)
 
     longest = max(len(sample.chain) for sample in plan.samples)
     selections = {
@@ -268,30 +280,37 @@ def make_plan(
         for dataset in reversed(plan.datasets)
         if len(dataset.settings.chain) == longest
     }
-    data = [address for own in files.values() for address in own]
-    for folder, own in analysis.simulated.items():
+    data = [address for sample_files in files.values() for address in sample_files]
+    for folder, simulation in analysis.simulated.items():
         for like in reversed(selections.values()):
-            asked, chain = samples[like.sample], like.settings.chain
+            requested, chain = samples[like.sample], like.settings.chain
             _check_simulated(
-                folder, chain, own.masses if isinstance(own, SimulationSettings) else None
+                folder,
+                chain,
+                simulation.masses if isinstance(simulation, SimulationSettings) else None,
             )
-            update = {key: getattr(own, key) or getattr(asked, key) for key in ("units", "weight")}
-            given = like.settings.model_copy(update=update | {"carry": []})
+            update = {
+                key: getattr(simulation, key) or getattr(requested, key)
+                for key in ("units", "weight")
+            }
+            settings = like.settings.model_copy(update=update | {"carry": []})
             probes = {
                 probe_name(kind): VariationSettings(scale={kind: PROBED_SCALE})
                 for kind in kinds_of(chain)
-                if isinstance(own, SimulationSettings)
+                if isinstance(simulation, SimulationSettings)
             }
-            addresses = _each_once(expand(own.files, base, own.tree or asked.tree))
-            settle = functools.partial(
+            addresses = _reject_duplicates(
+                expand(simulation.files, base, simulation.tree or requested.tree)
+            )
+            prepare_dataset = functools.partial(
                 prepare,
-                given=given,
+                requested=settings,
                 job=analysis,
                 variations=probes,
                 simulated=folder,
                 like=like,
             )
-            planner.add(addresses, settle, like.sample)
+            planner.add(addresses, prepare_dataset, like.sample)
         if any(a < len(data) <= b for a, b in repeats([*data, *addresses])):
             plan.warnings.append(
                 f"{folder} shares a file with the data: their errors are not independent"
@@ -303,24 +322,24 @@ def make_plan(
 def _files_of(
     analysis: Analysis, samples: Sequence[SampleSettings], base: Path
 ) -> tuple[dict[int, list[Address]], dict[Address, str]]:
-    """Return each sample's files, and the point of each one that is a whole point of a grid."""
+    """Return each sample's files, and the grid point of each file that holds a single point."""
     files, points = dict[int, list[Address]](), {}
-    for number, given in enumerate(samples):
+    for number, sample in enumerate(samples):
         process = analysis.processes[number] if analysis.processes else None
         if process is None or not process.parameters or process.flag:
-            files[number] = _each_once(expand(given.files, base, given.tree))
+            files[number] = _reject_duplicates(expand(sample.files, base, sample.tree))
             continue
-        found = [
-            pair for pattern in given.files for pair in expand_a_grid(pattern, base, given.tree)
+        matches = [
+            pair for pattern in sample.files for pair in expand_a_grid(pattern, base, sample.tree)
         ]
-        files[number] = _each_once([address for _, address in found])
-        for texts, address in found:
+        files[number] = _reject_duplicates([address for _, address in matches])
+        for texts, address in matches:
             points[address] = filled(process.name, texts)
             process.cross_section_at(points[address])
     return files, points
 
 
-def _each_once(addresses: list[Address]) -> list[Address]:
+def _reject_duplicates(addresses: list[Address]) -> list[Address]:
     for first, second in repeats(addresses):
         one, two = addresses[first], addresses[second]
         also = "" if str(one) == str(two) else f", also as {two}"
@@ -330,7 +349,7 @@ def _each_once(addresses: list[Address]) -> list[Address]:
 
 def _check_simulated(folder: str, chain: Sequence[str], masses: Sequence[float] | None) -> None:
     if not chain:
-        raise InputError(f"{folder} serves to measure masses, which needs a chain")
+        raise InputError(f"{folder} is for a mass measurement, which needs a chain")
     if masses is not None and (len(masses) != len(chain) + 1 or 0 not in on_shell(masses)):
         raise InputError(
             f"{folder} needs the rising masses {','.join(f'M{k}' for k in range(len(chain) + 1))}"

@@ -1,4 +1,4 @@
-"""What may be wrong between an analysis's samples or processes. Each check yields its warnings."""
+"""Consistency checks across samples or processes. They raise errors or yield warnings."""
 
 import difflib
 import itertools
@@ -15,18 +15,19 @@ from ..selection._disjoint import may_show_blind_events
 from ._dataset import Dataset
 
 Files = Mapping[int, Sequence[Address]]  # by sample
-_MOST_NAMED = 3  # files in warnings of one kind
-_SELECTING = {"collection", "merge", "cut", "clean"}  # of an object's settings
+_MOST_NAMED = 3  # the largest number of shared files that get a warning
+_SELECTING = {"collection", "merge", "cut", "clean"}  # the settings that choose an object's members
 
 
-def of_the_samples(samples: Sequence[SampleSettings], files: Files) -> Iterator[str]:
+def sample_warnings(samples: Sequence[SampleSettings], files: Files) -> Iterator[str]:
     samples = [sample.model_copy(update={"files": [], "tree": None}) for sample in samples]
     for (a, one), (b, two) in itertools.combinations(enumerate(samples), 2):
         if len(one.chain) != len(two.chain):
             continue
         if (one.chain, one.pairing) != (two.chain, two.pairing):
             raise InputError(
-                "samples of one length share their histograms, so chain and pairing must agree"
+                "samples with chains of the same length share their histograms, so chain and"
+                " pairing must agree"
             )
         for first, _ in repeats([*files[a], *files[b]]):
             twice = f"{files[a][first]} is in two samples"
@@ -35,21 +36,27 @@ def of_the_samples(samples: Sequence[SampleSettings], files: Files) -> Iterator[
             yield f"{twice}: events that pass both selections count twice"
 
 
-def _shared(files: Files) -> Iterator[tuple[Address, int, int]]:
+def _shared_files(files: Files) -> Iterator[tuple[Address, int, int]]:
     owners = [(sample, address) for sample, addresses in files.items() for address in addresses]
     for first, second in repeats([address for _, address in owners]):
         yield owners[first][1], owners[first][0], owners[second][0]
 
 
-def _selects_from(entry: ProcessSettings, other: ProcessSettings) -> bool:
-    """Whether, of the same files, it selects only events that the other one selects too."""
+def _selects_subset_of(entry: ProcessSettings, other: ProcessSettings) -> bool:
+    """Whether, from the same files, `entry` selects only events that `other` selects too."""
     return entry.define == other.define and set(other.cuts) <= set(entry.cuts)
 
 
 def _is_set_apart(estimate: ProcessSettings, data: ProcessSettings, analysis: Analysis) -> bool:
-    """Whether an estimate has a definition that the data lack, or each has a cut of its own."""
-    of_the_data, cuts, data_cuts = analysis.define | data.define, set(estimate.cuts), set(data.cuts)
-    redefines = any(of_the_data.get(name, text) != text for name, text in estimate.define.items())
+    """Whether an estimate overrides one of the data's definitions, or each has a cut of its own."""
+    data_definitions, cuts, data_cuts = (
+        analysis.define | data.define,
+        set(estimate.cuts),
+        set(data.cuts),
+    )
+    redefines = any(
+        data_definitions.get(name, text) != text for name, text in estimate.define.items()
+    )
     return estimate.role == "estimate" and (
         redefines or bool(cuts - data_cuts and data_cuts - cuts)
     )
@@ -61,7 +68,7 @@ def entries_with_data(analysis: Analysis, files: Files) -> set[int]:
     data = {k for k, process in enumerate(entries) if process.role == "data"}
     pairs = (
         pair
-        for _, *both in (_shared(files) if data else ())
+        for _, *both in (_shared_files(files) if data else ())
         for pair in itertools.permutations(both)
     )
     return data | {
@@ -71,16 +78,19 @@ def entries_with_data(analysis: Analysis, files: Files) -> set[int]:
     }
 
 
-def of_shared_files(analysis: Analysis, files: Files) -> Iterator[str]:
-    """Entries may split a file between them by their cuts."""
+def shared_file_warnings(analysis: Analysis, files: Files) -> Iterator[str]:
+    """Report files whose events count in several entries.
+
+    Entries may share a file if their cuts split its events between them.
+    """
     sharing: dict[Address, dict[str, None]] = {}
-    for address, *numbers in _shared(files):
+    for address, *numbers in _shared_files(files):
         first, second = (analysis.processes[number] for number in numbers)
         if first.flag != second.flag or not (
-            _selects_from(first, second) or _selects_from(second, first)
+            _selects_subset_of(first, second) or _selects_subset_of(second, first)
         ):
             continue
-        # One sample may stand for several years, each with its own luminosity.
+        # One simulated sample may be used for several years, each with its own luminosity.
         if (one := first.name) == (two := second.name) and first.luminosity == second.luminosity:
             raise InputError(f"{address} is given twice for {one}, so its events would count twice")
         sharing.setdefault(address, {}).update(dict.fromkeys([one, two]))
@@ -92,7 +102,7 @@ def of_shared_files(analysis: Analysis, files: Files) -> Iterator[str]:
         yield f"{address} stands in {where}"
 
 
-def of_the_processes(datasets: Sequence[Dataset]) -> Iterator[str]:
+def process_warnings(datasets: Sequence[Dataset]) -> Iterator[str]:
     named = [(dataset.process, dataset) for dataset in datasets if dataset.process]
     first_name, first = named[0][0].name, named[0][1].settings
     for process, dataset in named:
@@ -114,7 +124,7 @@ def of_the_processes(datasets: Sequence[Dataset]) -> Iterator[str]:
         if (
             dataset.holds_data
             and process.role != "data"
-            and any(x.blind for x in dataset.selection.regions)
+            and any(region.blind for region in dataset.selection.regions)
         ):
             yield (
                 f"{name} may select the data's own events, so the blind regions hide its events"
@@ -132,7 +142,7 @@ def of_the_processes(datasets: Sequence[Dataset]) -> Iterator[str]:
 
 
 def check_the_sums(process: ProcessSettings, files: Sequence[Input]) -> None:
-    """Stop before any work where the sums that all of an entry's files record are of no use."""
+    """Raise before any work if the sums of weights recorded in an entry's files are unusable."""
     if not process.names_its_sum:
         return
     if not process.parameters:
@@ -144,7 +154,7 @@ def check_the_sums(process: ProcessSettings, files: Sequence[Input]) -> None:
 
 
 def choices_of(datasets: Sequence[Dataset]) -> Iterator[str]:
-    """Say each choice once, with the processes that it holds for, unless those are all."""
+    """Yield each automatic choice once, naming the processes it applies to unless that is all."""
 
     def label(dataset: Dataset) -> str:
         if dataset.process is not None:
@@ -155,18 +165,18 @@ def choices_of(datasets: Sequence[Dataset]) -> Iterator[str]:
     for dataset in datasets:
         for choice in dataset.choices:
             labels.setdefault(choice, {})[label(dataset)] = None
-    everyone = set(map(label, datasets))
+    all_labels = set(map(label, datasets))
     for choice, names in labels.items():
         if datasets[0].process is None:
             yield from (f"{name}, {choice}" if name else choice for name in names)
         else:
-            yield choice if names.keys() == everyone else f"{listed(names, 4)}, {choice}"
+            yield choice if names.keys() == all_labels else f"{listed(names, 4)}, {choice}"
 
 
-def of_unused_objects(
+def unused_object_warnings(
     datasets: Sequence[Dataset], samples: Sequence[SampleSettings]
 ) -> Iterator[str]:
-    """A table under a misspelt name would leave its cuts out."""
+    """Report unused objects: if a table's name is misspelt, its cuts are silently not applied."""
     defined = {name for sample in samples for name in sample.objects}
     used = {name for dataset in datasets for name in dataset.selection.layout.objects}
     by_case = {name.lower(): name for name in used - defined}

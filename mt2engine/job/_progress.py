@@ -18,18 +18,18 @@ class Progress:
 
     @contextlib.contextmanager
     def bar(self, label: str, total: int, exact: bool) -> Iterator[Callable[[int], None]]:
-        """Yield a function to call with each number of events done."""
-        began = spoken = time.monotonic()
+        """Yield a function to call with the number of events that have just been finished."""
+        began = last_printed = time.monotonic()
         done = 0
 
         def rate() -> float:
             return done / max(time.monotonic() - began, 1e-6)
 
         def line(events: int) -> None:
-            nonlocal done, spoken
+            nonlocal done, last_printed
             done += events
-            if done == total > 0 or time.monotonic() > spoken + _SECONDS_BETWEEN_LINES:
-                spoken = time.monotonic()
+            if done == total > 0 or time.monotonic() > last_printed + _SECONDS_BETWEEN_LINES:
+                last_printed = time.monotonic()
                 left = "" if done == total else f", {(total - done) / rate():.0f} s left"
                 count = (
                     f"{done:,} of {total:,}" if exact else f"{done / total:.0%} of about {total:,}"

@@ -33,7 +33,7 @@ def with_more_groups(sums: Floats, count: int) -> Floats:
 
 
 class RegionCounts:
-    """Yields and cutflows are by group, such as a grid's point."""
+    """Accumulates the regions' yields and cutflows by group of events, such as a grid point."""
 
     def __init__(self, dataset: Dataset) -> None:
         self._dataset, self._regions = dataset, dataset.selection.regions
@@ -41,8 +41,8 @@ class RegionCounts:
         self.shown = [region for region in self._regions if region not in self._blind]
         variations = len(dataset.selection.variations)
         self._yields = [np.zeros((1, variations, region.size, 3)) for region in self.shown]
-        # The nominal events that end before the region's cuts, at each of them, in no bin, or in
-        # one.
+        # Where the nominal events end up: dropped before the region's cuts, dropped by each cut,
+        # outside every bin, or in a bin.
         self._ends = [np.zeros((1, len(region.cuts) + 3, 3)) for region in self.shown]
         self._overlaps = np.zeros((len(self._regions), len(self._regions)), bool)
         self._not_hidden = np.zeros((variations, 1, 3))
@@ -56,11 +56,16 @@ class RegionCounts:
         self._ends = [with_more_groups(sums, count) for sums in self._ends]
 
     def _are_hidden(self, passed: Passed) -> Flags:
-        """Flag the rows in a blind bin, and a blind region's others that no open one counts."""
+        """Flag the rows that blinding hides.
+
+        These are the rows in a bin of a blind region, and those that pass its cuts but are in no
+        bin, unless an unblinded region counts them.
+        """
 
         def reach(regions: list[Region], placement: int) -> Flags:
-            each = (_placements(passed, region) >= placement for region in regions)
-            return np.any([np.zeros(len(passed.events), bool), *each], axis=0)
+            by_region = (_placements(passed, region) >= placement for region in regions)
+            in_any: Flags = np.any([np.zeros(len(passed.events), bool), *by_region], axis=0)
+            return in_any
 
         hidden = reach(self._blind, 0) | (reach(self._blind, IN_NO_BIN) & ~reach(self.shown, 0))
         # A variation must not bring a blind event into view.
@@ -71,7 +76,7 @@ class RegionCounts:
     def add(
         self, passed: Passed, groups: Integers | None
     ) -> tuple[Passed, list[tuple[Integers, Floats]]]:
-        """Return the fills that may be shown, and each region's nominal ones with their weights."""
+        """Count a batch. Return its unblinded fills, and each region's nominal rows and weights."""
         if not self._regions:
             return passed, []
         counted = shown = passed
@@ -102,16 +107,19 @@ class RegionCounts:
             in_a_bin = np.flatnonzero(placements[plotted.rows] >= 0.0)
             in_regions.append((plotted.rows[in_a_bin], plotted.weights[in_a_bin]))
         members = np.packbits(
-            [_placements(passed, x)[nominal.rows] >= 0.0 for x in self._regions], axis=1
+            [_placements(passed, region)[nominal.rows] >= 0.0 for region in self._regions], axis=1
         )
-        self._overlaps |= [(members & one).any(axis=1) for one in members]
+        self._overlaps |= [(members & in_region).any(axis=1) for in_region in members]
         return shown, in_regions
 
     def blinded(self, flow: Flow, variation: int) -> Flow:
-        """Blind events join all that the cuts drop, so that no difference of counts gives them."""
+        """Return the cutflow with blind events and all dropped events merged into one step.
+
+        No difference between its counts then reveals the number of blind events.
+        """
         if not self._blind:
             return flow
-        events = flow[READ][0]  # a sum of weights would tell of the blind ones
+        events = flow[READ][0]  # only the count: a sum of weights would reveal blind events
         is_weighted = self._dataset.selection.variations[variation].is_weighted
         return {
             READ: (events, math.nan, math.nan) if is_weighted else flow[READ],
@@ -133,7 +141,7 @@ class RegionCounts:
         names += [IN_NO_BIN_STEP] if region.axes else []
         left = ends.sum(axis=0)[:0:-1].cumsum(axis=0)[::-1].tolist()
         steps = list(zip(names, map(tuple, left), strict=False))
-        return dict(steps[-1:] if self._blind else steps)  # the others may count blind events
+        return dict(steps[-1:] if self._blind else steps)  # earlier steps may count blind data
 
     def add_yields_to(self, tally: Tally, group: int) -> None:
         dataset, variations = self._dataset, self._dataset.selection.variations
@@ -153,6 +161,7 @@ class RegionCounts:
     def add_overlaps_to(self, tally: Tally) -> None:
         for first, second in np.argwhere(np.triu(self._overlaps, 1)).tolist():
             one, two = self._regions[first], self._regions[second]
-            # Of blind data, only what an open yield gives away in any case.
+            # For data, record only overlaps of a blind with an unblinded region, whose yield
+            # reveals those events anyway.
             if not self._dataset.holds_data or one.blind != two.blind:
                 tally.overlaps.add((one.name, two.name))

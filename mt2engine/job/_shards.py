@@ -1,8 +1,9 @@
-"""Which part of which files a shard takes.
+"""Deciding which part of which files a shard processes.
 
-The files lie side by side on a line, and shard I of N takes the I-th of N equal stretches. A few
-files are each as long as their entries, so they split evenly. Many are all equally long, so that a
-shard need not open the others' files; and they are not cut, if there are enough to go round.
+The files are laid end to end, and shard I of N takes the I-th of N equal intervals. If there are
+few files, each one's length is its number of entries, so the events split evenly. If there are
+many, all count as equally long, so that a shard need not open the other shards' files. They are
+then not split either, provided that there is at least one for each shard.
 """
 
 import math
@@ -13,12 +14,12 @@ MANY = 8
 RULE = "a line of files, 1"  # shards made under different rules are never joined
 
 
-def shares(
+def file_fractions(
     lengths: Sequence[int], shard: tuple[int, int]
 ) -> Iterator[tuple[int, Fraction, Fraction]]:
-    """Yield (file, from, to) for each file of which the shard takes some share.
+    """Yield (file, from, to) for each file that the shard reads, with both ends as fractions.
 
-    >>> [(k, float(a), float(b)) for k, a, b in shares([30, 10], (1, 2))]
+    >>> [(k, float(a), float(b)) for k, a, b in file_fractions([30, 10], (1, 2))]
     [(0, 0.6666666666666666, 1.0), (1, 0.0, 1.0)]
     """
     low, high = (Fraction(sum(lengths) * k, shard[1]) for k in (shard[0], shard[0] + 1))

@@ -22,9 +22,9 @@ def test_help_and_version_load_nothing_heavy():
 
 def test_solve_as_json(capsys):
     assert cli("solve", "E221=136+-0.5", "E210=80±0.5", "Eim=153.4+/-0.5", "--json") == 0
-    found = json.loads(capsys.readouterr().out)
-    assert list(found["methods"]) == ["endpoints", "kink", "hybrid", "combined"]
-    assert found["masses"]["M2"]["value"] == pytest.approx(173, abs=0.1)
+    solution = json.loads(capsys.readouterr().out)
+    assert list(solution["methods"]) == ["endpoints", "kink", "hybrid", "combined"]
+    assert solution["masses"]["M2"]["value"] == pytest.approx(173, abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_a_missing_extra_gets_its_install_command(
     assert f"pip install 'mt2engine[{extra}]'" in line
 
 
-def test_root_files_are_unpacked_by_isal(compute, monkeypatch):
+def test_root_files_are_decompressed_by_isal(compute, monkeypatch):
     spy = Mock(wraps=isal_zlib.decompress)
     monkeypatch.setattr(isal_zlib, "decompress", spy)
     compute(SAMPLE, "--chain", "lepton,bjet")

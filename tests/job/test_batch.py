@@ -85,14 +85,14 @@ def test_overwrite_removes_only_what_the_engine_wrote(tmp_path, refused):
     copy, out = shutil.copy(SAMPLE, tmp_path / "a.root"), tmp_path / "out"
     job = ("compute", copy, *JOB[2:], "--out", out)
     assert cli(*job, "--chunk-size", 20_000) == 0
-    own = [out / "notes.txt", out / "events" / "mine.parquet"]
-    for path in own:
+    user_files = [out / "notes.txt", out / "events" / "mine.parquet"]
+    for path in user_files:
         path.write_text("mine")
     assert cli(*job, "--chunk-size", 20_000) == 0
     os.utime(copy, (1, 1))
     assert "--overwrite" in refused(*job, "--chunk-size", 20_000)
     assert cli(*job, "--overwrite") == 0
-    assert [path.read_text() for path in own] == ["mine"] * 2
+    assert [path.read_text() for path in user_files] == ["mine"] * 2
     assert len(list((out / "events").glob("part-*"))) == 1
     (tmp_path / "histograms.root").write_text("mine")
     assert "stays" in refused(*job[:-1], tmp_path, "--overwrite")
@@ -114,7 +114,7 @@ def test_a_locked_unwritable_or_full_folder(tmp_path, refused, monkeypatch, whol
     assert_same(tmp_path, whole)
 
 
-def test_a_report_of_the_user_stays(tmp_path, refused):
+def test_a_users_own_report_is_not_overwritten(tmp_path, refused):
     job = (SAMPLE, "--chain", "lepton,bjet", "--out", tmp_path, "--overwrite", "--quiet")
     assert cli("compute", *job) == 0
     (tmp_path / "report.html").write_text("mine")

@@ -1,4 +1,4 @@
-"""Several years, overlapping streams and grids, whose yields come from a plain loop over events."""
+"""Several years, overlapping streams and grids, checked against yields from a plain event loop."""
 
 import csv
 import json
@@ -118,7 +118,7 @@ def test_a_limit_with_pyhfs_commands(two_years, tmp_path):
     )
 
 
-def test_efficiencies_events_and_friend_trees_tell_the_points(two_years):
+def test_efficiencies_events_and_friend_trees_identify_the_points(two_years):
     truth, columns = yields(FOLDER / "two_years.csv"), events(two_years)
     with open(two_years / "efficiencies.csv") as file:
         rows = list(csv.DictReader(file))
@@ -148,7 +148,7 @@ def test_efficiencies_events_and_friend_trees_tell_the_points(two_years):
     assert ((friend.process == "T2tt_500_1") == (flags & friend.used)).to_numpy().all()
 
 
-def test_the_page(two_years, first_screen):
+def test_the_report_of_a_grid(two_years, first_screen):
     assert "all 5 points" in first_screen(two_years)
     page = (two_years / "report.html").read_text()
     assert page.count('alt="efficiency ') == 3 and "{stop}" not in page.partition("<h2>Details")[0]
@@ -181,18 +181,20 @@ def test_a_scan_with_many_flags_that_are_never_true(total, tmp_path):
     grid |= {"cross_section": {"3": 2, "50": 1, "199": 4}, "sum_of_weights": total}
     search = {"luminosity": 1, "regions": {"r": {"cuts": "met > 60"}}, "processes": [grid]}
     warnings = str(run(search, out=tmp_path / "o", quiet=True).results["warnings"])
-    found, is_read = yields(tmp_path / "o" / "yields.csv"), (np.arange(600) < 300) | (masses > 3)
+    computed, is_read = yields(tmp_path / "o" / "yields.csv"), (np.arange(600) < 300) | (masses > 3)
     truth = {}
     for m, cross_section, recorded in ((3, 2, 1000), (50, 1, 2500), (199, 4, None)):
-        its_own = weights[is_read & (masses == m)].sum()
-        if sum_of_weights := {"events": its_own, None: recorded or its_own}.get(total, recorded):
+        sum_of_events = weights[is_read & (masses == m)].sum()
+        if sum_of_weights := {"events": sum_of_events, None: recorded or sum_of_events}.get(
+            total, recorded
+        ):
             truth[f"M{m}"] = (
                 1000
                 * cross_section
                 * weights[is_read & (masses == m) & (met > 60)].sum()
                 / sum_of_weights
             )
-    assert {key[2]: x[1] for key, x in found.items()} == pytest.approx(truth)
+    assert {key[2]: x[1] for key, x in computed.items()} == pytest.approx(truth)
     assert ("M199: some events are in files that record no" in warnings) == (total is None)
     assert ("events of M199 have no sum of weights" in warnings) == ("M199" not in truth)
 
@@ -236,23 +238,25 @@ def test_a_grid_in_folders_keeps_its_names_as_text(tmp_path):
         ("300 =", "12p5 ="),
     ]
     run(changed("grid", tmp_path, *changes), out=tmp_path / "o", quiet=True)
-    found, truth = yields(tmp_path / "o" / "yields.csv"), yields(FOLDER / "grid.csv")
-    assert found["search", "1", "<b>ℓ/12p5", "nominal"] == pytest.approx(
+    computed, truth = yields(tmp_path / "o" / "yields.csv"), yields(FOLDER / "grid.csv")
+    assert computed["search", "1", "<b>ℓ/12p5", "nominal"] == pytest.approx(
         truth["search", "1", "slepton_300_50", "nominal"], 1e-5
     )
     assert len(pyhf.PatchSet(json.loads((tmp_path / "o" / "patchset.json").read_text()))) == 2
     assert "<b>ℓ" not in (tmp_path / "o" / "report.html").read_text()
 
 
-def test_an_expression_that_is_a_number_scales_as_that_does(tmp_path, compute):
+def test_a_constant_expression_scales_like_the_same_number(tmp_path, compute):
     variations = """[variations]
     a = { scale = { lepton = 1.1, met = 0.9 } }
     b = { scale = { lepton = "1.1 + 0 * pt", met = "0.9 + 0 * met" } }
     """
     compute(changed("grid", tmp_path, ("[regions]", f"{variations}\n[regions]")))
-    found = yields(tmp_path / "out" / "yields.csv")
-    each = [[x for key, x in found.items() if key[3] == name] for name in ("a", "b", "nominal")]
-    assert each[0] == each[1] != each[2]
+    computed = yields(tmp_path / "out" / "yields.csv")
+    by_variation = [
+        [sums for key, sums in computed.items() if key[3] == name] for name in ("a", "b", "nominal")
+    ]
+    assert by_variation[0] == by_variation[1] != by_variation[2]
 
 
 def test_a_default_that_no_file_has_is_warned_of(tmp_path, compute):
@@ -274,8 +278,8 @@ def test_a_variable_that_empties_a_region_is_warned_of(two_years, tmp_path, comp
     "setting", ["", 'define = { working_point = "0.3" }', 'cuts = ["met > 9"]']
 )
 def test_an_estimate_that_is_not_set_apart_from_the_data_is_blind(setting, tmp_path, compute):
-    own = 'define = { isolated = "any(l.iso >= 0.15 for l in lepton)" }'
-    warnings = compute(changed("two_years", tmp_path, (own, setting)))[1]["warnings"]
+    definition = 'define = { isolated = "any(l.iso >= 0.15 for l in lepton)" }'
+    warnings = compute(changed("two_years", tmp_path, (definition, setting)))[1]["warnings"]
     assert "fakes may select the data's own events" in " ".join(warnings)
     assert not any(
         key[0] == "tail" and key[2] == "fakes" for key in yields(tmp_path / "out" / "yields.csv")

@@ -1,4 +1,4 @@
-"""Hostile sizes get an answer or one line, in 4 GB of address space."""
+"""Extremely large inputs give a result or a one-line error, within 4 GB of address space."""
 
 import gzip
 import resource
@@ -48,5 +48,5 @@ def test_the_deepest_variables_that_the_limits_allow(form, tmp_path):
         "\n".join([f'files = "{SAMPLE}"', *lines, 'variables.v0 = "met"'])
     )
     limited(tmp_path / "a.toml", "--out", tmp_path / "o", status=0)
-    found = events(tmp_path / "o")
-    assert np.array_equal(found["v19"], found["v0"])
+    columns = events(tmp_path / "o")
+    assert np.array_equal(columns["v19"], columns["v0"])

@@ -58,11 +58,11 @@ def slurm(start, monkeypatch):
             "NodeName": f"{host.split('.')[0]} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000",
             "PartitionName": "only Nodes=ALL Default=YES",
         }
-        (home / "slurm.conf").write_text("".join(f"{k}={own}\n" for k, own in settings.items()))
+        (home / "slurm.conf").write_text("".join(f"{k}={value}\n" for k, value in settings.items()))
         monkeypatch.setenv("SLURM_CONF", str(home / "slurm.conf"))
         output(program("mungekey"), "--keyfile", home / "key")
         files = {"key-file": "key", "socket": "munge", "pid-file": "pid", "seed-file": "seed"}
-        lines = [[program("munged"), "-Ff", *(f"--{k}={home / own}" for k, own in files.items())]]
+        lines = [[program("munged"), "-Ff", *(f"--{k}={home / file}" for k, file in files.items())]]
         started = []
         for line in [*lines, *([daemon, "-D"] for daemon in daemons)]:
             started.append(start(*line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
@@ -77,7 +77,9 @@ def slurm(start, monkeypatch):
 
 
 def test_the_manuals_array_and_merge_with_a_task_requeued(slurm, folder, whole):
-    (recipe,) = (own for own in re.findall(r"```sh\n(.*?)```", BATCH, re.S) if "sbatch" in own)
+    (recipe,) = (
+        block for block in re.findall(r"```sh\n(.*?)```", BATCH, re.S) if "sbatch" in block
+    )
     recipe = recipe.replace("0-49", "0-2").replace("analysis.toml", "analysis.toml --chunk-size 80")
     job = output(
         "bash", "-ec", f"{recipe.replace(' && mt2engine fit results', '')}echo $job"
@@ -119,12 +121,12 @@ def test_dask_jobqueue_on_slurm(slurm, folder, whole):
 def test_the_jobs_that_htcondor_makes_of_the_submit_file(folder, whole, monkeypatch):
     """conda-forge's HTCondor has no daemons, so each job's command is taken from a dry run."""
     monkeypatch.setenv("CONDOR_CONFIG", "ONLY_ENV")
-    given = ["shards=2", f"program={PROGRAM}", "analysis=my analysis.toml"]
+    macros = ["shards=2", f"program={PROGRAM}", "analysis=my analysis.toml"]
     (folder / "analysis.toml").rename(folder / "my analysis.toml")
-    output(program("condor_submit"), "-dry-run", "jobs", *given, "scripts/condor.sub")
+    output(program("condor_submit"), "-dry-run", "jobs", *macros, "scripts/condor.sub")
     job = {}
     for text in (folder / "jobs").read_text().strip().split("\n\n"):
-        job |= {key: own.strip('"') for key, own in re.findall(r"^(\w+)=(.*)", text, re.M)}
+        job |= {key: value.strip('"') for key, value in re.findall(r"^(\w+)=(.*)", text, re.M)}
         assert job["Err"].endswith(f"-{job['ProcId']}.err") and job["UserLog"].endswith(
             "condor.log"
         )

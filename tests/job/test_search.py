@@ -73,30 +73,32 @@ def objects_of(event, variation=""):
     tagged = [jet for jet, tag in zip(jets, event["Jet_tag"], strict=True) if tag > 0.4]
     return (
         ranked(listed("lepton")),
-        *(ranked(j for j in own if j.pt > 30) for own in (jets, tagged)),
+        *(ranked(j for j in candidates if j.pt > 30) for candidates in (jets, tagged)),
         met,
     )
 
 
-def plain(a, b, w, one=0.0, two=0.0):
+def reference_mt2(a, b, w, one=0.0, two=0.0):
     return peer.mt2(a.mass, a.px, a.py, b.mass, b.px, b.py, w.px, w.py, one, two)
 
 
-def script(variation):
+def expected_events(variation):
     for entry, event in enumerate(ak.Array(COLUMNS).tolist()):
         leptons, jets, bjets, met = objects_of(event, variation)
-        if len(leptons) < 2 or len(bjets) < 2 or (ll := plain(*leptons[:2], met)) <= 20:
+        if len(leptons) < 2 or len(bjets) < 2 or (ll := reference_mt2(*leptons[:2], met)) <= 20:
             continue
         (l1, l2), (b1, b2) = leptons[:2], bjets[:2]
         yield {
             "entry": entry,
             "ll": ll,
             "weight": event["genWeight"] * (event["puWeightUp"] if variation == "pileup_up" else 1),
-            "bb": plain(b1, b2, met + (l1 + l2).to_2D(), 80.4, 80.4),
-            "amt2": min(plain(l1 + b1, b2, met, 0, 80.4), plain(l1 + b2, b1, met, 0, 80.4)),
+            "bb": reference_mt2(b1, b2, met + (l1 + l2).to_2D(), 80.4, 80.4),
+            "amt2": min(
+                reference_mt2(l1 + b1, b2, met, 0, 80.4), reference_mt2(l1 + b2, b1, met, 0, 80.4)
+            ),
             "mct_bb": math.sqrt((b1.mt + b2.mt) ** 2 - (b1 - b2).pt ** 2),
             "mt_l": math.sqrt((l1.mt + met.pt) ** 2 - (l1.to_2D() + met).pt ** 2) / met.pt,
-            "most": max(plain(a, b, met) for a, b in itertools.combinations(jets, 2)),
+            "most": max(reference_mt2(a, b, met) for a, b in itertools.combinations(jets, 2)),
             "least": min((a + b).mass for a in leptons for b in bjets),
         }
 
@@ -121,17 +123,17 @@ def test_the_report_opens_on_the_cutflow_and_the_variables(search, first_screen)
 
 
 def test_values_and_the_friend_tree(search):
-    found, truth = events(search), ak.Array(list(script("")))
+    columns, truth = events(search), ak.Array(list(expected_events("")))
     assert len(truth) > 50
     for name in truth.fields:
-        np.testing.assert_allclose(found[name], truth[name], rtol=1e-7, err_msg=name)
+        np.testing.assert_allclose(columns[name], truth[name], rtol=1e-7, err_msg=name)
     (friend,) = uproot.open(next(search.glob("friends/*.root"))).values(filter_classname="TTree")
-    assert np.array_equal(friend["amt2"].array()[found["entry"]], found["amt2"])
+    assert np.array_equal(friend["amt2"].array()[columns["entry"]], columns["amt2"])
 
 
 @pytest.mark.parametrize("variation", ["", "jes_up", "pileup_up", "jer_up"])
 def test_counts_and_histograms(variation, search):
-    truth, record = ak.Array(list(script(variation))), results(search)
+    truth, record = ak.Array(list(expected_events(variation))), results(search)
     last = (record["variations"][variation] if variation else record["events"])["cutflow"][0][
         "steps"
     ][-1]
@@ -143,12 +145,12 @@ def test_counts_and_histograms(variation, search):
         assert file[f"{variation}/ll"].axis().edges().tolist() == BINS
         for name in ("ll", "amt2"):
             stored = file[f"{variation}/{name}"]
-            for found, power in ((stored.values(True), 1), (stored.variances(True), 2)):
+            for contents, power in ((stored.values(True), 1), (stored.variances(True), 2)):
                 weights = np.array(truth.weight) ** power
                 sums = np.histogram(
                     np.array(truth[name]), stored.axis().edges(True), weights=weights
                 )
-                np.testing.assert_allclose(found, sums[0], atol=1e-9)
+                np.testing.assert_allclose(contents, sums[0], atol=1e-9)
 
 
 def test_pyhf_takes_the_histograms_as_they_are(search):
@@ -161,7 +163,7 @@ def test_pyhf_takes_the_histograms_as_they_are(search):
     shape = {"name": "jets", "type": "histosys", "data": {"hi_data": up, "lo_data": down}}
     sample = {"name": "top", "data": nominal, "modifiers": [shape]}
     model = pyhf.Model({"channels": [{"name": "ll", "samples": [sample]}]}, poi_name="jets")
-    truth = ak.Array(list(script("jes_up")))
+    truth = ak.Array(list(expected_events("jes_up")))
     expected = np.histogram(np.array(truth.ll), BINS, weights=np.array(truth.weight))[0]
     np.testing.assert_allclose(model.expected_actualdata([1.0]), expected)
 
@@ -171,16 +173,16 @@ def test_variations_through_shards(search, tmp_path):
     for k in range(2):
         assert cli(*job, "--shard", f"{k}/2", "--out", tmp_path / str(k)) == 0
     assert cli("merge", tmp_path / "0", tmp_path / "1", "--out", tmp_path / "o") == 0
-    found, truth = (uproot.open(folder / "histograms.root") for folder in (tmp_path / "o", search))
-    assert found.keys() == truth.keys()
+    merged, truth = (uproot.open(folder / "histograms.root") for folder in (tmp_path / "o", search))
+    assert merged.keys() == truth.keys()
     for key, stored in truth.items(filter_classname="TH*"):
-        np.testing.assert_allclose(found[key].values(True), stored.values(True), atol=1e-12)
+        np.testing.assert_allclose(merged[key].values(True), stored.values(True), atol=1e-12)
 
 
 def test_an_event_that_lacks_an_object_is_dropped_and_counted(tmp_path, compute):
-    found, record = compute(analysis(tmp_path, 'variables.x = "lepton[2].pt + 1"'))
+    columns, record = compute(analysis(tmp_path, 'variables.x = "lepton[2].pt + 1"'))
     enough = ak.num(COLUMNS["lepton_pt"]) > 2
-    assert np.array_equal(found["entry"], np.flatnonzero(enough))
+    assert np.array_equal(columns["entry"], np.flatnonzero(enough))
     assert record["events"]["dropped"] == {"fewer than 3 lepton": SIZE - sum(enough)}
 
 
@@ -188,22 +190,22 @@ def test_mt2w_and_m2_in_expressions(tmp_path, compute):
     legs = "lepton[0], bjet[0], lepton[1], bjet[1], met"
     text = f'{OBJECTS}[variables]\ncc = "m2cc({legs})"\nxc = "m2xc({legs}, 30)"\n'
     path = analysis(tmp_path, f'cuts = "w > 150"{text}w = "mt2w(lepton[0], bjet[0], bjet[1], met)"')
-    found, truth = compute(path)[0], []
+    columns, truth = compute(path)[0], []
     for event in ak.Array(COLUMNS).tolist():
         leptons, _, bjets, met = objects_of(event)
         if min(len(leptons), len(bjets)) > 1 and (w := mt2w(leptons[0], *bjets[:2], met)) > 150:
-            own = list(zip(leptons[:2], bjets[:2], strict=True))
-            truth.append((w, m2(*own, met), m2(*own, met, "XC", 30)))
+            leg_vectors = list(zip(leptons[:2], bjets[:2], strict=True))
+            truth.append((w, m2(*leg_vectors, met), m2(*leg_vectors, met, "XC", 30)))
     np.testing.assert_allclose(
-        [found[name] for name in ("w", "cc", "xc")], np.transpose(truth), 1e-7
+        [columns[name] for name in ("w", "cc", "xc")], np.transpose(truth), 1e-7
     )
-    beyond = found["weight"][np.isinf(found["w"])]
+    beyond = columns["weight"][np.isinf(columns["w"])]
     overflow = uproot.open(tmp_path / "out" / "histograms.root")["w"].values(True)[-1]
     assert len(beyond) and overflow == pytest.approx(beyond.sum())
 
 
 def test_the_searches_choice_of_jets_for_mt2w(tmp_path, compute):
-    found = compute(
+    columns = compute(
         analysis(tmp_path, f'{OBJECTS}[variables]\nw = "mt2w_min(lepton[0], bjet, jet, met)"')
     )[0]
     truth = {}
@@ -214,8 +216,8 @@ def test_the_searches_choice_of_jets_for_mt2w(tmp_path, compute):
             pairs = [(bjets[0], jet) for jet in jets if jet is not bjets[0]][:3]
         if pairs:
             truth[entry] = min(mt2w(leptons[0], *p[::k], met) for p in pairs for k in (1, -1))
-    assert found["entry"].tolist() == list(truth)
-    np.testing.assert_allclose(found["w"], list(truth.values()), rtol=1e-7)
+    assert columns["entry"].tolist() == list(truth)
+    np.testing.assert_allclose(columns["w"], list(truth.values()), rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -245,5 +247,5 @@ def test_the_example_of_inspect_runs(tmp_path, compute, capsys):
     assert cli("inspect", tmp_path / "a.parquet") == 0
     head, mark, example = capsys.readouterr().out.partition("# [variables]")
     (tmp_path / "b.toml").write_text(head + (mark + example).replace("# ", "").replace("#", ""))
-    found, record = compute(tmp_path / "b.toml")
-    assert np.array_equal(found["mt2_lepton"], found["mt2_110_m0"]) and record["variations"]
+    columns, record = compute(tmp_path / "b.toml")
+    assert np.array_equal(columns["mt2_lepton"], columns["mt2_110_m0"]) and record["variations"]

@@ -101,7 +101,7 @@ def test_carried_columns_keep_every_digit(count, tmp_path):
     assert (
         cli("merge", *sharded(tmp_path, count, tmp_path / "a.toml"), "--out", tmp_path / "o") == 0
     )
-    found = events(tmp_path / "o")
-    assert found["event"].tolist() == [*numbers.tolist(), *range(100), *[None] * 100]
-    assert found["run"][:200].tolist() == [*range(100), *(2**40 + numbers % 7).tolist()]
+    columns = events(tmp_path / "o")
+    assert columns["event"].tolist() == [*numbers.tolist(), *range(100), *[None] * 100]
+    assert columns["run"][:200].tolist() == [*range(100), *(2**40 + numbers % 7).tolist()]
     assert len({pq.read_schema(part) for part in (tmp_path / "o" / "events").iterdir()}) == 1
