@@ -10,6 +10,7 @@ validation:
 nav:
   - index.md
   - The kernel: [kernel.md, cpp.md, switching.md, relatives.md]
-  - Jobs: [searches.md, campaigns.md, masses.md, inputs.md, outputs.md, batch.md, upgrading.md]
+  - Searches: [searches.md, recipes.md, normalisation.md, campaigns.md, expressions.md]
+  - Jobs: [masses.md, inputs.md, outputs.md, batch.md, upgrading.md]
   - Methods: [physics.md, endpoints.md, closure.md, performance.md]
   - Look-up: [reference.md, architecture.md, contributing.md]
