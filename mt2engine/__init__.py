@@ -1,14 +1,14 @@
-"""M_T2 for collider physics: a fast exact kernel, and the way from ntuples to masses.
+"""M_T2 for collider physics: a fast, exact kernel, and a pipeline from ntuples to masses.
 
 The names in `__all__`, here and in `mt2engine.theory`, are the public interface. Each is imported
-on first use, so taking `mt2` loads no I/O, fit or plot library.
+on first use, so importing `mt2` does not load any I/O, fitting or plotting library.
 """
 
 import importlib
 import sys
 from typing import TYPE_CHECKING
 
-from .codegen import _sources  # noqa: F401  (it notes the state of the files at import)
+from .codegen import _sources  # noqa: F401  (records the state of the source files at import)
 
 if TYPE_CHECKING:
     from ._installation import get_cmake_dir, get_include
@@ -66,7 +66,7 @@ __all__ = [
     "subsystem_mt2_perp",
 ]
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "._installation": ["get_cmake_dir", "get_include"],
     "._run": ["run"],
     ".codegen._pointers": ["CFunction"],
@@ -87,7 +87,7 @@ _HOMES = {
 }
 
 
-def _imported(module: str, name: str) -> object:
+def _import_for(module: str, name: str) -> object:
     try:
         return importlib.import_module(module, __name__)
     except ModuleNotFoundError as error:
@@ -98,14 +98,14 @@ def _imported(module: str, name: str) -> object:
 
 def __getattr__(name: str) -> object:
     if "numba" in sys.modules and name in ("mt2", "mt2w", "m2"):
-        # A copy that is not installed has no entry point through which Numba would find it.
+        # Register explicitly: Numba finds the entry point only if the package is installed.
         importlib.import_module("._numba_extension", __name__).register()
-    for home, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
-            globals()[name] = getattr(_imported(home, name), name)
+            globals()[name] = getattr(_import_for(module, name), name)
             return globals()[name]
     if name == "theory":
-        return _imported(".theory", name)
+        return _import_for(".theory", name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

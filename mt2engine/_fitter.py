@@ -1,7 +1,7 @@
-"""Where a job's histograms meet the fits and the report.
+"""Connects a job's histograms to the mass fit and the report.
 
-Each of those is imported only when it is needed: SciPy and matplotlib are slow to load, and most
-jobs fit nothing.
+The fit and report modules are imported only when needed, because SciPy and matplotlib are slow to
+load and most jobs do not fit anything.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,32 +25,39 @@ if TYPE_CHECKING:
     from .fit._data import Sample
     from .report._page import Page
 
-_MOST_RESOLUTION, _MOST_SCALE_ERROR = 0.5, 0.2
+_MAX_RESOLUTION, _MAX_SCALE_ERROR = 0.5, 0.2
 
 
 def samples_of(settings: JobSettings, histograms: Folders) -> list["Sample"]:
-    """Return a sample for each length of chain that has events, the longest last."""
+    """Return one `Sample` for each chain length that has events, with the longest chain last."""
     from .fit._data import Background, ChainHistograms, Sample, Simulation
 
     by_length = {len(sample.chain): sample for sample in settings.samples if sample.chain}
     samples = []
-    for steps, own in sorted(by_length.items()):
-        kinds = kinds_of(own.chain)
+    for steps, sample_settings in sorted(by_length.items()):
+        kinds = kinds_of(sample_settings.chain)
 
-        def of(events: EventSet, own: SampleSettings = own) -> ChainHistograms:
+        def histograms_of(
+            events: EventSet, sample_settings: SampleSettings = sample_settings
+        ) -> ChainHistograms:
             return ChainHistograms(
-                tuple(own.chain), own.pairing == "given", dict(histograms.get(events, {}))
+                tuple(sample_settings.chain),
+                sample_settings.pairing == "given",
+                dict(histograms.get(events, {})),
             )
 
         simulations, backgrounds = [], []
-        for name, given in settings.simulated.items() if steps == max(by_length) else ():
-            nominal = of(EventSet(simulated=name))
-            if isinstance(given, SimulationSettings):
-                scaled = {kind: of(EventSet(name, variation=probe_name(kind))) for kind in kinds}
-                simulations.append(Simulation(tuple(given.masses), nominal, scaled))
+        for name, simulated in settings.simulated.items() if steps == max(by_length) else ():
+            nominal = histograms_of(EventSet(simulated=name))
+            if isinstance(simulated, SimulationSettings):
+                scaled = {
+                    kind: histograms_of(EventSet(name, variation=probe_name(kind)))
+                    for kind in kinds
+                }
+                simulations.append(Simulation(tuple(simulated.masses), nominal, scaled))
             elif nominal.total > 0.0:
-                backgrounds.append(Background(nominal, given.events))
-        if (data := of(EventSet())).total > 0.0:
+                backgrounds.append(Background(nominal, simulated.events))
+        if (data := histograms_of(EventSet())).total > 0.0:
             samples.append(Sample(data, simulations, backgrounds))
     return samples
 
@@ -62,19 +69,19 @@ class MassFitter:
 
     def check(self, settings: JobSettings, options: FitSettings) -> None:
         kinds = [kind for sample in settings.samples for kind in kinds_of(sample.chain)]
-        for what, given, allowed, most in (
-            ("resolution", options.resolution, ["met", *kinds], _MOST_RESOLUTION),
-            ("scale error", options.scale_error, kinds, _MOST_SCALE_ERROR),
+        for label, sizes, allowed, maximum in (
+            ("resolution", options.resolution, ["met", *kinds], _MAX_RESOLUTION),
+            ("scale error", options.scale_error, kinds, _MAX_SCALE_ERROR),
         ):
-            for kind, size in given.items():
+            for kind, size in sizes.items():
                 if kind not in allowed:
                     raise InputError(
-                        f"a {what} is given for {kind!r}, which is not in the chain;"
+                        f"a {label} is given for {kind!r}, which is not in the chain;"
                         f" {nearest(kind, allowed)}"
                     )
-                if kind != "met" and size > most:
+                if kind != "met" and size > maximum:
                     raise InputError(
-                        f"the {what} of {kind} is a fraction up to {most}, such as 0.02,"
+                        f"the {label} of {kind} is a fraction up to {maximum}, such as 0.02,"
                         f" not {size:g}"
                     )
         if options.fix or options.priors:
@@ -97,13 +104,15 @@ class MassFitter:
             return []
         from .fit._fit import second_pass
 
-        return second_pass(samples_of(settings, histograms), settings.fit)
+        samples = samples_of(settings, histograms)
+        observables: Sequence[Observable] = second_pass(samples, settings.fit)
+        return observables
 
     def fit(self, record: Record, histograms: Folders, options: FitSettings) -> tuple[Record, str]:
-        record, page = self.with_its_page(record, histograms, options)
+        record, page = self.fit_with_page(record, histograms, options)
         return record, page.html()
 
-    def with_its_page(
+    def fit_with_page(
         self, record: Record, histograms: Folders, options: FitSettings
     ) -> tuple[Record, "Page"]:
         if not record.settings.measures_masses:
@@ -116,16 +125,22 @@ class MassFitter:
 
         workers = Workers(thread_count(self.threads), self.say)
         fitted = fit_masses(samples_of(record.settings, histograms), options, workers)
-        of_the_job = [warning for warning in record.warnings if warning not in record.fit_warnings]
-        # Whatever the job warns of may bear on the masses.
-        doubts = [Finding("job_warning", warning) for warning in of_the_job]
-        fitted = replace(fitted, findings=[*fitted.findings, *doubts])
-        own = {
+        job_warnings = [
+            warning for warning in record.warnings if warning not in record.fit_warnings
+        ]
+        # Any warning from the job may affect the masses, so each one becomes a finding.
+        job_findings = [Finding("job_warning", warning) for warning in job_warnings]
+        fitted = replace(fitted, findings=[*fitted.findings, *job_findings])
+        fit_details = {
             "settings": options.model_dump(),
             "fingerprint": record.fit_fingerprint(options),
             "versions": versions(),
             "warnings": fitted.warnings,
         }
-        found = {**fitted.to_dict(), "fit": own, "warnings": [*of_the_job, *fitted.warnings]}
-        record = record.model_copy(update=strict(found))
+        updates = {
+            **fitted.to_dict(),
+            "fit": fit_details,
+            "warnings": [*job_warnings, *fitted.warnings],
+        }
+        record = record.model_copy(update=strict(updates))
         return record, masses_page(record.to_dict(), fitted, histograms)

@@ -1,4 +1,4 @@
-"""Where the C++ files of this installation lie. Asking needs no other package."""
+"""The locations of this installation's C++ files. This module imports no other package."""
 
 import os
 
@@ -6,10 +6,12 @@ _PACKAGE = os.path.dirname(os.path.abspath(__file__))
 
 
 def get_include() -> str:
-    """Return the folder of the C++ headers, for `-I`. Most stand-ins are in its folder `compat`.
+    """Return the folder of the C++ headers, to pass to the compiler with `-I`.
+
+    Most of the drop-in replacements for other libraries' headers are in its subfolder `compat`.
 
     Returns:
-        Its absolute path.
+        The absolute path of the folder.
 
     >>> os.path.isfile(os.path.join(get_include(), "mt2engine.h"))
     True
@@ -21,7 +23,7 @@ def get_cmake_dir() -> str:
     """Return the folder to give CMake as `mt2engine_DIR`, for `find_package(mt2engine)`.
 
     Returns:
-        Its absolute path.
+        The absolute path of the folder.
 
     >>> os.path.isfile(os.path.join(get_cmake_dir(), "mt2engineConfig.cmake"))
     True

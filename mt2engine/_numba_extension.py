@@ -1,7 +1,8 @@
 """Makes `mt2`, `mt2w` and `m2` callable in Numba code.
 
 Numba calls `register` before it first compiles anything, through the entry point in
-`pyproject.toml`. That happens in programs that never use this package too, so it stays light.
+`pyproject.toml`. That happens in programs that never use this package too, so this module must
+be quick to import.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""The public `run`: from its arguments to a job."""
+"""The public `run`, which turns its arguments into a job and runs it."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -33,97 +33,104 @@ def run(
     quiet: bool = False,
     **settings: object,
 ) -> RunResult:
-    """Do what `mt2engine run` does: fill the folder `out` with a search, or with masses in GeV.
+    """Run a search or a mass measurement, as `mt2engine run` does, and write the results to `out`.
 
-    Bad input raises `InputError`. Data that fix no masses do not: the result's `masses` is then
-    None. An interrupted job goes on from where it was when called again.
+    Masses are reported in GeV. Invalid input raises `InputError`. Data that do not determine the
+    masses are not an error: the result's `masses` is then None. Calling `run` again after an
+    interruption resumes the job.
 
     Args:
-        inputs: Files, globs or file lists; or an analysis file, by its path or as a dict. Events
-            in memory may stand wherever a file does: an awkward array, a pyarrow table, or a pandas
-            or polars DataFrame.
+        inputs: Event files, globs or file lists; or an analysis file, as a path or a dict. Events
+            in memory (an awkward array, a pyarrow table, or a pandas or polars DataFrame) can be
+            used in place of any event file.
         out: The output folder.
-        threads: At most this many threads. By default, as many as the process is allotted.
+        threads: The maximum number of threads. The default is the number of CPUs allotted to the
+            process.
         client: A `dask.distributed` client, or a scheduler's address, to run the chunks on.
-        chunk_size: Entries in a unit of work.
+        chunk_size: The number of entries in each chunk, which is the unit of work.
         overwrite: Replace earlier results in `out`.
-        quiet: Print no progress or choices.
+        quiet: Do not print progress or the choices that are made automatically.
         settings: Any key of the analysis file, such as `chain`, `test_masses` or `fit`.
 
     Returns:
-        A `RunResult`.
+        A `RunResult`, which gives access to the masses, yields, histograms and figures.
 
     Example::
 
         result = run("ttbar.root", chain="lepton,bjet", out="results", fit={"fix": {"M0": 0}})
         print(result.masses["M2"], result.verdict.level)
     """
-    how = _jobs.Execution(threads, client, chunk_size, overwrite, quiet)
-    given = {"inputs": inputs, "settings": settings}
-    if not holds_events(given):
-        return start(inputs, out, settings, how)
+    execution = _jobs.Execution(threads, client, chunk_size, overwrite, quiet)
+    arguments = {"inputs": inputs, "settings": settings}
+    if not holds_events(arguments):
+        return start(inputs, out, settings, execution)
     if (folder := out or (inputs.get("out") if isinstance(inputs, Mapping) else None)) is None:
         raise InputError("give the output folder as out")
-    with as_files(given, Path(str(folder)).expanduser()) as with_files:
-        return start(with_files["inputs"], out, with_files["settings"], how)
+    with as_files(arguments, Path(str(folder)).expanduser()) as with_files:
+        return start(with_files["inputs"], out, with_files["settings"], execution)
 
 
 def start(
     inputs: PathLike | Sequence[PathLike] | Mapping[str, object],
     out: PathLike | None,
     settings: Mapping[str, object],
-    how: _jobs.Execution,
+    execution: _jobs.Execution,
     shard: tuple[int, int] | None = None,
     fit: bool = True,
 ) -> RunResult:
-    base, where = Path.cwd(), ""
-    given: dict[str, object]
+    base, error_prefix = Path.cwd(), ""
+    raw_settings: dict[str, object]
     if isinstance(inputs, Mapping):
-        given = dict(inputs)
+        raw_settings = dict(inputs)
     else:
         names = [
             os.fspath(name)
             for name in ([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
         ]
-        given = {"files": names}
+        raw_settings = {"files": names}
         if any(name.lower().endswith(".toml") for name in names):
             if len(names) > 1:
-                raise InputError("an analysis file names its own inputs: give it alone")
-            given = _parsing.read(Path(names[0]))
+                raise InputError(
+                    "an analysis file lists its own inputs, so it must be the only input"
+                )
+            raw_settings = _parsing.read(Path(names[0]))
             base = Path(names[0]).absolute().parent
-            where = f"{names[0]}: "
-    _parsing.parse(given, where)  # so that its own mistakes are blamed on it
-    if isinstance(samples := given.get("samples"), list):  # flags override their own keys too
-        own = {key: value for key, value in settings.items() if key in SampleSettings.model_fields}
-        given["samples"] = [merged(sample, own) for sample in samples]
-    analysis = _parsing.parse(merged(given, settings))
-    if base != Path.cwd():  # a flag's file is found from where the command is given
+            error_prefix = f"{names[0]}: "
+    _parsing.parse(raw_settings, error_prefix)  # so that errors in the file name the file
+    if isinstance(samples := raw_settings.get("samples"), list):  # flags also apply to each sample
+        overrides = {
+            key: value for key, value in settings.items() if key in SampleSettings.model_fields
+        }
+        raw_settings["samples"] = [merged(sample, overrides) for sample in samples]
+    analysis = _parsing.parse(merged(raw_settings, settings))
+    if base != Path.cwd():  # paths in flags are relative to the working directory
         for key in ("simulations", "backgrounds"):
-            for own in getattr(analysis, key) if key in settings else ():
-                own.files[:] = [
-                    f if "://" in f else os.path.abspath(os.path.expanduser(f)) for f in own.files
+            for simulated in getattr(analysis, key) if key in settings else ():
+                simulated.files[:] = [
+                    file if "://" in file else os.path.abspath(os.path.expanduser(file))
+                    for file in simulated.files
                 ]
     if out is None and analysis.out is None:
         raise InputError("give the output folder: --out DIR, or out in the analysis file")
     folder = Path(out) if out is not None else base / os.path.expanduser(native(str(analysis.out)))
-    fitter = MassFitter(how.threads, Progress(how.quiet).say)
+    fitter = MassFitter(execution.threads, Progress(execution.quiet).say)
     return RunResult(
-        folder, _jobs.compute(analysis, base, folder, how, shard, fitter, fit).to_dict()
+        folder, _jobs.compute(analysis, base, folder, execution, shard, fitter, fit).to_dict()
     )
 
 
-def fit_again(out: Path, settings: Mapping[str, object], how: _jobs.Execution) -> RunResult:
+def fit_again(out: Path, settings: Mapping[str, object], execution: _jobs.Execution) -> RunResult:
     def change(stored: FitSettings) -> FitSettings:
         return _parsing.parse(merged({"fit": stored.model_dump()}, settings)).fit
 
-    fitter = MassFitter(how.threads, Progress(how.quiet).say)
+    fitter = MassFitter(execution.threads, Progress(execution.quiet).say)
     return RunResult(out, _jobs.refit(out, change, fitter).to_dict())
 
 
 def merged(settings: Mapping[str, object], overrides: Mapping[str, object]) -> dict[str, object]:
-    both = dict(settings)
+    combined = dict(settings)
     for key, value in overrides.items():
-        own = both.get(key)
-        nested = isinstance(value, Mapping) and isinstance(own, Mapping)
-        both[key] = merged(own, value) if nested else value  # type: ignore[arg-type]
-    return both
+        current = combined.get(key)
+        nested = isinstance(value, Mapping) and isinstance(current, Mapping)
+        combined[key] = merged(current, value) if nested else value  # type: ignore[arg-type]
+    return combined

@@ -1,9 +1,9 @@
-"""What a job returns."""
+"""`RunResult`, the object that `run` returns."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ._fitter import MassFitter
 from .analysis._settings import FitSettings
@@ -31,11 +31,11 @@ _MAIN_PLOT = re.compile(r'<img[^>]* src="(data:image/(?:png|svg\+xml);base64,[\w
 
 @dataclass(frozen=True, repr=False)
 class RunResult:
-    """A finished job.
+    """The results of a finished job.
 
     Attributes:
         out: The output folder.
-        results: The content of its `results.json`.
+        results: The contents of `results.json` in that folder.
     """
 
     out: Path
@@ -43,40 +43,40 @@ class RunResult:
 
     @property
     def masses(self) -> dict[str, Interval] | None:
-        """The best masses in GeV by name, or None if the data fix no spectrum."""
+        """The best-fit masses in GeV by name, or None if the data do not determine them."""
         return intervals(self.results["masses"]) if self.results["masses"] else None
 
     @property
     def verdict(self) -> Verdict | None:
-        """How far the masses may be trusted, or None if none were sought."""
+        """How far the masses can be trusted, or None if the job did not measure masses."""
         stored = self.results.get("verdict")
         return Verdict.from_dict(stored) if stored else None
 
     @property
     def differences(self) -> dict[str, Interval] | None:
-        """The differences of neighbouring masses in GeV, such as "M1-M0", or None with no masses.
+        """The differences between adjacent masses in GeV, such as "M1-M0", or None without masses.
 
-        The data fix them far better than the masses. Results of releases before 0.4 have none until
-        `mt2engine fit` has been run on their folder.
+        The data constrain the differences far better than the masses themselves. For results
+        written by a release before 0.4, this is None until `mt2engine fit` is run on their folder.
         """
         stored = self.results.get("differences")
         return None if stored is None else intervals(stored)
 
     @property
     def yields(self) -> "pa.Table | None":
-        """A search's yields as a pyarrow table with the columns of `yields.csv`, or else None."""
+        """A search's yields as a pyarrow table with the columns of `yields.csv`; otherwise None."""
         is_a_search = self.results.get("regions") and self.results["shard"] is None
         return as_a_table(YieldTable.of(self.results)) if is_a_search else None
 
     def _record(self) -> Record:
-        """Read it again, which also checks that the folder still holds this job."""
+        """Read the job's record from disk, and check that no other job has overwritten it."""
         record = read_record(self.out)
         if record.fingerprint != self.results["fingerprint"]:
             raise InputError(f"{self.out} has since been overwritten by another job")
         return record
 
-    def histogram(self, name: str) -> "hist.Hist":
-        """Return a histogram of `histograms.root` by its path there, such as "top/mt2_ll"."""
+    def histogram(self, name: str) -> "hist.Hist[Any]":
+        """Return the histogram with this path in `histograms.root`, such as "top/mt2_ll"."""
         import uproot
 
         self._record()
@@ -85,23 +85,24 @@ class RunResult:
             reading(),
             uproot.open(self.out / HISTOGRAMS) as file,
         ):
-            known = file.keys(cycle=False, filter_classname="TH*")
-            histogram: hist.Hist | None = file[name].to_hist() if name in known else None
+            available = file.keys(cycle=False, filter_classname="TH*")
+            histogram: hist.Hist[Any] | None = file[name].to_hist() if name in available else None
         if histogram is None:
-            raise InputError(f"no histogram {name!r}; {nearest(name, known)}")
+            raise InputError(f"no histogram {name!r}; {nearest(name, available)}")
         return histogram
 
     def figures(self) -> "dict[str, Figure]":
         """Return the report's plots by name, as new matplotlib figures.
 
-        They are made from the folder's histograms, so for masses this takes as long as the fit.
+        The plots are rebuilt from the histograms in the output folder. For a mass measurement this
+        repeats the fit, and so takes as long as the fit did.
         """
         record = self._record()
         options = FitSettings(
             **self.results.get("fit", {}).get("settings") or record.settings.fit.model_dump()
         )
         fitter, histograms = MassFitter(None, lambda _: None), load(self.out, record).histograms
-        return fitter.with_its_page(record, histograms, options)[1].figures()
+        return fitter.fit_with_page(record, histograms, options)[1].figures()
 
     def __repr__(self) -> str:
         return self._text(False)
@@ -110,10 +111,13 @@ class RunResult:
         return "\n".join(lines(self.results, self.out, verbose))
 
     def _repr_html_(self) -> str:
-        """The main plot is the report's first, so a result that was read back shows it too."""
+        """Render a summary for notebooks.
+
+        The main plot is the first image in report.html, so a result loaded from disk shows it too.
+        """
         from .report._templates import render
 
         summary, report = summary_of(self.results, str(self.out)), self.out / "report.html"
-        found = _MAIN_PLOT.search(report.read_text("utf-8")) if report.is_file() else None
+        match = _MAIN_PLOT.search(report.read_text("utf-8")) if report.is_file() else None
         tables = list(cutflows(summary.counts))
-        return render("notebook.html", summary=summary, tables=tables, main_plot=found and found[1])
+        return render("notebook.html", summary=summary, tables=tables, main_plot=match and match[1])

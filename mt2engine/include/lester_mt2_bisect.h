@@ -1,4 +1,4 @@
-// The calls of Lester and Nachman's header of this name, answered by mt2engine.h.
+// A drop-in replacement for Lester and Nachman's header of this name, built on mt2engine.h.
 //
 // Code that was written for their header needs no change. The interface and the bisection are
 // theirs, and results should cite them: C. G. Lester and B. Nachman, JHEP 03 (2015) 100,
@@ -7,7 +7,7 @@
 #ifndef MT2ENGINE_LESTER_MT2_BISECT_H
 #define MT2ENGINE_LESTER_MT2_BISECT_H
 
-// The original's include guards, so that with -include an old copy beside the source is skipped.
+// Define the original's include guards, so that -include of this file disables any old copy.
 #ifndef ASYMM_MT2_BISECT_H
 #define ASYMM_MT2_BISECT_H
 #endif
@@ -15,7 +15,7 @@
 #define LESTER_TESTWHETHERELLIPSESAREDISJOINT_H
 #endif
 
-// Code that was written for their header may count on it for these.
+// Code written for the original header may rely on it to include these.
 #include <cassert>
 #include <cmath>
 #include <iomanip>
@@ -23,7 +23,7 @@
 #include <utility>
 
 #include "mt2engine.h"
-#if __has_include("mt2engine_momenta.h")  // all else works with only mt2engine.h beside this file
+#if __has_include("mt2engine_momenta.h")  // optional: only ben_findsols needs it
 #include "mt2engine_momenta.h"
 #endif
 
@@ -31,9 +31,9 @@ inline namespace MT2ENGINE_RELEASE {
 
 class asymm_mt2_lester_bisect {
  public:
-  static constexpr int MT2_ERROR = -1;  // stands for the NaN of mt2engine::mt2
+  static constexpr int MT2_ERROR = -1;  // returned where mt2engine::mt2 gives NaN
 
-  // The precision and the choice of first steps are accepted; the result is always exact.
+  // The last two arguments are ignored: the result always has full precision.
   static double get_mT2(double m1, double px1, double py1, double m2, double px2, double py2,
                         double px_miss, double py_miss, double chi1, double chi2,
                         double /*precision*/ = 0, bool /*useDeciSectionsInitially*/ = true) {
@@ -48,7 +48,7 @@ class asymm_mt2_lester_bisect {
     return value < 0 ? value : mt2engine::detail::guarded(square_of, value);
   }
 
-  // The transverse mass of two systems. Both px come before both py.
+  // The transverse mass of two systems. Note the argument order: px1, px2, py1, py2.
   static double MT(double px1, double px2, double py1, double py2, double m1, double m2) {
     const double energies =
         std::sqrt((m1 * m1 + px1 * px1 + py1 * py1) * (m2 * m2 + px2 * px2 + py2 * py2));
@@ -56,12 +56,13 @@ class asymm_mt2_lester_bisect {
     return squared < 0 ? 0 : std::sqrt(squared);
   }
 
-  // Nothing is ever printed.
+  // Does nothing, because this header never prints a message.
   static void disableCopyrightMessage(bool /*printIfFirst*/ = false) {}
 
 #if defined(MT2ENGINE_MOMENTA_H)
-  // The first invisible particle's (px, py) at the minimum. M_T2 is worked out again, so that a
-  // rounded one does no harm. Note that the order of the arguments is not that of get_mT2.
+  // Returns the first invisible particle's (px, py) at the minimum. The mt2 argument is ignored and
+  // recomputed, so a rounded value is harmless. Note that the argument order differs from
+  // get_mT2's.
   static std::pair<double, double> ben_findsols(double /*mt2*/, double px1, double py1, double m1,
                                                 double chi1, double px2, double py2, double px_miss,
                                                 double py_miss, double m2, double chi2) {
@@ -76,7 +77,7 @@ class asymm_mt2_lester_bisect {
 };
 
 #if defined(MT2ENGINE_MOMENTA_H)
-// It is a template, so that a program which has its own function of this name keeps that one.
+// This is a template so that a program's own function of the same name takes precedence.
 template <class = void>
 std::pair<double, double> ben_findsols(double mt2, double px1, double py1, double m1, double chi1,
                                        double px2, double py2, double px_miss, double py_miss,

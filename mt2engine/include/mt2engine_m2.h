@@ -10,15 +10,17 @@
 namespace mt2engine {
 inline namespace MT2ENGINE_RELEASE {
 
-// XC asks that the two intermediate masses be equal, and CC that the parents' be equal too.
+// XC constrains the two intermediate particles to have equal masses. CC also constrains the two
+// parents to have equal masses.
 enum class M2Kind { XC, CC };
 
 namespace detail {
 inline double has_equal_parents(M2Kind kind) { return kind == M2Kind::CC ? 1.0 : 0.0; }
 }  // namespace detail
 
-// The least value of the larger parent's mass, over both invisible three-momenta. It is infinite if
-// none meet the constraints. Each leg is {x1, x2}: for top quarks, {lepton, b}.
+// Returns the larger of the two parents' masses, minimised over both invisible three-momenta, or
+// infinity if no momenta satisfy the constraints. Each leg is {x1, x2}: for top quarks, {lepton,
+// b}.
 inline double m2(const FourVector (&leg1)[2], const FourVector (&leg2)[2],
                  const TransverseVector& met, M2Kind kind = M2Kind::CC, double test_mass = 0) {
   const struct {
@@ -29,7 +31,7 @@ inline double m2(const FourVector (&leg1)[2], const FourVector (&leg2)[2],
   return detail::guarded(MT2ENGINE_BEST(m2_of_one), detail::at(&event));
 }
 
-// The same values for n events, faster. A null pointer stands for zeros.
+// Computes m2 for n events, faster than a loop. A null input pointer is read as all zeros.
 inline void m2_many(size_t n, const FourVectorColumns (&leg1)[2], const FourVectorColumns (&leg2)[2],
                     const double* px_miss, const double* py_miss, M2Kind kind, double test_mass,
                     double* out) {

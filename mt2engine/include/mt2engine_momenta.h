@@ -9,13 +9,13 @@
 namespace mt2engine {
 inline namespace MT2ENGINE_RELEASE {
 
-// The two momenta add up to the missing momentum. They are NaN where the minimum lies at infinity,
-// which takes massless visibles on one line.
+// The two momenta add up to the missing momentum. They are NaN if the minimum lies at infinity,
+// which happens only if the visible systems are massless and collinear.
 struct InvisibleMomenta {
   double mt2, px_1, py_1, px_2, py_2;
 };
 
-// The arguments are those of mt2.
+// Returns M_T2 and the invisible momenta at its minimum. The arguments are the same as for mt2.
 inline InvisibleMomenta invisible_momenta(double m1, double px1, double py1, double m2, double px2,
                                           double py2, double px_miss, double py_miss, double chi1,
                                           double chi2) {
@@ -26,8 +26,8 @@ inline InvisibleMomenta invisible_momenta(double m1, double px1, double py1, dou
   return InvisibleMomenta{value, px_1, others[0], others[1], others[2]};
 }
 
-// The same for n events. A null input stands for zeros. All five outputs are written, and none may
-// overlap an input.
+// Computes invisible_momenta for n events. A null input pointer is read as all zeros. All five
+// outputs are written, and none may overlap an input.
 inline void invisible_momenta_many(size_t n, const double* m1, const double* px1, const double* py1,
                                    const double* m2, const double* px2, const double* py2,
                                    const double* px_miss, const double* py_miss, const double* chi1,

@@ -11,9 +11,10 @@
 namespace mt2engine {
 inline namespace MT2ENGINE_RELEASE {
 
-// The least mass of two parents, one of which decays to b1 and a W that gives the lepton and a
-// neutrino, and the other to b2 and a W that is lost. It is infinite if no mass suits the event.
-// m_w is in the unit of the momenta, and its default is in GeV.
+// Returns the smallest mass of a pair of parents that could have produced the event, or infinity if
+// there is none. One parent decays to b1 and a W, which decays to the lepton and a neutrino. The
+// other decays to b2 and a W that goes undetected. m_w is in the same unit as the momenta, and its
+// default is in GeV.
 inline double mt2w(const FourVector& lepton, const FourVector& b1, const FourVector& b2,
                    const TransverseVector& met, double m_w = 80.4) {
   const double event[] = {lepton.px, lepton.py, lepton.pz, lepton.mass, b1.px,  b1.py,  b1.pz, b1.mass,
@@ -21,7 +22,8 @@ inline double mt2w(const FourVector& lepton, const FourVector& b1, const FourVec
   return detail::guarded(MT2ENGINE_BEST(mt2w_of_one), detail::at(event));
 }
 
-// The same values for n events, several times faster. A null pointer stands for zeros.
+// Computes mt2w for n events, several times faster than a loop. A null input pointer is read as all
+// zeros.
 inline void mt2w_many(size_t n, FourVectorColumns lepton, FourVectorColumns b1, FourVectorColumns b2,
                       const double* px_miss, const double* py_miss, double m_w, double* out) {
   using detail::at;

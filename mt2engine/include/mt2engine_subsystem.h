@@ -16,7 +16,8 @@
 namespace mt2engine {
 inline namespace MT2ENGINE_RELEASE {
 
-// The visible particles x_1, ..., x_n of one chain, from the bottom: {lepton, b}, or any container.
+// The visible particles x_1, ..., x_n of one chain, starting with the last decay. It can be built
+// from a list such as {lepton, b}, or from any container.
 struct Leg {
   std::vector<FourVector> vectors;
 
@@ -43,9 +44,10 @@ namespace detail {
 
 }  // namespace detail
 
-// x_(c+1), ..., x_p are summed into each leg's visible system, x_1, ..., x_c join the missing
-// momentum, and the rest lie upstream. The test mass is that of X_c. It throws
-// std::invalid_argument unless n >= p > c >= 0 and each leg has n vectors.
+// Returns M_T2^(n,p,c). x_(c+1), ..., x_p are summed into each leg's visible system, x_1, ..., x_c
+// are added to the missing momentum, and the remaining particles are upstream. test_mass is the
+// mass assumed for X_c. Throws std::invalid_argument unless n >= p > c >= 0 and each leg has n
+// vectors.
 inline double subsystem_mt2(const Leg& leg1, const Leg& leg2, const TransverseVector& met,
                             Subsystem subsystem, double test_mass = 0) {
   if (!(subsystem.n >= subsystem.p && subsystem.p > subsystem.c && subsystem.c >= 0))

@@ -1,4 +1,4 @@
-// The four-vectors that subsystem_mt2, mt2w and m2 take. Your own classes convert to them.
+// The four-vectors that subsystem_mt2, mt2w and m2 take. Other classes convert implicitly.
 //
 // Copyright the mt2engine project. SPDX-License-Identifier: MIT
 #ifndef MT2ENGINE_VECTORS_H
@@ -10,12 +10,13 @@ namespace mt2engine {
 inline namespace MT2ENGINE_RELEASE {
 namespace detail {
 
-// Of several overloads that compile for a class, the one with the highest rank is taken.
+// A priority tag: if several overloads compile for a class, the one with the highest rank is
+// chosen.
 template <int Level> struct Rank : Rank<Level - 1> {};
 template <> struct Rank<0> {};
 typedef Rank<8> Best;
 
-// An integer is no coordinate: a member called m may be the index of a mother.
+// Integers are rejected as coordinates, because a member called m may be the index of a mother.
 inline double real(double x) { return x; }
 inline double real(float x) { return double(x); }
 inline double real(long double x) { return double(x); }
@@ -102,7 +103,7 @@ template <class Vector>
 auto plane_of(const Vector& v, Rank<3>) -> decltype(Momentum{px_of(v, Best()), py_of(v, Best()), 0}) {
   return Momentum{px_of(v, Best()), py_of(v, Best()), 0};
 }
-template <class Vector>  // ROOT::Math's XYVector. Beside a pT, these would be a position
+template <class Vector>  // ROOT::Math's XYVector. If the class has a pT, X and Y are a position.
 auto plane_of(const Vector& v, Rank<1>) -> decltype(Momentum{double(v.X()), double(v.Y()), 0}) {
   return Momentum{double(v.X()), double(v.Y()), 0};
 }
@@ -125,7 +126,7 @@ auto mass_beside(const Momentum& p, const Vector& v, Rank<1>) -> decltype(energy
   return mass_from(p, energy_of(v, Best()));
 }
 
-template <class Vector> const Vector& some();  // only named in decltype
+template <class Vector> const Vector& some();  // like std::declval: used only in decltype
 
 }  // namespace detail
 
@@ -136,8 +137,8 @@ struct FourVector {
   FourVector(double px_, double py_, double pz_, double mass_)
       : px(px_), py(py_), pz(pz_), mass(mass_) {}
 
-  // From any class that has px, py and pz or pt, eta and phi, and a mass or an energy. They may be
-  // members or methods, spelled as in ROOT, HepMC, FastJet, Rivet or xAOD.
+  // Converts from any class that has px, py and pz or pt, eta and phi, and a mass or an energy.
+  // These may be data members or methods, spelled as in ROOT, HepMC, FastJet, Rivet or xAOD.
   template <class Vector,
             class = decltype(detail::mass_beside(
                 detail::momentum_of(detail::some<Vector>(), detail::Best()), detail::some<Vector>(),
@@ -163,7 +164,7 @@ struct TransverseVector {
 
   TransverseVector(double px_, double py_) : px(px_), py(py_) {}
 
-  // From any class that has px and py, or pt and phi.
+  // Converts from any class that has px and py, or pt and phi.
   template <class Vector, class = decltype(detail::plane_of(detail::some<Vector>(), detail::Best()))>
   TransverseVector(const Vector& v) {
     const detail::Momentum p = detail::plane_of(v, detail::Best());
@@ -176,7 +177,7 @@ struct TransverseVector {
   }
 };
 
-// One four-vector in each of many events. A null pointer stands for zeros.
+// One four-vector for each of many events, as columns. A null pointer is read as all zeros.
 struct FourVectorColumns {
   const double *px, *py, *pz, *mass;
 };

@@ -1,1 +1,1 @@
-"""Masses → toy cascade events."""
+"""A toy Monte Carlo that generates cascade decays from a mass spectrum."""

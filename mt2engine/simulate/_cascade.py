@@ -1,7 +1,7 @@
-"""Pairs of decay chains by phase space, with widths and ISR.
+"""Generates pairs of decay chains according to phase space, with finite widths and ISR.
 
-Four-vectors are arrays whose first axis is (px, py, pz, E). The same random numbers give events
-that change smoothly with the model, which is what lets a fit differentiate it.
+Four-vectors are arrays whose first axis is (px, py, pz, E). For fixed random numbers, the events
+change smoothly with the model's parameters, so that a fit can take derivatives.
 """
 
 import itertools
@@ -17,9 +17,10 @@ from ..common._errors import InputError
 from ..common._types import Floats
 from ._decays import decay, emit
 
-_WIDTHS_KEPT = 25.0  # a line shape is cut this many widths from its pole, or halfway to the next
+# A line shape is truncated this many widths from its pole, or about halfway to the next pole.
+_WIDTHS_KEPT = 25.0
 _RAPIDITY = 0.6  # the spread of the pair's rapidity, about right for 0.1–1 TeV at the LHC
-_GRID = 512  # cells in which the mass of an off-shell particle is tabulated
+_GRID = 512  # the number of cells in the table of an off-shell particle's mass distribution
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Production:
     """How the two parents move in the frame of the pair.
 
     If the parton luminosity fell as a power of the pair's mass, ln(mT²/M²) would be exponential,
-    and independent of the parents' rapidity. The other numbers allow for departures from that.
+    and independent of the parents' rapidity. The other parameters describe departures from that.
     """
 
     hardness: float  # the scale of ln(mT²/M²)
@@ -39,9 +40,10 @@ class Production:
 
 @dataclass(frozen=True)
 class Cascade:
-    """A model of the events. Sequences run from the bottom of the chain: M0…Mn, or x1…xn.
+    """The parameters of the event generator.
 
-    A particle that is not lighter than all above it is off shell.
+    Sequences start at the bottom of the chain: M0…Mn, or x1…xn. A particle is off shell unless it
+    is lighter than every particle above it.
     """
 
     masses: tuple[float, ...]
@@ -51,7 +53,7 @@ class Cascade:
     visible_masses: tuple[float, ...] = ()
     isr_quantiles: tuple[float, ...] = field(default=(), repr=False)  # replaces `isr`
     production: Production | None = None  # replaces `boost`
-    width_ratio: float = 1.0  # of the produced particle's Γ/M to the others'
+    width_ratio: float = 1.0  # the produced particle's Γ/M, divided by that of the others
 
     def __post_init__(self) -> None:
         masses, shown = self.masses, ",".join(f"{mass:g}" for mass in self.masses)
@@ -81,17 +83,18 @@ class Events(NamedTuple):
 
 
 def _azimuths(rng: Generator, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-    phi = rng.random(shape, np.float32) * np.float32(
-        2.0 * np.pi
-    )  # singles are several times faster
+    # Single precision is several times faster.
+    phi = rng.random(shape, np.float32) * np.float32(2.0 * np.pi)
     return np.cos(phi).astype(float), np.sin(phi).astype(float)
 
 
-def _flat_phase_space(shares: Floats, child: float, parent: float, visibles: int) -> list[Floats]:
-    """Place the off-shell masses of a decay to several massless visibles, from 0 to 1.
+def _flat_phase_space(variates: Floats, child: float, parent: float, visibles: int) -> list[Floats]:
+    """Draw the off-shell intermediate masses of a decay to several massless visible particles.
 
-    What is left after a mass M emits one has the density (M² − m²) m Φ(m), where Φ is the phase
-    space of its own decay; that is built up from the bottom, and drawn from the top.
+    Each mass is returned as a fraction of the way from `child` to `parent`. After a particle of
+    mass M emits one visible particle, the remaining mass m has the density (M² − m²) m Φ(m), where
+    Φ is the phase space of its own decay. Φ is tabulated from the bottom of the chain upwards, and
+    the masses are then drawn from the top downwards.
     """
     grid = np.linspace(child, parent, _GRID + 1)
     middles, squares = 0.5 * (grid[1:] + grid[:-1]), grid**2
@@ -100,12 +103,12 @@ def _flat_phase_space(shares: Floats, child: float, parent: float, visibles: int
         low, high = (np.append(0.0, (volume * middles**k).cumsum()) for k in (1, 3))
         moments.append((low, high))
         volume = np.interp(middles, grid[1:], low[1:] - high[1:] / squares[1:])
-    drawn = [np.ones(shares.shape[1:])]
-    for share, (low, high) in zip(shares, reversed(moments), strict=True):
-        # The distribution is tabulated at the top of the cell, and shrunk to the mass itself.
+    drawn = [np.ones(variates.shape[1:])]
+    for variate, (low, high) in zip(variates, reversed(moments), strict=True):
+        # Use the distribution for the upper edge of the cell, rescaled to the actual mass.
         top = np.clip(np.ceil(drawn[0] * _GRID).astype(np.intp), 1, _GRID)
         square, cell = squares[top], np.zeros_like(top)
-        target = share * (square * low[top] - high[top])
+        target = variate * (square * low[top] - high[top])
         for step in (_GRID >> k for k in range(1, _GRID.bit_length())):
             trial = np.minimum(cell + step, top - 1)
             cell = np.where(square * low[trial] - high[trial] <= target, trial, cell)
@@ -120,21 +123,25 @@ def _line_shapes(rng: Generator, model: Cascade, size: tuple[int, int]) -> list[
     drawn = [np.full(size, float(pole)) for pole in poles]
     for place, k in enumerate(real[1:], 1):
         if model.width > 0.0:
-            half = 0.5 * model.width * poles[k] * (model.width_ratio if k == real[-1] else 1.0)
+            half_width = (
+                0.5 * model.width * poles[k] * (model.width_ratio if k == real[-1] else 1.0)
+            )
             gaps = [abs(poles[k] - poles[j]) for j in real[place - 1 : place + 2] if j != k]
-            reach = math.atan(min(0.45 * min(gaps) / half, 2.0 * _WIDTHS_KEPT))
-            drawn[k] += half * np.tan(2.0 * reach * rng.random(size) - reach)
+            max_angle = math.atan(min(0.45 * min(gaps) / half_width, 2.0 * _WIDTHS_KEPT))
+            drawn[k] += half_width * np.tan(2.0 * max_angle * rng.random(size) - max_angle)
     for low, high in itertools.pairwise(real):
         if high - low > 1:
-            shares = rng.random((high - low - 1, *size))
-            places = _flat_phase_space(shares, poles[low], poles[high], high - low)
-            drawn[low + 1 : high] = [drawn[low] + x * (drawn[high] - drawn[low]) for x in places]
+            variates = rng.random((high - low - 1, *size))
+            fractions = _flat_phase_space(variates, poles[low], poles[high], high - low)
+            drawn[low + 1 : high] = [
+                drawn[low] + fraction * (drawn[high] - drawn[low]) for fraction in fractions
+            ]
     return drawn
 
 
 def _pair(rng: Generator, mass: Floats, isr: Floats) -> Floats:
     phi, rapidity = 2.0 * np.pi * rng.random(len(mass)), _RAPIDITY * rng.standard_normal(len(mass))
-    x, y = (turn(phi.astype(np.float32)).astype(float) for turn in (np.cos, np.sin))
+    x, y = (function(phi.astype(np.float32)).astype(float) for function in (np.cos, np.sin))
     mt, pt = np.sqrt(mass * mass + isr * isr), isr / np.sqrt(x * x + y * y)
     return np.array([pt * x, pt * y, mt * np.sinh(rapidity), mt * np.cosh(rapidity)])
 
@@ -150,24 +157,24 @@ def _parents(rng: Generator, model: Cascade, masses: Floats) -> Floats:
         variate = rng.standard_exponential(events)
         rank, isr = -np.expm1(-variate), model.isr * variate
     parents = np.empty((4, 2, events))
-    both = (*parents[:, 0], *parents[:, 1])
+    components = (*parents[:, 0], *parents[:, 1])
     if shape is None:
         momentum = model.boost * pole * rng.standard_gamma(3.0, events) / 3.0
         pair_mass = np.sqrt(masses**2 + momentum**2).sum(axis=0)
         pair = _pair(rng, pair_mass, isr)
         variate, azimuths = rng.random(events), _azimuths(rng, (events,))
-        decay(*pair, pair_mass, *azimuths, variate, *masses, out=both)
+        decay(*pair, pair_mass, *azimuths, variate, *masses, out=components)
     else:
         logarithm = shape.hardness * rng.standard_exponential(events) ** shape.shape
         logarithm = np.minimum(logarithm * np.exp(shape.with_isr * (rank - 0.5)), 12.0)
         rapidity = (
             shape.rapidity * rng.standard_normal(events) * np.exp(-shape.narrowing * logarithm)
         )
-        across = pole * np.sqrt(np.expm1(logarithm))
-        along = np.sqrt(pole * pole + across * across) * np.sinh(np.clip(rapidity, -5.0, 5.0))
-        energies = np.sqrt(masses**2 + (across * across + along * along))
+        pt = pole * np.sqrt(np.expm1(logarithm))
+        pz = np.sqrt(pole * pole + pt * pt) * np.sinh(np.clip(rapidity, -5.0, 5.0))
+        energies = np.sqrt(masses**2 + (pt * pt + pz * pz))
         pair = _pair(rng, pair_mass := energies[0] + energies[1], isr)
-        emit(*pair, pair_mass, *_azimuths(rng, (events,)), across, along, energies[0], out=both)
+        emit(*pair, pair_mass, *_azimuths(rng, (events,)), pt, pz, energies[0], out=components)
     return parents
 
 

@@ -1,4 +1,4 @@
-"""A simple detector for the cascades."""
+"""A simple detector simulation for the toy Monte Carlo."""
 
 import math
 from dataclasses import dataclass
@@ -11,20 +11,20 @@ from ..codegen._values import Numbers, larger, pick, smaller
 from ..common._errors import InputError
 from ..common._types import Floats, Number
 
-_LEAST = 0.05  # of an object's energy is always seen
+_FLOOR = 0.05  # smearing and losses each leave at least this fraction of an object's energy
 
 
 @dataclass(frozen=True)
 class Detector:
-    """Sequences run over x1…xn. Whatever is mismeasured is carried into the MET."""
+    """The detector response. Sequences run over x1…xn. Mismeasurements propagate to the MET."""
 
     resolutions: tuple[float, ...] = ()  # relative
-    met_resolution: float = 0.0  # a further absolute error on each component
+    met_resolution: float = 0.0  # additional absolute smearing of each component
     background: float = 0.0  # fraction of events made of unrelated objects
     scales: tuple[float, ...] = ()
-    losses: tuple[float, ...] = ()  # the mean share of the energy that is lost, in a long tail
-    unseen: float = 0.0  # the share of that loss that is neutrinos; the rest lands outside the cone
-    # Resolutions and losses go as (pT / pivot) to the minus these powers.
+    losses: tuple[float, ...] = ()  # the mean fraction of the energy that is lost, in a long tail
+    unseen: float = 0.0  # the fraction of that loss due to neutrinos; the rest is out of cone
+    # Resolutions and losses scale as (pT / pivot) ** -fall.
     falls: tuple[float, ...] = ()
     pivots: tuple[float, ...] = ()
 
@@ -39,29 +39,29 @@ class Detector:
 
 @on_arrays(7)
 def _measured(*arguments: float) -> Numbers:
-    """Return a (px, py, pz, E, m) as it is seen, and what that takes from the MET's px and py."""
+    """Return the measured (px, py, pz, E, m), then the px and py to subtract from the MET."""
     vector, (size, normal, exponential, resolution, scale, loss, unseen) = (
         arguments[:5],
         arguments[5:],
     )
-    factor = larger(1.0 + size * (resolution * normal), _LEAST) * scale
-    lost = smaller(0.5 * loss * size * exponential**2, 1.0 - _LEAST)
+    factor = larger(1.0 + size * (resolution * normal), _FLOOR) * scale
+    lost = smaller(0.5 * loss * size * exponential**2, 1.0 - _FLOOR)
     change = (factor - 1.0) * (1.0 - lost) - unseen * lost
     return *(factor * (1.0 - lost) * x for x in vector), change * vector[0], change * vector[1]
 
 
 def _relative_size(detector: Detector, step: int, px: Floats, py: Floats) -> Number:
-    """Return the factor on an object's resolution and loss, at its pT."""
+    """Return the pT-dependent factor that scales an object's resolution and energy loss."""
     if not (detector.falls and detector.falls[step]):
         return 1.0
-    square = np.maximum((px * px + py * py) / detector.pivots[step] ** 2, _LEAST).astype(np.float32)
+    square = np.maximum((px * px + py * py) / detector.pivots[step] ** 2, _FLOOR).astype(np.float32)
     return np.exp(-0.5 * detector.falls[step] * np.log(square)).astype(float)
 
 
 def measure(
     detector: Detector, true_visibles: Floats, true_met: Floats, rng: Generator
 ) -> tuple[Floats, Floats]:
-    """Return the visibles and the MET as the detector gives them, in new arrays."""
+    """Return the visible particles and the MET after detector effects, in new arrays."""
     visibles, met, events = np.empty_like(true_visibles), true_met.copy(), true_met.shape[1]
     shift = np.empty((2, 2, events))
     for step, true in enumerate(true_visibles.swapaxes(1, 2)):
@@ -91,7 +91,7 @@ def measure(
 
 
 @on_arrays(1)
-def is_accepted(px: float, py: float, pz: float, least_pt: float, most_sinh_eta: float) -> Numbers:
+def is_accepted(px: float, py: float, pz: float, min_pt: float, max_sinh_eta: float) -> Numbers:
     """Return 1 for an object within these cuts, and 0 for any other."""
     square = px * px + py * py
-    return (pick((square >= least_pt**2) & (pz * pz / most_sinh_eta**2 <= square), 1.0, 0.0),)
+    return (pick((square >= min_pt**2) & (pz * pz / max_sinh_eta**2 <= square), 1.0, 0.0),)

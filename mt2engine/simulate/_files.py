@@ -1,4 +1,4 @@
-"""Writing simulated events as an ntuple that describes itself."""
+"""Writes simulated events as an ntuple, with metadata that records the chain and the model."""
 
 import dataclasses
 import re
@@ -15,7 +15,7 @@ from ._cascade import Cascade, generate
 from ._detector import Detector, measure
 
 _BATCH = 50_000
-_MOST_EVENTS = 10**10
+_MAX_EVENTS = 10**10
 
 
 def default_chain(steps: int) -> Chain:
@@ -31,15 +31,20 @@ def simulate(
     path: Path,
     ordered: bool = False,
 ) -> None:
-    """Write ROOT or Parquet, by the ending. Unless `ordered`, objects are ranked by pT."""
+    """Simulate events, and write them as ROOT or Parquet according to the file's extension.
+
+    Objects are sorted by decreasing pT, unless `ordered`, which keeps them in chain order.
+    """
     if not all(
         re.fullmatch(r"[A-Za-z][A-Za-z0-9]*", name) and name.lower() != "met"
         for name in kinds_of(chain)
     ):
-        raise InputError("a name in the chain is letters and digits, and not MET")
-    if not 1 <= events <= _MOST_EVENTS or seed < 0:
         raise InputError(
-            f"events must lie between 1 and {_MOST_EVENTS:,}, and the seed must not be negative"
+            "a name in the chain must be a letter followed by letters or digits, and not MET"
+        )
+    if not 1 <= events <= _MAX_EVENTS or seed < 0:
+        raise InputError(
+            f"events must lie between 1 and {_MAX_EVENTS:,}, and the seed must not be negative"
         )
     if path.suffix.lower() not in (".root", ".parquet"):
         raise InputError(f"{path}: the name must end in .root or .parquet")
@@ -77,13 +82,14 @@ def _batches(
             "MET_phi": np.arctan2(met[1], met[0]).astype("f4"),
         }
         for name in dict.fromkeys(chain):
-            own = np.concatenate([visibles[k] for k, kind in enumerate(chain) if kind == name])
-            px, py, pz, _, mass = own.transpose(1, 2, 0)
+            objects = np.concatenate([visibles[k] for k, kind in enumerate(chain) if kind == name])
+            px, py, pz, _, mass = objects.transpose(1, 2, 0)
             pt = np.sqrt(px * px + py * py)
             fields = {"pt": pt, "eta": np.arcsinh(pz / pt), "phi": np.arctan2(py, px), "mass": mass}
-            order = np.arange(len(own))[None] if ordered else np.argsort(-pt, axis=1)
+            order = np.arange(len(objects))[None] if ordered else np.argsort(-pt, axis=1)
             ranked = {
-                key: np.take_along_axis(x.astype("f4"), order, 1) for key, x in fields.items()
+                key: np.take_along_axis(column.astype("f4"), order, 1)
+                for key, column in fields.items()
             }
-            batch[name] = ak.zip({key: ak.from_regular(x) for key, x in ranked.items()})
+            batch[name] = ak.zip({key: ak.from_regular(column) for key, column in ranked.items()})
         yield batch

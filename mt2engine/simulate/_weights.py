@@ -1,4 +1,4 @@
-"""Weights that give cascades by phase space the angles and the line shapes of real particles."""
+"""Event weights that give phase-space decays realistic angular distributions and line shapes."""
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from ._cascade import Cascade, Events
 
 
 def decay_weights(model: Cascade, visibles: Floats, k: int, linear: float, square: float) -> Floats:
-    """Weigh events by Legendre polynomials in the mass² of x_k and x_k+1, scaled to ±1.
+    """Return weights from Legendre polynomials in the mass² of x_k and x_k+1, scaled to [−1, 1].
 
-    For an on-shell X_k that is the cosine of its decay angle, whose distribution its spin sets.
-    For an off-shell one it tilts the phase space, as a matrix element does.
+    If X_k is on shell, the scaled mass² is the cosine of its decay angle, whose distribution
+    depends on its spin. If X_k is off shell, the weights reshape the phase space as a matrix
+    element would.
     """
     real = on_shell(model.masses)
     child = model.masses[max(j for j in real if j < k)]
@@ -35,7 +36,11 @@ def _legendre_weight(*arguments: float) -> Numbers:
 
 
 def line_shape_weights(model: Cascade, events: Events, produced: float, others: float) -> Floats:
-    """Tilt the tails by these powers of the mass, as phase space and the partons' luminosity do."""
+    """Return weights that skew the line shapes, as phase space and the parton luminosity do.
+
+    The weights approximate a power of the mass: `produced` for the produced particle, and `others`
+    for the intermediate particles.
+    """
     *inner, last = on_shell(model.masses)[1:]
     tilts = (
         power * ((events.masses[k][0] + events.masses[k][1]) / model.masses[k] - 2.0)
@@ -45,10 +50,11 @@ def line_shape_weights(model: Cascade, events: Events, produced: float, others: 
 
 
 def pair_weights(events: Events, polarised: float, together: float, along_beam: float) -> Floats:
-    """Weigh events by the directions of the two x1 in the rest frames of the produced particles.
+    """Return spin weights from the directions of the two x1 in the produced particles' frames.
 
-    Those directions follow the particles' spins, which may lie along their flight, or be correlated
-    with each other: in every direction, as for top pairs from gluons, or along the beam.
+    These directions follow the produced particles' spins. The spins may be polarised along the
+    direction of flight (`polarised`), or correlated with each other, either along every axis as for
+    top pairs from gluon fusion (`together`) or along the beam (`along_beam`).
     """
     legs = (
         (*events.visibles[0, leg, :4], *events.parents[:, leg], events.masses[-1][leg])
@@ -59,11 +65,16 @@ def pair_weights(events: Events, polarised: float, together: float, along_beam: 
 
 
 def _direction(leg: Numbers) -> Numbers:
-    """Take x1, the parent and its mass. Return x1's velocity there, and along its flight."""
+    """Return x1's velocity in the parent's rest frame, and its component along the parent's flight.
+
+    `leg` holds the four-momenta of x1 and the parent, and then the parent's mass.
+    """
     visible, parent, mass = leg[:4], leg[4:8], leg[8]
     per_energy = mass / minkowski_product(visible, parent)
-    share = (visible[3] * per_energy + 1.0) / (parent[3] + mass)
-    velocity = [x * per_energy - p * share for x, p in zip(visible[:3], parent, strict=False)]
+    boost_factor = (visible[3] * per_energy + 1.0) / (parent[3] + mass)
+    velocity = [
+        x * per_energy - p * boost_factor for x, p in zip(visible[:3], parent, strict=False)
+    ]
     along = velocity[0] * parent[0] + velocity[1] * parent[1] + velocity[2] * parent[2]
     return *velocity, along / sqrt(momentum_squared(parent) + 1e-300)
 

@@ -1,7 +1,8 @@
-"""Masses → endpoints, kinks and counting, after arXiv:0810.5576.
+"""Endpoints, kinks and parameter counting for a given mass spectrum, after arXiv:0810.5576.
 
-Masses are ordered (M0, M1, …, Mn), in any one unit, and visible particles are massless. A mass that
-is not below the next one marks an off-shell particle.
+Masses are ordered (M0, M1, …, Mn), from the invisible particle up to the produced one, and can be
+in any consistent unit. Visible particles are massless. A particle whose mass is not below the next
+mass is treated as off shell.
 """
 
 from ._counting import Count, count

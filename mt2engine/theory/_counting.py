@@ -1,4 +1,4 @@
-"""Unknowns against measurements for each kind of method: section 2 of arXiv:0810.5576."""
+"""Counts the unknowns and measurements of each method, as in section 2 of arXiv:0810.5576."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,12 @@ from ..common._errors import InputError, nearest
 
 
 class Count(NamedTuple):
-    """The unknowns N_p and the measurements N_m of a method.
+    """The numbers of unknowns, N_p, and of measurements, N_m, in a mass measurement method.
 
     Attributes:
-        unknowns: The masses, and any invisible momenta that the method solves for.
-        measurements: The endpoints or constraints.
+        unknowns: The number of masses, plus any invisible momentum components that the method
+            solves for.
+        measurements: The number of endpoints or constraints.
     """
 
     unknowns: int
@@ -18,20 +19,20 @@ class Count(NamedTuple):
 
     @property
     def undetermined(self) -> int:
-        """N_p − N_m. A method can fix every mass only if this is not positive."""
+        """N_p − N_m. A method can determine every mass only if this is zero or negative."""
         return self.unknowns - self.measurements
 
 
 def count(method: str, n: int, events: int = 2) -> Count:
-    """Count for two chains of n steps.
+    """Count the unknowns and measurements of a method, for events with two decay chains of n steps.
 
     Args:
         method: "invariant_mass", "polynomial", "polynomial_and_invariant_mass" or "mt2".
-        n: The steps of each chain.
-        events: How many events a polynomial method solves together.
+        n: The number of decay steps in each chain.
+        events: The number of events that a polynomial method solves together.
 
     Returns:
-        A `Count`.
+        A `Count` with the two numbers.
 
     >>> count("mt2", 2)
     Count(unknowns=3, measurements=4)

@@ -14,13 +14,13 @@ from ._subchain import Subchain, as_test_masses, collinear_mt, for_each_isr_pt, 
 
 
 def mu(masses: Sequence[float], subsystem: tuple[int, int, int]) -> float:
-    """Return μ(n,p,c) = Mn/2 · (1 − Mc²/Mp²).
+    """Return the mass parameter μ(n,p,c) = Mn/2 · (1 − Mc²/Mp²) of the endpoint formulas.
 
     Args:
-        masses, subsystem: As for `endpoint`, in any one unit.
+        masses, subsystem: As for `endpoint`. The masses can be in any consistent unit.
 
     Returns:
-        μ, in the unit of the masses.
+        μ, in the same unit as the masses.
 
     >>> round(mu((0, 80, 173), (2, 2, 1)), 2)
     68.0
@@ -37,15 +37,20 @@ def endpoint(
     *,
     chain: str | Sequence[str] | None = None,
 ) -> Number:
-    """Return the upper endpoint of M_T2^(n,p,c), in the unit of the masses.
+    """Return the upper kinematic endpoint of M_T2^(n,p,c), in the same unit as the masses.
 
     Args:
-        masses: (M0, …, Mn). A mass not below the next one marks an off-shell particle, which can
-            lie inside the subsystem or upstream, but cannot be its parent or child.
-        subsystem: (n, p, c). Beyond two visibles a leg, the endpoint is found numerically.
-        test_mass: A number or an array. At the true Mc the endpoint is Mp.
-        isr_pt: The transverse momentum against which the two chains recoil: a number or an array.
-        chain: Such as "lepton,jet+jet". It is needed only if a step has several visibles.
+        masses: The spectrum (M0, …, Mn), starting with the invisible particle. A particle whose
+            mass is not below the next mass is off shell. It can lie inside the subsystem or
+            upstream of it, but cannot be the subsystem's parent or child.
+        subsystem: The indices (n, p, c): the number of steps in the chain, the parent and the
+            child. If the subsystem has more than two steps, the endpoint is found numerically.
+        test_mass: The mass assumed for the child, as a number or an array. At the true mass Mc, the
+            endpoint equals Mp.
+        isr_pt: The transverse momentum of the initial-state radiation (ISR) against which the two
+            chains recoil, as a number or an array.
+        chain: The visible particles of each step, such as "lepton,jet+jet". It is needed only if a
+            step has several visible particles.
 
     Returns:
         A number, or an array with the shape of `test_mass` and `isr_pt` broadcast together.
@@ -57,11 +62,11 @@ def endpoint(
     """
 
     def at(test_mass: ArrayLike, isr_pt: float) -> Number:
-        part, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)
+        kinematics, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)
         if subsystem[1] - subsystem[2] > 2:
             return numerical_endpoint(masses, subsystem, test_mass, isr_pt, chain=chain)
-        left = left_branch(part.parent, part.child**2, part.recoil, chi)
-        return np.where(chi <= part.child, left, right_branch(part, chi))[()]
+        left = left_branch(kinematics.parent, kinematics.child**2, kinematics.recoil, chi)
+        return np.where(chi <= kinematics.child, left, right_branch(kinematics, chi))[()]
 
     return for_each_isr_pt(at, test_mass, isr_pt)
 
@@ -75,40 +80,42 @@ def endpoint_branch(
     *,
     chain: str | Sequence[str] | None = None,
 ) -> Number:
-    """Return F_L or F_R at any test mass. Each is the endpoint on its own side of Mc.
+    """Return the left or right branch of the endpoint formula, F_L or F_R, at any test mass.
+
+    The endpoint is F_L for test masses below the true child mass Mc, and F_R for those above it.
 
     Args:
-        masses, subsystem: As for `endpoint`, in any one unit.
-        branch: "left" or "right".
+        masses, subsystem: As for `endpoint`. The masses can be in any consistent unit.
+        branch: "left" for F_L, or "right" for F_R.
         test_mass, isr_pt, chain: As for `endpoint`.
 
     Returns:
-        A number or an array, in the unit of the masses.
+        A number or an array, in the same unit as the masses.
 
     >>> print(f"{endpoint_branch((100, 300), (1, 1, 0), 'left', 200, 400):.1f}")
     356.1
     """
     if branch not in ("left", "right"):
-        raise InputError(f"branch is 'left' or 'right', not {branch!r}")
+        raise InputError(f"branch must be 'left' or 'right', not {branch!r}")
 
     def at(test_mass: ArrayLike, isr_pt: float) -> Number:
-        part, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)
+        kinematics, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)
         if branch == "left":
-            return left_branch(part.parent, part.child**2, part.recoil, chi)
-        return right_branch(part, chi)
+            return left_branch(kinematics.parent, kinematics.child**2, kinematics.recoil, chi)
+        return right_branch(kinematics, chi)
 
     return for_each_isr_pt(at, test_mass, isr_pt)
 
 
 def left_branch(parent: float, child_squared: float, recoil: float, test_mass: Number) -> Number:
-    """F_L. It depends on Mc² alone, so a fit can follow it to slightly negative values."""
+    """Return F_L. It depends on Mc only through Mc², which a fit may take slightly negative."""
     half = 0.5 * recoil
     visible = 0.5 * (1.0 - child_squared / parent**2) * (math.hypot(parent, half) - half)
     return abs((visible + ((visible + half) ** 2 + test_mass**2) ** 0.5) ** 2 - half**2) ** 0.5
 
 
 def right_branch(chain: Subchain, test_mass: Number) -> Number:
-    """F_R: the child is as slow in the laboratory as the decays allow."""
+    """Return F_R, for which the child is as slow in the laboratory frame as the decays allow."""
     half = 0.5 * chain.recoil
     at_rest = (math.hypot(chain.parent, half) - chain.child) ** 2 - half**2  # the paper's ΔM²
     return collinear_mt(
@@ -123,15 +130,16 @@ def invariant_mass_edge(
     *,
     chain: str | Sequence[str] | None = None,
 ) -> float:
-    """Return the endpoint of the invariant mass of the visibles of the steps first…last.
+    """Return the invariant mass endpoint of the visible particles from steps `first` to `last`.
 
     Args:
-        masses: As for `endpoint`, in any one unit.
-        first, last: The steps, counted from 1 at the bottom of the chain.
-        chain: As for `endpoint`.
+        masses: The spectrum, as for `endpoint`, in any consistent unit.
+        first, last: The first and last steps to include. Step 1 is the decay that produces the
+            invisible particle.
+        chain: The visible particles of each step, as for `endpoint`.
 
     Returns:
-        The endpoint, in the unit of the masses.
+        The endpoint, in the same unit as the masses.
 
     >>> round(invariant_mass_edge((0, 80, 173)), 1)
     153.4
@@ -150,13 +158,17 @@ def invariant_mass_edge(
 
 
 def relations(e110: float, e221: float, e220: float) -> dict[str, float]:
-    """Return E210 and Eim as the other three zero-test-mass endpoints fix them (section 5).
+    """Predict the endpoints E210 and Eim of a two-step chain from its other three endpoints.
+
+    Enpc is the endpoint of M_T2^(n,p,c) at zero test mass, and Eim is the endpoint of the invariant
+    mass of the two visible particles. The relations are from section 5 of arXiv:0810.5576.
 
     Args:
-        e110, e221, e220: The endpoints of those subsystems, in any one unit.
+        e110, e221, e220: The endpoints of the subsystems (1,1,0), (2,2,1) and (2,2,0), in any
+            consistent unit.
 
     Returns:
-        "E210" and "Eim", in the same unit.
+        A dict with the keys "E210" and "Eim", in the same unit as the arguments.
 
     >>> {name: round(value) for name, value in relations(80, 136, 173).items()}
     {'E210': 80, 'Eim': 153}

@@ -17,16 +17,18 @@ def kink_angle(
     *,
     chain: str | Sequence[str] | None = None,
 ) -> Number:
-    """Return Θ_R − Θ_L in radians: the angle between the endpoint's two branches at Mc.
+    """Return the angle Θ_R − Θ_L of the kink in the M_T2 endpoint, in radians.
 
-    It is 0 for one visible with nothing upstream, and for a massless child of a two-body decay.
+    As a function of the test mass, the endpoint has two branches that meet at this angle at the
+    true child mass Mc. The angle is 0 if each leg has one visible particle and there is no upstream
+    momentum, and also for a massless child of a two-body decay.
 
     Args:
-        masses, subsystem: As for `endpoint`, in any one unit.
+        masses, subsystem: As for `endpoint`. The masses can be in any consistent unit.
         isr_pt, chain: As for `endpoint`.
 
     Returns:
-        The angle in radians: a number, or an array with the shape of `isr_pt`.
+        The angle in radians, as a number or as an array with the shape of `isr_pt`.
 
     >>> round(math.degrees(kink_angle((100, 200, 2000), (2, 1, 0))), 3)
     36.022
@@ -37,7 +39,7 @@ def kink_angle(
 
 
 def _angle(parent: float, child: float, visible: float, recoil: float) -> float:
-    if child == 0.0:  # only a child that can be emitted at rest keeps a slope
+    if child == 0.0:  # the slope is zero unless the child can be emitted at rest
         return math.atan(math.hypot(1.0, 0.5 * recoil / parent)) if visible == parent else 0.0
     # An event's slope is the ratio of the parent's Lorentz factor to the child's.
     boost, fastest = math.asinh(0.5 * recoil / parent), math.log(parent / child)
@@ -53,16 +55,17 @@ def kink_kinds(
     *,
     chain: str | Sequence[str] | None = None,
 ) -> tuple[str, ...]:
-    """Return the causes of a subsystem's kink, of the three that the paper tells apart.
+    """Return the causes of the kink in a subsystem's endpoint.
 
-    "isr": recoil against radiation. "composite": several visibles a leg, whose mass varies.
-    "upstream": recoil against visibles higher in the chain.
+    arXiv:0810.5576 distinguishes three causes. "isr" is recoil against initial-state radiation.
+    "composite" means that each leg has several visible particles, whose invariant mass varies.
+    "upstream" is recoil against visible particles emitted earlier in the chain.
 
     Args:
         subsystem, isr_pt, chain: As for `endpoint`.
 
     Returns:
-        Their names, or none if there is no kink.
+        A tuple of the causes that apply, which is empty if there is no kink.
 
     >>> kink_kinds((2, 1, 0)), kink_kinds((1, 1, 0))
     (('upstream',), ())
@@ -72,4 +75,4 @@ def kink_kinds(
     n, p, c = check_subsystem(subsystem)
     places = places_in(chain, n)
     present = {"isr": isr_pt != 0.0, "composite": places[p] - places[c] > 1, "upstream": n > p}
-    return tuple(kind for kind, there in present.items() if there)
+    return tuple(kind for kind, applies in present.items() if applies)

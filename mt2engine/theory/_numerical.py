@@ -17,30 +17,36 @@ def numerical_endpoint(
     *,
     chain: str | Sequence[str] | None = None,
 ) -> Number:
-    """Return `endpoint` without its formulas.
+    """Return the same value as `endpoint`, using a numerical search instead of the formulas.
 
-    As in the paper, the extreme events have two identical legs on one line, with the parents as
-    fast as they can be. What is left to search is the visible mass and the child's direction.
+    As in arXiv:0810.5576, the events at the endpoint have two identical, collinear legs, with the
+    parents moving as fast as possible. The search therefore covers only the visible system's mass
+    and the child's direction.
 
     Args:
-        masses, subsystem: As for `endpoint`, in any one unit.
+        masses, subsystem: As for `endpoint`. The masses can be in any consistent unit.
         test_mass, isr_pt, chain: As for `endpoint`.
 
     Returns:
-        A number or an array, in the unit of the masses.
+        A number or an array, in the same unit as the masses.
 
     >>> print(f"{numerical_endpoint((50, 150, 300, 500), (3, 3, 0), test_mass=100):.1f}")
     550.0
     """
-    part, chi = subchain(masses, subsystem, isr_pt, chain), as_test_masses(test_mass)[..., None]
-    steps = np.linspace(-1.0, 1.0, 41)
+    kinematics, chi = (
+        subchain(masses, subsystem, isr_pt, chain),
+        as_test_masses(test_mass)[..., None],
+    )
+    grid = np.linspace(-1.0, 1.0, 41)
     best = np.zeros(chi.shape[:-1])
     for direction in (1.0, -1.0):
-        centre, reach = np.full_like(chi, 0.5), 0.5
-        for _ in range(8):  # each round zooms in on the best point of the last
-            shares = np.clip(centre + reach * steps, 0.0, 1.0)
-            values = collinear_mt(part, shares * part.max_visible_mass, direction, chi)
-            centre = np.take_along_axis(shares, values.argmax(-1, keepdims=True), -1)
-            reach /= 20.0
+        centre, half_width = np.full_like(chi, 0.5), 0.5
+        for _ in range(8):  # each iteration refines the grid around the best point so far
+            fractions = np.clip(centre + half_width * grid, 0.0, 1.0)
+            values = collinear_mt(
+                kinematics, fractions * kinematics.max_visible_mass, direction, chi
+            )
+            centre = np.take_along_axis(fractions, values.argmax(-1, keepdims=True), -1)
+            half_width /= 20.0
         best = np.maximum(best, values.max(-1))
     return best[()]

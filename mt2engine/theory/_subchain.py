@@ -1,4 +1,4 @@
-"""What a subsystem's endpoint depends on: its two end masses, its boost and its visible mass."""
+"""The inputs of a subsystem's endpoint: its parent and child masses, boost and visible mass."""
 
 import itertools
 import math
@@ -22,7 +22,10 @@ class Subchain(NamedTuple):
 
 
 def places_in(chain: str | Sequence[str] | None, steps: int) -> tuple[int, ...]:
-    """Return the number of visibles below each of X0…X_steps; with no chain, a step has one."""
+    """Return the number of visible particles below each of X0…X_steps.
+
+    If `chain` is None, each step has one visible particle.
+    """
     places = tuple(range(steps + 1)) if chain is None else places_of(as_chain(chain))
     if len(places) <= steps:
         raise InputError(f"the chain {chain!r} has {len(places) - 1} step(s), not {steps}")
@@ -61,16 +64,19 @@ def subchain(
 
 
 def parents_recoil(top: float, parent: float, isr_pt: float) -> float:
-    """Rapidities add along a line: the ISR's, then ln(Mn/Mp) from the decays upstream."""
+    """Return the largest total pT that the two parents can have when they move together.
+
+    Collinear rapidities add: the rapidity from the ISR, plus ln(Mn/Mp) from the upstream decays.
+    """
     forward = 0.5 * isr_pt + math.hypot(0.5 * isr_pt, top)
     return forward - parent * parent / forward
 
 
 def max_visible_mass(parent: float, child: float, two_body: list[tuple[float, float]]) -> float:
-    """The visibles are heaviest when the child is slowest in the parent's frame.
+    """Return the largest visible mass, reached when the child is slowest in the parent's frame.
 
     A two-body step changes the rapidity by ln(upper/lower). The child can come to rest, unless one
-    step is longer than all the others together.
+    step changes the rapidity by more than all the others together.
     """
     for lower, upper in two_body:
         if upper * upper * child >= lower * lower * parent:
@@ -83,25 +89,29 @@ def max_visible_mass(parent: float, child: float, two_body: list[tuple[float, fl
 def collinear_mt(
     chain: Subchain, visible_mass: Number, direction: float, test_mass: Number
 ) -> Floats:
-    """Return M_T2 for two identical legs on one line, the child emitted forwards (+1) or back."""
+    """Return M_T2 for two identical collinear legs.
+
+    The child is emitted forwards if `direction` is +1, and backwards if it is −1.
+    """
     parent, child, momentum = chain.parent, chain.child, 0.5 * chain.recoil
     product = ((parent - child) ** 2 - visible_mass**2) * ((parent + child) ** 2 - visible_mass**2)
     emitted = direction * np.sqrt(np.maximum(product, 0.0)) / (2.0 * parent)
     energy = (parent**2 + child**2 - visible_mass**2) / (2.0 * parent)
     invisible = (energy * momentum + emitted * math.hypot(parent, momentum)) / parent
     total = np.hypot(visible_mass, momentum - invisible) + np.hypot(test_mass, invisible)
-    return np.sqrt(np.maximum(total**2 - momentum**2, 0.0))
+    mt: Floats = np.sqrt(np.maximum(total**2 - momentum**2, 0.0))
+    return mt
 
 
 def as_test_masses(test_mass: ArrayLike) -> Floats:
-    """A negative test mass counts as 0, as in the kernel."""
+    """Return the test masses as an array, with negative ones set to 0 as in the kernel."""
     return np.maximum(np.asarray(test_mass, np.float64), 0.0)
 
 
 def for_each_isr_pt(
     formula: Callable[[ArrayLike, float], Number], test_mass: ArrayLike, isr_pt: ArrayLike
 ) -> Number:
-    """Broadcast a formula that takes any test masses, but only one ISR pT."""
+    """Broadcast over ISR pT a formula that takes an array of test masses but only a scalar pT."""
     try:
         pts = np.asarray(isr_pt, float)
         masses = np.broadcast_arrays(as_test_masses(test_mass), pts)[0]
@@ -111,9 +121,9 @@ def for_each_isr_pt(
         raise InputError("the ISR pT must be numbers that broadcast with the test masses") from None
     if not pts.ndim:
         return formula(test_mass, float(pts))
-    formula(0.0, 0.0)  # it checks the other arguments, even if there are no values
+    formula(0.0, 0.0)  # validate the other arguments, even if the arrays are empty
     values, pts = np.empty(masses.shape), np.broadcast_to(pts, masses.shape).ravel()
     order = np.argsort(pts)
-    for places in np.split(order, 1 + np.flatnonzero(np.diff(pts[order]))) if pts.size else ():
-        values.flat[places] = formula(masses.flat[places], float(pts[places[0]]))
+    for indices in np.split(order, 1 + np.flatnonzero(np.diff(pts[order]))) if pts.size else ():
+        values.flat[indices] = formula(masses.flat[indices], float(pts[indices[0]]))
     return values

@@ -1,1 +1,1 @@
-"""A chain's observables, and histograms."""
+"""Computes the observables of a decay chain, and fills histograms."""

@@ -1,7 +1,8 @@
-"""One fixed binning, so that partial histograms add up exactly, and the loops that fill it.
+"""The fixed histogram binning, and the compiled loops that fill histograms.
 
-Each octave from 2⁻⁸ to 2¹⁸ GeV above the test mass has 256 equal bins: 0.2–0.4% wide at any scale.
-A value's bin is then just the top bits of its floating-point form.
+The binning is fixed so that partial histograms add up exactly. Each octave (factor of two) from 2⁻⁸
+to 2¹⁸ GeV above the test mass has 256 equal bins, so bins are 0.2–0.4% wide at any scale. A value's
+bin index is then just the top bits of its floating-point representation.
 """
 
 import numpy as np
@@ -25,7 +26,7 @@ EDGES = np.concatenate(
 )
 ISR_EDGES = np.append(0.0, 2.0 ** np.arange(-2, 14))
 BINS, ISR_BINS = len(EDGES) - 1, len(ISR_EDGES) - 1
-# For a user's variable, which may be negative. It also has an underflow and an overflow.
+# The edges for a user's variable, which may be negative. Underflow and overflow bins are added.
 SIGNED_EDGES = np.concatenate([-EDGES[-2:0:-1], EDGES[:-1]])
 
 
@@ -36,15 +37,15 @@ def _fine_bin(value: float) -> int:
     return logarithmic_bin(value, _FRACTION_BITS, int(_OCTAVES[0]), BINS)
 
 
-def _add(sums: Array, place: int, weight: float, to_square: int) -> None:
-    sums[place] += weight
-    sums[place + to_square] += weight * weight
+def _add(sums: Array, index: int, weight: float, squares_offset: int) -> None:
+    sums[index] += weight
+    sums[index + squares_offset] += weight * weight
 
 
 @routine(ADDRESS, INDEX, ADDRESS, ADDRESS, ADDRESS, ADDRESS, INDEX, name="fill_chain_histogram")
 def _fill(
     sums: Address,
-    to_square: int,
+    squares_offset: int,
     values: Address,
     origin: Address,
     weights: Address,
@@ -52,19 +53,19 @@ def _fill(
     count: int,
 ) -> None:
     for k in counting(0, count):
-        place = Variable(_fine_bin(Array(values, DOUBLE)[k] - load(origin, DOUBLE)))
+        bin_index = Variable(_fine_bin(Array(values, DOUBLE)[k] - load(origin, DOUBLE)))
         weight = Variable(1.0, DOUBLE)
         with when(isr_pt != 0):
-            place.value += BINS * logarithmic_bin(Array(isr_pt, DOUBLE)[k], 0, -2, ISR_BINS)
+            bin_index.value += BINS * logarithmic_bin(Array(isr_pt, DOUBLE)[k], 0, -2, ISR_BINS)
         with when(weights != 0):
             weight.value = Array(weights, DOUBLE)[k]
-        _add(Array(sums, DOUBLE), place.value, weight.value, to_square)
+        _add(Array(sums, DOUBLE), bin_index.value, weight.value, squares_offset)
 
 
 def fill(
     sums: Floats, values: Floats, origin: float, weights: Floats | None, isr_pt: Floats | None
 ) -> None:
-    """Add to sums[(weights, their squares), ISR bin, bin]."""
+    """Histogram `values - origin` into `sums`, indexed as [(w, w²), ISR bin, bin]."""
     arrays = [
         x if x is None else np.ascontiguousarray(x, np.float64)
         for x in (values, [origin], weights, isr_pt)
@@ -74,13 +75,13 @@ def fill(
 
 
 def _bin_with_flows(value: float, edges: Address, bins: int) -> int:
-    place = Variable(0)
+    bin_index = Variable(0)
     with when(edges != 0):
-        place.value = edges_up_to(value, Array(edges, DOUBLE), bins - 1)
-    with when(edges == 0):  # a negative bin holds its lower edge too
+        bin_index.value = edges_up_to(value, Array(edges, DOUBLE), bins - 1)
+    with when(edges == 0):  # bins below zero also include their lower edge
         fine = _fine_bin(abs(value) * pick(value < 0.0, 1.0 - 2.0**-53, 1.0))
-        place.value = pick(value < 0.0, BINS - 1 - fine, BINS + fine)
-    result: int = place.value
+        bin_index.value = pick(value < 0.0, BINS - 1 - fine, BINS + fine)
+    result: int = bin_index.value
     return result
 
 
@@ -113,7 +114,11 @@ def fill_sets(
     sets: Integers,
     weights: Floats,
 ) -> None:
-    """Add values[rows] to sums[set, bin with the flows, (w, w²)]. No edges mean SIGNED_EDGES."""
+    """Histogram `values[rows]` into `sums`, indexed as [event set, bin, (w, w²)].
+
+    The bins include underflow and overflow. NaN is skipped. If `edges` is None, SIGNED_EDGES is
+    used.
+    """
     arrays = map(address_in, (entries, values, rows, sets, weights))
     start = 0 if edges is None else address_in(edges)
     callable_of(_fill_sets)(address_in(sums), sums.shape[1], start, *arrays, len(rows))
@@ -140,6 +145,9 @@ def _fill_yields(
 def fill_yields(
     sums: Floats, places: Floats, rows: Integers, sets: Integers, weights: Floats
 ) -> None:
-    """Add to sums[set, places[rows], (events, w, w²)]. A negative place is in no bin."""
+    """Add events to `sums`, indexed as [event set, bin, (events, w, w²)].
+
+    The events' bins are `places[rows]`. An event whose bin is negative is skipped.
+    """
     arrays = map(address_in, (places, rows, sets, weights))
     callable_of(_fill_yields)(address_in(sums), sums.shape[1], *arrays, len(rows))

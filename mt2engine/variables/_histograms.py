@@ -1,4 +1,4 @@
-"""A chain's histograms, and their names: all that passes from the events to the fits."""
+"""Fills and names a chain's histograms, which are all that the fits see of the events."""
 
 import re
 from collections import Counter
@@ -12,13 +12,14 @@ from ..common._types import Floats
 from ._binning import BINS, ISR_BINS, fill
 from ._observables import ChainEvents
 
-# A simulation is also selected with each kind of object at this scale. It is below 1, because
-# the events that a higher one would bring in may have been skimmed away.
+# To measure the effect of an energy scale, a simulation is also selected with each kind of object
+# scaled by this factor. The factor is below 1, because the events that a higher scale would bring
+# into the selection may have been removed by a skim.
 PROBED_SCALE = 0.98
 
 
 class ChainFills(dict[str, Floats]):
-    """Histograms while they are filled. Each is [(w, w²), ISR bin, bin]."""
+    """A chain's histograms while they are filled, each indexed as [(w, w²), ISR bin, bin]."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -26,7 +27,7 @@ class ChainFills(dict[str, Floats]):
 
 
 def probe_name(kind: str) -> str:
-    """Name the variation of a simulation that scales one kind of object."""
+    """Return the name of the variation that scales one kind of object by PROBED_SCALE."""
     return "scale_" + re.sub(r"\W", "_", kind)
 
 
@@ -35,7 +36,7 @@ def label_of(name: str) -> str:
 
 
 def origin_of(name: str) -> float:
-    """Return the value from which a histogram's bins are counted."""
+    """Return the offset of a histogram's bin edges: its observable's test mass, or else 0."""
     bare = name.removesuffix(BY_ISR).removesuffix(MINIMUM)
     observable = Observable.parse(bare.removesuffix(MAXIMUM))
     return observable.test_mass if observable else 0.0
@@ -56,7 +57,11 @@ def add(
 
 
 def _has_maximum(chain: Chain, observable: Observable) -> bool:
-    """The minimum over like objects picks the softest, so the maximum is kept too."""
+    """Return whether the maximum over assignments is histogrammed as well as the minimum.
+
+    It is for one-step M_T2 with several objects of the same kind in a leg, where the minimum just
+    picks the softest objects.
+    """
     if observable.kind != "mt2" or not observable.is_one_step:
         return False
     return any(kinds_of(chain).count(k) > 1 for k in kinds_of([chain[observable.indices[2]]]))
@@ -79,20 +84,20 @@ def fill_observable(
     add(histograms, name + MINIMUM if pairing == "all" else name, values, origin, weights)
     if pairing == "all":  # each event's weight is shared among its assignments
         rows = np.vstack(list(batch.each_assignment(observable)))
-        shares = (np.ones(rows.shape[1]) if weights is None else weights) / len(rows)
+        split_weights = (np.ones(rows.shape[1]) if weights is None else weights) / len(rows)
         for row in rows:
-            add(histograms, name, row, origin, shares)
-    # ISR is all that lies upstream of the top step.
+            add(histograms, name, row, origin, split_weights)
+    # Only ISR is upstream of the chain's first decay, so that step is also binned in ISR pT.
     if kind == "mt2" and indices[2] == steps - 1 and (origin == 0.0 or steps == 1):
         add(histograms, name + BY_ISR, values, origin, weights, batch.isr_pt)
     return values
 
 
 def fill_conditions(histograms: ChainFills, batch: ChainEvents, weights: Floats | None) -> None:
-    """Fill what simulated cascades need in order to resemble these events."""
-    found: dict[str, Floats] = {"isr_pt": batch.isr_pt, "met": batch.met_pt}
+    """Fill the ISR, MET and acceptance histograms that match the toy Monte Carlo to the events."""
+    distributions: dict[str, Floats] = {"isr_pt": batch.isr_pt, "met": batch.met_pt}
     for k in range(len(kinds_of(batch.chain))):
         names: Sequence[str] = (f"pt_x{k + 1}", f"sinh_eta_x{k + 1}", f"mass_x{k + 1}")
-        found |= zip(names, batch.acceptance(k), strict=True)
-    for name, values in found.items():
+        distributions |= zip(names, batch.acceptance(k), strict=True)
+    for name, values in distributions.items():
         add(histograms, f"{name}_n{len(batch.chain)}", values, 0.0, weights)

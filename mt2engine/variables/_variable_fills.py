@@ -10,12 +10,15 @@ from ._binning import SIGNED_EDGES, fill_sets
 
 
 class VariableFills:
-    """Each variable has a histogram for each of some sets of events, such as the variations."""
+    """Holds one histogram for each variable and set of events, such as a systematic variation."""
 
     def __init__(self, bins: Mapping[str, Sequence[float] | None], sets: int) -> None:
-        self._edges = {name: None if x is None else np.array(x, float) for name, x in bins.items()}
+        self._edges = {
+            name: None if edges is None else np.array(edges, float) for name, edges in bins.items()
+        }
         self._sums = {
-            name: np.zeros((sets, len(x or SIGNED_EDGES) + 1, 2)) for name, x in bins.items()
+            name: np.zeros((sets, len(edges or SIGNED_EDGES) + 1, 2))
+            for name, edges in bins.items()
         }
         self._entries = {name: np.zeros(sets, np.int64) for name in bins}
 
@@ -26,7 +29,7 @@ class VariableFills:
         sets: Integers,
         weights: Floats,
     ) -> None:
-        """Add each variable's value in `rows[k]` of the event loop's outputs to `sets[k]`."""
+        """For each k, add row `rows[k]` of every variable to the histogram of set `sets[k]`."""
         for name, sums in self._sums.items():
             fill_sets(
                 sums,
@@ -40,5 +43,5 @@ class VariableFills:
 
     def histograms(self) -> Iterator[tuple[int, str, FilledBins]]:
         for name, sums in self._sums.items():
-            for place, entries in enumerate(self._entries[name].tolist()):
-                yield place, name, FilledBins.of_pairs(sums[place][None], entries)
+            for event_set, entries in enumerate(self._entries[name].tolist()):
+                yield event_set, name, FilledBins.of_pairs(sums[event_set][None], entries)

@@ -1,1 +1,1 @@
-"""Four-vectors in any container, and the public functions on them."""
+"""Reads four-vectors from any container, and defines the public functions that take them."""

@@ -1,4 +1,4 @@
-"""Running a kernel on four-vectors in any container, on threads, a piece at a time."""
+"""Runs a kernel on four-vectors from any container, in blocks of events and on several threads."""
 
 import functools
 import itertools
@@ -14,34 +14,39 @@ from ._columns import ColumnView, Reader
 from ._containers import elementwise, is_a
 from ._fields import Need, Path, coordinates, field, is_pair
 
-# Events whose rows stay in a core's cache. At a power of two, they would share a few cache sets.
-_IN_CACHE = 65 * 64
+# The number of events in a block, small enough for its rows to stay in a core's cache. It is not a
+# power of two, because the rows would then compete for the same few cache sets.
+_BLOCK_SIZE = 65 * 64
 
 
 class _Field(NamedTuple):
-    holder: object
+    container: object
     path: Path
 
 
-Given = Mapping[str, _Field]  # by coordinate
-# Takes the rows of all vectors, and those of each, and fills the rows of the result.
+VectorFields = Mapping[str, _Field]  # the field that holds each coordinate
+# A kernel takes the rows of all vectors as one array, the same rows split by vector, and the output
+# rows to fill.
 Kernel = Callable[[Floats, Sequence[Floats], Floats], object]
 
 
-def vector_of(vector: object, need: Need = "all") -> Given:
+def vector_of(vector: object, need: Need = "all") -> VectorFields:
     if need == "plane" and is_pair(vector):
         assert isinstance(vector, Sequence)
         return {"px": _Field(vector[0], ()), "py": _Field(vector[1], ())}
-    found = {key: _Field(vector, path) for key, path in coordinates(vector, need).items()}
-    return found if need == "plane" or len(found) > 2 else {**found, "mass": _Field(0.0, ())}
+    fields = {key: _Field(vector, path) for key, path in coordinates(vector, need).items()}
+    return fields if need == "plane" or len(fields) > 2 else {**fields, "mass": _Field(0.0, ())}
 
 
-def number_of(value: Argument) -> Given:
+def number_of(value: Argument) -> VectorFields:
     return {"number": _Field(value, ())}
 
 
-def _in_place(layout: Any, path: Path) -> ColumnView | None:
-    """Find a flat awkward column without slicing, which costs more than a short call may."""
+def _awkward_view(layout: Any, path: Path) -> ColumnView | None:
+    """Return a view of a flat awkward column, or None if the layout is not that simple.
+
+    This walks the layout directly, because slicing an awkward array would dominate a short call.
+    """
     indices, length = None, layout.length
     while True:
         if layout.is_indexed and not layout.is_option and indices is None:
@@ -57,14 +62,14 @@ def _in_place(layout: Any, path: Path) -> ColumnView | None:
     return ColumnView(layout.data, indices[:length]) if type(indices) is np.ndarray else None
 
 
-def _directly(source: _Field) -> ColumnView | None:
-    holder, path = source
-    while path and isinstance(holder, Mapping):
-        holder, path = holder[path[0]], path[1:]
-    if is_a(holder, "awkward", "Array"):
-        return _in_place(holder.layout, path)  # type: ignore[attr-defined]
-    if not path and (type(holder) is np.ndarray or isinstance(holder, float | int)):
-        data = np.asarray(holder)
+def _column_view(source: _Field) -> ColumnView | None:
+    container, path = source
+    while path and isinstance(container, Mapping):
+        container, path = container[path[0]], path[1:]
+    if is_a(container, "awkward", "Array"):
+        return _awkward_view(container.layout, path)  # type: ignore[attr-defined]
+    if not path and (type(container) is np.ndarray or isinstance(container, float | int)):
+        data = np.asarray(container)
         return ColumnView(data) if data.ndim <= 1 else None
     return None
 
@@ -80,18 +85,21 @@ def _run(
     bounds = list(itertools.pairwise([0, *itertools.accumulate(reader.sizes)]))
 
     def work(part: slice) -> None:
-        rows, each, stop = np.empty((0, 0)), list[Floats](), min(part.stop, size)
-        for first in range(part.start, stop, _IN_CACHE):
-            if (n := min(_IN_CACHE, stop - first)) != rows.shape[1]:
+        rows, per_vector, stop = np.empty((0, 0)), list[Floats](), min(part.stop, size)
+        for first in range(part.start, stop, _BLOCK_SIZE):
+            if (n := min(_BLOCK_SIZE, stop - first)) != rows.shape[1]:
                 rows = np.empty((bounds[-1][1], n))
-                each = [rows[low:high] for low, high in bounds]
-            kernel(reader.read(first, rows), each, out[:, first : first + n])
+                per_vector = [rows[low:high] for low, high in bounds]
+            kernel(reader.read(first, rows), per_vector, out[:, first : first + n])
 
     if size < 2 * PIECE and threads is None:
         work(slice(0, size))
     else:
         spread(
-            work, size, 16 * _IN_CACHE if thread_count(threads) > 1 else 256 * _IN_CACHE, threads
+            work,
+            size,
+            16 * _BLOCK_SIZE if thread_count(threads) > 1 else 256 * _BLOCK_SIZE,
+            threads,
         )
     return out
 
@@ -108,17 +116,21 @@ def _on_numpy(
 
 
 def apply(
-    kernel: Kernel, given: Sequence[Given], threads: int | None, outputs: int = 1
+    kernel: Kernel, arguments: Sequence[VectorFields], threads: int | None, outputs: int = 1
 ) -> list[Result]:
-    """The results have the structure of the arguments, broadcast together."""
-    sources = [source for vector in given for source in vector.values()]
-    columns = list(itertools.takewhile(lambda column: column is not None, map(_directly, sources)))
+    """Run the kernel, and return outputs with the structure of the broadcast arguments."""
+    sources = [source for vector in arguments for source in vector.values()]
+    columns = list(
+        itertools.takewhile(lambda column: column is not None, map(_column_view, sources))
+    )
     sizes = {len(c.data if c.indices is None else c.indices) for c in columns if c and c.data.ndim}
     if len(columns) < len(sources) or len(sizes) != 1:
-        function = functools.partial(_on_numpy, kernel, list(map(list, given)), outputs, threads)
+        function = functools.partial(
+            _on_numpy, kernel, list(map(list, arguments)), outputs, threads
+        )
         return elementwise(function, [field(*source) for source in sources], outputs)
-    found = (column for column in columns if column)
-    vectors = [{name: next(found) for name in vector} for vector in given]
+    views = (column for column in columns if column)
+    vectors = [{name: next(views) for name in vector} for vector in arguments]
     out = _run(kernel, vectors, sizes.pop(), outputs, threads)
     if (ak := sys.modules.get("awkward")) and any(_is_awkward(ak, source) for source in sources):
         return [ak.Array(ak.contents.NumpyArray(row)) for row in out]
@@ -126,4 +138,4 @@ def apply(
 
 
 def _is_awkward(ak: Any, source: _Field) -> bool:
-    return isinstance(source.holder, ak.Array) or isinstance(field(*source), ak.Array)
+    return isinstance(source.container, ak.Array) or isinstance(field(*source), ak.Array)

@@ -1,4 +1,4 @@
-"""Reading four-vectors where they lie, a piece at a time, with no copy of a whole array."""
+"""Reads four-vectors in place, one block of events at a time, without copying whole arrays."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -16,14 +16,15 @@ from ..common._types import Floats, Integers, Stored
 from ..kernel._cylinder import Form, conversion, rows_of
 
 _NATIVE = (np.dtype(np.float32), np.dtype(np.float64))
-_MOST_INPUTS, _MOST_OUTPUTS = 4, 5
-# A line of the table for each vector; its columns then have an address, a stride and indices.
+_MAX_INPUTS, _MAX_OUTPUTS = 4, 5
+# The table has one line for each vector: the address of its conversion loop, the numbers of inputs
+# and outputs, a bit mask of the float32 inputs, and then each column's address, stride and indices.
 _LOOP, _INPUTS, _OUTPUTS, _SINGLES, _COLUMNS = range(5)
-_WIDTH = _COLUMNS + _MOST_INPUTS * 3
+_WIDTH = _COLUMNS + _MAX_INPUTS * 3
 
 
 class ColumnView(NamedTuple):
-    data: Stored  # of one dimension, or of none for a number that every event has
+    data: Stored  # one-dimensional, or a scalar that applies to every event
     indices: Integers | None = None
 
 
@@ -31,8 +32,8 @@ class ColumnView(NamedTuple):
 def _read_vectors(
     table: Address, vectors: int, first: int, size: int, out: Address, row_step: int, step: int
 ) -> None:
-    starts, strides = (Array.on_the_stack(_MOST_INPUTS + _MOST_OUTPUTS, INDEX) for _ in range(2))
-    sizes, options = Array.on_the_stack(1, INDEX), Array.on_the_stack(INDICES + _MOST_INPUTS, INDEX)
+    starts, strides = (Array.on_the_stack(_MAX_INPUTS + _MAX_OUTPUTS, INDEX) for _ in range(2))
+    sizes, options = Array.on_the_stack(1, INDEX), Array.on_the_stack(INDICES + _MAX_INPUTS, INDEX)
     sizes[0], options[AT_THE_END] = size, 0
     target = Variable(out, ADDRESS)
     for vector in counting(0, vectors):
@@ -55,10 +56,10 @@ def _loop_of(form: Form) -> int:
 
 
 class Reader:
-    """Gives the rows of several vectors, one below the other. All columns have one length."""
+    """Reads several vectors into consecutive rows of an array. Columns must be equally long."""
 
     def __init__(self, vectors: Sequence[Mapping[str, ColumnView]]) -> None:
-        self._kept: list[Stored] = []
+        self._keep_alive: list[Stored] = []
         self.sizes = [rows_of(tuple(vector)) for vector in vectors]
         self._table = np.array([self._line(vector) for vector in vectors], np.intp)
 
@@ -70,10 +71,10 @@ class Reader:
                 data = data.astype(np.float64, casting="same_kind")
             line[_SINGLES] |= (data.itemsize == 4) << row
             line += [address_in(data), data.strides[0] if data.ndim else 0, 0]
-            self._kept.append(data)
+            self._keep_alive.append(data)
             if indices is not None:
-                self._kept.append(np.ascontiguousarray(indices, np.intp))
-                line[-1] = address_in(self._kept[-1])
+                self._keep_alive.append(np.ascontiguousarray(indices, np.intp))
+                line[-1] = address_in(self._keep_alive[-1])
         return line + [0] * (_WIDTH - len(line))
 
     def read(self, first: int, out: Floats) -> Floats:

@@ -1,6 +1,6 @@
-"""Applying a function of NumPy arrays to what callers hold, keeping its structure.
+"""Applies a function of NumPy arrays to other containers, preserving their structure.
 
-No library of containers is imported unless an argument comes from it.
+A container library is imported only if one of the arguments comes from it.
 """
 
 import functools
@@ -32,7 +32,7 @@ def is_a(argument: object, module: str, name: str) -> bool:
 
 
 def check_plain(arguments: Sequence[Argument]) -> None:
-    """Refuse what would lose its meaning as a bare array: units, and rows that are out of step."""
+    """Reject arguments that are unsafe as bare arrays: those with units or misaligned indexes."""
     for argument in arguments:
         owner = getattr(argument, "dtype", None) if is_a(argument, "pandas", "Series") else argument
         for module, name in _WITH_UNITS.items():
@@ -41,16 +41,20 @@ def check_plain(arguments: Sequence[Argument]) -> None:
                     "an argument has units, which would be lost: pass plain numbers, with angles in"
                     " radians and all else in one unit, as x.to('GeV').magnitude gives them"
                 )
-    labels = [_events_of(a) for a in arguments if is_a(a, "pandas", "Series")]
-    if any(not own.equals(labels[0]) for own in labels):
+    indexes = [_event_index(a) for a in arguments if is_a(a, "pandas", "Series")]
+    if any(not index.equals(indexes[0]) for index in indexes):
         raise InputError(
             "the pandas arguments differ in their index, so their rows may be different events:"
             " align them with .loc, or join them by position with .reset_index(drop=True)"
         )
 
 
-def _events_of(series: Any) -> Any:
-    """The last level of the likes of (entry, subentry) only says which object was taken."""
+def _event_index(series: Any) -> Any:
+    """Return the part of a Series' index that identifies the event.
+
+    In a MultiIndex such as (entry, subentry), a constant last level only says which object was
+    selected, so it is dropped.
+    """
     index = series.index
     is_rank = index.nlevels > 1 and index.get_level_values(-1).nunique() == 1
     return index.droplevel(-1) if is_rank else index
@@ -59,7 +63,7 @@ def _events_of(series: Any) -> Any:
 def elementwise(
     function: ArrayFunction, arguments: Sequence[Argument], outputs: int
 ) -> list[Result]:
-    """Call a function that broadcasts NumPy arrays and gives float64, on any kind of array."""
+    """Apply a broadcasting NumPy function with float64 outputs to any supported kind of array."""
     check_plain(arguments)
     if any(is_a(argument, "dask_awkward", "Array") for argument in arguments):
         return [
@@ -102,8 +106,8 @@ def _on_awkward(
 ) -> list[Result]:
     import awkward as ak
 
-    places = [i for i, a in enumerate(arguments) if isinstance(a, ak.Array) or np.ndim(a) > 0]
-    arrays = [ak.Array(arguments[place]) for place in places]
+    positions = [i for i, a in enumerate(arguments) if isinstance(a, ak.Array) or np.ndim(a) > 0]
+    arrays = [ak.Array(arguments[position]) for position in positions]
     if any(array.fields for array in arrays):
         raise TypeError("expected arrays of numbers, not of records: select a field such as .px")
 
@@ -117,23 +121,23 @@ def _on_awkward(
             values = [leaves[0].backend.nplike.astype(leaves[0].data, np.dtype("f8"))] * outputs
         else:
             flat = list(arguments)
-            for place, leaf in zip(places, leaves, strict=False):
-                flat[place] = leaf.data
+            for position, leaf in zip(positions, leaves, strict=False):
+                flat[position] = leaf.data
             values = list(function(*flat))
         return tuple(map(ak.contents.NumpyArray, values))
 
     # With two arrays or more, `transform` always passes a list, and can return several.
-    found = ak.transform(
+    transformed = ak.transform(
         at_leaves,
         *(arrays if len(arrays) > 1 else arrays * 2),
         numpy_to_regular=True,
         expect_return_value=True,
     )
-    return list(found) if isinstance(found, tuple) else [found]
+    return list(transformed) if isinstance(transformed, tuple) else [transformed]
 
 
-def _narrowed(argument: Any) -> Argument:
-    """NumPy refuses to round a long double by itself."""
+def _without_long_double(argument: Any) -> Argument:
+    """Convert long doubles to float64, which NumPy's ufuncs refuse to do implicitly."""
     is_long = getattr(getattr(argument, "dtype", None), "type", None) is np.longdouble
     narrowed: Argument = argument.astype(np.float64) if is_long else argument
     return narrowed
@@ -145,35 +149,39 @@ def in_pieces(
     out: tuple[Floats | None, ...],
     threads: int | None,
 ) -> Sequence[Floats]:
-    """Call a ufunc, or a function like one, on threads. All of `out` is given, or none."""
+    """Call a ufunc, or a function that behaves like one, in chunks on several threads.
+
+    `out` holds either an array for every output, or None for every output.
+    """
     if threads is not None:
         thread_count(threads)  # refuse a bad count even when the call is short
-    arguments = [_narrowed(argument) for argument in arguments]
-    given = [array for array in out if array is not None]
+    arguments = [_without_long_double(argument) for argument in arguments]
+    out_arrays = [array for array in out if array is not None]
 
     def at_once(arrays: Sequence[Argument]) -> Sequence[Floats]:
-        found = kernel(*arrays, out=out) if given else kernel(*arrays)  # dask takes no out
-        return found if len(out) > 1 else [found]
+        values = kernel(*arrays, out=out) if out_arrays else kernel(*arrays)  # dask rejects out
+        return values if len(out) > 1 else [values]
 
     if any(
-        type(a) is not np.ndarray and hasattr(a, "__array_ufunc__") for a in (*arguments, *given)
+        type(a) is not np.ndarray and hasattr(a, "__array_ufunc__")
+        for a in (*arguments, *out_arrays)
     ):
         return at_once(arguments)  # pandas, dask.array, ...
     arrays = [np.asarray(argument) for argument in arguments]
-    whole = np.broadcast(*arrays, *given)
-    if whole.size < 2 * PIECE or any(array.shape != whole.shape for array in given):
+    broadcast = np.broadcast(*arrays, *out_arrays)
+    if broadcast.size < 2 * PIECE or any(array.shape != broadcast.shape for array in out_arrays):
         return at_once(arrays)
-    for target in given:
+    for target in out_arrays:
         arrays = [a.copy() if np.may_share_memory(a, target) else a for a in arrays]
-    results = given or [np.empty(whole.shape) for _ in out]
-    axis = int(np.argmax(whole.shape))
-    inputs = [np.broadcast_to(array, whole.shape).swapaxes(0, axis) for array in arrays]
+    results = out_arrays or [np.empty(broadcast.shape) for _ in out]
+    axis = int(np.argmax(broadcast.shape))
+    inputs = [np.broadcast_to(array, broadcast.shape).swapaxes(0, axis) for array in arrays]
     outputs = [array.swapaxes(0, axis) for array in results]
     threads = thread_count(threads)
-    piece = PIECE if threads > 1 else 32 * PIECE  # alone, it only lets Ctrl-C in
+    piece = PIECE if threads > 1 else 32 * PIECE  # one thread splits only to allow Ctrl-C
 
     def work(part: slice) -> None:
         kernel(*(view[part] for view in inputs), out=tuple(view[part] for view in outputs))
 
-    spread(work, len(inputs[0]), max(1, piece * len(inputs[0]) // whole.size), threads)
+    spread(work, len(inputs[0]), max(1, piece * len(inputs[0]) // broadcast.size), threads)
     return results

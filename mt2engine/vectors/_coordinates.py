@@ -1,4 +1,7 @@
-"""What a set of fields means, in a file or a Python object; and the way to (px, py, pz, E, m)."""
+"""Identifies momentum coordinates from field names, and converts them to (px, py, pz, E, m).
+
+The same rules apply to the columns of a file and to the fields of a Python object.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -22,22 +25,23 @@ _ALIASES = {
     "mass": ("mass", "m", "fm", "fmass"),
     "energy": ("e", "energy", "pe", "fe", "en"),
 }
-# The `vector` package's names. They count last, since a jet's tau or t may be something else.
-_LAST = {"mass": ("tau",), "energy": ("t", "ft")}
-_SIZE_OF_A_MET = ("met", "et", "magnitude")
+# The `vector` package's names. They are tried last, since a jet's tau or t may mean something else.
+_FALLBACK_ALIASES = {"mass": ("tau",), "energy": ("t", "ft")}
+_MET_MAGNITUDE_ALIASES = ("met", "et", "magnitude")
 COORDINATE_NAMES = frozenset(
-    name for names in (*_ALIASES.values(), *_LAST.values()) for name in names
+    name for names in (*_ALIASES.values(), *_FALLBACK_ALIASES.values()) for name in names
 )
 
-# Levels that hold a momentum within an object, and ATLAS's mark of the nominal value.
+# LEVELS matches the name of a nested field that holds an object's momentum, such as p4. NOMINAL is
+# ATLAS's suffix for the value without systematic variations.
 LEVELS = r"(?:core\.)?(?:momentum|p4|fourmomentum|lorentzvector|tlv|(?<![^.])(?:p|vector)(?![^.]))"
 NOMINAL = "_nosys"
 _LEVEL = re.compile(rf"{LEVELS}[._]?(?=\w)")
-_LIKE_A_SIZE = re.compile(r"tau|m2|mass2|mm|etot|e?t_?e|(.*_)?(m|mass|e|energy)(_.*)?")
+_LIKE_MASS_OR_ENERGY = re.compile(r"tau|m2|mass2|mm|etot|e?t_?e|(.*_)?(m|mass|e|energy)(_.*)?")
 
 
 def bare(field: str) -> str:
-    """Return a field's name with nothing but its meaning.
+    """Normalise a field name: make it lower case, and strip any momentum prefix or nominal suffix.
 
     >>> bare("momentum.x"), bare("pt_NOSYS")
     ('px', 'pt')
@@ -50,49 +54,65 @@ def bare(field: str) -> str:
 
 
 def by_meaning(fields: Iterable[str]) -> dict[str, str]:
-    """Of two fields that mean the same, the one with the shorter name stands."""
+    """Map normalised names to fields. If two fields normalise alike, the shorter name wins."""
     return {bare(field): field for field in sorted(fields, key=len, reverse=True)}
 
 
 def find_coordinates(fields: Iterable[str], transverse: bool = False) -> dict[str, str] | None:
-    """Choose the fields that hold a momentum, by coordinate; None if there are too few."""
-    known = by_meaning(fields)
+    """Return the field that holds each momentum coordinate, or None if too few are present."""
+    by_name = by_meaning(fields)
 
     def choose(aliases: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
-        names = {key: [name for name in own if name in known] for key, own in aliases.items()}
-        return {key: known[own[0]] for key, own in names.items() if own}
+        names = {
+            key: [name for name in spellings if name in by_name]
+            for key, spellings in aliases.items()
+        }
+        return {key: by_name[present[0]] for key, present in names.items() if present}
 
-    found = choose({**_ALIASES, "pt": _ALIASES["pt"] + _SIZE_OF_A_MET} if transverse else _ALIASES)
-    if "y" in known and "px" not in found:
-        found.setdefault("rapidity", known["y"])
-    planes = [("pt", "phi"), ("px", "py")]
-    beams: list[tuple[str, ...]] = [("eta",), ("pz",), ("theta",), ("rapidity",)]
-    # Bare x, y and z beside a pt are a position; px and py are the more exact of the two forms.
-    if "px" in known:
-        planes.reverse()
-        beams[:2] = beams[1::-1]
-    sizes = [(key, found[key]) for key in _LAST if key in found] + list(choose(_LAST).items())
-    for wanted in ((*a, *b) for a in planes for b in ([()] if transverse else beams)):
-        if all(coordinate in found for coordinate in wanted):
-            return {key: found[key] for key in wanted} | dict([] if transverse else sizes[:1])
+    matched = choose(
+        {**_ALIASES, "pt": _ALIASES["pt"] + _MET_MAGNITUDE_ALIASES} if transverse else _ALIASES
+    )
+    if "y" in by_name and "px" not in matched:
+        matched.setdefault("rapidity", by_name["y"])
+    transverse_forms = [("pt", "phi"), ("px", "py")]
+    longitudinal_forms: list[tuple[str, ...]] = [("eta",), ("pz",), ("theta",), ("rapidity",)]
+    # Prefer px and py, which are more exact than pt and phi, but only under those names: a plain x,
+    # y and z next to a pt are a position.
+    if "px" in by_name:
+        transverse_forms.reverse()
+        longitudinal_forms[:2] = longitudinal_forms[1::-1]
+    mass_or_energy = [(key, matched[key]) for key in _FALLBACK_ALIASES if key in matched] + list(
+        choose(_FALLBACK_ALIASES).items()
+    )
+    for wanted in (
+        (*a, *b) for a in transverse_forms for b in ([()] if transverse else longitudinal_forms)
+    ):
+        if all(coordinate in matched for coordinate in wanted):
+            return {key: matched[key] for key in wanted} | dict(
+                [] if transverse else mass_or_energy[:1]
+            )
     return None
 
 
-def doubtful_sizes(fields: Iterable[str], found: Mapping[str, str]) -> list[str]:
-    """Return the fields that may be a mass or an energy, if no field is surely one."""
-    size = bare(found.get("mass") or found.get("energy") or "")
-    if size and (size != "tau" or bare(found.get("pt") or found["px"]) in ("rho", "x")):
+def doubtful_sizes(fields: Iterable[str], coordinates: Mapping[str, str]) -> list[str]:
+    """Return the fields that might be a mass or an energy, unless one is identified for certain."""
+    mass_or_energy = bare(coordinates.get("mass") or coordinates.get("energy") or "")
+    if mass_or_energy and (
+        mass_or_energy != "tau" or bare(coordinates.get("pt") or coordinates["px"]) in ("rho", "x")
+    ):
         return []
-    return [field for field in fields if _LIKE_A_SIZE.fullmatch(bare(field))]
+    return [field for field in fields if _LIKE_MASS_OR_ENERGY.fullmatch(bare(field))]
 
 
-def cartesian(given: Mapping[str, ArrayLike], out: Floats) -> Floats:
+def cartesian(coordinates: Mapping[str, ArrayLike], out: Floats) -> Floats:
     """Fill out[:2] with (px, py) and, if it has five rows, out[2:] with (pz, E, m).
 
     A missing or negative mass, and E² < p², count as massless.
     """
     plane = ("pt", "phi", "px", "py")
-    columns = {k: ColumnView(np.asarray(v)) for k, v in given.items() if len(out) > 2 or k in plane}
+    columns = {
+        k: ColumnView(np.asarray(v)) for k, v in coordinates.items() if len(out) > 2 or k in plane
+    }
     if any(column.data.shape not in ((), out.shape[1:]) for column in columns.values()):
         raise ValueError("the coordinates of a vector differ in length")
     return Reader([columns]).read(0, out)

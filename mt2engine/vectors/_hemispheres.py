@@ -21,10 +21,12 @@ _FIELDS = ("px", "py", "pz", "E")
 
 
 class Hemisphere(Protocol):
-    """A sum of jets. Where `vector` is installed, it has all of that package's properties too.
+    """The summed four-momentum of a group of jets.
+
+    If the `vector` package is installed, this is one of its vectors, with all of their properties.
 
     Attributes:
-        px, py, pz, E: A number for each event.
+        px, py, pz, E: The components of the four-momentum, with one value for each event.
     """
 
     px: Result
@@ -36,54 +38,58 @@ class Hemisphere(Protocol):
 def hemispheres(
     jets: Vector | Sequence[Vector], *, massless: bool = False, threads: int | None = None
 ) -> tuple[Hemisphere, Hemisphere]:
-    """Group each event's jets into two, as CMS does, and return the two sums, the harder first.
+    """Group each event's jets into two hemispheres, as CMS does, and return their four-momenta.
 
-    An event with fewer than two jets, or with NaN in one, gives NaN.
+    The hemisphere with the higher pT comes first. An event with fewer than two jets, or with NaN in
+    any jet, gives NaN.
 
     Args:
-        jets: Four-vectors as for `subsystem_mt2`, whose last axis runs over an event's jets; or a
-            list with one four-vector for each jet. Jets that are None or masked are left out.
-        massless: Give each sum the energy |p|, as CMS does for M_T2.
-        threads: As for `mt2`.
+        jets: Four-vectors in any form that `subsystem_mt2` accepts, with the last axis running over
+            an event's jets; or a list with one four-vector for each jet. Jets that are None or
+            masked are ignored.
+        massless: Set each hemisphere's energy to |p|, as CMS does for M_T2.
+        threads: The maximum number of threads, as for `mt2`.
 
     Returns:
-        Two of `Hemisphere`, in the unit of the jets.
+        A pair of `Hemisphere` objects, in the same unit as the jets.
 
     >>> jets = [dict(px=90, py=0, pz=0), dict(px=-70, py=5, pz=0), dict(px=20, py=10, pz=0)]
     >>> print(*(half.px for half in hemispheres(jets)))
     110.0 -70.0
     """
-    given = _listed(jets) if isinstance(jets, list | tuple) else _columns(jets)
-    work = functools.partial(_on_awkward, tuple(given), massless, threads)
-    if any(is_a(column, "dask_awkward", "Array") for column in given.values()):
-        import dask_awkward
+    columns = _stacked_columns(jets) if isinstance(jets, list | tuple) else _columns(jets)
+    work = functools.partial(_on_awkward, tuple(columns), massless, threads)
+    if any(is_a(column, "dask_awkward", "Array") for column in columns.values()):
+        from dask_awkward.lib.core import map_partitions
 
-        both = dask_awkward.map_partitions(work, *given.values(), label="hemispheres")
-    elif any(isinstance(column, ak.Array) for column in given.values()):
-        both = work(*given.values())
+        pair = map_partitions(work, *columns.values(), label="hemispheres")
+    elif any(isinstance(column, ak.Array) for column in columns.values()):
+        pair = work(*columns.values())
     else:
-        return _on_numpy(given, massless, threads)
-    return both["0"], both["1"]
+        return _on_numpy(columns, massless, threads)
+    return pair["0"], pair["1"]
 
 
 def _columns(jets: object) -> dict[str, Argument]:
-    found = {key: field(jets, path) for key, path in coordinates(jets, "all").items()}
-    check_plain(list(found.values()))
-    if any(getattr(getattr(column, "index", None), "nlevels", 1) > 1 for column in found.values()):
+    columns = {key: field(jets, path) for key, path in coordinates(jets, "all").items()}
+    check_plain(list(columns.values()))
+    if any(
+        getattr(getattr(column, "index", None), "nlevels", 1) > 1 for column in columns.values()
+    ):
         raise InputError("hemispheres needs each event's jets as a list: use an awkward array")
-    return found
+    return columns
 
 
-def _listed(jets: Sequence[object]) -> dict[str, Argument]:
-    """Put jets that are given one by one along a last axis."""
-    each = [_columns(jet) for jet in jets] or [dict.fromkeys(_FIELDS[:3], np.nan)]
-    if any(list(own) != list(each[0]) for own in each):
+def _stacked_columns(jets: Sequence[object]) -> dict[str, Argument]:
+    """Stack the coordinates of a list of separate jets along a new last axis."""
+    per_jet = [_columns(jet) for jet in jets] or [dict.fromkeys(_FIELDS[:3], np.nan)]
+    if any(list(jet_columns) != list(per_jet[0]) for jet_columns in per_jet):
         raise InputError("the jets of a list must all have the same coordinates")
-    values = [value for own in each for value in own.values()]
+    values = [value for jet_columns in per_jet for value in jet_columns.values()]
     check_plain(values)
     stacked: dict[str, Argument] = {}
-    for key in each[0]:
-        column = [own[key] for own in each]
+    for key in per_jet[0]:
+        column = [jet_columns[key] for jet_columns in per_jet]
         if any(
             is_a(value, module, "Array")
             for value in column
@@ -100,17 +106,17 @@ def _listed(jets: Sequence[object]) -> dict[str, Argument]:
 def _sums(
     flat: Mapping[str, Argument], counts: Integers, massless: bool, threads: int | None
 ) -> Floats:
-    """Return [side, (px py pz E), event]."""
+    """Return the summed momenta, indexed as [hemisphere, (px py pz E), event]."""
     out, offsets = np.empty((2, 4, len(counts))), np.append(0, np.cumsum(counts))
     arrays = {key: np.asarray(column) for key, column in flat.items()}
 
     def work(part: slice) -> None:
         low, high = offsets[part.start], offsets[min(part.stop, len(counts))]
-        own = {key: column[low:high] for key, column in arrays.items()}
-        momenta, size = cartesian(own, np.empty((5, high - low))), len(counts[part])
+        jet_columns = {key: column[low:high] for key, column in arrays.items()}
+        momenta, size = cartesian(jet_columns, np.empty((5, high - low))), len(counts[part])
         starts = (offsets[part.start :][: size + 1] - low).astype(np.int64)
-        room, sums = np.empty((counts[part].max(initial=0), JET_WORDS)), np.empty((size, 2, 5))
-        callable_of(group_events)(size, *map(address_in, (starts, momenta, room, sums)))
+        scratch, sums = np.empty((counts[part].max(initial=0), JET_WORDS)), np.empty((size, 2, 5))
+        callable_of(group_events)(size, *map(address_in, (starts, momenta, scratch, sums)))
         out[:, :, part] = sums[:, :, :4].transpose(1, 2, 0)
 
     spread(work, len(counts), PIECE // 8, threads)
@@ -120,34 +126,33 @@ def _sums(
 
 
 def _on_numpy(
-    given: Mapping[str, Argument], massless: bool, threads: int | None
+    jet_columns: Mapping[str, Argument], massless: bool, threads: int | None
 ) -> tuple[Hemisphere, Hemisphere]:
     try:
-        columns = np.broadcast_arrays(*(as_floats(np.ma.getdata(x)) for x in given.values()))
+        columns = np.broadcast_arrays(*(as_floats(np.ma.getdata(x)) for x in jet_columns.values()))
     except ValueError:
         raise InputError(
             "the jets' coordinates differ in shape; for lists, use an awkward array"
         ) from None
     if not (shape := columns[0].shape):
         raise InputError("hemispheres needs several jets for each event, not one four-vector")
-    masks = (np.ma.getmaskarray(np.ma.asarray(x)) for x in given.values())
-    there = ~functools.reduce(np.logical_or, masks, np.zeros(shape, bool))
-    flat = {key: column[there] for key, column in zip(given, columns, strict=True)}
-    sums = _sums(flat, np.reshape(there.sum(axis=-1), -1), massless, threads)
+    masks = (np.ma.getmaskarray(np.ma.asarray(x)) for x in jet_columns.values())
+    present = ~functools.reduce(np.logical_or, masks, np.zeros(shape, bool))
+    flat = {key: column[present] for key, column in zip(jet_columns, columns, strict=True)}
+    sums = _sums(flat, np.reshape(present.sum(axis=-1), -1), massless, threads)
     first, second = (_vectors(half.reshape(4, *shape[:-1])) for half in sums)
     return first, second
 
 
 def _vectors(rows: Floats) -> Hemisphere:
-    made: Hemisphere
     if importlib.util.find_spec("vector") is None:
-        made = np.rec.fromarrays(rows, names=_FIELDS)[()]  # type: ignore[call-overload]
-        return made
+        records: Hemisphere = np.rec.fromarrays(rows, names=_FIELDS)[()]  # type: ignore[call-overload]
+        return records
     import vector
 
     fields = dict(zip(_FIELDS, rows if rows.ndim > 1 else rows.tolist(), strict=True))
-    made = vector.array(fields) if rows.ndim > 1 else vector.obj(**fields)  # type: ignore[assignment]
-    return made
+    hemisphere: Hemisphere = vector.array(fields) if rows.ndim > 1 else vector.obj(**fields)  # type: ignore[assignment]
+    return hemisphere
 
 
 def _on_awkward(
@@ -169,6 +174,6 @@ def _on_awkward(
     halves = [
         ak.zip(dict(zip(_FIELDS, half, strict=True)), with_name="Momentum4D") for half in sums
     ]
-    both = ak.zip(tuple(halves), depth_limit=1)
-    layout = both.layout.to_typetracer(forget_length=True) if lazy else both.layout
+    pair = ak.zip(tuple(halves), depth_limit=1)
+    layout = pair.layout.to_typetracer(forget_length=True) if lazy else pair.layout
     return ak.Array(layout, behavior=behavior)

@@ -12,11 +12,12 @@ from ._containers import as_floats, elementwise, in_pieces
 
 
 class InvisibleMomenta(NamedTuple):
-    """M_T2, and the transverse momenta of the two invisible particles that realise it.
+    """M_T2, and the transverse momenta of the two invisible particles at the minimum.
 
     Attributes:
-        mt2: As `mt2` gives it.
-        px_1, py_1, px_2, py_2: Those of the first leg and of the second.
+        mt2: The value of M_T2, as `mt2` returns it.
+        px_1, py_1, px_2, py_2: The transverse momenta of the invisible particles of the first and
+            second legs.
     """
 
     mt2: Result
@@ -49,18 +50,20 @@ def invisible_momenta(
     *,
     threads: int | None = None,
 ) -> InvisibleMomenta:
-    """Return M_T2 and the split of the missing momentum at which it is reached.
+    """Return M_T2 and the invisible particles' transverse momenta at the minimum that defines it.
 
-    The two momenta add up to the missing momentum, and the larger of their transverse masses is
-    M_T2. They are NaN where the minimum lies at infinity, or beyond 10⁷ times the event's scale,
-    which takes massless visibles on one line.
+    The two momenta add up to the missing momentum, and the larger of the two legs' transverse
+    masses equals M_T2. The momenta are NaN if the minimum lies at infinity, or beyond 10⁷ times the
+    event's momentum scale. That happens only if the visible systems are massless and collinear.
 
     Args:
-        m_vis_1, px_vis_1, py_vis_1, m_vis_2, px_vis_2, py_vis_2: As for `mt2`.
-        px_miss, py_miss, m_invis_1, m_invis_2, threads: Likewise.
+        m_vis_1, px_vis_1, py_vis_1, m_vis_2, px_vis_2, py_vis_2: The masses and transverse momenta
+            of the two visible systems, as for `mt2`.
+        px_miss, py_miss, m_invis_1, m_invis_2, threads: The missing transverse momentum, the test
+            masses and the maximum number of threads, as for `mt2`.
 
     Returns:
-        An `InvisibleMomenta`, in the unit of the arguments.
+        An `InvisibleMomenta`, in the same unit as the arguments.
 
     >>> best = invisible_momenta(0, 50, 0, 0, 0, 50, -30, -30, 0, 0)
     >>> print(f"{best.mt2:.2f} {best.px_1:z.2f} {best.py_1:.2f}")
@@ -82,19 +85,22 @@ def maos_pz(
     m_invis: Argument,
     m_parent: Argument,
 ) -> tuple[Result, Result]:
-    """Return the lower and the higher pz of one leg's invisible that put its parent on shell.
+    """Return the two values of an invisible particle's pz that put its parent on shell.
 
-    With the momenta from `invisible_momenta`, these are the M_T2-assisted on-shell (MAOS) solutions
-    of arXiv:0909.4853.
+    With the transverse momenta from `invisible_momenta`, these are the M_T2-assisted on-shell
+    (MAOS) solutions of arXiv:0909.4853.
 
     Args:
-        m_vis, px_vis, py_vis, pz_vis: The leg's visible system, as numbers or arrays.
-        px_invis, py_invis, m_invis: Its invisible particle.
-        m_parent: The known parent mass, or the event's M_T2, for which the two solutions coincide
-            in a balanced event.
+        m_vis, px_vis, py_vis, pz_vis: The mass and momentum of the visible system of one leg, as
+            numbers or arrays.
+        px_invis, py_invis, m_invis: The transverse momentum and mass of that leg's invisible
+            particle.
+        m_parent: The parent's mass if it is known, or else the event's M_T2. With M_T2, the two
+            solutions coincide in a balanced event.
 
     Returns:
-        The two, in the unit of the arguments. Both are NaN if the leg's M_T is above `m_parent`.
+        The lower and the higher solution, in the same unit as the arguments. Both are NaN if the
+        leg's transverse mass exceeds `m_parent`.
 
     >>> print(*(f"{pz:.1f}" for pz in maos_pz(0, 40, 0, 0, -40, 0, 0, 100)))
     -75.0 75.0

@@ -1,8 +1,9 @@
-"""`mt2` inside Numba code.
+"""The Numba overload of `mt2`.
 
-An overload is given the types of the arguments, and returns the function to compile. Numba compares
-their signatures, annotations included, so these have none. The kernel is written into the caller's
-own module, and not called by address, so that the caller can be cached.
+An overload receives the types of the arguments, and returns the implementation to compile. Numba
+requires the two signatures to match, annotations included, so these functions have no annotations.
+The kernel is emitted into the caller's own module instead of being called by address, so that Numba
+can cache the caller.
 """
 
 # mypy: disallow-untyped-defs=False, disallow-incomplete-defs=False, check-untyped-defs=False
@@ -37,7 +38,7 @@ def _many_events(size: int, columns: tuple[tuple[int, int, int], ...]) -> None:
 
 
 def _column(x, shape):
-    """Return what holds an argument's numbers, their address and stride, and 1 for singles."""
+    """Return an argument as (array that owns the data, address, stride, 1 if float32 else 0)."""
     raise NotImplementedError("only for compiled code")
 
 
@@ -50,7 +51,7 @@ def _column_of(x, shape):
     def converted(x, shape):
         return _column(x.astype(np.float64), shape)
 
-    def line(x, shape):
+    def one_dimensional(x, shape):
         return x, np.intp(x.ctypes.data), x.strides[0] * (len(x) > 1), np.intp(x.itemsize == 4)
 
     def flattened(x, shape):
@@ -62,11 +63,11 @@ def _column_of(x, shape):
         return number
     if x.dtype not in _NATIVE:
         return converted
-    return line if x.ndim == len(shape) == 1 else flattened
+    return one_dimensional if x.ndim == len(shape) == 1 else flattened
 
 
 @intrinsic
-def _keep(context, value):
+def _keep_alive(context, value):
     """Use a value, so that Numba does not free it before this point."""
     return types.none(value), lambda context, *_: context.get_dummy_value()
 
@@ -97,7 +98,7 @@ def _on_arrays(*x):
     visibles = m1[1:], x1[1:], y1[1:], m2[1:], x2[1:], y2[1:]
     rest = wx[1:], wy[1:], chi1[1:], chi2[1:], (np.intp(out.ctypes.data), out.itemsize, 0)
     _many_events(out.size, visibles + rest)
-    _keep((m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2))
+    _keep_alive((m1, x1, y1, m2, x2, y2, wx, wy, chi1, chi2))
     return out
 
 
@@ -117,13 +118,16 @@ def mt2(
     m_invis_2,
     desired_precision_on_mt2=0.0,
 ):
-    kinds = [m_vis_1, px_vis_1, py_vis_1, m_vis_2, px_vis_2, py_vis_2, px_miss, py_miss]
-    kinds += [m_invis_1, m_invis_2]
-    elements = [kind.dtype if isinstance(kind, types.Array) else kind for kind in kinds]
+    argument_types = [m_vis_1, px_vis_1, py_vis_1, m_vis_2, px_vis_2, py_vis_2, px_miss, py_miss]
+    argument_types += [m_invis_1, m_invis_2]
+    elements = [
+        argument_type.dtype if isinstance(argument_type, types.Array) else argument_type
+        for argument_type in argument_types
+    ]
     if not all(isinstance(element, _NUMBERS) for element in elements):
         raise numba.TypingError("inside compiled code, mt2 takes numbers and NumPy arrays of them")
-    solve = _compiled(_on_numbers if elements == kinds else _on_arrays)
-    given = numba.float64 if elements == kinds else _compiled(_as_it_is)
+    solve = _compiled(_on_numbers if elements == argument_types else _on_arrays)
+    convert = numba.float64 if elements == argument_types else _compiled(_identity)
 
     def implementation(
         m_vis_1,
@@ -138,13 +142,13 @@ def mt2(
         m_invis_2,
         desired_precision_on_mt2=0.0,
     ):
-        one = given(m_vis_1), given(px_vis_1), given(py_vis_1)
-        two = given(m_vis_2), given(px_vis_2), given(py_vis_2)
-        rest = given(px_miss), given(py_miss), given(m_invis_1), given(m_invis_2)
-        return solve(*(one + two + rest))
+        visible_1 = convert(m_vis_1), convert(px_vis_1), convert(py_vis_1)
+        visible_2 = convert(m_vis_2), convert(px_vis_2), convert(py_vis_2)
+        invisible = convert(px_miss), convert(py_miss), convert(m_invis_1), convert(m_invis_2)
+        return solve(*(visible_1 + visible_2 + invisible))
 
     return implementation
 
 
-def _as_it_is(x):
+def _identity(x):
     return x

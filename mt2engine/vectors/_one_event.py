@@ -1,7 +1,8 @@
-"""Reading one four-vector of plain numbers, as in a PyROOT loop, in well under a microsecond.
+"""A fast path that reads one four-vector of plain numbers in well under a microsecond.
 
-Which fields hold the momentum is worked out once for each kind of vector, by the same rules as for
-arrays. Whatever is not plain gives None, and is left to `_apply`.
+It serves event loops such as PyROOT's. The fields that hold the momentum are chosen by the same
+rules as for arrays, and the choice is cached for each kind of vector. A reader returns None for
+anything but plain numbers, and the caller then falls back on `_apply`.
 """
 
 import functools
@@ -22,12 +23,12 @@ from ._fields import (
 )
 
 _Reader = Callable[[Any], Numbers | None]
-_AS_THEY_ARE = (("px", "py"), ("px", "py", "pz", "mass"))
-_MOST_KINDS = 256
-_are_plain = PLAIN_NUMBERS.issuperset  # of types
+_FORMS_WITHOUT_CONVERSION = (("px", "py"), ("px", "py", "pz", "mass"))
+_MAX_CACHED_KINDS = 256
+_are_plain = PLAIN_NUMBERS.issuperset  # takes an iterable of types
 
 
-def _nothing(vector: object) -> None:
+def _decline(vector: object) -> None:
     return None
 
 
@@ -35,9 +36,9 @@ def _attributes_of(vector: object) -> Hashable:
     return type(vector), *vector.__dict__
 
 
-@functools.lru_cache(_MOST_KINDS)
+@functools.lru_cache(_MAX_CACHED_KINDS)
 def _key_function(kind: type) -> Callable[[Any], Hashable]:
-    """Return what gives equal keys only to vectors that have the same fields."""
+    """Return a cache key function: vectors with equal keys are sure to have the same fields."""
     if kind is dict:
         return tuple
     if kind in (tuple, list):
@@ -50,7 +51,7 @@ def _key_function(kind: type) -> Callable[[Any], Hashable]:
 def _getter(vector: object, paths: list[tuple[str, ...]]) -> Callable[[Any], Any] | None:
     is_nested = any(len(path) > 1 for path in paths)
     if is_nested and not parts_of_a_vector_object(type(vector)):
-        return None  # the next such vector may hold another kind within
+        return None  # another vector with this key may nest a different type
     if type(vector) is dict:
         return operator.itemgetter(*(path[0] for path in paths))
     attributes = operator.attrgetter(*map(".".join, paths))
@@ -60,7 +61,7 @@ def _getter(vector: object, paths: list[tuple[str, ...]]) -> Callable[[Any], Any
 
 
 def _has_fixed_fields(vector: object) -> bool:
-    """Whether every vector with the same key has its momentum in the same fields."""
+    """Return whether every vector with this cache key has its momentum in the same fields."""
     kind = type(vector)
     if parts_of_a_vector_object(kind):
         return True
@@ -81,26 +82,28 @@ def _reader_for(vector: object, need: Need) -> _Reader:
     else:
         get = None
     if get is None:
-        return _nothing
-    # With only a plane where a mass is needed, the vector is massless.
-    rest = (0.0, 0.0) if need != "plane" and len(form) == 2 else ()
+        return _decline
+    # If only the transverse momentum is stored but a mass is needed, pad with pz = m = 0.
+    padding = (0.0, 0.0) if need != "plane" and len(form) == 2 else ()
 
     def read(vector: object) -> Numbers | None:
         numbers: Numbers = get(vector)  # type: ignore[arg-type]
         if not _are_plain(map(type, numbers)):
             return None
-        return (numbers if form in _AS_THEY_ARE else to_cartesian(form)(*numbers)) + rest
+        return (
+            numbers if form in _FORMS_WITHOUT_CONVERSION else to_cartesian(form)(*numbers)
+        ) + padding
 
     return read
 
 
-def _reading(need: Need) -> _Reader:
+def _caching_reader(need: Need) -> _Reader:
     readers: dict[Hashable, _Reader] = {}
 
     def read(vector: object) -> Numbers | None:
         key = _key_function(type(vector))(vector)  # type: ignore[arg-type]
         if (reader := readers.get(key)) is None:
-            if len(readers) > _MOST_KINDS:
+            if len(readers) > _MAX_CACHED_KINDS:
                 readers.clear()
             reader = readers[key] = _reader_for(vector, need)
         return reader(vector)
@@ -108,15 +111,18 @@ def _reading(need: Need) -> _Reader:
     return read
 
 
-def may_be_one(mass: object, threads: int | None) -> bool:
-    """Take the arguments that are no vectors. Any other count of threads still needs its check."""
+def allows_fast_path(mass: object, threads: int | None) -> bool:
+    """Return whether the arguments other than the vectors allow the single-event fast path.
+
+    An invalid thread count must take the general path, which reports the error.
+    """
     return type(mass) in PLAIN_NUMBERS and (
         threads is None or (type(threads) is int and threads > 0)
     )
 
 
 def joined(read: _Reader, vectors: Iterable[object]) -> Numbers:
-    """Return the numbers of all these vectors, or none if one of them is not plain."""
+    """Concatenate the coordinates of these vectors, or return () if any is not plain numbers."""
     numbers: Numbers = ()
     for vector in vectors:
         if (more := read(vector)) is None:
@@ -125,6 +131,10 @@ def joined(read: _Reader, vectors: Iterable[object]) -> Numbers:
     return numbers
 
 
-# The first two give (px, py, pz, m), though in the second pz may be missing. The last gives (px,
-# py).
-four_vector, massive_plane, plane = _reading("all"), _reading("mass"), _reading("plane")
+# `four_vector` and `massive_plane` return (px, py, pz, m), but `massive_plane` also accepts vectors
+# without pz. `plane` returns (px, py).
+four_vector, massive_plane, plane = (
+    _caching_reader("all"),
+    _caching_reader("mass"),
+    _caching_reader("plane"),
+)

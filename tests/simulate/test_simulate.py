@@ -31,7 +31,7 @@ def test_events_come_near_each_endpoint_and_never_pass_it(masses, isr):
 
 @pytest.mark.parametrize("chi", [0.0, 400.0])
 def test_extreme_configurations_reach_the_endpoint(chi):
-    """Both legs alike and on one line, with each visible sent forwards or back."""
+    """The legs are identical and collinear, with each visible emitted forwards or backwards."""
     from mt2engine import subsystem_mt2
 
     masses, isr, largest = (99.0, 525.0, 613.0), 200.0, {}
@@ -72,8 +72,9 @@ def test_paired_files_suit_the_given_pairing(tmp_path, compute):
         "--out",
         tmp_path / "a.root",
     )
-    given, least = (
-        compute(tmp_path / "a.root", "--pairing", how)[0]["minv_12"] for how in ("given", "min")
+    as_given, minimised = (
+        compute(tmp_path / "a.root", "--pairing", pairing)[0]["minv_12"]
+        for pairing in ("given", "min")
     )
-    assert 153 < given.max() < 153.4
-    assert (least <= given).all() and (least < given).any()
+    assert 153 < as_given.max() < 153.4
+    assert (minimised <= as_given).all() and (minimised < as_given).any()

@@ -78,11 +78,11 @@ def test_impossible_spectra_are_refused(masses):
         endpoint(masses, (2, 1, 0))
 
 
-def test_they_broadcast_over_the_isr():
+def test_endpoints_and_kinks_broadcast_over_isr_pt():
     masses, pts, test_masses = (100, 300), np.array([400.0, 0.0, 400.0, 50.0]), [[0.0], [200.0]]
-    ends = theory.endpoint(masses, (1, 1, 0), test_masses, pts)
-    each = [[theory.endpoint(masses, (1, 1, 0), m, pt) for pt in pts] for (m,) in test_masses]
-    np.testing.assert_array_equal(ends, each)
+    endpoints = theory.endpoint(masses, (1, 1, 0), test_masses, pts)
+    one_by_one = [[theory.endpoint(masses, (1, 1, 0), m, pt) for pt in pts] for (m,) in test_masses]
+    np.testing.assert_array_equal(endpoints, one_by_one)
     angles = theory.kink_angle(masses, (1, 1, 0), pts)
     assert angles.tolist() == [theory.kink_angle(masses, (1, 1, 0), pt) for pt in pts]
     with pytest.raises(InputError, match="not negative"):

@@ -36,9 +36,9 @@ def by_definition(leg1, leg2, met, p, c, chi):
 @pytest.mark.parametrize("npc", [(3, p, c) for p in (1, 2, 3) for c in range(p)])
 def test_every_subsystem_by_its_definition(npc):
     _, met, v = cascade(3)
-    found = subsystem_mt2(v[::2], v[1::2], tuple(met), npc, 30.0)
+    values = subsystem_mt2(v[::2], v[1::2], tuple(met), npc, 30.0)
     np.testing.assert_allclose(
-        found, by_definition(v[::2], v[1::2], met, *npc[1:], 30.0), rtol=1e-8
+        values, by_definition(v[::2], v[1::2], met, *npc[1:], 30.0), rtol=1e-8
     )
 
 
@@ -64,10 +64,10 @@ def test_minimum_over_every_permutation(chain):
 
 @pytest.mark.parametrize("chi", [0.0, 40.0])
 @pytest.mark.parametrize("masses", [(0, 0), (5, 5), (0, 30), (60, 20)])
-def test_perp_is_mt2_of_the_components_across(masses, chi):
+def test_perp_is_mt2_of_the_perpendicular_components(masses, chi):
     x1, y1, x2, y2, wx, wy = np.random.default_rng(2).uniform(-100, 100, (6, 500))
-    turn = np.exp(-1j * np.angle(x1 + x2 + wx + 1j * (y1 + y2 + wy)))
-    p1, p2 = ((x1 + 1j * y1) * turn).imag, ((x2 + 1j * y2) * turn).imag
+    rotation = np.exp(-1j * np.angle(x1 + x2 + wx + 1j * (y1 + y2 + wy)))
+    p1, p2 = ((x1 + 1j * y1) * rotation).imag, ((x2 + 1j * y2) * rotation).imag
     legs = [
         [{"px": x, "py": y, "pz": 0, "mass": m}]
         for x, y, m in zip((x1, x2), (y1, y2), masses, strict=True)
@@ -122,16 +122,16 @@ def test_in_a_coffea_processor():
             return accumulator
 
     runner = processor.Runner(processor.IterativeExecutor(status=False), schema=NanoAODSchema)
-    found = runner(
+    output = runner(
         {"dy": [str(external("public/nano_dy.root"))]},
         processor_instance=Dimuon(),
         treename="Events",
     )
-    assert len(found["ours"]) > 2
-    np.testing.assert_allclose(found["ours"], found["theirs"], atol=1e-3)
+    assert len(output["ours"]) > 2
+    np.testing.assert_allclose(output["ours"], output["theirs"], atol=1e-3)
 
 
-def test_refusals():
+def test_invalid_arguments_are_rejected():
     leg = [{"px": 1, "py": 2, "pz": 3}]
     with pytest.raises(InputError, match="n ≥ p > c"):
         subsystem_mt2(leg, leg, (1, 2), (1, 1, 1))

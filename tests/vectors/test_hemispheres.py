@@ -15,22 +15,25 @@ def components(halves):
     return np.array([[ak.to_numpy(getattr(h, c)) for c in ("px", "py", "pz", "E")] for h in halves])
 
 
-def assert_reference(found):
-    """Where M_T2 is exactly 0, the reference has the root of a rounding error: up to 0.011 GeV."""
-    zero = np.asarray(found) < 1e-3
-    np.testing.assert_allclose(found[~zero], EVENTS.mt2[~zero], atol=1e-4)
+def assert_reference(values):
+    """Where M_T2 is exactly 0, the reference holds the square root of a rounding error.
+
+    That is up to 0.011 GeV, so those events are compared with a looser tolerance.
+    """
+    zero = np.asarray(values) < 1e-3
+    np.testing.assert_allclose(values[~zero], EVENTS.mt2[~zero], atol=1e-4)
     assert np.all(EVENTS.mt2[zero] < 0.02)
 
 
-def test_every_reference_group_and_mt2():
+def test_hemispheres_and_mt2_match_the_reference():
     one, two = (
         ak.sum(JETS[EVENTS.group == k], axis=1) for k in np.unique(ak.flatten(EVENTS.group))
     )
     truth = np.where(ak.to_numpy(one.pt > two.pt), components([one, two]), components([two, one]))
     np.testing.assert_allclose(components(hemispheres(JETS)), truth, rtol=1e-9, atol=1e-9)
     first, second = hemispheres(JETS[:, ::-1], massless=True)
-    found = subsystem_mt2([first], [second], (EVENTS.MET_px, EVENTS.MET_py), (1, 1, 0))
-    assert_reference(found)
+    values = subsystem_mt2([first], [second], (EVENTS.MET_px, EVENTS.MET_py), (1, 1, 0))
+    assert_reference(values)
 
 
 def test_in_the_analysis_file(tmp_path, compute):

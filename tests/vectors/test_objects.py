@@ -1,4 +1,4 @@
-"""Four-vectors as Python programs hold them are read rightly, or refused."""
+"""Four-vectors in the usual Python containers are either read correctly or rejected."""
 
 from collections import namedtuple
 from types import SimpleNamespace
@@ -44,11 +44,11 @@ def fields(v, names):
 
 def check(vectors, met=PAIR, rows=slice(None), rtol=1e-9):
     for npc, truth in TRUTH.items():
-        found = subsystem_mt2(vectors[:2], vectors[2:], met, npc)
-        np.testing.assert_allclose(found, truth[rows], rtol=rtol)
+        values = subsystem_mt2(vectors[:2], vectors[2:], met, npc)
+        np.testing.assert_allclose(values, truth[rows], rtol=rtol)
 
 
-HOLDERS = [
+CONTAINERS = [
     dict,
     pd.DataFrame,
     pa.table,
@@ -59,7 +59,7 @@ HOLDERS = [
 ]
 
 
-@pytest.mark.parametrize("holder", HOLDERS)
+@pytest.mark.parametrize("container", CONTAINERS)
 @pytest.mark.parametrize(
     "names",
     [
@@ -73,8 +73,8 @@ HOLDERS = [
         "pt theta phi m",
     ],
 )
-def test_any_names_in_any_holder(holder, names):
-    check([holder(fields(v, names)) for v in VECTORS])
+def test_any_field_names_in_any_container(container, names):
+    check([container(fields(v, names)) for v in VECTORS])
 
 
 def test_single_objects():
@@ -98,12 +98,12 @@ def test_a_mass_one_level_above_the_momentum():
 @pytest.mark.parametrize(
     "names", ["pt phi", "phi pt", "py px", "met_pt met_phi", "px_miss py_miss"]
 )
-def test_a_named_tuple_as_the_met_goes_by_its_names(names):
+def test_a_named_tuple_as_the_met_is_read_by_name(names):
     values = [getattr(MET, n.removeprefix("met_").removesuffix("_miss")) for n in names.split()]
     check(VECTORS, namedtuple("Met", names)(*values))
 
 
-def test_what_is_in_doubt_is_refused():
+def test_ambiguous_fields_are_rejected():
     with pytest.raises(InputError, match="has a, b"):
         check(VECTORS, namedtuple("Met", "a b")(*PAIR))
     for name in ("tau", "jet_mass"):
@@ -112,7 +112,7 @@ def test_what_is_in_doubt_is_refused():
     check([fields(v, "pt eta phi e") | {"tau": v.pt} for v in VECTORS])
 
 
-def test_data_frames_must_be_in_step():
+def test_data_frames_must_have_the_same_index():
     frames = [pd.DataFrame(fields(v, "pt eta phi m")) for v in VECTORS]
     with pytest.raises(InputError, match="differ in their index"):
         check([frames[0][::-1], *frames[1:]])
@@ -130,9 +130,11 @@ def test_units_are_never_dropped():
         mt2(0, ak.Array(L1.px), L1.py * mev, 0, 1, 2, 3, 4, 0, 0)
 
 
-def test_members_of_awkward_lists():
-    every = {n: np.stack([getattr(v, n) for v in VECTORS], 1) for n in ("pt", "eta", "phi", "mass")}
-    jets, keep = ak.from_regular(ak.zip(every)), np.arange(SIZE) % 3 > 0
+def test_elements_of_awkward_lists():
+    columns = {
+        n: np.stack([getattr(v, n) for v in VECTORS], 1) for n in ("pt", "eta", "phi", "mass")
+    }
+    jets, keep = ak.from_regular(ak.zip(columns)), np.arange(SIZE) % 3 > 0
     singles, pair = ak.values_astype(jets, "f4"), tuple(x[keep] for x in PAIR)
     check([jets[:, k] for k in range(4)])
     check([singles[keep][:, k] for k in range(4)], pair, keep, 1e-4)
@@ -147,13 +149,13 @@ def test_members_of_awkward_lists():
 
 def test_threads_and_scans_change_nothing():
     many = [{k: np.tile(x, 2000) for k, x in fields(v, "pt eta phi m").items()} for v in VECTORS]
-    one = subsystem_mt2(VECTORS[:2], VECTORS[2:], PAIR, (2, 2, 1), 30.0)
+    expected = subsystem_mt2(VECTORS[:2], VECTORS[2:], PAIR, (2, 2, 1), 30.0)
     for threads in (1, 3):
         met = [np.tile(x, 2000) for x in PAIR]
-        found = subsystem_mt2(many[:2], many[2:], met, (2, 2, 1), 30.0, threads=threads)
-        assert np.array_equal(found, np.tile(one, 2000))
+        tiled = subsystem_mt2(many[:2], many[2:], met, (2, 2, 1), 30.0, threads=threads)
+        assert np.array_equal(tiled, np.tile(expected, 2000))
     scan = subsystem_mt2(VECTORS[:2], VECTORS[2:], PAIR, (2, 2, 1), np.array([[0.0], [30.0]]))
-    assert np.array_equal(scan[1], one)
+    assert np.array_equal(scan[1], expected)
 
 
 def test_mct_by_its_definition():

@@ -1,4 +1,4 @@
-// The calls of Davismt2, CMS's copy of Cheng and Han's class, answered by mt2engine.h.
+// A drop-in replacement for Davismt2, CMS's copy of Cheng and Han's class, built on mt2engine.h.
 //
 // The interface is theirs: H.-C. Cheng and Z. Han, JHEP 12 (2008) 063, arXiv:0810.5178. The method is
 // that of C. G. Lester and B. Nachman, JHEP 03 (2015) 100, arXiv:1411.4312.
@@ -6,7 +6,7 @@
 #ifndef MT2ENGINE_COMPAT_DAVISMT2_H
 #define MT2ENGINE_COMPAT_DAVISMT2_H
 
-// The original's include guard, so that with -include an old copy beside the source is skipped.
+// Define the original's include guard, so that -include of this file disables any old copy.
 #ifndef MT2_BISECT_H
 #define MT2_BISECT_H
 #endif

@@ -1,4 +1,5 @@
-// The calls of Bai, Cheng, Gallicchio and Gu's header of this name, answered by mt2engine.h.
+// A drop-in replacement for Bai, Cheng, Gallicchio and Gu's header of this name, built on
+// mt2engine.h.
 //
 // The interface and the variable are theirs: Y. Bai, H.-C. Cheng, J. Gallicchio and J. Gu,
 // JHEP 07 (2012) 110, arXiv:1203.4813.
@@ -6,7 +7,7 @@
 #ifndef MT2ENGINE_COMPAT_MT2BL_BISECT_H
 #define MT2ENGINE_COMPAT_MT2BL_BISECT_H
 
-// The original's include guard, so that with -include an old copy beside the source is skipped.
+// Define the original's include guard, so that -include of this file disables any old copy.
 #ifndef mt2bl_BISECT_H
 #define mt2bl_BISECT_H
 #endif
@@ -18,7 +19,8 @@ inline namespace MT2ENGINE_RELEASE {
 
 class mt2bl : public ::mt2engine::detail::OneLeptonEvent {
  public:
-  // M_T2 of the lepton and b1 with a neutrino, against b2 with a lost W.
+  // Returns M_T2 with the lepton, b1 and a neutrino in one leg, and b2 and an undetected W in the
+  // other.
   double get_mt2bl() const {
     if (!has_momenta_) return ::mt2engine::detail::without_momenta("get_mt2bl");
     const ::mt2engine::FourVector &first = lepton_and_b1_, &b2 = visible_[2];

@@ -1,4 +1,5 @@
-// The calls of Bai, Cheng, Gallicchio and Gu's header of this name, answered by mt2engine_mt2w.h.
+// A drop-in replacement for Bai, Cheng, Gallicchio and Gu's header of this name, built on
+// mt2engine_mt2w.h.
 //
 // The interface and the variable are theirs: Y. Bai, H.-C. Cheng, J. Gallicchio and J. Gu,
 // JHEP 07 (2012) 110, arXiv:1203.4813.
@@ -6,7 +7,7 @@
 #ifndef MT2ENGINE_COMPAT_MT2W_BISECT_H
 #define MT2ENGINE_COMPAT_MT2W_BISECT_H
 
-// The original's include guard, so that with -include an old copy beside the source is skipped.
+// Define the original's include guard, so that -include of this file disables any old copy.
 #ifndef MT2W_BISECT_H
 #define MT2W_BISECT_H
 #endif
@@ -27,12 +28,12 @@ inline namespace MT2ENGINE_RELEASE {
 
 class mt2w : public ::mt2engine::detail::OneLeptonEvent {
  public:
-  // Nothing is scanned, so the step has no effect.
+  // scan_step is ignored, because this implementation does not scan over masses.
   mt2w(double upper_bound = MT2ENGINE_MT2W_UPPER_BOUND,
        double error_value = MT2ENGINE_MT2W_ERROR_VALUE, double /*scan_step*/ = 0.5)
       : upper_bound_(upper_bound), error_value_(error_value) {}
 
-  // The error value stands for no solution below the upper bound. NaN in the momenta gives NaN.
+  // Returns error_value if there is no solution below upper_bound. NaN in the momenta gives NaN.
   double get_mt2w() const {
     namespace detail = ::mt2engine::detail;
     if (!has_momenta_) return detail::without_momenta("get_mt2w");

@@ -1,4 +1,4 @@
-// Private: the event of the stand-ins for M_T2^W and M_T2^bl.
+// Private: the event class shared by the drop-in replacements for M_T2^W and M_T2^bl.
 //
 // Copyright the mt2engine project. SPDX-License-Identifier: MIT
 #ifndef MT2ENGINE_DETAIL_ONE_LEPTON_H
@@ -13,7 +13,8 @@ namespace detail {
 
 class OneLeptonEvent {
  public:
-  // Each array is (E, px, py, pz), and b1 is the jet beside the lepton. Of pmiss, [1] and [2] count.
+  // Each array is (E, px, py, pz), and b1 is the jet in the lepton's leg. Only elements [1] and [2]
+  // of pmiss are read.
   void set_momenta(const double* pl, const double* pb1, const double* pb2, const double* pmiss) {
     set_momenta(pl[0], pl[1], pl[2], pl[3], pb1[0], pb1[1], pb1[2], pb1[3], pb2[0], pb2[1], pb2[2],
                 pb2[3], pmiss[1], pmiss[2]);
@@ -44,7 +45,7 @@ class OneLeptonEvent {
   static constexpr double w_mass() { return 80.4; }  // GeV, as in the originals
 
   FourVector visible_[3] = {{0, 0, 0, 0}, {0, 0, 0, 0}, {0, 0, 0, 0}};
-  FourVector lepton_and_b1_ = {0, 0, 0, 0};  // from their energies as given, even if E < |p|
+  FourVector lepton_and_b1_ = {0, 0, 0, 0};  // sums the given energies, even if E < |p|
   TransverseVector met_ = {0, 0};
   bool has_momenta_ = false;
 

@@ -1,4 +1,4 @@
-// Private: what the stand-ins for other people's headers share.
+// Private: code shared by the drop-in replacements for other libraries' headers.
 //
 // Copyright the mt2engine project. SPDX-License-Identifier: MIT
 #ifndef MT2ENGINE_DETAIL_STAND_INS_H
@@ -12,7 +12,8 @@ namespace mt2engine {
 inline namespace MT2ENGINE_RELEASE {
 namespace detail {
 
-// The originals return a number here, which would pass for a result.
+// Warns and returns NaN when a result is requested before set_momenta. The original headers return
+// an ordinary number, which could be mistaken for a result.
 inline double without_momenta(const char* method) {
   std::cerr << "mt2engine: " << method << " was called before set_momenta, and gives NaN\n";
   const volatile uint64_t quiet_nan = uint64_t(0xfff) << 51;
@@ -22,12 +23,12 @@ inline double without_momenta(const char* method) {
   return value;
 }
 
-// M_T2 with one test mass, by the calls of Cheng and Han's class.
+// M_T2 with equal test masses, through the interface of Cheng and Han's class.
 class SymmetricMt2 {
  public:
-  int nevt = 0;  // the caller's own number for the event
+  int nevt = 0;  // an event number, for the caller's use only
 
-  // Each array is (m, px, py). pmiss[0] is not read. Masses count by their absolute value.
+  // Each array is (m, px, py). pmiss[0] is not read. The signs of the masses are ignored.
   void set_momenta(const double* pa, const double* pb, const double* pmiss) {
     for (int k = 0; k < 3; ++k) a_[k] = pa[k], b_[k] = pb[k];
     a_[0] = ::fabs(a_[0]), b_[0] = ::fabs(b_[0]);
