@@ -19,7 +19,7 @@ from .common._names import Observable
 from .common._threads import thread_count
 from .common._verdict import Finding
 from .output._record import Record, versions
-from .variables._histograms import probe_name
+from .variables._histograms import scale_variation_name
 
 if TYPE_CHECKING:
     from .fit._data import Sample
@@ -51,7 +51,7 @@ def samples_of(settings: JobSettings, histograms: Folders) -> list["Sample"]:
             nominal = histograms_of(EventSet(simulated=name))
             if isinstance(simulated, SimulationSettings):
                 scaled = {
-                    kind: histograms_of(EventSet(name, variation=probe_name(kind)))
+                    kind: histograms_of(EventSet(name, variation=scale_variation_name(kind)))
                     for kind in kinds
                 }
                 simulations.append(Simulation(tuple(simulated.masses), nominal, scaled))

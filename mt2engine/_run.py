@@ -119,7 +119,9 @@ def start(
     )
 
 
-def fit_again(out: Path, settings: Mapping[str, object], execution: _jobs.Execution) -> RunResult:
+def refit_folder(
+    out: Path, settings: Mapping[str, object], execution: _jobs.Execution
+) -> RunResult:
     def change(stored: FitSettings) -> FitSettings:
         return _parsing.parse(merged({"fit": stored.model_dump()}, settings)).fit
 

@@ -16,7 +16,7 @@ from .masses._results import Interval
 from .output._folder import HISTOGRAMS
 from .output._record import Record, read_record
 from .output._yield_table import YieldTable
-from .output._yields import as_a_table
+from .output._yields import yields_as_arrow
 from .report._summary import intervals, summary_of
 from .report._tables import cutflows
 from .report._terminal import lines
@@ -66,7 +66,7 @@ class RunResult:
     def yields(self) -> "pa.Table | None":
         """A search's yields as a pyarrow table with the columns of `yields.csv`; otherwise None."""
         is_a_search = self.results.get("regions") and self.results["shard"] is None
-        return as_a_table(YieldTable.of(self.results)) if is_a_search else None
+        return yields_as_arrow(YieldTable.of(self.results)) if is_a_search else None
 
     def _record(self) -> Record:
         """Read the job's record from disk, and check that no other job has overwritten it."""

@@ -13,7 +13,7 @@ _FEATURES = llvmlite.binding.get_host_cpu_features()
 _WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Werror"]
 
 
-def has_pythons_bits(line):
+def matches_python_bitwise(line):
     is_fused = _FEATURES.get("fma", True) and _FEATURES.get("avx2", True)
     return is_fused and "-DMT2ENGINE_PORTABLE" not in line
 

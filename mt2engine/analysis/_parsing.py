@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ..common._errors import InputError, nearest, prefixed
-from ..common._names import as_key, is_of_a_chain
+from ..common._names import as_key, is_chain_histogram
 from ..io._files import read_text
 from ..language._expression import Expression
 from ._analysis import MAX_BINS, TABLES, Analysis
@@ -91,7 +91,7 @@ def _check_names(analysis: Analysis) -> None:
                 f"a variable's name is letters, digits and _, such as mt2_ll, not {name!r}"
             )
         reserved = OWN_COLUMNS if table == "variables" else ("isr_pt", "self")
-        if name in (*reserved, "met") or is_of_a_chain(name):
+        if name in (*reserved, "met") or is_chain_histogram(name):
             raise InputError(f"{table}.{name} clashes with a column or histogram of that name")
     for name in sorted(_OFTEN_MISPLACED.intersection(analysis.define)):
         raise InputError(f"define.{name} has the name of a setting: rename it, or {_MOVE_ADVICE}")
@@ -108,7 +108,7 @@ def _check_names(analysis: Analysis) -> None:
             *analysis.simulated,
             *(["nominal", "regions"] if analysis.regions else []),
         ]
-        if name in taken or is_of_a_chain(name):
+        if name in taken or is_chain_histogram(name):
             raise InputError(f"variations.{name} clashes with a histogram or folder of that name")
         if not (variation.scale or variation.weight or variation.reweight or variation.columns):
             raise InputError(

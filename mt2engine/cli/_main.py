@@ -111,11 +111,11 @@ def _merge(options: Namespace) -> object:
 
 def _fit(options: Namespace) -> object:
     with importing_for_a_job():
-        from .._run import fit_again
+        from .._run import refit_folder
         from ..job._jobs import Execution
 
     execution = Execution(options.threads, quiet=options.quiet)
-    return fit_again(Path(options.folder), _settings(options), execution)._text(options.verbose)
+    return refit_folder(Path(options.folder), _settings(options), execution)._text(options.verbose)
 
 
 def _solve(options: Namespace) -> object:
@@ -140,7 +140,7 @@ def _inspect(options: Namespace) -> object:
 
 
 def _simulate(options: Namespace) -> object:
-    from ..common._chain import as_chain, kinds_of, places_of, spelled_out
+    from ..common._chain import as_chain, kinds_of, places_of, with_off_shell_steps
     from ..simulate._cascade import Cascade
     from ..simulate._detector import Detector
     from ..simulate._files import default_chain, simulate
@@ -156,7 +156,7 @@ def _simulate(options: Namespace) -> object:
         raise InputError(f"a resolution is given for {name!r}; {nearest(name, ['met', *kinds])}")
     if out.exists() and not options.overwrite:
         raise InputError(f"{out} exists: choose another name, or --overwrite")
-    cascade = Cascade(spelled_out(masses, places_of(chain)), options.width, options.isr)
+    cascade = Cascade(with_off_shell_steps(masses, places_of(chain)), options.width, options.isr)
     resolutions = tuple(smearing.get(name, 0.0) for name in kinds)
     detector = Detector(resolutions, smearing.get("met", 0.0), options.background)
     simulate(cascade, detector, chain, options.events, options.seed, out, options.paired)

@@ -92,7 +92,7 @@ class _Printer:
         self._widest = outer
 
     def _statement(self, instruction: Instruction, operands: list[str]) -> Iterator[str]:
-        if instruction.op == "leave_unless":
+        if instruction.op == "break_unless":
             yield f"if (!{operands[0]}) break;"
             return
         if instruction.kind is None:

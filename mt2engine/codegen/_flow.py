@@ -111,20 +111,20 @@ def when(condition: bool) -> contextlib.AbstractContextManager[object]:
 
 
 def repeat() -> contextlib.AbstractContextManager[object]:
-    """Emit a loop, which only `leave_unless` ends."""
+    """Emit a loop, which only `break_unless` ends."""
     return recording(Instruction("repeat", None).body)
 
 
-def leave_unless(condition: bool) -> None:
-    Instruction("leave_unless", None, 0, (cast(Value, condition),))
+def break_unless(condition: bool) -> None:
+    Instruction("break_unless", None, 0, (cast(Value, condition),))
 
 
 @contextlib.contextmanager
-def once_through() -> Iterator[None]:
-    """Emit a block that `leave_unless` may exit early, so that many exits need no nesting."""
+def breakable_block() -> Iterator[None]:
+    """Emit a block that `break_unless` may exit early, so that many exits need no nesting."""
     with repeat():
         yield
-        leave_unless(flag(False))
+        break_unless(flag(False))
 
 
 def counting(start: int, stop: int, step: int | Callable[[], int] = 1) -> Iterator[int]:
@@ -132,7 +132,7 @@ def counting(start: int, stop: int, step: int | Callable[[], int] = 1) -> Iterat
     counter = Variable(start)
     with repeat():
         index = counter.value
-        leave_unless(index < stop)
+        break_unless(index < stop)
         yield index
         counter.value = index + (step() if callable(step) else step)
 

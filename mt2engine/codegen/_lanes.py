@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, cast
 
-from ._flow import Address, counting, leave_unless, load, repeat, stack, store
+from ._flow import Address, break_unless, counting, load, repeat, stack, store
 from ._program import ADDRESS, BYTES, DOUBLE, INDEX, Instruction, Kind
 from ._values import Numbers, Value, mask_of
 
@@ -45,7 +45,7 @@ def prefetch(address: Address, width: int) -> None:
 def while_any(step: Callable[[], bool]) -> None:
     """Emit a loop that repeats a step for as long as it returns true in any lane."""
     with repeat():
-        leave_unless(mask_of(step()) != 0)
+        break_unless(mask_of(step()) != 0)
 
 
 class Rows:

@@ -205,7 +205,7 @@ class Lowering:
         self._fill(inside, instruction.body, inside, after)
         self._exits.pop()
 
-    def _leave_unless(self, instruction: Instruction, condition: ir.Value) -> None:
+    def _break_unless(self, instruction: Instruction, condition: ir.Value) -> None:
         rest = self.builder.append_basic_block()
         self.builder.cbranch(condition, rest, self._exits[-1])
         self.builder.position_at_end(rest)

@@ -25,7 +25,7 @@ def callable_of(routine: Routine, name: str | None = None) -> Callable[..., None
     return ctypes.CFUNCTYPE(None, *kinds)(address_of(routine, name))
 
 
-def address_in(array: Any) -> int:
+def data_address(array: Any) -> int:
     """Return the address of a NumPy array's first element."""
     return int(array.__array_interface__["data"][0])
 

@@ -18,7 +18,7 @@ doubles; only the back end knows W.
 | `load` | an address | True if the memory never changes |
 | `prefetch` | an address | the bytes between prefetches |
 | `call` | the arguments | a `Routine`, a C name, or None if the first operand is the address |
-| `when` (runs its `body` if the flag is set), `leave_unless` | a flag | |
+| `when` (runs its `body` if the flag is set), `break_unless` | a flag | |
 | `repeat` (loops over its `body`) | | |
 | `stage` (a marker for `_stages`) | | a width |
 """
@@ -43,7 +43,7 @@ class Kind(enum.Enum):
 
 FLAG, WORD, INDEX, SINGLE, DOUBLE, ADDRESS = Kind
 BYTES = {FLAG: 1, WORD: 4, SINGLE: 4, INDEX: 8, DOUBLE: 8, ADDRESS: 8}
-_EFFECTS = frozenset({"store", "prefetch", "call", "when", "repeat", "leave_unless"})
+_EFFECTS = frozenset({"store", "prefetch", "call", "when", "repeat", "break_unless"})
 _tracing = threading.local()
 
 

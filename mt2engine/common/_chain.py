@@ -40,13 +40,13 @@ def places_of(chain: Sequence[str]) -> tuple[int, ...]:
     return (0, *itertools.accumulate(step.count("+") + 1 for step in chain))
 
 
-def spelled_out(masses: Sequence[float], places: Sequence[int]) -> tuple[float, ...]:
+def with_off_shell_steps(masses: Sequence[float], places: Sequence[int]) -> tuple[float, ...]:
     """Return the masses of the equivalent chain that has one visible in each step.
 
     Off-shell particles are inserted between the visibles of one step. Each is marked by giving it
     the mass of the next on-shell particle above it.
 
-    >>> spelled_out((90, 650), (0, 2))
+    >>> with_off_shell_steps((90, 650), (0, 2))
     (90, 650, 650)
     """
     widths = [1, *(high - low for low, high in itertools.pairwise(places))]

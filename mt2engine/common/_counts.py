@@ -7,7 +7,7 @@ from pydantic import BaseModel
 FAILS = "fails "  # prefix of a cut's text, in the name of its cutflow step
 HAS_PLACEHOLDER = "placeholder value"  # prefix of an object's name, in a cutflow step
 # The first step of every cutflow, and the only other step for blinded data.
-READ, OR_IS_BLIND = "read", "fails a cut, or is blind"
+READ, BLINDED_STEP = "read", "fails a cut, or is blind"
 IN_NO_BIN_STEP = "outside its bins"
 NO_WEIGHT = "NaN, infinite or missing weight"
 Flow = dict[str, tuple[float, float, float]]  # after each step: events, Σw, Σw²

@@ -26,7 +26,7 @@ def strict(table: Mapping[str, object]) -> Json:
     return {key: _plain(value) for key, value in table.items()}
 
 
-def in_lines(value: object, indent: str = "", levels: int = 3) -> str:
+def format_json(value: object, indent: str = "", levels: int = 3) -> str:
     """Return JSON with one line for each key of the outer levels, and for each row of a table.
 
     A line for every number would make a search's record several times larger and slower to write.
@@ -34,7 +34,7 @@ def in_lines(value: object, indent: str = "", levels: int = 3) -> str:
     inner = indent + " "
     if levels and isinstance(value, dict) and value:
         lines = [
-            f"{json.dumps(str(k))}: {in_lines(x, inner, levels - 1)}" for k, x in value.items()
+            f"{json.dumps(str(k))}: {format_json(x, inner, levels - 1)}" for k, x in value.items()
         ]
         return "{\n" + ",\n".join(inner + line for line in lines) + f"\n{indent}}}"
     if levels and isinstance(value, list) and value:

@@ -37,7 +37,7 @@ class Observable(NamedTuple):
         return cls(kind, tuple(map(int, digits)), float(mass[0].replace("p", ".")) if mass else 0.0)
 
 
-def is_of_a_chain(name: str) -> bool:
+def is_chain_histogram(name: str) -> bool:
     """Whether this name has the form of one of a chain's histograms."""
     bare = re.sub(f"({BY_ISR}|{MINIMUM}|{MAXIMUM})$", "", name)
     return bool(Observable.parse(bare) or re.fullmatch(r"(isr_pt|met|\w+_x\d)_n\d", name))

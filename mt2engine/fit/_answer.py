@@ -24,7 +24,7 @@ from ..masses._measurement import Measurement
 from ..masses._profile import Profile, point_of
 from ..masses._results import Method
 from ._data import ChainHistograms, Sample
-from .forward import _judgement as tests
+from .forward import _checks as tests
 from .forward._conditions import conditions_of
 from .forward._descent import Minimum, derivatives, inflation
 from .forward._fit import WHOLE, FitContext, ModelResult, answer, hypotheses_for, views_of

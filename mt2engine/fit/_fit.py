@@ -20,10 +20,10 @@ from .forward._backgrounds import initial_fractions
 from .forward._descent import Minimum
 from .forward._fit import FitContext, hypotheses_for, views_of
 from .forward._likelihood import Workers
+from .forward._random_cache import clear_random_cache
 from .forward._search import full_toy_size
 from .forward._solution import comparisons
 from .forward._tuning import tune
-from .forward._variates import clear_random_cache
 from .sharp._combined import parton_toy
 from .sharp._edge import Edge
 from .sharp._edges import SharpEdges, general_edges, near_test_mass, one_step_subsystems, only_of

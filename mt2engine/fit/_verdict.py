@@ -10,7 +10,7 @@ from ..common import _error_model as tuned
 from ..common._verdict import Finding, Verdict
 from ..masses._results import Interval, Method
 from ._data import ChainHistograms
-from .forward._judgement import ask_for_simulation
+from .forward._checks import ask_for_simulation
 from .sharp._edge import Edge
 
 Masses = Mapping[str, Interval]

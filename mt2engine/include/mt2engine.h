@@ -14,8 +14,8 @@
 
 // 10000 × major + 100 × minor + patch
 #define MT2ENGINE_VERSION 400
-// Everything stands in an inline namespace of this name. So where a program also has another
-// release, or the header that one of ours replaces, the linker cannot take one for the other.
+// Everything is declared in an inline namespace of this name, so that the linker cannot confuse it
+// with another release, or with a third-party header that mt2engine replaces, in the same program.
 #define MT2ENGINE_RELEASE mt2engine_0_4_0
 
 namespace mt2engine {
@@ -28,7 +28,7 @@ inline namespace MT2ENGINE_RELEASE {
 inline double mt2(double m1, double px1, double py1, double m2, double px2, double py2,
                   double px_miss, double py_miss, double chi1, double chi2);
 
-// The same values for n events, several times faster. A null pointer stands for zeros.
+// The same values for n events, several times faster. A null pointer is read as an array of zeros.
 inline void mt2_many(size_t n, const double* m1, const double* px1, const double* py1,
                      const double* m2, const double* px2, const double* py2,
                      const double* px_miss, const double* py_miss, const double* chi1,
@@ -58,8 +58,8 @@ inline void mt2_many(size_t n, const double* m1, const double* px1, const double
 #define MT2ENGINE_REGISTER "m"
 #endif
 
-// GCC can be told to keep to IEEE arithmetic. Clang lets -ffast-math into calls and selections
-// whatever the pragmas say, so there each result is hidden from its optimiser.
+// GCC can be told to keep to IEEE arithmetic. Clang applies -ffast-math to calls and selects
+// despite the pragmas, so under Clang an empty asm statement hides each result from the optimiser.
 #if defined(__clang__)
 #if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__ || !defined(__x86_64__) || defined(__FMA__)
 #define MT2ENGINE_HIDDEN
@@ -72,7 +72,8 @@ inline void mt2_many(size_t n, const double* m1, const double* px1, const double
 #define MT2ENGINE_HIDE_HALF(x) (void)0
 #endif
 
-// The kernel counts on IEEE arithmetic, with NaN and infinity, and fuses only where it says so.
+// The kernel relies on IEEE arithmetic, including NaN and infinity, and on the compiler fusing a
+// multiplication and an addition only where the code asks for it.
 #if defined(__clang__)
 #pragma clang diagnostic push
 #pragma clang diagnostic ignored "-Wignored-pragmas"
@@ -90,7 +91,7 @@ inline void mt2_many(size_t n, const double* m1, const double* px1, const double
 #pragma GCC diagnostic ignored "-Wsign-conversion"
 #pragma GCC diagnostic ignored "-Wcast-qual"
 
-// The program may have macros with the short names that follow.
+// The including program may define macros with the short names that the kernel uses.
 #pragma push_macro("B")
 #undef B
 #pragma push_macro("D")
@@ -132,8 +133,9 @@ inline void mt2_many(size_t n, const double* m1, const double* px1, const double
 #define MT2ENGINE_OP __attribute__((always_inline)) inline
 #define MT2ENGINE_ROUTINE __attribute__((noinline)) inline
 
-// B is a flag, U and I are integers, F and D are floats and doubles, and P is an address. A register
-// holds W doubles. With the ending 1 a type is a vector of W lanes, and with 2 one of 2 W.
+// B is a flag, U and I are integers, F and D are floats and doubles, and P is an address. A
+// register holds W doubles. The suffix 1 denotes a vector of W lanes, and the suffix 2 a vector of
+// 2 W lanes.
 #define MT2ENGINE_TYPES \
 typedef bool B; typedef uint32_t U; typedef uint64_t I; \
 typedef float F; typedef double D; typedef char* P; \
@@ -185,7 +187,7 @@ template <class T> MT2ENGINE_OP T convert(F2 x) { return T(truncate(x)); } \
 template <class T> MT2ENGINE_OP T convert(U2 x) { return keep(__builtin_convertvector(B2(x), T)); } \
 MT2ENGINE_HALF_REGISTERS
 
-// Singles among doubles are rare, so they go through doubles, or lane by lane.
+// Half-width vectors of floats are rare, so they are converted to doubles or handled lane by lane.
 #define MT2ENGINE_EACH_LANE(Type, formula) Type y = Type(); for (int k = 0; k < W; ++k) y[k] = formula; return y;
 #define MT2ENGINE_HALF_REGISTERS \
 MT2ENGINE_OP F1 pick(B1 c, F1 a, F1 b) { return convert<F1>(pick(c, widen(a), widen(b))); } \
@@ -6212,7 +6214,7 @@ enum { W = 2 };
 MT2ENGINE_TYPES
 MT2ENGINE_OP F fma(F a, F b, F c) { return keep(__builtin_fmaf(keep(a), keep(b), keep(c))); }
 #if defined(MT2ENGINE_HIDDEN) && !defined(__FMA__) && !defined(__aarch64__)
-// With no instruction for it, Clang's -ffast-math would round twice.
+// Without an FMA instruction, Clang's -ffast-math would round twice.
 MT2ENGINE_OP D fma(D a, D b, D c) { D (*volatile exact)(D, D, D) = ::fma; return exact(a, b, c); }
 #else
 MT2ENGINE_OP D fma(D a, D b, D c) { return keep(__builtin_fma(keep(a), keep(b), keep(c))); }
@@ -6251,7 +6253,7 @@ MT2ENGINE_OP D1 sqrt(D1 x) { return D1{sqrt(x[0]), sqrt(x[1])}; }
 MT2ENGINE_OP I mask(B1 c) { return I((c[0] & 1) | (c[1] & 2)); }
 MT2ENGINE_OP I mask(B2 c) { return I((c[0] & 1) | (c[1] & 2) | (c[2] & 4) | (c[3] & 8)); }
 #endif
-// What is out of range only leads to a poor first guess, but a plain cast of it is undefined.
+// An out-of-range value only leads to a poor first guess, but casting it is undefined behaviour.
 MT2ENGINE_OP int32_t truncate(F x) { return x > -2147483648.f && x < 2147483648.f ? int32_t(x) : INT32_MIN; }
 MT2ENGINE_OP B2 truncate(F2 x) { return __builtin_convertvector(x, B2); }
 MT2ENGINE_OP D1 fma(D1 a, D1 b, D1 c) { return D1{fma(a[0], b[0], c[0]), fma(a[1], b[1], c[1])}; }
@@ -6269,7 +6271,7 @@ template <class T> MT2ENGINE_OP T mad(T a, T b, T c) { return fma(a, b, c); }
 template <class T> MT2ENGINE_OP T mad(T a, T b, T c) { return keep(keep(a * b) + c); }
 #endif
 MT2ENGINE_OPS
-#if defined(MT2ENGINE_HIDDEN)  // a vector's comparison is exact whatever the flags
+#if defined(MT2ENGINE_HIDDEN)  // vector comparisons are exact whatever the compiler flags
 #define MT2ENGINE_PLAIN_TEST(name, sign) \
 MT2ENGINE_OP B name(D a, D b) { return name(keep(D1{a, a}), keep(D1{b, b}))[0] != 0; }
 #else
@@ -6290,7 +6292,7 @@ inline bool ask_for_avx2() {
   const uint32_t fma_osxsave_avx = 1u << 12 | 1u << 27 | 1u << 28;
   if ((c & fma_osxsave_avx) != fma_osxsave_avx) return false;
   __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
-  if ((a & 6) != 6) return false;  // the system does not save the wide registers
+  if ((a & 6) != 6) return false;  // the operating system does not save the AVX registers
   __asm__("cpuid" : "=a"(a), "=b"(b), "=c"(c), "=d"(d) : "0"(7), "2"(0));
   return (b >> 5 & 1) != 0;
 }
@@ -6328,8 +6330,8 @@ MT2ENGINE_OP D1 fma(D1 a, D1 b, D1 c) { return __builtin_ia32_vfmaddpd256(a, b, 
 #endif
 template <class T> MT2ENGINE_OP T mad(T a, T b, T c) { return fma(a, b, c); }
 MT2ENGINE_OPS
-// Compilers would choose between single numbers by a branch, which the CPU cannot predict. So the
-// result of comparing them stays in a register, as a mask.
+// Compilers would select between scalars with a branch, which the CPU cannot predict. So the result
+// of a scalar comparison stays in a vector register, as a mask.
 struct M {
   D mask;
   MT2ENGINE_OP operator B() const { return bits<I>(mask) != 0; }
@@ -6398,8 +6400,8 @@ namespace mt2engine {
 inline namespace MT2ENGINE_RELEASE {
 namespace detail {
 
-// Spare lanes divide by zero as a matter of course. While this object lives, nothing traps and
-// rounding is the usual one. Afterwards the caller has its own flags and settings back.
+// Padding lanes routinely divide by zero. While this object lives, nothing traps and rounding is to
+// nearest. The destructor restores the caller's floating-point flags and settings.
 class DefaultFpEnvironment {
  public:
 #if defined(__x86_64__)
@@ -6440,13 +6442,13 @@ template <class Function, class... Arguments>
 MT2ENGINE_OP auto guarded(Function* function, Arguments... arguments)
     -> decltype(function(arguments...)) {
   const DefaultFpEnvironment environment;
-  __asm__ volatile("" : "+r"(function));  // a call of an unknown function cannot move out of here
+  __asm__ volatile("" : "+r"(function));  // keeps the compiler from moving the call out of scope
   return function(arguments...);
 }
 
 MT2ENGINE_OP char* at(const void* x) { return const_cast<char*>(static_cast<const char*>(x)); }
 
-// By the bits, and through memory, since -ffast-math lets the compiler assume that it is finite.
+// Reads the bits through memory, since -ffast-math lets the compiler assume that a value is finite.
 inline uint64_t magnitude_bits(double value) {
   uint64_t word;
   __builtin_memcpy(&word, &value, sizeof word);

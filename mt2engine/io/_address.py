@@ -50,6 +50,6 @@ class Address(NamedTuple):
         return len(names) == 1 or None in names
 
 
-def is_leftover(name: str) -> bool:
+def is_temporary_or_hidden(name: str) -> bool:
     """Return whether a name marks an unfinished or bookkeeping file: _temporary, .part-0.crc."""
     return name.startswith(("_", "."))

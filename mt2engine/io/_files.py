@@ -14,7 +14,7 @@ from urllib.parse import unquote
 
 from ..common._errors import InputError
 from ..common._patterns import filled, matched, parameters_in
-from ._address import Address, is_leftover
+from ._address import Address, is_temporary_or_hidden
 
 _LISTS = (".txt", ".list", ".lst")
 # Grid jobs append the attempt's number to the extension: a.pool.root.1
@@ -136,17 +136,21 @@ def _lines(path: Path) -> list[str]:
 def _not_leftovers(paths: Iterable[str], pattern: str) -> list[str]:
     """Drop paths in which a wildcard matched a temporary or hidden name, and sort the rest."""
     fixed = re.split(r"[*?\[]", pattern)[0].count("/")
-    if any(map(is_leftover, pattern.split("/")[fixed:])):
+    if any(map(is_temporary_or_hidden, pattern.split("/")[fixed:])):
         return sorted(paths)
-    return sorted(p for p in paths if not any(map(is_leftover, p.split("/")[fixed:])))
+    return sorted(p for p in paths if not any(map(is_temporary_or_hidden, p.split("/")[fixed:])))
 
 
 def _in_folder(folder: str) -> list[str]:
     files, advice = [], "name the files that you mean, with a glob or a list"
     for parent, folders, names in os.walk(folder, onerror=_unlistable, followlinks=True):
         is_job_output = ".mt2engine.lock" in names and parent != folder
-        folders[:] = [name for name in folders if not is_leftover(name) and not is_job_output]
-        for name in (name for name in names if not is_leftover(name) and not is_job_output):
+        folders[:] = [
+            name for name in folders if not is_temporary_or_hidden(name) and not is_job_output
+        ]
+        for name in (
+            name for name in names if not is_temporary_or_hidden(name) and not is_job_output
+        ):
             path = os.path.join(parent, name)
             if os.path.islink(path) and not os.path.exists(path) and not _DATA.fullmatch(name):
                 raise InputError(f"{path} is a link that leads nowhere, perhaps to data: {advice}")
@@ -215,7 +219,11 @@ def _glob(pattern: str, base: Path) -> list[str]:
             names = os.listdir(location) if _is_folder(location) else []
         except OSError as error:
             _unlistable(error)
-        names = [name for name in names if not is_leftover(name) or is_leftover(wanted)]
+        names = [
+            name
+            for name in names
+            if not is_temporary_or_hidden(name) or is_temporary_or_hidden(wanted)
+        ]
         return [os.path.join(folder, name) for name in fnmatch.filter(names, wanted)]
 
     def below(folder: str) -> Iterator[str]:

@@ -61,7 +61,7 @@ _BYTES_INSPECTED = 1 << 13  # bytes
 _BINARY_FORMATS = {b"root\0": "ROOT", b"PAR1": "Parquet"}
 
 
-def refuse_if_foreign(start: bytes, compressor: str | None) -> None:
+def refuse_unsupported_format(start: bytes, compressor: str | None) -> None:
     for magic, name in _BINARY_FORMATS.items() if compressor else ():
         if start.startswith(magic):
             raise InputError(

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO, cast
 
 from ._address import Address
-from ._foreign import refuse_if_foreign
+from ._foreign import refuse_unsupported_format
 from ._guarded import GuardedSource
 from ._source import BadFile, Source, naming, reading
 from ._version import HEAD, FileVersion
@@ -75,7 +75,7 @@ def _open(
         from ._lhe import LesHouchesSource
 
         return LesHouchesSource(text)
-    refuse_if_foreign(start, compressor)
+    refuse_unsupported_format(start, compressor)
     cause = "not ROOT, Parquet or Les Houches"
     if compressor:
         cause = f"compressed with {compressor}, but is not Les Houches text"

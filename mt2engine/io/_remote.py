@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING, TypeVar
 import fsspec
 
 from ..common._errors import InputError, optional
-from ._address import is_leftover
+from ._address import is_temporary_or_hidden
 from ._copies import COPIES
-from ._retry import MISSING, Redirected, patiently, silence
+from ._retry import MISSING, Redirected, silence, with_retries
 from ._source import one_line
 
 if TYPE_CHECKING:
@@ -103,7 +103,9 @@ def matching(pattern: str, query: str) -> list[str]:
 
     def may_hold_a_match(folder: str) -> bool:
         folder_parts = folder.split("/")
-        if is_leftover(folder_parts[-1]) and not any(map(is_leftover, parts[fixed:])):
+        if is_temporary_or_hidden(folder_parts[-1]) and not any(
+            map(is_temporary_or_hidden, parts[fixed:])
+        ):
             return False
         for name, part in zip(folder_parts[fixed:], parts[fixed:], strict=False):
             if "**" in part:
@@ -115,7 +117,7 @@ def matching(pattern: str, query: str) -> list[str]:
     def below(folder: str) -> Iterator[str]:
         location = f"{folder}/{query}" if is_web else folder + query
         try:
-            entries = patiently(
+            entries = with_retries(
                 pattern, lambda: system.ls(location, detail=True), system.dircache.clear
             )
         except InputError as error:
@@ -147,7 +149,7 @@ class RemoteFile(io.RawIOBase):
 
     def _patiently(self, request: Callable[[], _Result]) -> _Result:
         # Drop cached handles before a retry, since they are invalid if the server has restarted.
-        return patiently(self._url, request, lambda: self._system.invalidate_cache(self._path))
+        return with_retries(self._url, request, lambda: self._system.invalidate_cache(self._path))
 
     def between(self, start: int, stop: int) -> bytes:
         """Return the bytes from `start` to `stop`. This method is thread-safe."""

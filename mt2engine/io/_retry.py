@@ -15,7 +15,9 @@ from ..common._errors import InputError
 from ._source import BadFile, one_line
 
 _Result = TypeVar("_Result")
-PATIENCE = "MT2ENGINE_RETRY_SECONDS"  # how long errors may persist before the job stops
+RETRY_SECONDS_VARIABLE = (
+    "MT2ENGINE_RETRY_SECONDS"  # how long errors may persist before the job stops
+)
 _MAX_TIMEOUT = 600
 _SECONDS, _FIRST_WAIT, _LONGEST_WAIT = 30.0, 0.25, 15.0
 _MIN_TIMEOUT = 5  # seconds; the shortest timeout for one attempt
@@ -33,11 +35,11 @@ class Redirected(PermissionError):
 
 def _retry_seconds() -> float:
     try:
-        seconds = float(os.environ.get(PATIENCE, _SECONDS))
+        seconds = float(os.environ.get(RETRY_SECONDS_VARIABLE, _SECONDS))
     except ValueError:
         seconds = math.nan
     if not seconds >= 0.0:
-        raise InputError(f"{PATIENCE} must be a number of seconds")
+        raise InputError(f"{RETRY_SECONDS_VARIABLE} must be a number of seconds")
     return seconds
 
 
@@ -64,7 +66,7 @@ def _permanent_error(error: BaseException) -> InputError | None:
     return None
 
 
-def patiently(url: str, request: Callable[[], _Result], reset: Callable[[], object]) -> _Result:
+def with_retries(url: str, request: Callable[[], _Result], reset: Callable[[], object]) -> _Result:
     server, began, wait = urlsplit(url).netloc, time.monotonic(), _FIRST_WAIT
     end = began + _retry_seconds()
     while True:
@@ -84,7 +86,7 @@ def patiently(url: str, request: Callable[[], _Result], reset: Callable[[], obje
                 why = (
                     f"the server failed for {now - began:.0f} s"
                     f" ({one_line(error.__cause__ or error)});"
-                    f" the same command resumes, and {PATIENCE} sets how long to try"
+                    f" the same command resumes, and {RETRY_SECONDS_VARIABLE} sets how long to try"
                 )
                 GIVEN_UP[server] = now, why
                 raise InputError(why) from None

@@ -15,10 +15,10 @@ from ..common._types import Floats, Integers
 from ._address import Address
 from ._baskets import PlainBranch
 from ._root_bytes import handler_of
-from ._root_records import Reader, decompressed_baskets, own_readers, unreadable
+from ._root_records import Reader, custom_readers, decompressed_baskets, unreadable
 from ._source import (
     BATCH,
-    SPEAKS_OF_SUMS,
+    BOOKKEEPING_NAME,
     TREE_WEIGHT,
     BadFile,
     Column,
@@ -61,7 +61,7 @@ def _has_only_bookkeeping(kinds: Mapping[str, str], wanted: str | None) -> bool:
     sums = (
         key
         for key, kind in kinds.items()
-        if kind.startswith(_NUMBERS) and SPEAKS_OF_SUMS.search(key)
+        if kind.startswith(_NUMBERS) and BOOKKEEPING_NAME.search(key)
     )
     return (
         trees <= _NEVER_EVENTS
@@ -167,7 +167,7 @@ class _RootFile(Source):
             if (
                 kind in _TREES
                 and name != self.tree
-                and (name == of_tree or SPEAKS_OF_SUMS.search(name))
+                and (name == of_tree or BOOKKEEPING_NAME.search(name))
             ):
                 names += [f"{name}.{branch}" for branch in self._tree(name).columns]
             elif kind.startswith(_NUMBERS):
@@ -183,7 +183,7 @@ class _RootFile(Source):
             if (
                 not self.entries
                 and "." in name
-                and not SPEAKS_OF_SUMS.search(name.partition(".")[0])
+                and not BOOKKEEPING_NAME.search(name.partition(".")[0])
             ):
                 return np.empty(0)  # a branch of the event tree, which this file lacks
             available = [
@@ -296,7 +296,7 @@ class _TTree(_Root):
             if branch.branches:
                 self._add(branch, name)
                 continue
-            readers = own_readers(branch)
+            readers = custom_readers(branch)
             for path in readers or _paths(branch):  # if two share a name, ROOT takes the first
                 first = self._locations.get(key := column_name(name, *path))
                 if first is None or first[0].num_entries < branch.num_entries:

@@ -154,7 +154,7 @@ def _math_vectors(branch: uproot.TBranch) -> Readers:
     )
 
 
-def own_readers(branch: uproot.TBranch) -> Readers:
+def custom_readers(branch: uproot.TBranch) -> Readers:
     """Return custom readers for a branch's columns, or none if uproot should read it."""
     leaves = branch.member("fLeaves")
     if packed := [leaf for leaf in leaves if leaf.classname in ("TLeafD32", "TLeafF16")]:

@@ -17,7 +17,7 @@ TREE_WEIGHT = "TTree_fWeight"  # a column with the weight from TTree::SetWeight,
 # Levels that ROOT's vector classes add to a name, and that carry no information.
 _WRAPPERS = re.compile(r"\.(fP|fCoordinates)(?=\.)")
 # The name of a tree or a histogram that may count a sample's events before a skim.
-SPEAKS_OF_SUMS = re.compile(
+BOOKKEEPING_NAME = re.compile(
     r"^runs$|sum.*w(eight|gt|$)|sow|cut_?flow|book_?keep|meta_?data|count|^h?_?n_?(gen|ev)|tot.*(ev|weight)",
     re.IGNORECASE,
 )

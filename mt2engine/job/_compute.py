@@ -85,7 +85,7 @@ class EventPasses:
                 and not plan.datasets[chunk.dataset].simulated
                 and not part.exists()
             ):
-                self.folder.give_up()
+                self.folder.mark_damaged()
                 raise LostWork(f"{part} is missing: --overwrite starts again")
         plan.chunks = [chunk for chunk in plan.chunks if chunk.file not in failed]
         for file in failed:

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..analysis._analysis import JobSettings, ProcessSettings
+from ..analysis._likely_mistakes import check_clashes
 from ..analysis._sample import SampleSettings, VariationSettings
-from ..analysis._slips import check_clashes
 from ..common._chain import as_chain, kinds_of
 from ..common._errors import InputError, listed, nearest
 from ..common._patterns import matched
@@ -21,7 +21,7 @@ from ..selection._building import SampleExpressions
 from ..selection._event_loop import loop_of
 from ..selection._selection import Selection
 from ..variables._assignments import check_chain
-from ..variables._observables import is_value_of
+from ..variables._observables import is_chain_variable
 
 # Columns that the job adds. The parentheses keep any expression from referring to them.
 POINT, IS_CERTIFIED = "(point)", "(certified)"
@@ -128,7 +128,7 @@ def prepare(
         for kind in variation.scale.keys() - {"met"}:
             recogniser.check_scaled(name, kind, str(settings.met))
     if not (job.regions or job.define or process):  # older releases could read such a file
-        recogniser.warn_of_two_readings()
+        recogniser.warn_of_ambiguous_collections()
     generator_weight = None
     if process is not None and process.cross_section and process.sums_its_events:
         generator_weight = recogniser.generator_weight(str(settings.weight))
@@ -146,7 +146,7 @@ def prepare(
     )
     for name in defaults.keys() - first.columns:
         first.supply(name, defaults[name])
-    chain_values = {name for name in used_names if is_value_of(tuple(requested.chain), name)}
+    chain_values = {name for name in used_names if is_chain_variable(tuple(requested.chain), name)}
     first_cuts = _first_cuts(process, first.columns)
     try:
         selection = expressions.selection(
@@ -183,9 +183,9 @@ def prepare(
         choices=(*recogniser.notes.choices, *probes.invisible_codes(selection, first)),
         warnings=(
             *recogniser.notes.warnings,
-            *weight_checks.of_the_weights(process, generator_weight, selection, first),
+            *weight_checks.normalisation_warnings(process, generator_weight, selection, first),
             *checks.columns_in_other_units(layout, first, selection_columns),
-            *(() if simulated else probes.leptons_among_scaled(selection, first)),
+            *(() if simulated else probes.lepton_overlap_warnings(selection, first)),
         ),
         defaults={name: value for name, value in defaults.items() if name in columns},
         per_event=frozenset(loop.per_event_columns() & used_names | set(settings.carry)),

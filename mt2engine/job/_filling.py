@@ -131,7 +131,7 @@ class Filling:
             name: np.full((loop.table_count, batch.size), np.nan) for name in loop.chain_names
         }
         for passed in (
-            loop.before_the_chain.run(batch, is_nominal_only=not self._is_first_pass)
+            loop.chain_input_loop.run(batch, is_nominal_only=not self._is_first_pass)
             if values
             else ()
         ):
@@ -158,7 +158,7 @@ class Filling:
                         histograms, events, observable, self._selection.pairing, weights
                     )
                     if has_histograms
-                    else events.bounded(observable)
+                    else events.minimum_over_assignments(observable)
                 )
             if self._is_first_pass and has_histograms:
                 fill_conditions(histograms, events, weights)
@@ -181,7 +181,7 @@ class Filling:
             )
         if not self._regions.hides_events:  # these counts would include blind events
             replaced = zip(
-                self._variations, self._counts.with_the_nominal_weight.tolist(), strict=True
+                self._variations, self._counts.nominal_weight_fallbacks.tolist(), strict=True
             )
             tally.without_a_weight.update(
                 {variation.name: int(count) for variation, count in replaced if count}

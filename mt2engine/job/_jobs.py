@@ -96,13 +96,13 @@ def compute(
 
         locked.enter_context(folder.locked())
         if finished := folder.begin(stamp, execution.overwrite, settings):
-            if fit and not finished.is_fitted_as_set:
+            if fit and not finished.fit_matches_settings:
                 progress.say(f"{out} holds a fit with other settings, so the fit is repeated")
                 return _refit(folder, finished, settings.fit, fitter)
             progress.say(f"{out} already holds the results of this job; --overwrite reruns it")
             return finished
         if fit:
-            folder.make_way_for_report()
+            folder.check_report_is_ours()
         passes = EventPasses(settings, plan, folder, executor, progress)
         try:
             tally = passes.first(fitter.first_pass(settings))
@@ -188,7 +188,7 @@ def refit(out: Path, change: Callable[[FitSettings], FitSettings], fitter: Fitte
 
 
 def _refit(folder: Folder, record: Record, options: FitSettings, fitter: Fitter) -> Record:
-    folder.make_way_for_report()
+    folder.check_report_is_ours()
     record, page = fitter.fit(record, load(folder.path, record).histograms, options)
     with atomic(folder.path / REPORT) as path:
         path.write_text(page, "utf-8")

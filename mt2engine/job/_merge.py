@@ -32,11 +32,11 @@ def _tally_from_record(record: Record) -> Tally:
         key = row.region, row.bin, row.sample, row.variation
         tally.add_yield(key, (row.events, row.weight, row.weight2))
     for name, counts in record.regions.items():
-        tally.recount(EventSet(region=name), counts)
+        tally.add_counts(EventSet(region=name), counts)
     for name, counts in {"": record.events, **record.variations}.items():
-        tally.recount(EventSet(variation=name), counts)
+        tally.add_counts(EventSet(variation=name), counts)
     for name, counts in record.simulated.items():
-        tally.recount(EventSet(simulated=name), counts)
+        tally.add_counts(EventSet(simulated=name), counts)
     tally.points = {point.name: as_tally(point, tally) for point in record.points}
     return tally
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis._analysis import Analysis, SimulationSettings
+from ..analysis._likely_mistakes import likely_mistakes
 from ..analysis._sample import SampleSettings, VariationSettings
-from ..analysis._slips import likely_slips
 from ..common._chain import kinds_of, on_shell
 from ..common._errors import InputError, UnknownName
 from ..common._patterns import filled
@@ -25,7 +25,7 @@ from ..io._source import BadFile, Source
 from ..io._version import FileVersion
 from ..output._record import Input, fingerprint
 from ..variables._assignments import check_chain
-from ..variables._histograms import PROBED_SCALE, probe_name
+from ..variables._histograms import PROBED_SCALE, scale_variation_name
 from ._dataset import Dataset, prepare
 from ._executor import Executor
 from ._file_columns import FileColumns
@@ -249,7 +249,7 @@ def make_plan(
     }
     planner = _Planner(analysis, shard, chunk_size, executor, points)
     plan, with_data = planner.plan, entries_with_data(analysis, files)
-    plan.warnings += likely_slips(analysis)
+    plan.warnings += likely_mistakes(analysis)
     for number, settings in enumerate(samples):
         if settings.chain:
             check_chain(tuple(settings.chain), settings.pairing == "given")
@@ -295,7 +295,7 @@ def make_plan(
             }
             settings = like.settings.model_copy(update=update | {"carry": []})
             probes = {
-                probe_name(kind): VariationSettings(scale={kind: PROBED_SCALE})
+                scale_variation_name(kind): VariationSettings(scale={kind: PROBED_SCALE})
                 for kind in kinds_of(chain)
                 if isinstance(simulation, SimulationSettings)
             }

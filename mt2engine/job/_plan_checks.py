@@ -11,7 +11,7 @@ from ..io._address import Address
 from ..io._files import repeats
 from ..output._record import Input
 from ..output._sums_of_weights import EntrySum
-from ..selection._disjoint import may_show_blind_events
+from ..selection._disjoint import open_regions_overlapping_blind
 from ._dataset import Dataset
 
 Files = Mapping[int, Sequence[Address]]  # by sample
@@ -133,7 +133,7 @@ def process_warnings(datasets: Sequence[Dataset]) -> Iterator[str]:
             )
     # With no simulation, only the blind events themselves could show that regions overlap.
     is_only_data = all(dataset.holds_data for dataset in datasets)
-    regions = may_show_blind_events(datasets[0].selection) if is_only_data else ()
+    regions = open_regions_overlapping_blind(datasets[0].selection) if is_only_data else ()
     if pairs := [f"{one} with {two}" for one, two in regions]:
         yield (
             f"an open region may share events with a blind one ({listed(pairs, 4)}), and its yield"

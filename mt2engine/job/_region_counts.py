@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..common._counts import FAILS, IN_NO_BIN_STEP, OR_IS_BLIND, READ, Flow
+from ..common._counts import BLINDED_STEP, FAILS, IN_NO_BIN_STEP, READ, Flow
 from ..common._histograms import EventSet
 from ..common._names import as_key
 from ..common._types import Flags, Floats, Integers
@@ -123,7 +123,7 @@ class RegionCounts:
         is_weighted = self._dataset.selection.variations[variation].is_weighted
         return {
             READ: (events, math.nan, math.nan) if is_weighted else flow[READ],
-            OR_IS_BLIND: tuple(self._not_hidden[variation, 0].tolist()),
+            BLINDED_STEP: tuple(self._not_hidden[variation, 0].tolist()),
         }
 
     def columns(self, passed: Passed, rows: Integers) -> dict[str, np.ndarray]:

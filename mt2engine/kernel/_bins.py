@@ -1,14 +1,14 @@
 """Finding a value's bin."""
 
-from ..codegen._flow import Array, Variable, leave_unless, repeat
+from ..codegen._flow import Array, Variable, break_unless, repeat
 from ..codegen._values import bits, larger, pick, smaller
 
 
-def edges_up_to(value: float, edges: Array, count: int) -> int:
+def count_edges_up_to(value: float, edges: Array, count: int) -> int:
     """Count the ascending bin edges that are at or below a value, by bisection. NaN gives 0."""
     low, size = Variable(0), Variable(count)
     with repeat():
-        leave_unless(size.value > 1)
+        break_unless(size.value > 1)
         half = size.value >> 1
         low.value += pick(edges[low.value + half - 1] <= value, half, 0)
         size.value -= half

@@ -10,7 +10,7 @@ from ..codegen._flow import Address, Variables, counting, load_doubles, routine,
 from ..codegen._loop import BlockKernel, on_plain_arrays, with_inputs_from
 from ..codegen._program import ADDRESS, BYTES, DOUBLE, INDEX, Routine
 from ..codegen._values import Numbers, larger, sqrt
-from ._cylinder import converted
+from ._coordinate_conversion import converted
 from ._four_vectors import minkowski_product
 from ._m2 import M2, m2_of_one
 from ._mt2w import MT2W, mt2w_of_one

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ..codegen._flow import Variable, call, leave_unless, repeat
+from ..codegen._flow import Variable, break_unless, call, repeat
 from ..codegen._marks import traced
 from ..codegen._program import DOUBLE
 from ..codegen._values import Numbers, as_value, larger, pick, sqrt, unless
@@ -74,7 +74,7 @@ def transverse_mass(first: Numbers, second: Numbers, sign: float) -> float:
     return sqrt(msq1 + msq2 + 2.0 * pick(along < 0.0, excess, energies + along))
 
 
-def make_room_by_pt(
+def insertion_index_by_pt(
     pt: float, size: int, pt_at: Callable[[int], float], move_down: Callable[[int], None]
 ) -> int:
     """Take one step of an insertion sort by descending pT, and return the new object's index.
@@ -84,9 +84,9 @@ def make_room_by_pt(
     """
     slot = Variable(size)
     with repeat():
-        leave_unless(slot.value > 0)
+        break_unless(slot.value > 0)
         previous_pt = pt_at(slot.value - 1)
-        leave_unless(unless((previous_pt >= pt) | (previous_pt != previous_pt)))
+        break_unless(unless((previous_pt >= pt) | (previous_pt != previous_pt)))
         move_down(slot.value - 1)
         slot.value -= 1
     index: int = slot.value

@@ -13,16 +13,16 @@ from ..codegen._flow import (
     Array,
     Variable,
     Variables,
+    break_unless,
     call,
     counting,
-    leave_unless,
     repeat,
     routine,
     when,
 )
 from ..codegen._program import ADDRESS, BYTES, DOUBLE, INDEX
 from ..codegen._values import Numbers, either, mad, pick, sqrt, unless
-from ._four_vectors import invariant_mass, make_room_by_pt, momentum_squared, pt_of
+from ._four_vectors import insertion_index_by_pt, invariant_mass, momentum_squared, pt_of
 
 _MOST_PASSES = 100
 _MOMENTUM, _SIDE, JET_WORDS = range(4, 7)  # a jet's row holds (px, py, pz, E), |p| and its side
@@ -88,7 +88,7 @@ def group(jets: Address, count: int, sums: Address) -> None:
         next_jet, passes = Variable(0), Variable(0)
         with repeat():
             k = next_jet.value
-            leave_unless((k < count) & (passes.value < _MOST_PASSES))
+            break_unless((k < count) & (passes.value < _MOST_PASSES))
             next_jet.value = k + 1
             jet, side = _jet(jets, k), jet_row(jets, k)[_SIDE]
             one, two = _plus(first.value, jet, side - 1.0), _plus(second.value, jet, -side)
@@ -128,7 +128,7 @@ def group_events(
         for k in counting(0, count):
             jet = tuple(components[word * starts[size] + starts[event] + k] for word in range(4))
             pt = pt_of(jet)  # stored in the slot where `group` will put |p|
-            place = make_room_by_pt(pt, k, lambda j: jet_row(jets, j)[_MOMENTUM], move_down)
+            place = insertion_index_by_pt(pt, k, lambda j: jet_row(jets, j)[_MOMENTUM], move_down)
             for word, x in enumerate((*jet, pt)):
                 jet_row(jets, place)[word] = x
         call(group, None, jets, count, out + event * (10 * BYTES[DOUBLE]))

@@ -22,9 +22,9 @@ from ..codegen._flow import (
     Address,
     Variable,
     Variables,
+    break_unless,
     call,
     counting,
-    leave_unless,
     load_doubles,
     on_the_stack,
     routine,
@@ -173,7 +173,7 @@ def _step(t: Numbers, state: Numbers, start: float, rise: float) -> Numbers:
 def _climb(terms: Address, state: Address, start: float, rise: float, steps: int) -> None:
     for _ in counting(0, steps):
         current = load_doubles(state, len(_STATE))
-        leave_unless(unless(current[2] > 0.0))
+        break_unless(unless(current[2] > 0.0))
         store_doubles(state, _step(load_doubles(terms, len(_TERMS)), current, start, rise))
 
 
@@ -213,7 +213,7 @@ def _with_free_leg(terms: Address, first_x: float, first_sigma: float, out: Addr
             with when(has_settled(slope, factor, _allowed_gain(t, x, steep)) & has_a_root):
                 is_lighter = (y >= 0.0) & (y <= mad(t[_RISE], x, t[_START]))
                 answer.value, next_sigma.value = (pick(is_lighter, x, FAR), y), sigma
-                leave_unless(flag(False))
+                break_unless(flag(False))
             falling = d_slope - mad(t[17] + t[17], sigma, t[11])  # the rate at which q[5]/σ falls
             room = pick(falling > 0.0, 0.7 * q[5] / (sigma * falling), FAR)
             next_sigma.value = smaller(sigma + room, sigma / clamped_factor(factor))
@@ -245,12 +245,12 @@ def _by_bisection(terms: Address, sigma: float, best: Address) -> None:
             call(_with_free_leg, None, terms, x, new_sigma, state)
             with when((nearby := load_doubles(state, 3))[0] < FAR):
                 store_doubles(best, nearby)
-                leave_unless(flag(False))
+                break_unless(flag(False))
         is_too_high = (x < FAR) & ((heavier > x) | (q[2] + q[4] * x + q[5] * y > 0.0))
         low, high = bracket.value
         low, high = bracket.value = either(is_too_high, (low, y), (y, high))
         y = trial.value = pick(high < math.inf, 0.5 * (low + high), 4.0 * y)
-        leave_unless(unless((y > FAR) | (high - low < TOLERANCE * y)))
+        break_unless(unless((y > FAR) | (high - low < TOLERANCE * y)))
 
 
 def _solve_xc(

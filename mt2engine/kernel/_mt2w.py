@@ -20,7 +20,7 @@ is divided by a mass of b2 or by det L, which vanishes when ℓ and b1 have equa
 
 import math
 
-from ..codegen._flow import Variables, counting, leave_unless, repeat
+from ..codegen._flow import Variables, break_unless, counting, repeat
 from ..codegen._lanes import Columns, Rows, lanes, layout, while_any
 from ..codegen._loop import OPEN, BlockKernel
 from ..codegen._values import Numbers, either, mad, pick, sqrt
@@ -172,7 +172,7 @@ def mt2w_of_one(event: Numbers) -> float:
     state = Variables(first)
     with repeat():
         x, tau, done, steps = state.value
-        leave_unless(done == 0.0)
+        break_unless(done == 0.0)
         state.value = _step(terms, (x, tau, steps))
     return _value(terms, state.value[0])
 

@@ -46,7 +46,7 @@ def to_cartesian(form: tuple[str, ...]) -> Callable[..., Numbers]:
     """Build the converter from these coordinates to (px, py, pz, m), or (px, py) if transverse."""
 
     def convert(numbers: Address, count: int) -> Numbers:
-        from ._cylinder import converted
+        from ._coordinate_conversion import converted
 
         vector = converted(dict(zip(form, load_doubles(numbers, len(form)), strict=True)))
         return *vector[:3], *vector[4:]

@@ -46,13 +46,13 @@ def conjuncts(condition: tree.NumberNode) -> list[tree.NumberNode]:
     return [condition]
 
 
-def ignores_the_scale(node: Node) -> bool:
+def is_scale_invariant(node: Node) -> bool:
     """Whether a tree uses only a member's direction and stored fields, which no `scale` alters."""
     match node:
         case tree.FieldValue(tree.LoopMember(), name):
             return name in ("eta", "phi") or name not in KINEMATICS
         case tree.Operation() | tree.ComparisonChain() | tree.NumberChoice() | tree.Constant():
-            return all(map(ignores_the_scale, node.children()))
+            return all(map(is_scale_invariant, node.children()))
     return False
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
-from ..vectors._coordinates import LEVELS, NOMINAL, by_meaning, find_coordinates
+from ..vectors._coordinates import LEVELS, NOMINAL, by_normalised_name, find_coordinates
 
 Fields = dict[str, tuple[str, ...]]  # several columns mean one scalar column for each object
 # Tests whether an object is the sum or a copy of some of the others.
@@ -44,7 +44,7 @@ class Collection(NamedTuple):
 
 
 def field_of(fields: Iterable[str], *names: str) -> str | None:
-    spellings = by_meaning(fields)
+    spellings = by_normalised_name(fields)
     return next((spellings[name.lower()] for name in names if name.lower() in spellings), None)
 
 

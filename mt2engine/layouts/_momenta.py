@@ -8,7 +8,7 @@ import numpy as np
 from ..analysis._sample import ObjectSettings
 from ..common._errors import InputError, listed
 from ..common._types import Floats
-from ..vectors._coordinates import COORDINATE_NAMES, bare, doubtful_sizes, find_coordinates
+from ..vectors._coordinates import COORDINATE_NAMES, ambiguous_mass_fields, bare, find_coordinates
 from ._assumptions import SURELY_MEV, SURELY_TEV
 from ._catalog import Collection, Fields
 from ._defaults import flavour_of
@@ -74,7 +74,7 @@ def check_list(first: FirstEvents, name: str, fields: Fields) -> None:
             )
 
 
-def check_size(
+def check_mass_or_energy(
     first: FirstEvents, name: str, settings: ObjectSettings, fields: Fields, notes: Notes
 ) -> None:
     """Check an object's mass or energy, and look for an unused field that could hold it.
@@ -87,7 +87,7 @@ def check_size(
     advice = f"Set objects.{name}.columns.mass or .energy to it, or objects.{name}.massless = true"
     strong = [
         fields[field][0]
-        for field in doubtful_sizes(fields, coordinates)
+        for field in ambiguous_mass_fields(fields, coordinates)
         if field not in settings.columns
     ]
     weak: list[str] = []

@@ -105,7 +105,7 @@ class Recogniser:
         ):
             met.warn_of_scaled_puppi_jets(self._first, missing, variation, self.notes)
 
-    def warn_of_two_readings(self) -> None:
+    def warn_of_ambiguous_collections(self) -> None:
         """Warn where `collection` names an object but also matches a collection of the file.
 
         Older releases always took the file's collection, so the same analysis can differ.
@@ -230,7 +230,7 @@ class Recogniser:
         is_guessed = name not in self._user_settings.objects and not self._first.known.name
         if collection and is_guessed and not collection.field(*STATUS):
             momenta.check_list(self._first, name, fields)
-        momenta.check_size(self._first, name, settings, fields, self.notes)
+        momenta.check_mass_or_energy(self._first, name, settings, fields, self.notes)
 
     def _choose_met(self, stored: dict[str, Fields]) -> str:
         sources = [self._source(name) or name for name in stored]

@@ -10,7 +10,7 @@ from ..common._counts import RecordedSum
 from ..common._errors import InputError
 from ..common._patterns import matched
 from ..common._types import Floats
-from ..io._source import SPEAKS_OF_SUMS, NotNumbers, Source
+from ..io._source import BOOKKEEPING_NAME, NotNumbers, Source
 
 SUM_OF_WEIGHTS = re.compile(
     r"(h_?)?(gen_?event|gen|mc|initial|total|sample)?_?sum_?(of)?_?(mc|gen|event|evt)?_?(weights?|wgts?|w)_?"
@@ -40,7 +40,7 @@ def _sum_from_column(source: Source, column: str, name: str) -> RecordedSum:
     for values in source.whole(column):
         distinct = np.union1d(distinct, values)[: _MOST_REPEATED + 1]
         total = total + math.fsum(values)
-    is_named_a_sum = SPEAKS_OF_SUMS.search(leaf := leaf_of(column)) or COUNT_OF_EVENTS.fullmatch(
+    is_named_a_sum = BOOKKEEPING_NAME.search(leaf := leaf_of(column)) or COUNT_OF_EVENTS.fullmatch(
         leaf
     )
     if is_named_a_sum and len(distinct) <= min(_MOST_REPEATED, max(source.entries // 2, 1)):
@@ -102,7 +102,7 @@ def _guess_sum(source: Source) -> RecordedSum | None:
             continue
     for name in names:
         if (
-            SPEAKS_OF_SUMS.search(name)
+            BOOKKEEPING_NAME.search(name)
             if "." not in name
             else COUNT_OF_EVENTS.fullmatch(leaf_of(name))
         ):

@@ -52,7 +52,7 @@ def combined(inputs: FitInputs) -> Method:
     return inputs.solve(inputs.measurements)
 
 
-def least_chi2(inputs: FitInputs) -> tuple[float, int]:
+def minimum_chi2(inputs: FitInputs) -> tuple[float, int]:
     """Return the minimum χ² and its degrees of freedom.
 
     The χ² is infinite if no minimum has masses in increasing order.

@@ -30,7 +30,7 @@ def solve(problem: Problem) -> Method:
         pulls = problem.pulls(best)
         worst = problem.measurements[int(np.argmax(np.abs(pulls)))].name
         note = f"the best χ² is {chi2:.1f} for {ndof} degrees of freedom"
-        note += f"; {worst} is {np.abs(pulls).max():.1f} errors off"
+        note += f"; {worst} is {np.abs(pulls).max():.1f} standard deviations off"
         return _contradiction(note, significance(chi2, ndof))
     if flat.size:
         notes = list(_what_is_missing(problem, best, flat, ndof))

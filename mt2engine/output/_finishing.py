@@ -2,7 +2,7 @@
 
 import functools
 
-from . import _doubts as doubts
+from . import _sanity_checks as sanity_checks
 from ._events import rescale, unify
 from ._folder import EFFICIENCIES, HISTOGRAMS, PATCHSET, WORKSPACE, YIELDS, Folder
 from ._friends import write_friends
@@ -38,8 +38,8 @@ class Finishing:
             record.shard is None and table.regions and table.processes("background", "signal")
         )
         self._workspace = Workspace(table) if has_workspace else None
-        warnings += doubts.blinding_warnings(table, tally.overlaps)
-        warnings += doubts.job_warnings(record) if record.shard is None else ()
+        warnings += sanity_checks.blinding_warnings(table, tally.overlaps)
+        warnings += sanity_checks.job_warnings(record) if record.shard is None else ()
         warnings += self._workspace.warnings(tally.overlaps) if self._workspace else ()
         self.record = record.model_copy(update={"warnings": list(dict.fromkeys(warnings))})
 

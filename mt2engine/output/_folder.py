@@ -17,7 +17,7 @@ from typing import TextIO
 
 from ..analysis._analysis import JobSettings
 from ..common._errors import InputError
-from ..common._json import in_lines
+from ..common._json import format_json
 from ..io._writing import atomic
 from ._record import RESULTS, Record, read_record
 
@@ -111,7 +111,7 @@ class Folder:
                 path.write_text(fingerprint)
         return None
 
-    def give_up(self) -> None:
+    def mark_damaged(self) -> None:
         """Mark the unfinished work as damaged, so that `overwrite` does not resume it."""
         self._damaged.touch()
 
@@ -119,7 +119,7 @@ class Folder:
         path = self.path / REPORT
         return path.is_file() and b"<title>mt2engine report</title>" not in path.read_bytes()
 
-    def make_way_for_report(self) -> None:
+    def check_report_is_ours(self) -> None:
         if self._has_foreign_report():
             raise InputError(f"{self.path / REPORT} was not written by mt2engine: move it away")
 
@@ -176,7 +176,7 @@ class Folder:
     def write_results(self, record: Record) -> None:
         drafts = self.work if self.work.is_dir() else None
         with atomic(self.path / RESULTS, drafts) as path:
-            path.write_text(in_lines(record.to_dict()) + "\n")
+            path.write_text(format_json(record.to_dict()) + "\n")
 
 
 def link_or_copy(source: Path, target: Path) -> None:

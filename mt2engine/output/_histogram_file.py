@@ -15,7 +15,7 @@ from ..common._chain import kinds_of
 from ..common._histograms import EventSet, FilledBins, Folders, Histograms
 from ..common._types import Floats
 from ..variables._binning import BINS, EDGES, ISR_EDGES, SIGNED_EDGES
-from ..variables._histograms import label_of, origin_of, probe_name
+from ..variables._histograms import label_of, origin_of, scale_variation_name
 
 _KEY_BYTES = 64  # the size of a key in a ROOT directory, without its name
 
@@ -103,7 +103,9 @@ def _event_sets(settings: JobSettings) -> Iterator[EventSet]:
         yield owner
         yield from (owner._replace(variation=name) for name in settings.variations)
         yield from (owner._replace(region=name) for name in settings.regions)
-    probes = [probe_name(kind) for sample in settings.samples for kind in kinds_of(sample.chain)]
+    probes = [
+        scale_variation_name(kind) for sample in settings.samples for kind in kinds_of(sample.chain)
+    ]
     yield from (
         EventSet(name, variation=probe) for name in settings.simulated for probe in ("", *probes)
     )

@@ -102,7 +102,7 @@ class Record(BaseModel):
         return fingerprint(self.fingerprint, __version__, options.model_dump())
 
     @property
-    def is_fitted_as_set(self) -> bool:
+    def fit_matches_settings(self) -> bool:
         """False if the stored fit used settings other than the job's own."""
         expected = self.fit_fingerprint(self.settings.fit)
         return not hasattr(self, "fit") or self.fit.get("fingerprint") == expected

@@ -92,7 +92,7 @@ class Tally:
         read = sum(flow.steps[0].left for flow in cutflow)
         return Counts(read=read, used=read - reasons.total(), dropped=+reasons, cutflow=cutflow)
 
-    def recount(self, events: EventSet, counts: Counts) -> None:
+    def add_counts(self, events: EventSet, counts: Counts) -> None:
         """Add recorded `Counts` back into the tally: the inverse of `counts`."""
 
         def or_nan(total: float | None) -> float:

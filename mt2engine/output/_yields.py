@@ -42,7 +42,7 @@ def write_yields(path: Path, table: YieldTable) -> None:
     _write(path, _COLUMNS, (row for region in table.regions for row in _yields(table, region)))
 
 
-def as_a_table(table: YieldTable) -> "pa.Table":
+def yields_as_arrow(table: YieldTable) -> "pa.Table":
     import pyarrow as pa
 
     rows = [row for region in table.regions for row in _yields(table, region)]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..common._counts import FAILS, IN_NO_BIN_STEP, OR_IS_BLIND, READ, Counts, Step, Yield
+from ..common._counts import BLINDED_STEP, FAILS, IN_NO_BIN_STEP, READ, Counts, Step, Yield
 from ..output._yield_table import YieldTable
 from ._stack import Stack
 from ._tables import TextTable, worded
@@ -58,7 +58,7 @@ def _step_order(flows: Flows) -> list[str]:
     order: list[str] = []
     # Blinded data have special steps, each of which replaces several ordinary ones.
     complete = [
-        steps for _, steps in flows if steps[0].step == READ and steps[-1].step != OR_IS_BLIND
+        steps for _, steps in flows if steps[0].step == READ and steps[-1].step != BLINDED_STEP
     ]
     for steps in complete or [steps for _, steps in flows]:
         position = 0

@@ -82,7 +82,7 @@ def _can_all_hold(bounds: Sequence[_Bound]) -> bool:
     )
 
 
-def may_show_blind_events(selection: Selection) -> Iterator[tuple[str, str]]:
+def open_regions_overlapping_blind(selection: Selection) -> Iterator[tuple[str, str]]:
     """Yield the names of each unblinded region and each blinded region that it may overlap."""
     bounds = {region.name: list(_region_bounds(region, selection)) for region in selection.regions}
     for region_a, region_b in itertools.product(selection.regions, repeat=2):

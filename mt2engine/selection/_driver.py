@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ..codegen._flow import Address, Array, Variable, call, counting, leave_unless, repeat, when
+from ..codegen._flow import Address, Array, Variable, break_unless, call, counting, repeat, when
 from ..codegen._program import ADDRESS, INDEX, Routine
 from ..codegen._values import flag, pick, unless
 from . import _queues as queues
@@ -31,10 +31,10 @@ class Driver:
         self._waiting_count = Variable(0)
         self._free = Variable(0, ADDRESS)
         with repeat():
-            leave_unless(state[LoopState.NEXT_EVENT] < state[LoopState.EVENTS])
+            break_unless(state[LoopState.NEXT_EVENT] < state[LoopState.EVENTS])
             # With under an eighth of a buffer free, a block would be too short for the kernels.
-            leave_unless(8 * state[LoopState.ROW_COUNT] <= 7 * state[LoopState.ROW_CAPACITY])
-            leave_unless(8 * state[LoopState.FILL_COUNT] <= 7 * state[LoopState.FILL_CAPACITY])
+            break_unless(8 * state[LoopState.ROW_COUNT] <= 7 * state[LoopState.ROW_CAPACITY])
+            break_unless(8 * state[LoopState.FILL_COUNT] <= 7 * state[LoopState.FILL_CAPACITY])
             for event in self._block():
                 self._begin(row, event)
             for routine, end in self.stages[1:]:
@@ -54,11 +54,11 @@ class Driver:
             rows.value += state[LoopState.TABLES]
             fills.value += state[LoopState.WEIGHTINGS]
             event = state[LoopState.NEXT_EVENT]
-            leave_unless(
+            break_unless(
                 (event < state[LoopState.EVENTS])
                 & (self._free.value < frames + state[LoopState.BLOCK_BYTES])
             )
-            leave_unless(
+            break_unless(
                 (rows.value <= state[LoopState.ROW_CAPACITY])
                 & (fills.value <= state[LoopState.FILL_CAPACITY])
             )

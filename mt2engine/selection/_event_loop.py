@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..codegen._pointers import address_in, callable_of
+from ..codegen._pointers import callable_of, data_address
 from ..common._counts import NO_WEIGHT, READ, Flow
 from ..common._errors import InputError
 from ..common._types import Floats, Integers
@@ -47,7 +47,7 @@ class LoopCounts(NamedTuple):
     losses: Floats  # [step, region]: events that a region loses because a variable is missing
 
     @property
-    def with_the_nominal_weight(self) -> Floats:
+    def nominal_weight_fallbacks(self) -> Floats:
         """For each variation, how many events pass with the nominal weight for a missing one."""
         return np.asarray(self.ends[:, :, -1, 4].sum(axis=0))
 
@@ -92,7 +92,7 @@ class EventLoop:
         return {column.name for column in event_columns if column.index is None}
 
     @functools.cached_property
-    def before_the_chain(self) -> "EventLoop":
+    def chain_input_loop(self) -> "EventLoop":
         """The loop that outputs the chain's objects for every row that may need a chain value."""
         traced, chain_inputs = self._traced, set(map(ChainColumn, self.chain_names))
         independent_steps = sum(chain_inputs.isdisjoint(used) for used in traced.inputs_until)
@@ -133,8 +133,8 @@ class EventLoop:
         addresses: dict[LoopInput, int] = {
             KernelQueue(name): address for name, address in queues.addresses.items()
         }
-        addresses[Setting.STATE] = address_in(state)
-        addresses[Setting.REFUSAL] = address_in(refusal)
+        addresses[Setting.STATE] = data_address(state)
+        addresses[Setting.REFUSAL] = data_address(refusal)
         addresses[Setting.QUEUES] = queues.address
         tables, frame_bytes, _in_use = self._tables.filled(batch, chain_values or {}, addresses)
 
@@ -143,24 +143,27 @@ class EventLoop:
         memory = np.zeros(frame_count * frame_bytes, np.uint8)
         waiting = np.empty(frame_count, np.int64)
         first_frame = np.zeros(frames.HEADER_WORDS, np.int64)
-        first_frame[frames.TABLE] = address_in(tables)
+        first_frame[frames.TABLE] = data_address(tables)
         state[LoopState.EVENTS] = batch.size
         state[LoopState.TABLES] = 1 if is_nominal_only else len(tables)
         state[LoopState.TABLE_BYTES] = tables.shape[1] * WORD
         state[LoopState.WEIGHTINGS] = counts.ends.shape[1]
-        state[LoopState.FRAMES], state[LoopState.WAITING] = address_in(memory), address_in(waiting)
+        state[LoopState.FRAMES], state[LoopState.WAITING] = (
+            data_address(memory),
+            data_address(waiting),
+        )
         state[LoopState.FRAME_BYTES], state[LoopState.BLOCK_BYTES] = frame_bytes, block_bytes
-        state[LoopState.GROUPS] = 0 if groups is None else address_in(groups)
-        state[LoopState.CUTFLOWS], state[LoopState.LOSSES] = map(address_in, counts)
+        state[LoopState.GROUPS] = 0 if groups is None else data_address(groups)
+        state[LoopState.CUTFLOWS], state[LoopState.LOSSES] = map(data_address, counts)
 
         row_words = FIRST_OUTPUT + sum(output.size for output in self._outputs)
         rows = _output_buffer(row_words, int(state[LoopState.TABLES]), batch.size)
         fills = _output_buffer(3, counts.ends.shape[1], batch.size)
-        state[LoopState.ROWS], state[LoopState.ROW_CAPACITY] = address_in(rows), rows.shape[1]
-        state[LoopState.FILLS], state[LoopState.FILL_CAPACITY] = address_in(fills), fills.shape[1]
+        state[LoopState.ROWS], state[LoopState.ROW_CAPACITY] = data_address(rows), rows.shape[1]
+        state[LoopState.FILLS], state[LoopState.FILL_CAPACITY] = data_address(fills), fills.shape[1]
         while True:
             state[LoopState.ROW_COUNT] = state[LoopState.FILL_COUNT] = 0
-            code(address_in(first_frame))
+            code(data_address(first_frame))
             if refusal[0]:
                 message = self._traced.registry.refusals[refusal[0] - 1]
                 raise InputError(message(float(refusal.view(np.float64)[1])))
@@ -221,7 +224,7 @@ def loop_of(selection: Selection) -> EventLoop:
         if (loop := _loops.pop(selection.key, None)) is None:
             loop = EventLoop(selection, steps_of(selection), outputs_of(selection), weighs=True)
             if loop.chain_names:
-                loop.before_the_chain  # noqa: B018  (tracing reveals mistakes early)
+                loop.chain_input_loop  # noqa: B018  (tracing reveals mistakes early)
         _loops[selection.key] = loop
         if len(_loops) > _MAX_CACHED_LOOPS:
             del _loops[next(iter(_loops))]

@@ -10,7 +10,7 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..codegen._flow import Address, Array, Variable, leave_unless, once_through, when
+from ..codegen._flow import Address, Array, Variable, break_unless, breakable_block, when
 from ..codegen._program import ADDRESS, DOUBLE, INDEX, Kind, Routine
 from ..codegen._values import pick
 from ..language._tree import Node, NumberNode
@@ -108,18 +108,18 @@ class _Tracer:
         scope, header = self._scope(row), Array(row.frame, INDEX)
         # A variation starts at the first step that it changes.
         start, reached = header[NEXT_STEP], Variable(stage.first)
-        with once_through():
+        with breakable_block():
             for index, step in enumerate(stage.steps, stage.first):
                 passes = Variable(1)
                 with when(start <= index):
                     passes.value = pick(step.passes(scope), 1, 0)
                 self._inputs_until.append(frozenset(self._inputs | row.touched))
-                leave_unless(passes.value != 0)
+                break_unless(passes.value != 0)
                 reached.value = index + 1
             for conditions, node in stage.requests:
-                with once_through():
+                with breakable_block():
                     for condition in conditions:
-                        leave_unless(expressions.is_true(scope, condition))
+                        break_unless(expressions.is_true(scope, condition))
                     kernels.request(scope, node)
         header[NEXT_STEP] = reached.value
 

@@ -9,7 +9,7 @@ from ..codegen._program import ADDRESS, DOUBLE, INDEX
 from ..codegen._values import larger, pick, smaller, sqrt
 from ..kernel._four_vectors import momentum_squared, pt_of
 from ..kernel._hemispheres import JET_WORDS, group, jet_row
-from ..language._properties import ignores_the_scale
+from ..language._properties import is_scale_invariant
 from ..language._tree import (
     Iteration,
     Members,
@@ -72,7 +72,7 @@ def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
     """
     is_scaled = bound.source in scaled_collections(scope) and not bound.settings.invisible
     tests, cleaners = tests_of(scope, bound), bound.settings.clean
-    early_tests = [test for test in tests if is_scaled and ignores_the_scale(test)]
+    early_tests = [test for test in tests if is_scaled and is_scale_invariant(test)]
     early_cleaners = [
         name for name in cleaners if is_scaled and not define(scope, name).follows_the_scale
     ]

@@ -4,11 +4,11 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ..codegen._flow import Array, leave_unless, once_through
+from ..codegen._flow import Array, break_unless, breakable_block
 from ..codegen._program import DOUBLE
 from ..codegen._values import Numbers, double
 from ..common._chain import kinds_of
-from ..kernel._bins import edges_up_to
+from ..kernel._bins import count_edges_up_to
 from ..language._tree import Node, NumberNode
 from . import _expressions as expressions
 from . import _inputs as inputs
@@ -43,23 +43,23 @@ class Output(NamedTuple):
 def _bin_along(scope: Scope, axis: RegionAxis) -> tuple[int, bool]:
     """Return the bin index, and whether the value is in range. A bin includes its lower edge."""
     edges = Array(scope.row.input(inputs.Numbers(axis.edges)), DOUBLE)
-    index = edges_up_to(expressions.number(scope, axis.value), edges, len(axis.edges))
+    index = count_edges_up_to(expressions.number(scope, axis.value), edges, len(axis.edges))
     return index - 1, (index > 0) & (index < len(axis.edges))
 
 
 def _compute_placement(region: Region, scope: Scope, cells: Cells) -> None:
     regions, placement = {other.name: other for other in scope.selection.regions}, cells.integers
-    with once_through():
+    with breakable_block():
         if region.within is not None:
             placement[0] = IN_NO_BIN - len(region.cuts) - 1
-            leave_unless(_placement(regions[region.within], scope) >= IN_NO_BIN)
+            break_unless(_placement(regions[region.within], scope) >= IN_NO_BIN)
         for index, cut in enumerate(region.cuts):
             placement[0] = IN_NO_BIN - len(region.cuts) + index
-            leave_unless(expressions.is_true(scope, cut.condition))
+            break_unless(expressions.is_true(scope, cut.condition))
         placement[0], number = IN_NO_BIN, 0
         for axis in region.axes:
             along, is_inside = _bin_along(scope, axis)
-            leave_unless(is_inside)
+            break_unless(is_inside)
             number = along + number * (len(axis.edges) - 1)
         placement[0] = number
 

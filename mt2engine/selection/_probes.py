@@ -91,7 +91,7 @@ def _not_cleaned_of(
     ]
 
 
-def leptons_among_scaled(selection: Selection, first: FirstEvents) -> Iterator[str]:
+def lepton_overlap_warnings(selection: Selection, first: FirstEvents) -> Iterator[str]:
     """Yield a warning for each scaled object that overlaps leptons it is not cleaned of.
 
     A lepton is often also listed as a jet, and scaling that jet shifts the MET.

@@ -14,7 +14,7 @@ import numpy as np
 from ..codegen._cache import address_of
 from ..codegen._flow import Address, Array, call, counting, routine, when
 from ..codegen._loop import INDICES, BlockKernel, block_loop
-from ..codegen._pointers import address_in
+from ..codegen._pointers import data_address
 from ..codegen._program import ADDRESS, DOUBLE, INDEX
 from ..codegen._values import Numbers, unless
 from ._arithmetic import minimum
@@ -102,7 +102,7 @@ class Queues:
 
     def _keep(self, words: list[int]) -> int:
         self._kept.append(np.array(words, np.int64))
-        return address_in(self._kept[-1])
+        return data_address(self._kept[-1])
 
     def _queue(self, kernel: str) -> int:
         count = ARGUMENTS[kernel]
@@ -110,7 +110,7 @@ class Queues:
         self._kept.append(rows)
         options, loop = [0] * (INDICES + count), block_loop(_kernel_named(kernel))
         header = rows[_HEADER].view(np.int64)
-        header[_KERNEL], header[_RESULTS] = address_of(loop), address_in(rows[-1])
-        header[_STARTS] = self._keep([address_in(row) for row in rows[_FIRST_ARGUMENT:]])
+        header[_KERNEL], header[_RESULTS] = address_of(loop), data_address(rows[-1])
+        header[_STARTS] = self._keep([data_address(row) for row in rows[_FIRST_ARGUMENT:]])
         header[_STRIDES], header[_OPTIONS] = self._keep([WORD] * (count + 1)), self._keep(options)
-        return address_in(rows)
+        return data_address(rows)

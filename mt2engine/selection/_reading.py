@@ -14,11 +14,11 @@ import numpy as np
 
 from ..codegen._flow import Address, Array, Variable, call, counting, load, routine, store, when
 from ..codegen._lanes import lane_count, prefetch
-from ..codegen._pointers import address_in
+from ..codegen._pointers import data_address
 from ..codegen._program import ADDRESS, BYTES, DOUBLE, INDEX, SINGLE, Routine
 from ..codegen._values import as_value, double, larger, mask_of, pick, smaller, unless
 from ..common._types import Stored
-from ..kernel._cylinder import Form, converted
+from ..kernel._coordinate_conversion import Form, converted
 from ..kernel._four_vectors import pt_of
 from ..language._tree import TRANSVERSE
 from ..layouts._binding import in_gev
@@ -51,9 +51,9 @@ class ColumnWindow:
         ]
         memory = np.zeros((len(_ROW_OF) + 2) * _MAX_WINDOW_MEMBERS, np.int64)
         # Align the window to whole cache lines.
-        self.words = memory[-address_in(memory) // WORD % _MAX_WINDOW_MEMBERS :]
+        self.words = memory[-data_address(memory) // WORD % _MAX_WINDOW_MEMBERS :]
         singles = sum((column.dtype == np.float32) << index for index, column in enumerate(columns))
-        header = [-_MAX_WINDOW_MEMBERS, length, singles, *map(address_in, self._columns)]
+        header = [-_MAX_WINDOW_MEMBERS, length, singles, *map(data_address, self._columns)]
         self.words[: len(header)] = header
 
 

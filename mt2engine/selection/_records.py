@@ -14,8 +14,8 @@ from typing import NamedTuple
 from ..codegen._flow import Address, Array, call, counting, routine, when
 from ..codegen._program import ADDRESS, DOUBLE, INDEX, Routine
 from ..codegen._values import Numbers
-from ..kernel._cylinder import Form
-from ..kernel._four_vectors import eta_of, make_room_by_pt, phi_of
+from ..kernel._coordinate_conversion import Form
+from ..kernel._four_vectors import eta_of, insertion_index_by_pt, phi_of
 from ._frames import WORD
 
 NOT_FINITE, PLACEHOLDER = 1.0, 2.0  # a member's fault codes; the larger takes precedence
@@ -121,7 +121,7 @@ def rank_by_pt(start: Address, size: int, room: Address) -> None:
     members, ranked = MemberList(start, size), MemberList(room, size)
     for k in counting(0, size):
         member = members.at(k)
-        index = make_room_by_pt(
+        index = insertion_index_by_pt(
             member.coordinate("pt"),
             k,
             lambda j: ranked.at(j).coordinate("pt"),

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..codegen._cache import address_of
-from ..codegen._pointers import address_in
+from ..codegen._pointers import data_address
 from ..common._types import Floats, Integers
 from ..language._tree import NumberNode
 from . import _inputs as inputs
@@ -102,7 +102,7 @@ class InputTables:
 
     def _constant(self, array: np.ndarray) -> int:
         self._constants.append(array)
-        return address_in(array)
+        return data_address(array)
 
     @functools.cached_property
     def _without_a_batch(self) -> Integers:
@@ -156,10 +156,10 @@ class InputTables:
                     if table and not variation.replaced:
                         words[table, slot] = words[0, slot]
                     elif (array := batch.array(loop_input, variation.replaced)) is not None:
-                        words[table, slot] = address_in(array)
+                        words[table, slot] = data_address(array)
                         arrays.append(array)
             elif isinstance(loop_input, inputs.ChainColumn):
-                words[:, slot] = list(map(address_in, chain_values[loop_input.name]))
+                words[:, slot] = list(map(data_address, chain_values[loop_input.name]))
             elif loop_input in addresses:
                 words[:, slot] = addresses[loop_input]
         frame_bytes = self._loop.registry.frame_words * WORD

@@ -58,7 +58,7 @@ def _is_not_one(first: FirstEvents, name: str) -> bool:
     return column is not None and bool(np.any(column.values != 1.0))
 
 
-def of_the_weights(
+def normalisation_warnings(
     process: ProcessSettings | None, generator: str | None, selection: Selection, first: FirstEvents
 ) -> Iterator[str]:
     """Yield warnings about a process's normalisation.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common._chain import as_chain, on_shell, places_of, spelled_out
+from ..common._chain import as_chain, on_shell, places_of, with_off_shell_steps
 from ..common._errors import InputError
 from ..common._names import check_subsystem
 from ..common._types import Floats, Number
@@ -43,7 +43,7 @@ def subchain(
     if len(values) <= n:
         raise InputError(f"subsystem {npc} needs the {n + 1} masses M0…M{n}, not {len(values)}")
     places = places_in(chain, n)
-    values, (n, p, c) = list(spelled_out(values, places)), (places[k] for k in npc)
+    values, (n, p, c) = list(with_off_shell_steps(values, places)), (places[k] for k in npc)
     if not all(0.0 <= value < math.inf for value in (*values, isr_pt)):
         raise InputError("masses and the ISR pT must be finite and not negative")
     real = on_shell(values)

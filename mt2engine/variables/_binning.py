@@ -8,11 +8,11 @@ bin index is then just the top bits of its floating-point representation.
 import numpy as np
 
 from ..codegen._flow import Address, Array, Variable, counting, load, routine, when
-from ..codegen._pointers import address_in, callable_of
+from ..codegen._pointers import callable_of, data_address
 from ..codegen._program import ADDRESS, DOUBLE, INDEX
 from ..codegen._values import as_value, pick
 from ..common._types import Floats, Integers
-from ..kernel._bins import edges_up_to, logarithmic_bin
+from ..kernel._bins import count_edges_up_to, logarithmic_bin
 
 PER_OCTAVE = 256
 _OCTAVES = np.arange(-8, 18)
@@ -70,14 +70,14 @@ def fill(
         x if x is None else np.ascontiguousarray(x, np.float64)
         for x in (values, [origin], weights, isr_pt)
     ]
-    addresses = (0 if array is None else address_in(array) for array in arrays)
-    callable_of(_fill)(address_in(sums), sums[0].size, *addresses, len(values))
+    addresses = (0 if array is None else data_address(array) for array in arrays)
+    callable_of(_fill)(data_address(sums), sums[0].size, *addresses, len(values))
 
 
 def _bin_with_flows(value: float, edges: Address, bins: int) -> int:
     bin_index = Variable(0)
     with when(edges != 0):
-        bin_index.value = edges_up_to(value, Array(edges, DOUBLE), bins - 1)
+        bin_index.value = count_edges_up_to(value, Array(edges, DOUBLE), bins - 1)
     with when(edges == 0):  # bins below zero also include their lower edge
         fine = _fine_bin(abs(value) * pick(value < 0.0, 1.0 - 2.0**-53, 1.0))
         bin_index.value = pick(value < 0.0, BINS - 1 - fine, BINS + fine)
@@ -119,9 +119,9 @@ def fill_sets(
     The bins include underflow and overflow. NaN is skipped. If `edges` is None, SIGNED_EDGES is
     used.
     """
-    arrays = map(address_in, (entries, values, rows, sets, weights))
-    start = 0 if edges is None else address_in(edges)
-    callable_of(_fill_sets)(address_in(sums), sums.shape[1], start, *arrays, len(rows))
+    arrays = map(data_address, (entries, values, rows, sets, weights))
+    start = 0 if edges is None else data_address(edges)
+    callable_of(_fill_sets)(data_address(sums), sums.shape[1], start, *arrays, len(rows))
 
 
 @routine(ADDRESS, INDEX, *[ADDRESS] * 4, INDEX, name="fill_region_yields")
@@ -149,5 +149,5 @@ def fill_yields(
 
     The events' bins are `places[rows]`. An event whose bin is negative is skipped.
     """
-    arrays = map(address_in, (places, rows, sets, weights))
-    callable_of(_fill_yields)(address_in(sums), sums.shape[1], *arrays, len(rows))
+    arrays = map(data_address, (places, rows, sets, weights))
+    callable_of(_fill_yields)(data_address(sums), sums.shape[1], *arrays, len(rows))

@@ -26,7 +26,7 @@ class ChainFills(dict[str, Floats]):
         self.entries: Counter[str] = Counter()
 
 
-def probe_name(kind: str) -> str:
+def scale_variation_name(kind: str) -> str:
     """Return the name of the variation that scales one kind of object by PROBED_SCALE."""
     return "scale_" + re.sub(r"\W", "_", kind)
 
@@ -80,7 +80,7 @@ def fill_observable(
         values, largest = batch.extremes(observable)
         add(histograms, name + MAXIMUM, largest, origin, weights)
     else:
-        values = batch.bounded(observable)
+        values = batch.minimum_over_assignments(observable)
     add(histograms, name + MINIMUM if pairing == "all" else name, values, origin, weights)
     if pairing == "all":  # each event's weight is shared among its assignments
         rows = np.vstack(list(batch.each_assignment(observable)))

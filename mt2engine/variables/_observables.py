@@ -31,7 +31,7 @@ def observables_of(chain: Chain, test_masses: Sequence[Sequence[float]]) -> list
     ]
 
 
-def is_value_of(chain: Chain, name: str) -> bool:
+def is_chain_variable(chain: Chain, name: str) -> bool:
     """Return whether `name`, in an expression, is one of this chain's observables or its ISR pT."""
     if (observable := Observable.parse(name)) is None:
         return name == "isr_pt" and bool(chain)
@@ -108,7 +108,7 @@ class ChainEvents:
 
     def value_of(self, name: str) -> Floats:
         observable = Observable.parse(name)
-        return self.isr_pt if observable is None else self.bounded(observable)
+        return self.isr_pt if observable is None else self.minimum_over_assignments(observable)
 
     def extremes(self, observable: Observable) -> tuple[Floats, Floats]:
         """Return the minimum and the maximum of M_T2 over assignments."""
@@ -118,7 +118,7 @@ class ChainEvents:
             minimum, maximum = np.minimum(minimum, other), np.maximum(maximum, other)
         return minimum, maximum
 
-    def bounded(self, observable: Observable) -> Floats:
+    def minimum_over_assignments(self, observable: Observable) -> Floats:
         """Return the minimum over assignments, which cannot exceed the true endpoint.
 
         For an invariant mass, the value of an assignment is the larger of its two legs' masses.

@@ -9,11 +9,11 @@ import numpy as np
 from ..codegen._cache import address_of
 from ..codegen._flow import Address, Array, Variable, call, counting, routine
 from ..codegen._loop import AT_THE_END, INDICES, SINGLES, block_loop
-from ..codegen._pointers import address_in, callable_of
+from ..codegen._pointers import callable_of, data_address
 from ..codegen._program import ADDRESS, BYTES, INDEX
 from ..codegen._values import pick
 from ..common._types import Floats, Integers, Stored
-from ..kernel._cylinder import Form, conversion, rows_of
+from ..kernel._coordinate_conversion import Form, conversion, rows_of
 
 _NATIVE = (np.dtype(np.float32), np.dtype(np.float64))
 _MAX_INPUTS, _MAX_OUTPUTS = 4, 5
@@ -70,11 +70,11 @@ class Reader:
             if data.dtype not in _NATIVE or not data.flags.aligned:
                 data = data.astype(np.float64, casting="same_kind")
             line[_SINGLES] |= (data.itemsize == 4) << row
-            line += [address_in(data), data.strides[0] if data.ndim else 0, 0]
+            line += [data_address(data), data.strides[0] if data.ndim else 0, 0]
             self._keep_alive.append(data)
             if indices is not None:
                 self._keep_alive.append(np.ascontiguousarray(indices, np.intp))
-                line[-1] = address_in(self._keep_alive[-1])
+                line[-1] = data_address(self._keep_alive[-1])
         return line + [0] * (_WIDTH - len(line))
 
     def read(self, first: int, out: Floats) -> Floats:
@@ -82,6 +82,6 @@ class Reader:
             raise TypeError(f"these vectors need {sum(self.sizes)} rows of doubles")
         table = self._table
         callable_of(_read_vectors)(
-            address_in(table), len(table), first, out.shape[1], address_in(out), *out.strides
+            data_address(table), len(table), first, out.shape[1], data_address(out), *out.strides
         )
         return out

@@ -53,14 +53,14 @@ def bare(field: str) -> str:
     return name.removeprefix("core.")
 
 
-def by_meaning(fields: Iterable[str]) -> dict[str, str]:
+def by_normalised_name(fields: Iterable[str]) -> dict[str, str]:
     """Map normalised names to fields. If two fields normalise alike, the shorter name wins."""
     return {bare(field): field for field in sorted(fields, key=len, reverse=True)}
 
 
 def find_coordinates(fields: Iterable[str], transverse: bool = False) -> dict[str, str] | None:
     """Return the field that holds each momentum coordinate, or None if too few are present."""
-    by_name = by_meaning(fields)
+    by_name = by_normalised_name(fields)
 
     def choose(aliases: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
         names = {
@@ -94,7 +94,7 @@ def find_coordinates(fields: Iterable[str], transverse: bool = False) -> dict[st
     return None
 
 
-def doubtful_sizes(fields: Iterable[str], coordinates: Mapping[str, str]) -> list[str]:
+def ambiguous_mass_fields(fields: Iterable[str], coordinates: Mapping[str, str]) -> list[str]:
     """Return the fields that might be a mass or an energy, unless one is identified for certain."""
     mass_or_energy = bare(coordinates.get("mass") or coordinates.get("energy") or "")
     if mass_or_energy and (

@@ -11,7 +11,7 @@ import numpy as np
 from ..common._errors import InputError, listed
 from ..common._types import Argument
 from ._containers import is_a
-from ._coordinates import COORDINATE_NAMES, LEVELS, doubtful_sizes, find_coordinates
+from ._coordinates import COORDINATE_NAMES, LEVELS, ambiguous_mass_fields, find_coordinates
 
 
 class Cartesian(Protocol):
@@ -145,7 +145,7 @@ def choose(names: tuple[str, ...], need: Need, trusted: bool, type_name: str) ->
     if not chosen:
         wanted = "px, py or pt, phi" if need == "plane" else "px, py, pz or pt, eta, phi"
         raise InputError(f"a momentum needs {wanted}; this {type_name} has {listed(names)}")
-    if need != "plane" and not trusted and (ambiguous := doubtful_sizes(names, chosen)):
+    if need != "plane" and not trusted and (ambiguous := ambiguous_mass_fields(names, chosen)):
         raise InputError(
             f"this {type_name} has {listed(ambiguous)}, which may be its mass or energy: name the"
             " right field mass or energy, or give mass = 0"

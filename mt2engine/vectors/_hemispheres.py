@@ -8,7 +8,7 @@ from typing import Protocol
 import awkward as ak
 import numpy as np
 
-from ..codegen._pointers import address_in, callable_of
+from ..codegen._pointers import callable_of, data_address
 from ..common._errors import InputError
 from ..common._threads import PIECE, spread
 from ..common._types import Argument, Floats, Integers, Result
@@ -116,7 +116,7 @@ def _sums(
         momenta, size = cartesian(jet_columns, np.empty((5, high - low))), len(counts[part])
         starts = (offsets[part.start :][: size + 1] - low).astype(np.int64)
         scratch, sums = np.empty((counts[part].max(initial=0), JET_WORDS)), np.empty((size, 2, 5))
-        callable_of(group_events)(size, *map(address_in, (starts, momenta, scratch, sums)))
+        callable_of(group_events)(size, *map(data_address, (starts, momenta, scratch, sums)))
         out[:, :, part] = sums[:, :, :4].transpose(1, 2, 0)
 
     spread(work, len(counts), PIECE // 8, threads)

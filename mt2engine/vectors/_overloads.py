@@ -17,7 +17,7 @@ from ..codegen._marks import traced
 from ..codegen._numba import helper
 from ..codegen._values import Numbers
 from ..common._errors import InputError
-from ..kernel._cylinder import Form, converted
+from ..kernel._coordinate_conversion import Form, converted
 from ..kernel._m2 import m2_of_one
 from ..kernel._mt2w import mt2w_of_one
 from ._fields import ATTRIBUTES, Need, choose

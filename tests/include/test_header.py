@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from compilers import ARM, has_pythons_bits, output_of
+from compilers import ARM, matches_python_bitwise, output_of
 from precise import awkward_events
 from support import DATA, ROOT
 
@@ -53,7 +53,7 @@ def test_values(line, cases, tmp_path):
     assert np.max(np.abs(one[: len(truth)] - truth) / scale[: len(truth)]) < 1e-12
     np.testing.assert_array_equal(many, one)
     np.testing.assert_array_equal(lester, np.where(np.isnan(one), -1, one))
-    tolerance = 0 if has_pythons_bits(line) else 1e-12
+    tolerance = 0 if matches_python_bitwise(line) else 1e-12
     for from_cpp, from_python in ((one, mt2(*events)), (massless, mt2(*events[:8], 0, 0))):
         np.testing.assert_array_equal(np.isnan(from_cpp), np.isnan(from_python))
         assert np.nanmax(np.abs(from_cpp - from_python) / scale) <= tolerance

@@ -5,7 +5,7 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pytest
-from compilers import ARM, has_pythons_bits, output_of
+from compilers import ARM, matches_python_bitwise, output_of
 from support import DATA
 
 from mt2engine import invisible_momenta, m2, mt2w, subsystem_mt2
@@ -44,7 +44,7 @@ def in_python(x):
     "line", ["g++ -O2 -std=c++11", "clang++ -O2 -ffast-math -std=c++20", f"{ARM} -O1 -static"]
 )
 def test_values_under_traps(line, tmp_path):
-    if not has_pythons_bits(line):
+    if not matches_python_bitwise(line):
         pytest.skip("needs a CPU with fused multiply-add")
     inputs = events()
     truth = np.array(list(in_python(inputs)))

@@ -45,7 +45,7 @@ def test_four_vectors_at_every_split_level(read, split):
 
 
 def test_a_class_that_cannot_be_read_is_not_called_damage(monkeypatch):
-    monkeypatch.setattr("mt2engine.io._root.own_readers", lambda branch: {})
+    monkeypatch.setattr("mt2engine.io._root.custom_readers", lambda branch: {})
     with opened(Address(str(FOLDER / "every_kind.root"), None)) as source:
         for name, kind in (("clones0", "TClonesArray"), ("math_many0.fPt", "LorentzVector")):
             with pytest.raises(NotNumbers, match=f"{kind}.* not split") as raised:

@@ -25,7 +25,7 @@ def test_events_come_near_each_endpoint_and_never_pass_it(masses, isr):
             limit = endpoint(masses, indices, chi, isr)
         else:
             limit = masses[indices[1]] - masses[indices[2]] ** 2 / masses[indices[1]]
-        largest = batch.bounded(observable).max()
+        largest = batch.minimum_over_assignments(observable).max()
         assert chi + 0.8 * (limit - chi) < largest <= limit * (1 + 1e-9), observable.name
 
 

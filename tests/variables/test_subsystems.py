@@ -59,7 +59,9 @@ def test_minimum_over_every_permutation(chain):
                 for pair in legs
             ]
             values = np.max(masses, axis=1)
-        np.testing.assert_allclose(batch.bounded(observable), np.min(values, axis=0), rtol=1e-7)
+        np.testing.assert_allclose(
+            batch.minimum_over_assignments(observable), np.min(values, axis=0), rtol=1e-7
+        )
 
 
 @pytest.mark.parametrize("chi", [0.0, 40.0])

@@ -17,10 +17,10 @@ from ...variables._binning import ISR_EDGES
 from ...variables._observables import observables_of
 from .._data import Distribution, Sample, Simulation, spread_out
 from . import _backgrounds as backgrounds
+from ._checks import chi2_of, judge, rivals_among
 from ._conditions import conditions_of
 from ._descent import Minimum
 from ._hypothesis import Hypothesis
-from ._judgement import chi2_of, judge, rivals_among
 from ._likelihood import NO_ENDPOINTS, Endpoints, Likelihood, Workers
 from ._nuisances import Values
 from ._search import explore, refine, starts

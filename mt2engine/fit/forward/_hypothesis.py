@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common import _error_model as tuned
-from ...common._chain import Chain, kinds_of, on_shell, places_of, spelled_out
+from ...common._chain import Chain, kinds_of, on_shell, places_of, with_off_shell_steps
 from ...common._types import Floats
 
 
@@ -72,7 +72,9 @@ class Hypothesis:
         masses = [energies[0] / (1.0 - ratio * abs(ratio) ** (2 - self._power))]
         for energy in energies[1:]:
             masses.append(0.5 * energy + math.hypot(0.5 * energy, masses[-1]))
-        return np.array(spelled_out([masses[0] * (masses[0] - energies[0]), *masses], self.real))
+        return np.array(
+            with_off_shell_steps([masses[0] * (masses[0] - energies[0]), *masses], self.real)
+        )
 
     def masses(self, coordinates: Floats) -> tuple[float, ...]:
         square, *rest = self.point(coordinates).tolist()
@@ -80,7 +82,7 @@ class Hypothesis:
 
     def cascade(self, coordinates: Floats) -> tuple[float, ...]:
         """Return the masses with one step for each visible."""
-        return spelled_out(self.masses(coordinates), places_of(self.chain))
+        return with_off_shell_steps(self.masses(coordinates), places_of(self.chain))
 
     def mirrors(self, coordinates: Floats) -> list[Floats]:
         """Swap the mass ratios of neighbouring steps: the whole chain's endpoints stay the same."""

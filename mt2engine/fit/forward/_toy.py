@@ -28,7 +28,7 @@ from ...variables._observables import ChainEvents
 from .._data import Distribution
 from ._conditions import Conditions
 from ._nuisances import PAIR_SPINS, Values, among_isr_jets, resolution_of
-from ._variates import generator_for
+from ._random_cache import generator_for
 
 PIECE = 6000  # events per batch: few enough for the CPU cache, enough to outweigh Python's overhead
 # The events per batch in which a given object is fake; a weight sets the actual fake rate.
@@ -69,7 +69,7 @@ class ToyEvents:
             rows = [
                 batch.extremes(observable)
                 if observable.kind == "mt2"
-                else [batch.bounded(observable)]
+                else [batch.minimum_over_assignments(observable)]
                 for batch in self._batches
             ]
             self._values[observable] = np.concatenate(rows, axis=1) - observable.test_mass

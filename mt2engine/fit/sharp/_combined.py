@@ -85,7 +85,7 @@ def combine(
             fit = _scaled_if_needed(inputs(settings))[0]
             return fit.solutions[0].masses if fit.ok else {}
 
-        return Refit(*closed_form.least_chi2(inputs(settings)), masses)
+        return Refit(*closed_form.minimum_chi2(inputs(settings)), masses)
 
     if not measurements:
         return Combination(Method(False, []), edges, inputs(options), [])
@@ -104,7 +104,7 @@ def _scaled_if_needed(inputs: closed_form.FitInputs) -> tuple[Method, closed_for
 
     Disagreement means that something is not modelled.
     """
-    chi2, ndof = closed_form.least_chi2(inputs)
+    chi2, ndof = closed_form.minimum_chi2(inputs)
     sigmas = significance(chi2, ndof) if ndof > 0 and math.isfinite(chi2) else 0.0
     if sigmas < tuned.POOR_FIT:
         return closed_form.combined(inputs), inputs

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 
 from ..common._errors import InputError, listed
-from ..common._names import is_of_a_chain
+from ..common._names import is_chain_histogram
 from ..common._patterns import parameters_in
 from ._analysis import Analysis, JobSettings
 from ._parsing import OWN_COLUMNS
@@ -22,7 +22,7 @@ def check_clashes(columns: Collection[str], settings: SampleSettings, job: JobSe
             table = "define" if name in job.define else "variables"
             raise InputError(f"{table}.{name} clashes with {other}: give it another name")
     for name in settings.carry:
-        if name in OWN_COLUMNS or is_of_a_chain(name) or (name == "process" and job.processes):
+        if name in OWN_COLUMNS or is_chain_histogram(name) or (name == "process" and job.processes):
             raise InputError(f"cannot carry {name!r}: the output already has such a column")
 
 
@@ -64,7 +64,7 @@ def _normalisation_warnings(job: Analysis) -> Iterator[str]:
             )
 
 
-def likely_slips(job: Analysis) -> Iterator[str]:
+def likely_mistakes(job: Analysis) -> Iterator[str]:
     yield from _normalisation_warnings(job)
     if "cuts" in job.variables:
         yield (
