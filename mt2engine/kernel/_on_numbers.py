@@ -29,7 +29,8 @@ def _formula(name: str, numbers: Address, count: int) -> float | Numbers:
 
     if name == "visible_system":
         call(cartesian.visible_system, None, numbers, count >> 2, out := stack(3 * BYTES[DOUBLE]))
-        return load_doubles(out, 3)
+        system: Numbers = load_doubles(out, 3)
+        return system
     entries = cartesian.MT2W_ENTRIES if name == "mt2w" else cartesian.M2_ENTRIES
     value = call(entries.one_event, DOUBLE, numbers)
     return value
