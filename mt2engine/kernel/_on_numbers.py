@@ -29,11 +29,10 @@ def _formula(name: str, numbers: Address, count: int) -> float | Numbers:
 
     if name == "visible_system":
         call(cartesian.visible_system, None, numbers, count >> 2, out := stack(3 * BYTES[DOUBLE]))
-        system: Numbers = load_doubles(out, 3)
-        return system
+        return load_doubles(out, 3)
     entries = cartesian.MT2W_ENTRIES if name == "mt2w" else cartesian.M2_ENTRIES
-    value = call(entries.one_event, DOUBLE, numbers)
-    return value
+    mass: float = call(entries.one_event, DOUBLE, numbers)
+    return mass
 
 
 def __getattr__(name: str) -> object:
