@@ -139,15 +139,15 @@ class RemoteFile(io.RawIOBase):
     def __init__(self, url: str) -> None:
         self._system, self._path = _connect(url)
         self._url, self._position = url, 0
-        info = self._patiently(lambda: self._system.info(self._path))
+        info = self._retrying(lambda: self._system.info(self._path))
         self._key = url, *(info.get(key) for key in _VERSION)
         self._copy = COPIES.find(self._key)
         if info["size"] is None and self._copy is None:
-            content = self._patiently(lambda: self._system.cat_file(self._path))
+            content = self._retrying(lambda: self._system.cat_file(self._path))
             self._copy = COPIES.keep(self._key, content)
-        self.size: int = self._copy[1] if self._copy else info["size"]
+        self.size: int = self._copy.size if self._copy else info["size"]
 
-    def _patiently(self, request: Callable[[], _Result]) -> _Result:
+    def _retrying(self, request: Callable[[], _Result]) -> _Result:
         # Drop cached handles before a retry, since they are invalid if the server has restarted.
         return with_retries(self._url, request, lambda: self._system.invalidate_cache(self._path))
 
@@ -163,9 +163,9 @@ class RemoteFile(io.RawIOBase):
                 if len(data) != self.size:
                     raise OSError(f"received {len(data)} bytes instead of {stop - start}")
                 self._copy = COPIES.keep(self._key, data)  # the server ignores Range
-            return os.pread(self._copy[0].fileno(), stop - start, start)
+            return self._copy.between(start, stop)
 
-        return self._patiently(request) if stop > start else b""
+        return self._retrying(request) if stop > start else b""
 
     def read(self, size: int | None = -1) -> bytes:
         to_the_end = size is None or size < 0

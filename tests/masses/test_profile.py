@@ -10,7 +10,7 @@ from mt2engine.masses._methods import FitInputs, combined
 
 def edges(m0, m1, m2):
     first, second = (m1**2 - m0**2) / m1, (m2**2 - m1**2) / m2
-    return np.array([first, second, np.sqrt(first * second * m2 / m1)])
+    return np.array([first, second, np.sqrt(max(first * second * m2 / m1, 0))])
 
 
 def fitted(values, errors, fixed=()):

@@ -91,7 +91,7 @@ def test_a_grid_of_format_4_merges_and_gets_its_page(stored):
         assert (merged / name).read_bytes() == (folder / "output" / name).read_bytes()
     before = results(folder / "output")
     assert cli("fit", folder / "output") == 0
-    assert results(folder / "output") == before
+    assert results(folder / "output") == before | {"differences": None}  # a search has no masses
     assert "efficiency high" in (folder / "output" / "report.html").read_text()
 
 
