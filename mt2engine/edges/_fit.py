@@ -107,7 +107,9 @@ def measure(
         and smearing > 0.05
         and parts["statistical"] < 0.5 * smearing * trial.fit.end
     ):
-        notes.append(f"blurred by {smearing:.0%}: stating the resolution would help")
+        notes.append(
+            f"the edge is smeared by {smearing:.0%}: if a detector did that, state its resolution"
+        )
     chi2, ndof = trial.goodness
     poor = trial.probability < 1e-5 and chi2 > 2.0 * ndof
     if poor:

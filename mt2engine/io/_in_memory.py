@@ -16,8 +16,10 @@ _NAME = "events-in-memory"
 
 
 def _library_of(value: object) -> str | None:
-    kinds = ((name, getattr(sys.modules.get(name), kind, ())) for name, kind in _TABLES.items())
-    return next((name for name, kind in kinds if isinstance(value, kind)), None)
+    for library, class_name in _TABLES.items():
+        if isinstance(value, getattr(sys.modules.get(library), class_name, ())):
+            return library
+    return None
 
 
 def _as_arrow(events: Any) -> Any:
@@ -52,7 +54,9 @@ def _write_events(events: object, folder: Path) -> Path:
     draft = folder / f".{_NAME}-{os.urandom(8).hex()}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        pq.write_table(_as_arrow(events), draft, BATCH, compression="none", use_dictionary=False)
+        pq.write_table(
+            _as_arrow(events), draft, row_group_size=BATCH, compression="none", use_dictionary=False
+        )
         with open(draft, "rb") as file:
             path = (
                 folder / f"{_NAME}-{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}.parquet"

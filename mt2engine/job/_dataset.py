@@ -23,7 +23,8 @@ from ..selection._selection import Selection
 from ..variables._assignments import check_chain
 from ..variables._observables import is_chain_variable
 
-# Columns that the job adds. The parentheses keep any expression from referring to them.
+# Columns that the job adds: the number of an event's grid point, or 0 if it has none, and whether
+# it is in the certified list. The parentheses keep any expression from referring to them.
 POINT, IS_CERTIFIED = "(point)", "(certified)"
 RUN_AND_BLOCK = ("run", "luminosityBlock")
 
@@ -34,15 +35,17 @@ class Dataset:
     selection: Selection
     bins: Mapping[str, Sequence[float] | None]  # by variable
     process: ProcessSettings | None
-    simulated: str  # its name, if it is a simulation or a background of a mass measurement
+    # In a mass measurement, the name of a simulation or background, such as "simulation0". It is
+    # empty for the data, and for every process of a search.
+    simulated: str
     # A column or "1". Its sum normalises the process, or cross-checks the normalisation.
     generator_weight: str | None
     columns: tuple[str, ...]
     choices: tuple[str, ...]
     warnings: tuple[str, ...]
     defaults: Mapping[str, float]  # the value of each column that a file may lack
-    per_event: frozenset[str]  # the columns that could be given a default
-    sample: int = 0
+    per_event: frozenset[str]  # the columns with one value per event; only these can take a default
+    sample: int = 0  # the index of its [[samples]] or [[processes]] entry in the analysis file
     holds_data: bool = False  # if so, blind regions hide its events, whatever its role
     certified: CertifiedBlocks | None = None
 
@@ -103,6 +106,7 @@ def prepare(
     charged = [
         name for name, settings in requested.objects.items() if settings.opposite_charge and process
     ]
+    # `reached` follows names through definitions. Only `selecting` objects can drop an event.
     _, selecting = expressions.reached([], [*kinds_of(requested.chain), *charged])
     factors = [
         requested.weight,
@@ -127,7 +131,8 @@ def prepare(
     for name, variation in variations.items():
         for kind in variation.scale.keys() - {"met"}:
             recogniser.check_scaled(name, kind, str(settings.met))
-    if not (job.regions or job.define or process):  # older releases could read such a file
+    # A file with regions, definitions or processes is newer than that change in meaning.
+    if not (job.regions or job.define or process):
         recogniser.warn_of_ambiguous_collections()
     generator_weight = None
     if process is not None and process.cross_section and process.sums_its_events:
@@ -155,19 +160,20 @@ def prepare(
             chain_values,
             str(settings.weight),
             variations,
-            not simulated,
-            defaults,
-            first_cuts,
+            with_regions=not simulated,
+            defaults=defaults,
+            first_cuts=first_cuts,
         )
         loop = loop_of(selection)
     except RecursionError:
         raise InputError("the expressions nest too deeply through each other: split them") from None
     if process is not None and process.cross_section and generator_weight is None:
         generator_weight = weight_checks.generator_factor(selection)
+    # A weight that was ignored for being zero is read too, to check that it stays zero.
     nominal = [*loop.columns(), *settings.carry, assumptions.zero_weight, generator_weight]
     nominal += RUN_AND_BLOCK if IS_CERTIFIED in nominal else ()
-    stored = [name for name in nominal if name and name not in ("1", POINT, IS_CERTIFIED)]
-    columns = _columns_to_read(selection, stored, {*first.columns, *defaults})
+    nominal_columns = [name for name in nominal if name and name not in ("1", POINT, IS_CERTIFIED)]
+    columns = _columns_to_read(selection, nominal_columns, {*first.columns, *defaults})
     checks.check_mapped_fields(layout, used)
     selection_columns = [
         name for name in loop.columns(with_the_weights=False) if name in first.columns
@@ -193,12 +199,12 @@ def prepare(
 
 
 def _columns_to_read(
-    selection: Selection, nominal: list[str], stored: Collection[str]
+    selection: Selection, nominal: list[str], available: Collection[str]
 ) -> tuple[str, ...]:
     columns = dict.fromkeys(nominal)
     for variation in selection.variations:
         checks.check_variation(variation.name, variation.settings, selection.layout, nominal)
         columns |= dict.fromkeys(variation.settings.columns.values())
-    for name in (name for name in columns if name not in stored):
-        raise InputError(f"no column {name!r}; {nearest(name, stored)}")
+    for name in (name for name in columns if name not in available):
+        raise InputError(f"no column {name!r}; {nearest(name, available)}")
     return tuple(columns)

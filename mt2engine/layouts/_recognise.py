@@ -131,7 +131,9 @@ class Recogniser:
         notes = Notes(assumptions=self.notes.assumptions)
         column = choose_weight(self._first, notes, "the process's sum_of_weights", set())
         self.notes.choices.append(
-            f"sum of weights: {'the number of events' if column == '1' else f'of {column}'}"
+            "sum of weights:"
+            f" {'the number of events' if column == '1' else f'the sum of {column}'}, unless the"
+            " files record a larger sample"
         )
         self.notes.warnings += notes.warnings
         self.notes.assumptions = notes.assumptions

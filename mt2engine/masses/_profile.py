@@ -19,7 +19,7 @@ from ._results import Interval, Solution
 
 _SCAN_SIGMAS = 2.7  # how far a scan goes, which is safely beyond a 95% contour in two masses
 _SLICES_PER_SIGMA = 4
-_MAX_SLICES = 30  # on each side; a valley that has not risen by then is open
+_MAX_SLICES = 30  # on each side; a valley that has not risen by then counts as unbounded
 _CONTOUR_POINTS = 361
 
 
@@ -48,10 +48,11 @@ class Profile:
     def _fit(self, start: Floats, held: int) -> tuple[Floats, float, float]:
         """Return the best point with one mass held, its χ², and the error of the next mass."""
         point, free = start.copy(), [k for k in self._free if k != held]
-        units = np.where(np.array(free) == 0, 1e-2 * start[1] ** 2, 1e-2 * start[1])
+        step_sizes = np.where(np.array(free) == 0, 1e-2 * start[1] ** 2, 1e-2 * start[1])
 
         def residuals(shifts: Floats) -> Floats:
-            point[free] = start[free] + units * (shifts - 1.0)  # MINPACK's steps are relative
+            # MINPACK takes steps relative to a parameter's value, so the shifts start at 1, not 0.
+            point[free] = start[free] + step_sizes * (shifts - 1.0)
             with np.errstate(all="ignore"):
                 return np.nan_to_num(self._pulls(point), nan=1e12, posinf=1e12, neginf=-1e12)
 
@@ -60,14 +61,14 @@ class Profile:
             shifts, covariance = optimize.leastsq(residuals, shifts, full_output=True)[:2]
             if held + 1 in free and covariance is not None:
                 index = free.index(held + 1)
-                error = units[index] * math.sqrt(covariance[index, index])
+                error = step_sizes[index] * math.sqrt(covariance[index, index])
         return point, float(np.sum(residuals(shifts) ** 2)), error
 
     def _scan_side(self, k: int, sign: float, min_chi2: float) -> Iterator[_Slice]:
         """Yield slices away from the best point, each started by extrapolating the previous two."""
         point = self._best
         step = sign * self._covariance[k] / math.sqrt(self._covariance[k, k]) / _SLICES_PER_SIGMA
-        distance = at_zero = 0.0
+        distance = sigmas_at_zero_m0 = 0.0
         for _ in range(_MAX_SLICES):
             if k and point[k] + step[k] < 0.5 * point[k]:  # only M0² may pass zero
                 step = step * 0.5 * point[k] / -step[k]
@@ -79,8 +80,8 @@ class Profile:
             if k == 0 and fitted[0] <= 0.0:
                 if sign < 0.0:
                     return
-                at_zero = distance
-            if distance > math.hypot(_SCAN_SIGMAS, at_zero):
+                sigmas_at_zero_m0 = distance
+            if distance > math.hypot(_SCAN_SIGMAS, sigmas_at_zero_m0):
                 return
             growth = min(max(1.0 / (_SLICES_PER_SIGMA * rise + 1e-9), 0.5), 1.5)
             step, point = growth * (fitted - point), fitted
@@ -102,10 +103,10 @@ class Profile:
         If the best M0² is negative, Δχ² is measured from the best spectrum with M0 = 0.
         """
         distances, *columns = self._slices(k)
-        at_zero = float(np.interp(0.0, columns[0], distances)) if k == 0 else -math.inf
-        reach = math.sqrt(level + max(at_zero, 0.0) ** 2)
+        sigmas_at_zero_m0 = float(np.interp(0.0, columns[0], distances)) if k == 0 else -math.inf
+        reach = math.sqrt(level + max(sigmas_at_zero_m0, 0.0) ** 2)
         angle = np.linspace(0.0, 2.0 * np.pi, _CONTOUR_POINTS)
-        lowest, highest = max(-reach, at_zero, distances[0]), min(reach, distances[-1])
+        lowest, highest = max(-reach, sigmas_at_zero_m0, distances[0]), min(reach, distances[-1])
         along = np.clip(reach * np.cos(angle), min(lowest, highest), highest)
         power = 2 if k == 0 else 1  # the valley is straight in (M0², M1²), so interpolate M1²
         held, middle, error = (
@@ -115,7 +116,7 @@ class Profile:
         across = np.sign(np.sin(angle)) * np.sqrt(np.maximum(reach**2 - along**2, 0.0))
         return np.sqrt(np.maximum(held, 0.0)) if k == 0 else held, middle + error * across
 
-    def contours(self) -> list[int]:
+    def fitted_pairs(self) -> list[int]:
         """Return the indices k for which masses k and k + 1 were both fitted."""
         return [k for k in self._free if k + 1 in self._free]
 

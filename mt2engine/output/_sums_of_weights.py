@@ -215,7 +215,7 @@ class EntrySum:
             "the events read are a part of their sample, with a sum of weights of"
             f" {read.total:.6g}, so the {recorded:.6g} in {self._source} is taken; set"
             f' sum_of_weights to {name} if they are a skim, or to "{SUM_OF_THE_EVENTS}" if they'
-            " are a fair part",
+            " are an unbiased subset of the sample",
         )
         return recorded
 

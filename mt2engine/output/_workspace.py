@@ -323,8 +323,8 @@ class Workspace:
         if reduced := {place: None for samples in self._reduced.values() for place in samples}:
             yield (
                 f"the workspace reduces the shifts of {listed(self._reduced, 4)} in some bins of"
-                f" {listed(reduced, 4)}, where a pull would make the rate negative: wider bins or"
-                " more simulated events avoid that"
+                f" {listed(reduced, 4)}, where a pull would make the yield negative: yields.csv"
+                " has the full shifts, and wider bins or more simulated events avoid this"
             )
         if self._signals and not any(
             self._total(region, self._signals).any() for region in regions

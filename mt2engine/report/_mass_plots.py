@@ -87,7 +87,7 @@ def contour_figures(profile: Profile) -> Iterator[tuple[str, Figure]]:
     Where the data fix the difference far better than the masses, a contour in both would be a
     line, so the difference is drawn.
     """
-    for k in profile.contours():
+    for k in profile.fitted_pairs():
         (lighter, heavier), figure = profile.names[k : k + 2], blank()
         axes, difference = figure.subplots(), profile.differences[f"{heavier}-{lighter}"]
         is_narrow = difference.error < _NARROW * profile.masses[k + 1].error

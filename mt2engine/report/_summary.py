@@ -85,7 +85,7 @@ def _describe_fit(source: str, fit: Json, verdict: Verdict, edges: int) -> Itera
     if verdict.p_value is not None:
         quality += f" (p = {verdict.p_value:.2g})"
     if (parts := fit.get("error_parts")) is None:
-        yield f"{len(fit['pulls'])} sharp edges fix the masses, by formulas alone: {quality}"
+        yield f"{len(fit['pulls'])} sharp edges determine the masses, by formulas alone: {quality}"
         return
     how = (
         "calibrated on your simulation" if source == "calibrated" else "fitted with toy Monte Carlo"

@@ -98,7 +98,7 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
         yield f"variables: {listed(summary.variables)}"
     if variations := results.get("variations"):
         yield "variations: " + listed(
-            f"{name} ({counts['used']:,})" for name, counts in variations.items()
+            f"{name} ({counts['used']:,} events)" for name, counts in variations.items()
         )
     yield from _defaults(results)
     if (results.get("yields") or results.get("points")) and results["shard"] is None:

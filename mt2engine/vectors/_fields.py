@@ -42,6 +42,7 @@ Transverse: TypeAlias = Vector | Sequence[Argument]  # or a pair (px, py)
 Need: TypeAlias = Literal["plane", "mass", "all"]
 Path: TypeAlias = tuple[str, ...]  # the names that lead to a nested field
 
+# The name of a field that holds a nested momentum, such as `p4`, or ROOT's `fP` and `fCoordinates`.
 _LEVEL = re.compile(rf"{LEVELS}|core|fp|fcoordinates", re.IGNORECASE)
 _MET_AFFIX = re.compile(r"^(met|missing|miss)_?(?=\w)|_?miss(ing)?$", re.IGNORECASE)
 _SEQUENCES = (list, tuple, Sequence)  # the first two are quicker to test for
@@ -70,7 +71,10 @@ def is_a_table(vector: object) -> bool:
 
 
 def may_hold_a_momentum(vector: object) -> bool:
-    """Return whether the object has a field such as `p4`, whose type may vary between objects."""
+    """Return whether the object has a field such as `p4`.
+
+    That field's type may vary between objects of one class, so their layout cannot be cached.
+    """
     levels = (name for name in _names(vector) if _LEVEL.fullmatch(name))
     return any(isinstance(vector, Mapping) or not callable(getattr(vector, x)) for x in levels)
 
@@ -108,7 +112,7 @@ def field(vector: Any, path: Path) -> Argument:
 def _paths(vector: object, depth: int = 0) -> dict[str, Path]:
     """Map each field's name, spelled as in a file, to its path. Nested momenta are included."""
     # Use only the stored coordinates of a `vector.obj`, since the others are slow to derive. This
-    # is done only at the top level, because a nested `t` could be mistaken for a time.
+    # is done only at the top level, because in a nested field, as in a file, `t` may be a time.
     if not depth and (parts := parts_of_a_vector_object(type(vector))):
         return {name: (part, name) for part in parts for name in getattr(vector, part)._fields}
     paths: dict[str, Path] = {}
@@ -135,11 +139,13 @@ def choose(names: tuple[str, ...], need: Need, trusted: bool, type_name: str) ->
     """
     if need == "plane":
         short = {_MET_AFFIX.sub("", name): name for name in names}
-        chosen = find_coordinates(names, True) or {
-            key: short[name] for key, name in (find_coordinates(short, True) or {}).items()
+        chosen = find_coordinates(names, transverse=True) or {
+            key: short[name]
+            for key, name in (find_coordinates(short, transverse=True) or {}).items()
         }
     else:
         chosen = find_coordinates(names) or {}
+        # M_T2 needs no pz if the mass is stored, so pretend that there is one. An energy needs it.
         if need == "mass" and "energy" not in (flat := find_coordinates([*names, "pz"]) or {}):
             chosen = flat
     if not chosen:

@@ -58,7 +58,7 @@ def test_a_difference_ends_where_chi2_has_risen_by_one(masses):
 def test_fixed_masses_and_a_negative_square():
     values, errors = edges(0, 80, 173) * [1.01, 1, 1], np.array([0.5, 0.5, 0.5])
     profile, _ = fitted(values, errors, {0: 0.0, 1: 80.0})
-    assert profile.differences["M1-M0"].error == 0 and not profile.contours()
+    assert profile.differences["M1-M0"].error == 0 and not profile.fitted_pairs()
     assert profile.differences["M2-M1"].error == pytest.approx(profile.masses[2].error, rel=0.02)
     profile, _ = fitted(values * [0.98, 1, 1], errors)
     lightest, difference = profile.masses[0], profile.differences["M1-M0"]

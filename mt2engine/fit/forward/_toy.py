@@ -30,7 +30,9 @@ from ._conditions import Conditions
 from ._nuisances import PAIR_SPINS, Values, among_isr_jets, resolution_of
 from ._random_cache import generator_for
 
-PIECE = 6000  # events per batch: few enough for the CPU cache, enough to outweigh Python's overhead
+# Toy events are made in batches ("pieces") of this size, each from its own seed. A piece is small
+# enough for the CPU cache, and large enough to outweigh Python's overhead.
+PIECE = 6000
 # The events per batch in which a given object is fake; a weight sets the actual fake rate.
 _FAKED = PIECE // 20
 
@@ -38,15 +40,15 @@ _FAKED = PIECE // 20
 @dataclass(frozen=True)
 class ToyModel:
     chain: Chain
-    given: bool
+    given: bool  # whether pairing is "given", so that each object is known to be in its leg
     conditions: Conditions
     isr_quantiles: tuple[float, ...]
 
 
 class _Response(NamedTuple):
     detector: Detector
-    fake_hardness: float
-    fake_spread: float
+    fake_hardness: float  # the mean logarithm of the factor on a fake object's energy
+    fake_spread: float  # the standard deviation of that logarithm
     radiation: Radiation | None
 
 
@@ -63,7 +65,7 @@ class ToyEvents:
         return toy
 
     def values(self, view: Distribution) -> Floats:
-        """Return each event's height above the test mass."""
+        """Return each event's value of the distribution's observable, minus its test mass."""
         observable = view.observable
         if observable not in self._values:
             rows = [
@@ -82,12 +84,14 @@ class ToyEvents:
         return np.where((isr >= view.isr[0]) & (isr < view.isr[1]), self.weights, 0.0)
 
     def spectrum(self, view: Distribution) -> Spectrum:
-        filled = ChainFills()
-        add(filled, "", self.values(view), 0.0, self.weights_in(view))
-        return Spectrum(EDGES, *filled[""][:, 0])
+        histograms, test_mass = ChainFills(), 0.0  # which has been subtracted already
+        add(histograms, "toy", self.values(view), test_mass, self.weights_in(view))
+        weight_sums, squared_weight_sums = histograms["toy"][:, 0]
+        return Spectrum(EDGES, weight_sums, squared_weight_sums)
 
 
 def _cascade(model: ToyModel, masses: tuple[float, ...], values: Values) -> Cascade:
+    """`values` are the nuisances. `Production` explains those for the parents' momenta."""
     shape = ("hardness", "hardness shape", "rapidity", "rapidity narrowing", "hardness with ISR")
     isr = np.array(model.isr_quantiles)
     harder = (isr / np.median(isr)) ** values["ISR tail"] if "ISR tail" in values else 1.0
@@ -102,6 +106,7 @@ def _cascade(model: ToyModel, masses: tuple[float, ...], values: Values) -> Casc
 
 
 def _response(model: ToyModel, values: Values) -> _Response:
+    """Return the detector and the radiation for these nuisances. `Detector` explains its fields."""
     kinds, clustered = kinds_of(model.chain), model.conditions.clustered
     detector = Detector(
         tuple(resolution_of(kind, values) for kind in kinds),
@@ -142,11 +147,11 @@ def _selected(
         momenta[:, place * _FAKED : (place + 1) * _FAKED] = momenta[:, -_FAKED:] * factors
     if response.radiation is not None:
         take_leading_jets(response.radiation, visibles, -events.parents[:2].sum(axis=1), rng)
-    objects, passes = visibles.reshape(-1, 5, PIECE), is_accepted(*met, 0.0, cuts.least_met, 1.0)
-    for place, vector in enumerate(objects):
-        passes *= is_accepted(
-            *vector[:3], cuts.least_pt[place // 2], cuts.most_sinh_eta[place // 2]
-        )
+    passes = is_accepted(*met, 0.0, cuts.least_met, 1.0)  # with pz = 0, only the cut on pT applies
+    objects = visibles.reshape(-1, 5, PIECE)  # [visible × leg, (px, py, pz, E, m), event]
+    for index, vector in enumerate(objects):
+        place = index // 2  # in the chain, which has two legs
+        passes *= is_accepted(*vector[:3], cuts.least_pt[place], cuts.most_sinh_eta[place])
     passes[-2:] = 1.0  # never empty, however hard the cuts
     kept = np.flatnonzero(passes > 0.0)
     objects, met = (x.take(kept, axis=-1, mode="clip") for x in (objects, met))
@@ -156,6 +161,7 @@ def _selected(
 def _weights(model: ToyModel, cascade: Cascade, events: Events, values: Values) -> Floats:
     kinds = kinds_of(model.chain)
     weights = pair_weights(events, *(values[name] for name in PAIR_SPINS))
+    # The tilts skew the mass line shapes of the heaviest particle and of the intermediate ones.
     weights *= line_shape_weights(cascade, events, values["top tilt"], values["inner tilt"])
     for k in range(1, cascade.steps):
         spin = values[f"spin {k} linear"], values[f"spin {k} square"]
@@ -172,7 +178,7 @@ def make_toy(
 ) -> ToyEvents:
     """Generate and select one batch of events for each seed in `pieces`.
 
-    `masses` has one element for each visible, and one more. `values` must lie within their ranges.
+    `masses` is (M0, …, Mn), off-shell ones included. `values` must lie within their ranges.
     """
     cascade, response = _cascade(model, masses, values), _response(model, values)
     batches, weights = [], []

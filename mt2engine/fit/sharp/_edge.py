@@ -90,12 +90,12 @@ class Edge:
         refit = refit and attempt(spectrum, start.shape, refit.fit, start.window.depth)
         if refit is None:
             return self.noting(
-                "simulated cascades at the fitted masses have no edge here", ok=False
+                "toy Monte Carlo events at the fitted masses have no edge here", ok=False
             )
         correction = start.end * ((true_endpoint - origin) / refit.fit.end - 1)
         error = math.hypot(relative_error * correction, refit.fit.curvature_error)
         edge = replace(self, correction=correction).with_error("calibration", error)
-        return edge.noting(f"calibrated on simulated cascades, by {correction:+.3g} GeV")
+        return edge.noting(f"calibrated on toy Monte Carlo, by {correction:+.3g} GeV")
 
 
 def fit_edge(

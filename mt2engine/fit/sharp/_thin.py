@@ -69,7 +69,7 @@ def judged(edge: Edge, reference: ReferenceEvents | None) -> Edge:
         return edge
     if reference is None:
         return edge.noting(
-            "may be thinly populated or blurred: there is no spectrum to calibrate it with",
+            "may be thinly populated or smeared: there is no spectrum to calibrate it with",
             ok=False,
         )
     masses, (kind, indices, test_mass) = reference.masses, edge.observable
