@@ -131,7 +131,7 @@ print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))"""
 
 
 @pytest.mark.parametrize(
-    ("change", "call", "words"),
+    ("change", "call", "message"),
     [
         ("import llvmlite; llvmlite.__version__ = '0.44.0'", CALL, "llvmlite 0.44 is too old"),
         (

@@ -67,6 +67,7 @@ def test_a_worker_of_another_version_is_named(site, tmp_path):
     assert "has mt2engine 0.0.1" in job.communicate(timeout=90)[1] and job.returncode == 2
 
 
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # dask-jobqueue leaves its worker unclosed
 def test_the_jobqueue_recipe_and_a_folder_that_workers_cannot_see(tmp_path, whole, monkeypatch):
     from dask_jobqueue.local import LocalCluster
 

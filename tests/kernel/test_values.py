@@ -85,7 +85,7 @@ def test_special_cases(arguments, value):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
-@pytest.mark.parametrize("place", range(10))
+@pytest.mark.parametrize("position", range(10))
 def test_a_value_that_is_not_finite_gives_nan(position, bad):
     events = np.hstack([GENERIC[:, :200], HARD[:, :200]])
     events[position] = bad
