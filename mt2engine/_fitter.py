@@ -18,6 +18,7 @@ from .common._json import strict
 from .common._names import Observable
 from .common._threads import thread_count
 from .common._verdict import Finding
+from .job._local import ThisMachine
 from .output._record import Record, versions
 from .variables._histograms import scale_variation_name
 
@@ -66,6 +67,11 @@ def samples_of(settings: JobSettings, histograms: Folders) -> list["Sample"]:
 class MassFitter:
     threads: int | None
     say: Callable[[str], None]
+    fork: bool = False  # whether worker processes may run the cross-checks and render the plots
+
+    @property
+    def _machine(self) -> ThisMachine:
+        return ThisMachine(thread_count(self.threads), self.fork)
 
     def check(self, settings: JobSettings, options: FitSettings) -> None:
         kinds = [kind for sample in settings.samples for kind in kinds_of(sample.chain)]
@@ -110,7 +116,7 @@ class MassFitter:
 
     def fit(self, record: Record, histograms: Folders, options: FitSettings) -> tuple[Record, str]:
         record, page = self.fit_with_page(record, histograms, options)
-        return record, page.html()
+        return record, page.html(self._machine.map_in_forks)
 
     def fit_with_page(
         self, record: Record, histograms: Folders, options: FitSettings
@@ -123,7 +129,7 @@ class MassFitter:
         from .fit.forward._likelihood import Workers
         from .report._masses_page import masses_page
 
-        workers = Workers(thread_count(self.threads), self.say)
+        workers = Workers(self._machine.cores, self.say, self._machine.map_in_forks)
         fitted = fit_masses(samples_of(record.settings, histograms), options, workers)
         job_warnings = [
             warning for warning in record.warnings if warning not in record.fit_warnings

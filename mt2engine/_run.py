@@ -113,7 +113,7 @@ def start(
     if out is None and analysis.out is None:
         raise InputError("give the output folder: --out DIR, or out in the analysis file")
     folder = Path(out) if out is not None else base / os.path.expanduser(native(str(analysis.out)))
-    fitter = MassFitter(execution.threads, Progress(execution.quiet).say)
+    fitter = MassFitter(execution.threads, Progress(execution.quiet).say, execution.fork)
     return RunResult(
         folder, _jobs.compute(analysis, base, folder, execution, shard, fitter, fit).to_dict()
     )
@@ -125,7 +125,7 @@ def refit_folder(
     def change(stored: FitSettings) -> FitSettings:
         return _parsing.parse(merged({"fit": stored.model_dump()}, settings)).fit
 
-    fitter = MassFitter(execution.threads, Progress(execution.quiet).say)
+    fitter = MassFitter(execution.threads, Progress(execution.quiet).say, execution.fork)
     return RunResult(out, _jobs.refit(out, change, fitter).to_dict())
 
 

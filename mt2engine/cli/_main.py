@@ -114,7 +114,7 @@ def _fit(options: Namespace) -> object:
         from .._run import refit_folder
         from ..job._jobs import Execution
 
-    execution = Execution(options.threads, quiet=options.quiet)
+    execution = Execution(options.threads, quiet=options.quiet, fork=True)
     return refit_folder(Path(options.folder), _settings(options), execution)._text(options.verbose)
 
 

@@ -1,8 +1,10 @@
 """From histograms to endpoints and masses, by each method."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -99,12 +101,17 @@ def fit_masses(
     if sample.simulations:
         unused = Method(False, ["with a simulation, the masses are those of the method calibrated"])
         methods = {"combined": unused, "calibrated": answer.method}
-    checks = _cross_checks(context, answer, sharp) if cross_checks else {}
+    check_tasks = _cross_checks(context, answer, sharp) if cross_checks else {}
+    edge_task = (
+        partial(_every_edge, signals, answer) if every_edge else lambda: answer.measured.listed
+    )
+    *check_results, edges = workers.map_tasks(operator.call, [*check_tasks.values(), edge_task])
+    checks = dict(zip(check_tasks, check_results, strict=True))
     beyond = list(events_beyond(signals, measured.reliable))
     result = FitResult(
         {**checks, **methods},
         [*answer.findings, *beyond],
-        _every_edge(signals, answer) if every_edge else answer.measured.listed,
+        edges,
         [edge.name for edge in answer.combined],
         answer.correlation,
         comparisons(answer.best) if answer.best and every_edge else (),
@@ -123,20 +130,18 @@ def fit_masses(
 
 def _cross_checks(
     context: FitContext | Finding, answer: Answer, sharp: Sequence[Edge]
-) -> Mapping[str, Method]:
+) -> Mapping[str, Callable[[], Method]]:
+    """Return a task for each cross-check. They are independent of each other."""
     if isinstance(context, Finding):
-        return dict.fromkeys(METHODS, Method.refused(context))
+        return dict.fromkeys(METHODS, partial(Method.refused, context))
     hypothesis = hypotheses_for(context.sample, context.options)[0]
     if answer.best is not None:
         hypothesis = answer.best.likelihood.hypothesis
     if hypothesis.off_shell:
         reason = f"it takes each step to be on shell: use the chain {hypothesis.as_chain}"
-        return dict.fromkeys(METHODS, Method(False, [reason]))
-    checks = {}
-    for name, method in METHODS.items():
-        context.workers.say(f"cross-checking by the {name} method")
-        checks[name] = method(context, hypothesis, sharp)
-    return checks
+        return dict.fromkeys(METHODS, partial(Method, False, [reason]))
+    context.workers.say(f"cross-checking by the methods {', '.join(METHODS)}")
+    return {name: partial(method, context, hypothesis, sharp) for name, method in METHODS.items()}
 
 
 def _every_edge(signals: Sequence[ChainHistograms], answer: Answer) -> list[Edge]:

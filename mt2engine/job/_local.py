@@ -16,18 +16,40 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent import futures
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ..common._errors import InputError
 from ._executor import Item, Result
 
 _WORTH_A_FORK = 4  # the smallest number of items for which forking pays off
+_MOST_FORKS = 4  # for a fit or a report; each warms up its own caches, so more would gain little
 _SET_PARENT_DEATH_SIGNAL = 1  # from prctl.h
+_inherited: tuple[Callable[[Any], Any], Sequence[Any]]  # a forked worker's function and items
 
 
 @dataclass(frozen=True)
 class ThisMachine:
     cores: int
     fork: bool  # allowed from the command line, but not inside a caller's process
+
+    def _can_fork(self) -> bool:
+        return self.fork and sys.platform == "linux" and threading.active_count() == 1
+
+    def map_in_forks(
+        self, function: Callable[[Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """Run work that holds the GIL, serially if need be. Only its results are pickled."""
+        workers = min(self.cores, len(items), _MOST_FORKS)
+        if workers > 1 and self._can_fork():
+            context, work = multiprocessing.get_context("fork"), (function, items)
+            with (
+                contextlib.suppress(futures.BrokenExecutor, OSError),  # as for lack of memory
+                futures.ProcessPoolExecutor(
+                    workers, context, _inherit, (os.getpid(), work)
+                ) as pool,
+            ):
+                return list(pool.map(_run_inherited, range(len(items))))
+        return list(map(function, items))
 
     def share(self, folder: Path) -> None:
         pass
@@ -36,11 +58,8 @@ class ThisMachine:
         self, function: Callable[[Item], Result], items: Sequence[Item], remote: bool
     ) -> Generator[tuple[int, Result], None, None]:
         waiting, cores = iter(enumerate(items)), max(min(self.cores, len(items)), 1)
-        safe = (
-            self.fork and sys.platform == "linux" and threading.active_count() == 1 and not remote
-        )
         pools: dict[futures.Executor, int] = {futures.ThreadPoolExecutor(cores): cores}
-        if safe and cores > 1 and len(items) >= _WORTH_A_FORK:
+        if self._can_fork() and not remote and cores > 1 and len(items) >= _WORTH_A_FORK:
             yield 0, function(next(waiting)[1])  # loads the compiled code once, for all workers
             context = multiprocessing.get_context("fork")
             workers = futures.ProcessPoolExecutor(
@@ -79,6 +98,17 @@ def _feed(
             index, pool = running.pop(future)
             free_slots.append(pool)
             yield index, future.result()
+
+
+def _inherit(parent: int, work: tuple[Callable[[Any], Any], Sequence[Any]]) -> None:
+    global _inherited
+    _exit_with_parent(parent)
+    _inherited = work
+
+
+def _run_inherited(index: int) -> Any:
+    function, items = _inherited
+    return function(items[index])
 
 
 def _exit_with_parent(parent: int) -> None:

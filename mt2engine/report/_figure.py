@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import matplotlib.style
 from matplotlib.axes import Axes
@@ -52,7 +52,8 @@ def with_residuals() -> tuple[Figure, Axes, Axes]:
     return figure, top, bottom
 
 
-class Picture(NamedTuple):
+@dataclass(eq=False)
+class Picture:
     """A plot with its caption."""
 
     figure: Figure
@@ -61,6 +62,7 @@ class Picture(NamedTuple):
     symbol: Symbol | None = None
     title: str = ""
     code: str = ""
+    rendered: str | None = None  # the data URI, if it was made in advance
 
     @property
     def key(self) -> str:
@@ -69,6 +71,8 @@ class Picture(NamedTuple):
 
     def data_uri(self) -> str:
         """Render the plot as an SVG data URI. SVG suits both the screen and a paper."""
+        if self.rendered is not None:
+            return self.rendered
         self.figure.savefig(stream := io.BytesIO(), format="svg", metadata=_NO_METADATA)
         return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
 

@@ -1,6 +1,6 @@
 """The parts of `report.html` common to searches and mass measurements. It is self-contained."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -12,6 +12,8 @@ from ._figure import Picture, styled
 from ._summary import Summary
 from ._templates import render
 
+MapPictures = Callable[[Callable[[Picture], str], Sequence[Picture]], Iterable[str]]
+
 
 class Page(NamedTuple):
     """A template with its values. The figures exist, but are not yet rendered."""
@@ -19,8 +21,14 @@ class Page(NamedTuple):
     template: str
     values: Mapping[str, object]
 
-    def html(self) -> str:
+    def html(self, map_pictures: MapPictures = map) -> str:
+        """Rendering the plots is the slow part, so the caller may do it in parallel."""
+        pictures = list(_pictures_in(list(self.values.values())))
         with styled():
+            for picture, uri in zip(
+                pictures, map_pictures(Picture.data_uri, pictures), strict=True
+            ):
+                picture.rendered = uri
             return render(self.template, **self.values)
 
     def figures(self) -> dict[str, Figure]:

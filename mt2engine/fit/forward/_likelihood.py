@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Workers:
 
     threads: int = 1
     say: Callable[[str], None] = lambda _: None
+    # Runs a few long tasks that hold the GIL, in separate processes where that is allowed.
+    map_tasks: Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]] = map
 
     def map(self, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
         with ThreadPoolExecutor(self.threads) as pool:
