@@ -7,6 +7,9 @@ import gc
 from collections.abc import Iterator
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
+# At Python's default, importing SciPy and matplotlib and drawing plots set off many full
+# collections.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 @contextlib.contextmanager
@@ -26,6 +29,7 @@ def importing_for_a_job() -> Iterator[None]:
 
 def _tune() -> None:
     atexit.register(gc.freeze)  # avoids a full garbage collection at exit
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     import uproot
 
     # isal decompresses ROOT's default format faster. uproot reads this setting from a base class.
