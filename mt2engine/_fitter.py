@@ -4,9 +4,9 @@ The fit and report modules are imported only when needed, because SciPy and matp
 load and most jobs do not fit anything.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .analysis._analysis import JobSettings, SimulationSettings
 from .analysis._sample import SampleSettings
@@ -18,7 +18,6 @@ from .common._json import strict
 from .common._names import Observable
 from .common._threads import thread_count
 from .common._verdict import Finding
-from .job._local import ThisMachine
 from .output._record import Record, versions
 from .variables._histograms import scale_variation_name
 
@@ -67,11 +66,8 @@ def samples_of(settings: JobSettings, histograms: Folders) -> list["Sample"]:
 class MassFitter:
     threads: int | None
     say: Callable[[str], None]
-    fork: bool = False  # whether worker processes may run the cross-checks and render the plots
-
-    @property
-    def _machine(self) -> ThisMachine:
-        return ThisMachine(thread_count(self.threads), self.fork)
+    # Runs the cross-checks and renders the plots, in worker processes where that is allowed.
+    map_tasks: Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]] = map
 
     def check(self, settings: JobSettings, options: FitSettings) -> None:
         kinds = [kind for sample in settings.samples for kind in kinds_of(sample.chain)]
@@ -116,7 +112,7 @@ class MassFitter:
 
     def fit(self, record: Record, histograms: Folders, options: FitSettings) -> tuple[Record, str]:
         record, page = self.fit_with_page(record, histograms, options)
-        return record, page.html(self._machine.map_in_forks)
+        return record, page.html(self.map_tasks)
 
     def fit_with_page(
         self, record: Record, histograms: Folders, options: FitSettings
@@ -129,7 +125,7 @@ class MassFitter:
         from .fit.forward._likelihood import Workers
         from .report._masses_page import masses_page
 
-        workers = Workers(self._machine.cores, self.say, self._machine.map_in_forks)
+        workers = Workers(thread_count(self.threads), self.say, self.map_tasks)
         fitted = fit_masses(samples_of(record.settings, histograms), options, workers)
         job_warnings = [
             warning for warning in record.warnings if warning not in record.fit_warnings

@@ -11,9 +11,11 @@ from .analysis import _parsing
 from .analysis._sample import SampleSettings
 from .analysis._settings import FitSettings
 from .common._errors import InputError
+from .common._threads import thread_count
 from .io._files import native
 from .io._in_memory import as_files, holds_events
 from .job import _jobs
+from .job._local import ThisMachine
 from .job._progress import Progress
 
 if TYPE_CHECKING:
@@ -113,10 +115,15 @@ def start(
     if out is None and analysis.out is None:
         raise InputError("give the output folder: --out DIR, or out in the analysis file")
     folder = Path(out) if out is not None else base / os.path.expanduser(native(str(analysis.out)))
-    fitter = MassFitter(execution.threads, Progress(execution.quiet).say, execution.fork)
+    fitter = _fitter_for(execution)
     return RunResult(
         folder, _jobs.compute(analysis, base, folder, execution, shard, fitter, fit).to_dict()
     )
+
+
+def _fitter_for(execution: _jobs.Execution) -> MassFitter:
+    machine = ThisMachine(thread_count(execution.threads), execution.fork)
+    return MassFitter(execution.threads, Progress(execution.quiet).say, machine.map_in_forks)
 
 
 def refit_folder(
@@ -125,7 +132,7 @@ def refit_folder(
     def change(stored: FitSettings) -> FitSettings:
         return _parsing.parse(merged({"fit": stored.model_dump()}, settings)).fit
 
-    fitter = MassFitter(execution.threads, Progress(execution.quiet).say, execution.fork)
+    fitter = _fitter_for(execution)
     return RunResult(out, _jobs.refit(out, change, fitter).to_dict())
 
 

@@ -52,7 +52,7 @@ def tune(context: FitContext) -> FitContext | Finding:
         if misfit > tuned.SIMULATION_UNLIKE or scale > tuned.SIMULATION_SCALE:
             return Finding(
                 "simulation_mislabelled",
-                f"the simulation does not look like decays with the masses {shown}: check the"
+                f"the simulation does not describe decays with the masses {shown}: check the"
                 " masses, their order, the chain, that no two files are swapped, and that the cuts"
                 " are not so hard that they hide the edges",
             )
