@@ -22,6 +22,10 @@ DATA = ROOT / "tests" / "data"
 SAMPLE = ROOT / "data" / "ttbar.root"
 EXTERNAL = Path(os.environ.get("MT2ENGINE_DATA", ROOT.parent / "shared" / "data"))
 FIELDS = ("pt", "eta", "phi", "mass")
+# A dask scheduler serves HTTP even without a dashboard, by default on port 8787. Port 0 takes any
+# free one, so that tests can run beside each other and beside a user's own cluster.
+DASK_OPTIONS = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+DASK_FLAGS = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
 def external(name):

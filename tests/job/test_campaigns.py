@@ -12,7 +12,7 @@ import pyhf
 import pytest
 import uproot
 from searches import assert_yields, yields
-from support import DATA, cli, command, events, results, wait_for, write_tree
+from support import DASK_OPTIONS, DATA, cli, command, events, results, wait_for, write_tree
 
 from mt2engine import run
 
@@ -60,8 +60,7 @@ def test_whole_in_shards_and_after_a_kill(name, tmp_path, start):
 
 
 def test_on_dask(tmp_path):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, **options) as cluster:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **DASK_OPTIONS) as cluster:
         for name in NAMES:
             job = ("compute", FOLDER / f"{name}.toml", "--out", tmp_path / name)
             assert cli(*job, "--scheduler", cluster.scheduler_address) == 0

@@ -7,13 +7,22 @@ import sys
 import distributed
 import numpy as np
 import pytest
-from support import SAMPLE, assert_same, cli, events, free_port, listens, wait_for
+from support import (
+    DASK_FLAGS,
+    DASK_OPTIONS,
+    SAMPLE,
+    assert_same,
+    cli,
+    events,
+    free_port,
+    listens,
+    wait_for,
+)
 
 from mt2engine import InputError, run
 from mt2engine.job._dask import Cluster
 
 JOB = ("compute", SAMPLE, "--chain", "lepton,bjet", "--chunk-size", 400)
-LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
 @pytest.fixture
@@ -25,7 +34,7 @@ def site(start):
             wait_for(lambda: listens(port))
 
         def dask(self, role, *more, **options):
-            line = (sys.executable, "-m", f"distributed.cli.dask_{role}", *LOCAL, *more)
+            line = (sys.executable, "-m", f"distributed.cli.dask_{role}", *DASK_FLAGS, *more)
             return start(*line, stderr=subprocess.DEVNULL, **options)
 
         def worker(self, **options):
@@ -71,10 +80,13 @@ def test_a_worker_of_another_version_is_named(site, tmp_path):
 def test_the_jobqueue_recipe_and_a_folder_that_workers_cannot_see(tmp_path, whole, monkeypatch):
     from dask_jobqueue.local import LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": None}
     with (
         LocalCluster(
-            cores=1, memory="2GB", scheduler_options=options, nanny=False, worker_extra_args=LOCAL
+            cores=1,
+            memory="2GB",
+            scheduler_options=DASK_OPTIONS,
+            nanny=False,
+            worker_extra_args=DASK_FLAGS,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):

@@ -10,7 +10,18 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from support import ROOT, SAMPLE, assert_same, cli, events, free_port, program, wait_for
+from support import (
+    DASK_FLAGS,
+    DASK_OPTIONS,
+    ROOT,
+    SAMPLE,
+    assert_same,
+    cli,
+    events,
+    free_port,
+    program,
+    wait_for,
+)
 
 from mt2engine import run
 
@@ -106,10 +117,8 @@ def test_an_array_from_one_and_the_granted_cores(slurm, folder, whole):
 def test_dask_jobqueue_on_slurm(slurm, folder, whole):
     from dask_jobqueue import SLURMCluster
 
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    options = {"host": "127.0.0.1", "dashboard_address": None}
     with SLURMCluster(
-        cores=1, memory="2GB", scheduler_options=options, worker_extra_args=local
+        cores=1, memory="2GB", scheduler_options=DASK_OPTIONS, worker_extra_args=DASK_FLAGS
     ) as cluster:
         cluster.scale(jobs=2)
         with cluster.get_client() as client:

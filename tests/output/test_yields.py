@@ -12,7 +12,7 @@ import pyhf
 import pytest
 import uproot
 from searches import FOLDER, NAMES, assert_yields, variant, yields
-from support import cli, command, events, results, wait_for, write_tree
+from support import DASK_OPTIONS, cli, command, events, results, wait_for, write_tree
 
 from mt2engine import run
 
@@ -45,8 +45,7 @@ def test_whole_and_in_shards(name, tmp_path):
 
 
 def test_on_dask(tmp_path):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, **options) as cluster:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **DASK_OPTIONS) as cluster:
         address = cluster.scheduler_address
         assert (
             cli("compute", FOLDER / "hadronic.toml", "--scheduler", address, "--out", tmp_path) == 0
