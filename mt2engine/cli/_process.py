@@ -32,10 +32,12 @@ def _tune() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     import uproot
 
-    # isal decompresses ROOT's default format faster. uproot reads this setting from a base class.
-    for cls in uproot.ZLIB.__mro__:
-        if "library" in vars(cls):
-            cls.library = "isal"
+    # For ROOT's default format, libdeflate is the fastest to decompress and isal to compress.
+    # uproot reads the first setting from a base class.
+    for base in uproot.ZLIB.__bases__:
+        if "library" in vars(base):
+            base.library = "deflate"
+    uproot.ZLIB.library = "isal"
     # By default glibc returns each large array to the system, so the next one page-faults anew.
     # The thresholds keep that memory; a single arena avoids keeping every thread's peak as well.
     options = {_MMAP_THRESHOLD: 32 << 20, _TRIM_THRESHOLD: 256 << 20, _ARENA_MAX: 1}

@@ -2,6 +2,7 @@ import json
 import sys
 from unittest.mock import Mock
 
+import deflate
 import pytest
 from isal import isal_zlib
 from support import SAMPLE, cli, python
@@ -66,8 +67,9 @@ def test_a_missing_extra_gets_its_install_command(
     assert f"pip install 'mt2engine[{extra}]'" in line
 
 
-def test_root_files_are_decompressed_by_isal(compute, monkeypatch):
-    spy = Mock(wraps=isal_zlib.decompress)
-    monkeypatch.setattr(isal_zlib, "decompress", spy)
+def test_root_files_are_read_by_libdeflate_and_written_by_isal(compute, monkeypatch):
+    reading, writing = Mock(wraps=deflate.zlib_decompress), Mock(wraps=isal_zlib.compress)
+    monkeypatch.setattr(deflate, "zlib_decompress", reading)
+    monkeypatch.setattr(isal_zlib, "compress", writing)
     compute(SAMPLE, "--chain", "lepton,bjet")
-    assert spy.call_count >= 10
+    assert reading.call_count >= 10 and writing.call_count >= 10
