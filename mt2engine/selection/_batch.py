@@ -1,7 +1,7 @@
 """A batch of columns in the form that the event loop reads: flat arrays and list offsets."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -18,30 +18,6 @@ Replacements = Mapping[str, str]  # nominal column → the column that a variati
 _EXACT_INTEGERS = 2**53  # a double represents every integer up to this value exactly
 _HALF_BITS = 32
 _QUICK_CHECK_EVENTS = 64  # comparing this many events tells most arrays of counts apart
-
-
-def columns_behind(layout: Layout, loop_input: LoopInput) -> Iterator[str]:
-    """Yield the columns that an input is made from."""
-    match loop_input:
-        case EventColumn(name):
-            yield name
-        case MemberColumn(name, field):
-            yield from layout.objects[name].fields[field]
-        case OfMembers(name, Aspect.OFFSETS | Aspect.WINDOW):
-            bound = layout.objects[name]
-            yield from (
-                column for field in bound.coordinates.values() for column in bound.fields[field]
-            )
-        case OfMembers(name, Aspect.LISTED):
-            settings = layout.objects[name].settings
-            yield from filter(None, (settings.count, settings.index))
-        case OfMembers(name, Aspect.UNSEEN):
-            bound = layout.objects[name]
-            yield from (
-                column
-                for field in (bound.code, bound.status)
-                for column in bound.fields.get(field or "", ())
-            )
 
 
 def _as_doubles(values: Stored, half: int | None) -> Floats:
@@ -64,6 +40,7 @@ class _DoubleColumns:
     def __init__(self, columns: Mapping[str, Column], size: int) -> None:
         self._columns, self._size = columns, size
         self._converted: dict[tuple[str, int | None], Column] = {}
+        self._interleaved: dict[tuple[tuple[str, ...], int | None], Floats] = {}
         self._offsets: dict[tuple[str, ...], Integers] = {}
         self._distinct: list[tuple[Integers, Integers]] = []  # pairs of counts and offsets
 
@@ -85,7 +62,10 @@ class _DoubleColumns:
         """Return a flat array of values, from one list column or from one column per member."""
         if len(names) == 1:
             return np.asarray(self._column(names[0], half).stored, np.float64)
-        return np.stack([self.per_event(name, None, half) for name in names], axis=1).ravel()
+        if (names, half) not in self._interleaved:
+            columns = [self.per_event(name, None, half) for name in names]
+            self._interleaved[names, half] = np.stack(columns, axis=1).ravel()
+        return self._interleaved[names, half]
 
     def singles(self, names: tuple[str, ...]) -> Stored | None:
         """Return `members` without conversion if they are plain float32, and otherwise None."""

@@ -58,7 +58,7 @@ def _weigh(row: Row, weight: Routine, number: int, reweight: int) -> tuple[float
     product, is_replaced = Variable(first * second, DOUBLE), unless(_is_finite(first * second))
     with when(is_replaced):
         nominal_table = Array(row.nominal_frame, ADDRESS)[TABLE]
-        weightings = Array(nominal_table, ADDRESS)[row.slot_of(Setting.WEIGHTINGS)]
+        weightings = row.input(Setting.WEIGHTINGS, ADDRESS, nominal_table)
         nominal = evaluate(row.nominal_frame, Array(weightings, INDEX)[2])
         product.value = pick(_is_finite(first), first, nominal) * pick(
             _is_finite(second), second, 1.0

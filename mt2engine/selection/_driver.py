@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..codegen._flow import Address, Array, Variable, break_unless, call, counting, repeat, when
 from ..codegen._program import ADDRESS, INDEX, Routine
-from ..codegen._values import flag, pick, unless
+from ..codegen._values import flag, pick, smaller, unless
 from . import _queues as queues
 from ._frames import EVENT, NEXT_STEP, NOMINAL_FRAME, SERIAL, TABLE, VARIATION, Row
 from ._inputs import Setting
@@ -22,7 +22,7 @@ class Driver:
     def trace(self, row: Row) -> None:
         """Trace the main loop, which returns when the events run out or the output buffers fill.
 
-        Only the address of the nominal table is set in `row`.
+        Only the addresses of the tables are set in `row`.
         """
         self._state = state = Array(row.input(Setting.STATE), INDEX)
         self._addresses = Array(state.start, ADDRESS)
@@ -71,20 +71,25 @@ class Driver:
         nominal = self._free.value
         waiting_before = self._waiting_count.value
         nominal_step = Variable(0)
-        first_varied = row.slot_of(Setting.FIRST_VARIED_STEP)
         for variation in counting(0, state[LoopState.TABLES]):
             frame, table = self._free.value, self._tables + variation * state[LoopState.TABLE_BYTES]
-            first_step = Array(table, INDEX)[first_varied]
-            # Otherwise the row fails the same step as the nominal row, and can be skipped.
-            with when(first_step <= nominal_step.value):
+            first_step = row.input(Setting.FIRST_VARIED_STEP, INDEX, table)
+            # If the nominal row failed an earlier step, this row fails it too, and is needed only
+            # for its weight.
+            may_differ = first_step <= nominal_step.value
+            with when(may_differ | (row.input(Setting.HAS_ANOTHER_WEIGHT, INDEX, table) != 0)):
                 header, addresses = Array(frame, INDEX), Array(frame, ADDRESS)
                 state[LoopState.SERIAL] += 1
                 header[SERIAL], header[EVENT] = state[LoopState.SERIAL], event
-                header[VARIATION], header[NEXT_STEP] = variation, first_step
+                header[VARIATION], header[NEXT_STEP] = (
+                    variation,
+                    smaller(first_step, nominal_step.value),
+                )
                 addresses[NOMINAL_FRAME], addresses[TABLE] = nominal, table
                 with when(variation == 0):
                     call(self.for_every_event, None, frame)
-                call(routine, None, frame)
+                with when(may_differ):
+                    call(routine, None, frame)
                 nominal_step.value = pick(variation == 0, header[NEXT_STEP], nominal_step.value)
                 waiting = self._waiting_count.value
                 self._wait_or_finish(frame, end, len(self.stages) == 1)

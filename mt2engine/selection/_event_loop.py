@@ -12,9 +12,9 @@ from ..common._counts import NO_WEIGHT, READ, Flow
 from ..common._errors import InputError
 from ..common._types import Floats, Integers
 from . import _frames as frames
-from ._batch import Batch, columns_behind
+from ._batch import Batch
 from ._frames import WORD
-from ._inputs import ChainColumn, EventColumn, KernelQueue, LoopInput, Setting
+from ._inputs import ChainColumn, EventColumn, KernelQueue, LoopInput, Setting, columns_behind
 from ._loop import trace_loop
 from ._outputs import Output, chain_output, outputs_of
 from ._queues import Queues
@@ -78,7 +78,7 @@ class EventLoop:
     def columns(self, with_the_weights: bool = True) -> list[str]:
         """List the columns that the nominal events need."""
         traced, layout = self._traced, self._selection.layout
-        used = traced.registry.slots if with_the_weights else traced.inputs_of_the_selection
+        used = traced.registry.inputs if with_the_weights else traced.inputs_of_the_selection
         return list(
             dict.fromkeys(
                 name for loop_input in used for name in columns_behind(layout, loop_input)
@@ -87,7 +87,7 @@ class EventLoop:
 
     def per_event_columns(self) -> set[str]:
         event_columns = (
-            used for used in self._traced.registry.slots if isinstance(used, EventColumn)
+            used for used in self._traced.registry.inputs if isinstance(used, EventColumn)
         )
         return {column.name for column in event_columns if column.index is None}
 
@@ -136,14 +136,18 @@ class EventLoop:
         addresses[Setting.STATE] = data_address(state)
         addresses[Setting.REFUSAL] = data_address(refusal)
         addresses[Setting.QUEUES] = queues.address
-        tables, frame_bytes, _in_use = self._tables.filled(batch, chain_values or {}, addresses)
+        shared, tables, frame_bytes, _in_use = self._tables.filled(
+            batch, chain_values or {}, addresses
+        )
 
         block_bytes = min(_BLOCK_ROWS * frame_bytes, _MAX_BLOCK_BYTES)
         frame_count = block_bytes // frame_bytes + len(tables) + 2
-        memory = np.zeros(frame_count * frame_bytes, np.uint8)
+        memory = np.zeros((frame_count, frame_bytes // WORD), np.int64)
+        memory[:, frames.SHARED_TABLE] = data_address(shared)
         waiting = np.empty(frame_count, np.int64)
         first_frame = np.zeros(frames.HEADER_WORDS, np.int64)
         first_frame[frames.TABLE] = data_address(tables)
+        first_frame[frames.SHARED_TABLE] = data_address(shared)
         state[LoopState.EVENTS] = batch.size
         state[LoopState.TABLES] = 1 if is_nominal_only else len(tables)
         state[LoopState.TABLE_BYTES] = tables.shape[1] * WORD
@@ -191,7 +195,7 @@ class EventLoop:
         """Yield the cutflow of each variation, given one group's `LoopCounts.ends`."""
         ends, reasons = ends.copy(), [READ, *(step.reason for step in self._steps)]
         for objects, first in zip(
-            self._tables.variations, self._tables.first_varied_steps, strict=True
+            self._tables.variations, self._tables.steps_as_nominal, strict=True
         ):
             for number, _, _ in objects.weightings:
                 ends[number, :first] = ends[0, :first]

@@ -5,18 +5,20 @@ computed for that row. A result that the variation does not change is kept in th
 frame, so it is computed at most once per event, and only if some row needs it.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple, TypeVar, cast
 
 from ..codegen._flow import Address, Array, call, load_constant, when
 from ..codegen._program import ADDRESS, BYTES, DOUBLE, INDEX, Body, Kind, Routine, open_bodies
 from ..codegen._values import Value, pick
-from ._inputs import IsVaried, Literal, LoopInput, Room, ScaleFactor, Setting
+from ._inputs import IsVaried, Literal, LoopInput, Room, ScaleFactor, Setting, is_changed_by
+from ._selection import Selection
 
 WORD = BYTES[INDEX]
 # The header of a frame. The serial number distinguishes a row from earlier users of the frame.
-SERIAL, NOMINAL_FRAME, TABLE, EVENT, VARIATION, NEXT_STEP, HEADER_WORDS = range(7)
+SERIAL, NOMINAL_FRAME, TABLE, SHARED_TABLE, EVENT, VARIATION, NEXT_STEP, HEADER_WORDS = range(8)
 Refusal = Callable[[float], str]  # builds an error message from a value in the event
+_PER_VARIATION = (Setting.FIRST_VARIED_STEP, Setting.HAS_ANOTHER_WEIGHT, Setting.WEIGHTINGS)
 _T = TypeVar("_T")
 
 
@@ -26,22 +28,44 @@ class Result(NamedTuple):
     routine: Routine
     # The frame word with the serial number of the row that the following words are valid for.
     stamp: int
-    is_varied: IsVaried
+    inputs: frozenset[LoopInput]
 
     @property
     def follows_the_scale(self) -> bool:
-        return any(isinstance(used, ScaleFactor) for used in self.is_varied.inputs)
+        return any(isinstance(used, ScaleFactor) for used in self.inputs)
 
 
 class Registry:
     """The inputs, results and errors that one event loop's routines register during tracing."""
 
-    def __init__(self) -> None:
-        self.slots: dict[LoopInput, int] = {}
+    def __init__(self, selection: Selection) -> None:
+        self._selection = selection
+        self.inputs: list[LoopInput] = []  # in the order of their first use
+        self.shared_slots: dict[LoopInput, int] = {}  # the words of the shared table
+        self.varied_slots: dict[LoopInput, int] = {}  # the words of each variation's table
         self.results: dict[Hashable, Result] = {}
         self.refusals: list[Refusal] = []
         self.frame_words = HEADER_WORDS
         self._routines = 0
+
+    def add_input(self, key: LoopInput) -> None:
+        if key in self.shared_slots or key in self.varied_slots:
+            return
+        layout, variations = self._selection.layout, self._selection.variations
+        is_varied = (
+            key in _PER_VARIATION
+            or isinstance(key, IsVaried)
+            or any(is_changed_by(variation, layout, key) for variation in variations)
+        )
+        slots = self.varied_slots if is_varied else self.shared_slots
+        slots[key] = len(slots)
+        self.inputs.append(key)
+
+    def varied_among(self, used: Iterable[LoopInput]) -> frozenset[LoopInput]:
+        """Return those of these inputs whose value some variation changes."""
+        return frozenset(
+            key for key in used if key in self.varied_slots and not isinstance(key, IsVaried)
+        )
 
     def routine(
         self, trace: Callable[..., object], *parameters: Kind, result: Kind | None = None
@@ -67,7 +91,7 @@ class Registry:
             Array(frame, INDEX)[stamp] = Array(frame, INDEX)[SERIAL]
 
         routine, touched = self.routine(trace, ADDRESS)
-        return Result(routine, stamp, IsVaried(touched))
+        return Result(routine, stamp, touched)
 
 
 class Cells:
@@ -93,6 +117,7 @@ class Row:
         self.nominal_frame: Address = Array(frame, ADDRESS)[NOMINAL_FRAME]
         self.event: int = Array(frame, INDEX)[EVENT]
         self._table: Address = Array(frame, ADDRESS)[TABLE]
+        self._shared_table: Address = load_constant(frame + SHARED_TABLE * WORD, ADDRESS)
         self._traced_values: dict[Hashable, tuple[Body, Any]] = {}
 
     def once(self, key: Hashable, trace: Callable[[], _T]) -> _T:
@@ -103,12 +128,14 @@ class Row:
             self._traced_values[key] = open_bodies()[-1], value
         return cast(_T, value)
 
-    def slot_of(self, key: LoopInput) -> int:
+    def input(self, key: LoopInput, kind: Kind = ADDRESS, table: Address | None = None) -> Any:
+        """Load an input of this row's variation, or of the variation with another `table`."""
         self.touched.add(key)
-        return self.registry.slots.setdefault(key, len(self.registry.slots))
-
-    def input(self, key: LoopInput, kind: Kind = ADDRESS) -> Any:
-        return load_constant(self._table + self.slot_of(key) * WORD, kind)
+        self.registry.add_input(key)
+        if (slot := self.registry.shared_slots.get(key)) is not None:
+            return load_constant(self._shared_table + slot * WORD, kind)
+        table = self._table if table is None else table
+        return load_constant(table + self.registry.varied_slots[key] * WORD, kind)
 
     def literal(self, value: float) -> float:
         return cast(float, self.input(Literal(value), DOUBLE))
@@ -117,8 +144,10 @@ class Row:
         """Return the cells of a result, computing it first if it is not yet cached."""
 
         def trace() -> Cells:
-            self.touched |= result.is_varied.inputs
-            frame = pick(self.input(result.is_varied, INDEX) != 0, self.frame, self.nominal_frame)
+            self.touched |= result.inputs
+            frame = self.nominal_frame
+            if varied := self.registry.varied_among(result.inputs):
+                frame = pick(self.input(IsVaried(varied), INDEX) != 0, self.frame, frame)
             with when(Array(frame, INDEX)[result.stamp] != Array(frame, INDEX)[SERIAL]):
                 call(result.routine, None, self.frame, frame)
             return Cells(self, frame, result.stamp + 1)

@@ -86,7 +86,7 @@ class _Tracer:
         weights: Sequence[NumberNode],
     ) -> None:
         self._selection, self._steps, self._outputs = selection, steps, outputs
-        self._weights, self._registry = weights, Registry()
+        self._weights, self._registry = weights, Registry(selection)
         self._inputs = set[LoopInput]()
         self._inputs_until: list[frozenset[LoopInput]] = []
 
@@ -148,7 +148,7 @@ class _Tracer:
         stage_routines = [self._routine(functools.partial(self._stage, stage)) for stage in stages]
         write_outputs = self._routine(self._write_outputs, INDEX)
         for_every_event = self._routine(self._for_every_event)
-        selection_inputs = list(self._registry.slots)
+        selection_inputs = list(self._registry.inputs)
         weight, weight_inputs = self._registry.routine(
             lambda row, number: weight_of(self._scope(row), self._weights, number),
             INDEX,

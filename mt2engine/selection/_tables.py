@@ -4,8 +4,9 @@ Variations that change only the weight share the nominal table, and therefore it
 """
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,22 +15,29 @@ from ..codegen._pointers import data_address
 from ..common._types import Floats, Integers
 from ..language._tree import NumberNode
 from . import _inputs as inputs
-from ._batch import Batch, Replacements, columns_behind
+from ._batch import Batch
 from ._frames import WORD
 from ._inputs import LoopInput, Setting
 from ._loop import TracedLoop
-from ._selection import Selection
+from ._selection import Selection, Variation
 
 _FROM_COLUMNS = (inputs.EventColumn, inputs.MemberColumn, inputs.OfMembers)
 _CACHE_LINE = 64  # bytes
+Words = dict[LoopInput, int | list[int]]  # the word of each input, or its word in each table
 
 
 @dataclass
 class ObjectVariation:
-    scale: Mapping[str, float | NumberNode]
-    replaced: Replacements
+    variation: Variation  # the first with these objects
     # For each variation with these objects: its number, and the numbers of its two weight factors.
     weightings: list[tuple[int, int, int]] = field(default_factory=list)
+
+
+class Filled(NamedTuple):
+    shared: Integers
+    varied: Integers  # [variation of the objects, word]
+    frame_bytes: int
+    arrays: list[np.ndarray]  # the tables point to these, so they must outlive the run
 
 
 def weights_of(selection: Selection) -> list[NumberNode]:
@@ -47,11 +55,14 @@ def _object_variations(
     numbers: dict[NumberNode | None, int] = {weight: k for k, weight in enumerate(weights, 1)}
     distinct: dict[object, ObjectVariation] = {}
     for number, variation in enumerate(selection.variations):
-        scale, replaced = variation.scale, variation.settings.columns
-        key = frozenset(scale.items()), frozenset(replaced.items())
+        key = frozenset(variation.scale.items()), frozenset(variation.settings.columns.items())
         weighting = number, numbers.get(variation.weight, 0), numbers.get(variation.reweight, 0)
-        distinct.setdefault(key, ObjectVariation(scale, replaced)).weightings.append(weighting)
+        distinct.setdefault(key, ObjectVariation(variation)).weightings.append(weighting)
     return list(distinct.values())
+
+
+def _bits(value: float) -> int:
+    return int(np.float64(value).view(np.int64))
 
 
 class InputTables:
@@ -60,113 +71,119 @@ class InputTables:
     ) -> None:
         self._selection, self._loop = selection, loop
         self.variations = _object_variations(selection, weights)
-        self._slots = {
-            loop_input: slot
-            for loop_input, slot in loop.registry.slots.items()
-            if loop_input in loop.inputs
-        }
-        self._changed = [frozenset(self._changed_by(variation)) for variation in self.variations]
-        self.first_varied_steps = list(map(self._first_varied_step, self.variations, self._changed))
-        self.kernels = [used.kernel for used in self._slots if isinstance(used, inputs.KernelQueue)]
+        self._inputs = [used for used in loop.registry.inputs if used in loop.inputs]
+        self._changed = [self._changed_by(objects.variation) for objects in self.variations]
+        self._first_varied_steps = [0, *map(self._first_varied_step, self._changed[1:])]
+        self._has_another_weight = list(
+            map(self._changes_the_weight, self.variations, self._changed)
+        )
+        # For each table, the number of first steps at which the loop does not count its rows,
+        # because their sums are those of the nominal rows.
+        self.steps_as_nominal = np.where(self._has_another_weight, 0, self._first_varied_steps)
+        self.kernels = [
+            used.kernel for used in self._inputs if isinstance(used, inputs.KernelQueue)
+        ]
         self._constants: list[np.ndarray] = []  # keeps alive the arrays that the tables point to
 
-    def _changed_by(self, variation: ObjectVariation) -> Iterator[LoopInput]:
-        for loop_input in self._slots:
-            match loop_input:
-                case inputs.ScaleFactor(name) | inputs.ScaleRule(name):
-                    is_changed = name in variation.scale
-                case inputs.IsScaled():
-                    is_changed = bool(variation.scale)
-                case inputs.ChainColumn():
-                    is_changed = bool(variation.scale or variation.replaced)
-                case _:
-                    columns = columns_behind(self._selection.layout, loop_input)
-                    is_changed = not variation.replaced.keys().isdisjoint(columns)
-            if is_changed:
-                yield loop_input
-
-    def _first_varied_step(self, variation: ObjectVariation, changed: frozenset[LoopInput]) -> int:
-        """Return the first step whose outcome the variation can change.
-
-        The loop skips a varied row if the nominal row ends before this step. That is valid only if
-        both have the same weight, so a variation with a different weight starts at step 0.
-        """
-        loop, nominal = self._loop, self.variations[0]
-        has_its_own_weight = not changed.isdisjoint(loop.inputs_of_the_weights) or any(
-            weighting[1:] != nominal.weightings[0][1:] for weighting in variation.weightings
+    def _changed_by(self, variation: Variation) -> frozenset[LoopInput]:
+        layout, candidates = self._selection.layout, self._loop.registry.varied_slots
+        return frozenset(
+            used for used in candidates if inputs.is_changed_by(variation, layout, used)
         )
-        if variation is nominal or has_its_own_weight:
-            return 0
-        unchanged_steps = sum(changed.isdisjoint(used) for used in loop.inputs_until)
-        return min(unchanged_steps, loop.steps_of_the_first_stage)
+
+    def _first_varied_step(self, changed: frozenset[LoopInput]) -> int:
+        """Return the first step whose outcome these inputs can change."""
+        unchanged_steps = sum(changed.isdisjoint(used) for used in self._loop.inputs_until)
+        return min(unchanged_steps, self._loop.steps_of_the_first_stage)
+
+    def _changes_the_weight(self, objects: ObjectVariation, changed: frozenset[LoopInput]) -> bool:
+        nominal_factors = self.variations[0].weightings[0][1:]
+        return not changed.isdisjoint(self._loop.inputs_of_the_weights) or any(
+            weighting[1:] != nominal_factors for weighting in objects.weightings
+        )
 
     def _constant(self, array: np.ndarray) -> int:
         self._constants.append(array)
         return data_address(array)
 
+    def _constant_word(self, loop_input: LoopInput) -> int | list[int]:
+        """Return an input's word, or its word in each table. It is 0 if it needs a batch."""
+        scales = (objects.variation.scale for objects in self.variations)
+        match loop_input:
+            case inputs.Literal(value):
+                return _bits(value)
+            case inputs.Numbers(values):
+                return self._constant(np.array(values, np.float64))
+            case inputs.Code(routine):
+                return address_of(routine)
+            case inputs.ScaleFactor(name):
+                factors = (scale.get(name) for scale in scales)
+                return [_bits(factor if isinstance(factor, float) else 1.0) for factor in factors]
+            case inputs.ScaleRule(name):
+                rules: list[object] = [*self._selection.scale_rules(name)]
+                numbers = {rule: number for number, rule in enumerate(rules, 1)}
+                return [numbers.get(scale.get(name), 0) for scale in scales]
+            case inputs.IsScaled():
+                return [int(bool(scale)) for scale in scales]
+            case Setting.FIRST_VARIED_STEP:
+                return self._first_varied_steps
+            case Setting.HAS_ANOTHER_WEIGHT:
+                return list(map(int, self._has_another_weight))
+            case Setting.WEIGHTINGS:
+                lists = [np.append(len(x.weightings), x.weightings) for x in self.variations]
+                starts = np.cumsum([0, *map(len, lists[:-1])])
+                return list(self._constant(np.concatenate(lists)) + starts * WORD)
+        return 0
+
     @functools.cached_property
-    def _without_a_batch(self) -> Integers:
-        words = np.zeros((len(self.variations), len(self._loop.registry.slots)), np.int64)
-        doubles = words.view(np.float64)
-        for loop_input, slot in self._slots.items():
-            match loop_input:
-                case inputs.Literal(value):
-                    doubles[:, slot] = value
-                case inputs.Numbers(values):
-                    words[:, slot] = self._constant(np.array(values, np.float64))
-                case inputs.Code(routine):
-                    words[:, slot] = address_of(routine)
-                case inputs.ScaleFactor(name):
-                    factors = (variation.scale.get(name) for variation in self.variations)
-                    doubles[:, slot] = [
-                        factor if isinstance(factor, float) else 1.0 for factor in factors
-                    ]
-                case inputs.ScaleRule(name):
-                    rules: dict[object, int] = {
-                        rule: k for k, rule in enumerate(self._selection.scale_rules(name), 1)
-                    }
-                    words[:, slot] = [
-                        rules.get(variation.scale.get(name), 0) for variation in self.variations
-                    ]
-                case inputs.IsScaled():
-                    words[:, slot] = [bool(variation.scale) for variation in self.variations]
-                case inputs.IsVaried(used):
-                    words[:, slot] = [not changed.isdisjoint(used) for changed in self._changed]
-                case Setting.FIRST_VARIED_STEP:
-                    words[:, slot] = self.first_varied_steps
-                case Setting.WEIGHTINGS:
-                    lists = (
-                        np.append(len(variation.weightings), variation.weightings)
-                        for variation in self.variations
-                    )
-                    words[:, slot] = list(map(self._constant, lists))
-        return words
+    def _constant_words(self) -> Words:
+        return {loop_input: self._constant_word(loop_input) for loop_input in self._inputs}
+
+    def _arrays(self, batch: Batch, loop_input: LoopInput) -> list[np.ndarray | None]:
+        """Return the array that an input points to, in each table."""
+        nominal = batch.array(loop_input, {})
+        return [
+            batch.array(loop_input, objects.variation.settings.columns)
+            if loop_input in changed
+            else nominal
+            for objects, changed in zip(self.variations, self._changed, strict=True)
+        ]
 
     def filled(
         self, batch: Batch, chain_values: Mapping[str, Floats], addresses: Mapping[LoopInput, int]
-    ) -> tuple[Integers, int, list[np.ndarray]]:
-        """Return the tables, the frame size in bytes, and the arrays that must outlive the run.
-
-        Each array in `chain_values` has the axes [table, event].
-        """
-        words, arrays = self._without_a_batch.copy(), []
-        for loop_input, slot in self._slots.items():
+    ) -> Filled:
+        """Make the tables for a batch. Each array in `chain_values` has the axes [table, event]."""
+        registry, in_use = self._loop.registry, list[np.ndarray]()
+        words = self._constant_words | dict(addresses)
+        for loop_input in self._inputs:
             if isinstance(loop_input, _FROM_COLUMNS):
-                for table, variation in enumerate(self.variations):
-                    if table and not variation.replaced:
-                        words[table, slot] = words[0, slot]
-                    elif (array := batch.array(loop_input, variation.replaced)) is not None:
-                        words[table, slot] = data_address(array)
-                        arrays.append(array)
+                arrays = self._arrays(batch, loop_input)
+                words[loop_input] = [
+                    0 if array is None else data_address(array) for array in arrays
+                ]
+                in_use += (array for array in arrays if array is not None)
             elif isinstance(loop_input, inputs.ChainColumn):
-                words[:, slot] = list(map(data_address, chain_values[loop_input.name]))
-            elif loop_input in addresses:
-                words[:, slot] = addresses[loop_input]
-        frame_bytes = self._loop.registry.frame_words * WORD
-        members = functools.cache(batch.most_members)
-        for loop_input, slot in self._slots.items():
-            if isinstance(loop_input, inputs.Room):
-                words[:, slot] = frame_bytes
-                frame_bytes += loop_input.words * WORD * max(members(loop_input.object), 1)
+                words[loop_input] = list(map(data_address, chain_values[loop_input.name]))
+        frame_bytes, members = registry.frame_words * WORD, functools.cache(batch.most_members)
+        for room in (used for used in self._inputs if isinstance(used, inputs.Room)):
+            words[room] = frame_bytes
+            frame_bytes += room.words * WORD * max(members(room.object), 1)
         # An odd number of cache lines per frame spreads the frames over all sets of the CPU cache.
-        return words, ((frame_bytes // _CACHE_LINE + 1) | 1) * _CACHE_LINE, arrays
+        frame_bytes = ((frame_bytes // _CACHE_LINE + 1) | 1) * _CACHE_LINE
+        return Filled(self._shared_table(words), self._varied_tables(words), frame_bytes, in_use)
+
+    def _shared_table(self, words: Words) -> Integers:
+        in_order = (words.get(used, 0) for used in self._loop.registry.shared_slots)
+        return np.array(
+            [word[0] if isinstance(word, list) else word for word in in_order], np.int64
+        )
+
+    def _varied_tables(self, words: Words) -> Integers:
+        slots = self._loop.registry.varied_slots
+        tables = np.zeros((len(self.variations), len(slots)), np.int64)
+        for used, slot in slots.items():
+            tables[:, slot] = words.get(used, 0)
+        differs = tables != tables[0]
+        for flag in (used for used in self._inputs if isinstance(used, inputs.IsVaried)):
+            tables[:, slots[flag]] = differs[:, [slots[used] for used in flag.inputs]].any(axis=1)
+        return tables
