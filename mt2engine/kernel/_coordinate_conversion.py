@@ -50,14 +50,20 @@ def _cosh_sinh(x: float) -> Numbers:
     return mad(up + down, cosh, (up - down) * sinh), mad(up - down, cosh, (up + down) * sinh)
 
 
-def converted(coordinates: Mapping[str, float]) -> Numbers:
+def direction_of(coordinates: Mapping[str, float]) -> Numbers:
+    """Return (cos φ, sin φ, sinh η), which is (px, py, pz) divided by pT."""
+    return *_cos_sin(coordinates["phi"]), _cosh_sinh(coordinates["eta"])[1]
+
+
+def converted(coordinates: Mapping[str, float], direction: Numbers = ()) -> Numbers:
     """Convert named coordinates to (px, py, pz, E, m).
 
     Two transverse coordinates alone give (px, py). With only a mass added, pz and E are NaN. A
-    missing or negative mass, and E² < p², count as massless.
+    missing or negative mass, and E² < p², count as massless. `direction` is the result of
+    `direction_of`, if that is already known.
     """
     if "pt" in coordinates:
-        px, py = (coordinates["pt"] * x for x in _cos_sin(coordinates["phi"]))
+        px, py = (coordinates["pt"] * x for x in direction[:2] or _cos_sin(coordinates["phi"]))
     else:
         px, py = coordinates["px"], coordinates["py"]
     if len(coordinates) == 2:
@@ -68,7 +74,7 @@ def converted(coordinates: Mapping[str, float]) -> Numbers:
     if "pz" in coordinates:
         pz = coordinates["pz"]
     elif "eta" in coordinates:
-        pz = pt * _cosh_sinh(coordinates["eta"])[1]
+        pz = pt * (direction[2] if direction else _cosh_sinh(coordinates["eta"])[1])
     elif "theta" in coordinates:
         cos, sin = _cos_sin(coordinates["theta"])
         pz = pt * cos / sin

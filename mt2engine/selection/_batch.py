@@ -12,6 +12,12 @@ from ..layouts._binding import BoundObject, Layout, in_gev
 from ..layouts._particles import unsigned
 from ..vectors._coordinates import cartesian
 from ._inputs import TOO_LONG, Aspect, EventColumn, LoopInput, MemberColumn, OfMembers
+from ._magnitudes import (
+    MagnitudeColumns,
+    changes_only_magnitudes,
+    have_the_same_faults,
+    magnitudes_in,
+)
 from ._reading import ColumnWindow
 
 Replacements = Mapping[str, str]  # nominal column → the column that a variation reads instead
@@ -100,8 +106,15 @@ class _DoubleColumns:
 class StoredLists:
     """The members of one stored object, in a batch and under one variation."""
 
-    def __init__(self, doubles: _DoubleColumns, bound: BoundObject, replaced: Replacements) -> None:
+    def __init__(
+        self,
+        doubles: _DoubleColumns,
+        bound: BoundObject,
+        replaced: Replacements,
+        nominal: "StoredLists | None",
+    ) -> None:
         self._doubles, self._bound, self._replaced = doubles, bound, replaced
+        self._nominal = nominal
         first, *others = (
             doubles.offsets(self._names(bound.fields[field]))
             for field in bound.coordinates.values()
@@ -134,14 +147,35 @@ class StoredLists:
         return padded
 
     @functools.cached_property
-    def window(self) -> ColumnWindow:
+    def _coordinates(self) -> dict[str, Stored]:
         def column(field: str) -> Stored:
             names = self._names(self._bound.fields[field])
             singles = self._doubles.singles(names)
             needs_no_padding = self._doubles.offsets(names) is self.offsets
             return singles if singles is not None and needs_no_padding else self.field(field)
 
-        return ColumnWindow(list(map(column, self._bound.coordinates.values())))
+        return {name: column(field) for name, field in self._bound.coordinates.items()}
+
+    @functools.cached_property
+    def window(self) -> ColumnWindow:
+        return ColumnWindow(list(self._coordinates.values()))
+
+    @functools.cached_property
+    def magnitudes(self) -> MagnitudeColumns | None:
+        """The columns of pT and mass, if all else can be shared with the nominal lists."""
+        nominal, names = self._nominal, magnitudes_in(tuple(self._bound.coordinates))
+        if nominal is None or not changes_only_magnitudes(self._bound, self._replaced):
+            return None
+        can_share = self.offsets is nominal.offsets and all(
+            have_the_same_faults(name, nominal._coordinates[name], self._coordinates[name])
+            for name in names
+        )
+        return MagnitudeColumns([self._coordinates[name] for name in names]) if can_share else None
+
+    @property
+    def to_read(self) -> "StoredLists":
+        """The lists from which the loop reads the records."""
+        return self._nominal if self._nominal and self.magnitudes else self
 
     @functools.cached_property
     def listed(self) -> Integers | None:
@@ -197,7 +231,8 @@ class Batch:
         bound = self.layout.objects[name]
         relevant = {old: new for old, new in replaced.items() if old in bound.columns}
         if (key := (name, *relevant.items())) not in self._lists:
-            self._lists[key] = StoredLists(self._doubles, bound, relevant)
+            nominal = self.lists(name, {}) if relevant else None
+            self._lists[key] = StoredLists(self._doubles, bound, relevant, nominal)
         return self._lists[key]
 
     def array(self, loop_input: LoopInput, replaced: Replacements) -> np.ndarray | None:
@@ -209,9 +244,12 @@ class Batch:
             case OfMembers(name, Aspect.OFFSETS):
                 return self.lists(name, replaced).offsets
             case OfMembers(name, Aspect.WINDOW):
-                return self.lists(name, replaced).window.words
+                return self.lists(name, replaced).to_read.window.words
+            case OfMembers(name, Aspect.MAGNITUDES):
+                magnitudes = self.lists(name, replaced).magnitudes
+                return magnitudes.words if magnitudes else None
             case OfMembers(name, Aspect.LISTED):
-                return self.lists(name, replaced).listed
+                return self.lists(name, replaced).to_read.listed
             case OfMembers(name, Aspect.SUMMED):
                 return self.lists(name, replaced).summed
             case OfMembers(name, Aspect.UNSEEN):

@@ -1,9 +1,9 @@
 """A stored object's members in the event loop: coordinates, cuts and overlap removal (`clean`)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
-from ..codegen._flow import Address, Array, Variable, call
-from ..codegen._program import INDEX
+from ..codegen._flow import Address, Array, Variable, call, counting, when
+from ..codegen._program import ADDRESS, INDEX
 from ..codegen._values import Numbers, as_value, flag, pick
 from ..kernel._four_vectors import delta_r_squared
 from ..language._properties import conjuncts
@@ -15,6 +15,7 @@ from ..language._tree import (
     Operation,
 )
 from ..layouts._binding import BoundObject
+from . import _magnitudes as magnitudes
 from . import _records as records
 from ._frames import Cells
 from ._inputs import Aspect, Code, OfMembers
@@ -31,11 +32,16 @@ def origin_of(scope: Scope, name: str) -> int:
     return 1 + list(scope.selection.layout.objects).index(name)
 
 
+def _known_at_once(scope: Scope, bound: BoundObject) -> frozenset[str]:
+    if has_varied_magnitudes(scope, bound):
+        return magnitudes.KNOWN_AT_ONCE
+    return records.known_at_once(tuple(bound.coordinates) or CARTESIAN)
+
+
 def coordinate(scope: Scope, name: str, member: Member, component: str) -> float:
     """Return a coordinate of a member of the object `name`."""
     origins = ObjectFields(scope.selection.layout, name).origins
-    forms = (tuple(bound.coordinates) or CARTESIAN for bound in origins)
-    if not all(component in records.known_at_once(form) for form in forms):
+    if not all(component in _known_at_once(scope, bound) for bound in origins):
         scope.row.once(("complete", id(member.record)), lambda: member.complete() or member)
     return member.coordinate(component)
 
@@ -53,8 +59,16 @@ def keep(cells: Cells, members: MemberList) -> None:
     cells.addresses[0], cells.integers[1] = members
 
 
-def stored(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
-    """Return the records of all the event's stored members, and their number."""
+def has_varied_magnitudes(scope: Scope, bound: BoundObject) -> bool:
+    """Return whether some variation can share this object's directions: see `_magnitudes`."""
+    return any(
+        magnitudes.changes_only_magnitudes(bound, variation.settings.columns)
+        for variation in scope.selection.variations
+    )
+
+
+def as_read(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
+    """Return what `stored` does, except that the magnitudes may still be the nominal ones."""
 
     def read(scope: Scope, cells: Cells) -> None:
         row, selection, form = scope.row, scope.selection, tuple(bound.coordinates)
@@ -63,7 +77,7 @@ def stored(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
         count, is_met = offsets[row.event + 1] - first, bound.name == selection.layout.met
         needed = FARTHEST if is_met else selection.needed.get(bound.name, 0)
         call(
-            row.input(Code(reader(form, bound.units))),
+            row.input(Code(reader(form, bound.units, has_varied_magnitudes(scope, bound)))),
             None,
             start,
             row.input(OfMembers(bound.name, Aspect.WINDOW)),
@@ -77,6 +91,43 @@ def stored(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
         keep(cells, MemberList(start, count))
 
     return list_in(scope.unscaled.recall(("records", bound.name), 2, read))
+
+
+def resizing(scope: Scope, cells: Cells, bound: BoundObject) -> Callable[[Member], Member]:
+    """Return a function that gives a member from `as_read` the magnitudes of the row's variation.
+
+    A new record takes the next place in a room of the frame of `cells`.
+    """
+    if not has_varied_magnitudes(scope, bound):
+        return lambda member: member
+    columns = scope.row.input(OfMembers(bound.name, Aspect.MAGNITUDES))
+    completion = scope.row.input(Code(magnitudes.completion(tuple(bound.coordinates), bound.units)))
+    free = Variable(cells.room(bound.name, records.RECORD_WORDS), ADDRESS)
+
+    def resized(member: Member) -> Member:
+        record = Variable(member.record, ADDRESS)
+        with when(columns != 0):
+            magnitudes.resize(free.value, member, columns, completion, bound.units)
+            record.value, free.value = free.value, records.record_at(free.value, 1)
+        return Member(record.value)
+
+    return resized
+
+
+def stored(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
+    """Return the records of all the event's stored members, and their number."""
+
+    def resize(scope: Scope, cells: Cells) -> None:
+        (start, count), resized = as_read(scope, bound), resizing(scope, cells, bound)
+        cells.integers[1] = count
+        for index in counting(0, count):
+            record = resized(Member(records.record_at(start, index))).record
+            with when(index == 0):
+                cells.addresses[0] = record
+
+    if not has_varied_magnitudes(scope, bound):
+        return as_read(scope, bound)
+    return list_in(scope.unscaled.recall(("resized", bound.name), 2, resize))
 
 
 def passes_tests(

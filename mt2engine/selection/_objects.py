@@ -24,12 +24,14 @@ from ._frames import WORD, Cells, Result
 from ._inputs import Aspect, Code, MemberColumn, OfMembers
 from ._members import (
     CARTESIAN,
+    as_read,
+    has_varied_magnitudes,
     is_clean_of,
     keep,
     list_in,
     momentum,
     passes_tests,
-    stored,
+    resizing,
     tests_of,
 )
 from ._records import MOMENTUM, Member, MemberList, record_at
@@ -67,18 +69,19 @@ def _filtered(
 def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
     """Build the list of an object that is read from columns.
 
-    Cuts and cleaning that no `scale` affects are applied first, once for all variations of an
-    event.
+    Cuts and cleaning that do not depend on the members' magnitudes are applied first, once for all
+    the variations that change only those.
     """
-    is_scaled = bound.source in scaled_collections(scope) and not bound.settings.invisible
+    is_scaled = bound.source in scaled_collections(scope)
+    is_resized = (is_scaled or has_varied_magnitudes(scope, bound)) and not bound.settings.invisible
     tests, cleaners = tests_of(scope, bound), bound.settings.clean
-    early_tests = [test for test in tests if is_scaled and is_scale_invariant(test)]
+    early_tests = [test for test in tests if is_resized and is_scale_invariant(test)]
     early_cleaners = [
-        name for name in cleaners if is_scaled and not define(scope, name).follows_the_scale
+        name for name in cleaners if is_resized and not define(scope, name).follows_the_scale
     ]
 
     def present_members(scope: Scope) -> Iterator[Member]:
-        start, count = stored(scope, bound)
+        start, count = as_read(scope, bound)
         for member in (Member(record_at(start, index)) for index in counting(0, count)):
             with when(member.integer(records.IS_THERE) != 0):
                 yield member
@@ -87,16 +90,17 @@ def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
         _filtered(scope, cells, bound, present_members(scope), early_tests, early_cleaners)
 
     def scaled() -> Iterator[Member]:
-        factor_at = factor_on(scope, bound.source)
+        factor_at, resized = factor_on(scope, bound.source), resizing(scope, cells, bound)
         offsets = Array(scope.row.input(OfMembers(bound.name, Aspect.OFFSETS)), INDEX)
         first = offsets[scope.row.event]
         if early_tests or early_cleaners:
-            preselected = scope.unscaled.recall(("preselected", bound.name), 2, preselect)
-            members = list_in(preselected).each()
+            key = ("preselected", bound.name, *early_cleaners)
+            members = list_in(scope.unscaled.recall(key, 2, preselect)).each()
         else:
             members = present_members(scope)
         for member in members:
-            yield Member(member.record, factor_at(member.integer(records.PLACE) - first))
+            factor = factor_at(member.integer(records.PLACE) - first)
+            yield Member(resized(member).record, factor)
 
     tests = [test for test in tests if test not in early_tests]
     cleaners = [name for name in cleaners if name not in early_cleaners]

@@ -16,15 +16,15 @@ from ..codegen._flow import Address, Array, Variable, call, counting, load, rout
 from ..codegen._lanes import lane_count, prefetch
 from ..codegen._pointers import data_address
 from ..codegen._program import ADDRESS, BYTES, DOUBLE, INDEX, SINGLE, Routine
-from ..codegen._values import as_value, double, larger, mask_of, pick, smaller, unless
+from ..codegen._values import Numbers, as_value, double, larger, mask_of, pick, smaller, unless
 from ..common._types import Stored
-from ..kernel._coordinate_conversion import Form, converted
+from ..kernel._coordinate_conversion import Form, converted, direction_of
 from ..kernel._four_vectors import pt_of
 from ..language._tree import TRANSVERSE
 from ..layouts._binding import in_gev
 from . import _records as records
 from ._frames import WORD
-from ._records import MOMENTUM, NOT_FINITE, PLACEHOLDER
+from ._records import DIRECTION, MOMENTUM, NOT_FINITE, PLACEHOLDER
 
 _PLACEHOLDERS = (-999.0, -9999.0, -99999.0, -999999.0)
 _RANGES = {"pt": (0.0, 1e30), **dict.fromkeys(records.ANGLES, (-50.0, 50.0))}
@@ -69,36 +69,47 @@ def _fault_of(coordinate: str, value: float) -> float:
     return pick(abs(value) < math.inf, pick(is_placeholder, PLACEHOLDER, 0.0), NOT_FINITE)
 
 
+def ordinary_range(coordinate: str) -> tuple[float, float]:
+    """Return a range, without its lower end, in which a coordinate has no fault."""
+    floor, ceiling = _RANGES.get(coordinate, _ANY_RANGE)
+    return max(floor, _PLACEHOLDERS[0]), ceiling
+
+
 def _is_ordinary(stored: Mapping[str, float]) -> bool:
     """Return whether a member passes a quick test, which every member with a fault fails."""
     is_ordinary = stored["pt" if "pt" in stored else "px"] != 0.0
     for name, value in stored.items():
-        floor, ceiling = _RANGES.get(name, _ANY_RANGE)
-        is_ordinary &= (value > max(floor, _PLACEHOLDERS[0])) & (value <= ceiling)
+        floor, ceiling = ordinary_range(name)
+        is_ordinary &= (value > floor) & (value <= ceiling)
     return is_ordinary
 
 
 def _with_faults(stored: Mapping[str, float], values: Mapping[str, float]) -> dict[str, float]:
-    """Return the values with their fault codes, and with NaN for those that are invalid.
-
-    This ensures that nothing is computed from a broken coordinate. A valid pT and φ survive a NaN
-    in η.
-    """
+    """Return the values with their fault codes, and with NaN for those that are invalid."""
     faults, pt_fault = {name: _fault_of(name, value) for name, value in stored.items()}, 0.0
     if len(stored) > 2:  # some files pad their lists with zeros
         transverse_name = "pt" if "pt" in stored else "px"
         is_zero = (values["px"] == 0.0) & (values["py"] == 0.0) & unless(abs(values["pz"]) > 0.0)
         pt_fault = faults[transverse_name] = pick(is_zero, PLACEHOLDER, faults[transverse_name])
     fault = functools.reduce(larger, faults.values())
-    masked = {
+    return masked(values, fault) | {"fault": fault, _PT_FAULT: pt_fault}
+
+
+def masked(values: Mapping[str, float], fault: float) -> dict[str, float]:
+    """Return the values, with NaN for those that a fault makes invalid.
+
+    This ensures that nothing is computed from a broken coordinate. A valid pT and φ survive a NaN
+    in η.
+    """
+    return {
         name: pick(fault == PLACEHOLDER if name in TRANSVERSE else fault > 0.0, math.nan, value)
         for name, value in values.items()
     }
-    return masked | {"fault": fault, _PT_FAULT: pt_fault}
 
 
-def _coordinates(stored: Mapping[str, float], units: str) -> dict[str, float]:
-    components = (in_gev(as_value(component), units) for component in converted(stored))  # type: ignore[arg-type]
+def record_values(stored: Mapping[str, float], units: str, direction: Numbers) -> dict[str, float]:
+    """Return the coordinates of a record, in GeV, given those that are stored."""
+    components = (in_gev(as_value(component), units) for component in converted(stored, direction))  # type: ignore[arg-type]
     values = dict(zip(MOMENTUM, components, strict=False))
     if "energy" in stored:  # E² < p² counts as massless
         values["energy"] = pick(values["mass"] > 0.0, in_gev(stored["energy"], units), values["E"])
@@ -122,7 +133,7 @@ def _stored_lanes(window: Address, column: int, first: int) -> float:
     return lanes
 
 
-def _window_mover(form: Form, units: str) -> Routine:
+def _window_mover(form: Form, units: str, with_direction: bool) -> Routine:
     @routine(ADDRESS, INDEX, name="move_the_window")
     def move(window: Address, member: int) -> None:
         def write(values: Mapping[str, float]) -> None:
@@ -132,7 +143,9 @@ def _window_mover(form: Form, units: str) -> Routine:
         header = Array(window, INDEX)
         first = header[_FIRST] = smaller(member, header[_LENGTH] - lane_count(_REGISTERS))
         stored = {name: _stored_lanes(window, column, first) for column, name in enumerate(form)}
-        values = _coordinates(stored, units)
+        direction = direction_of(stored) if with_direction else ()
+        values = record_values(stored, units, direction)
+        write(dict(zip(DIRECTION, direction, strict=False)))
         write(values | {"fault": 0.0, _PT_FAULT: 0.0})
         with when(mask_of(unless(_is_ordinary(stored))) != 0):
             write(_with_faults(stored, values))
@@ -141,12 +154,14 @@ def _window_mover(form: Form, units: str) -> Routine:
 
 
 @functools.cache
-def reader(form: Form, units: str) -> Routine:
+def reader(form: Form, units: str, with_direction: bool) -> Routine:
     """Make the routine that fills the records of one event's stored members."""
-    move = _window_mover(form, units)
-    copied = [name for name in records.WORD_OF if name in {"fault", *records.known_at_once(form)}]
+    move = _window_mover(form, units, with_direction)
+    filled = {"fault", *records.known_at_once(form), *(DIRECTION if with_direction else ())}
+    copied = [name for name in records.WORD_OF if name in filled]
+    parts = ("read", *form, units, *(["direction"] if with_direction else []))
 
-    @routine(*[ADDRESS] * 4, *[INDEX] * 4, name=f"read_{'_'.join(form)}_{units}")
+    @routine(*[ADDRESS] * 4, *[INDEX] * 4, name="_".join(parts))
     def read(
         first_record: Address,
         window: Address,

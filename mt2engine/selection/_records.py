@@ -22,12 +22,14 @@ NOT_FINITE, PLACEHOLDER = 1.0, 2.0  # a member's fault codes; the larger takes p
 ANGLES = ("eta", "phi", "theta", "rapidity")
 # The field `energy` equals E, except that it keeps the file's value if the file stores one.
 MOMENTUM = ("px", "py", "pz", "E", "mass")
-_DOUBLES = (*MOMENTUM, "pt", "eta", "phi", "energy", "fault")
+SIZES = (*MOMENTUM, "pt", "energy")  # the words that change with a member's pT and mass
+DIRECTION = ("cos phi", "sin phi", "sinh eta")  # filled only if `_magnitudes` needs them
+_DOUBLES = (*SIZES, *DIRECTION, "eta", "phi", "fault")
 WORD_OF = {name: word for word, name in enumerate(_DOUBLES)}
-# The remaining words of a record: the routine that adds the missing angles, or null; the number of
-# the stored object that the member comes from; its index in that object's columns; whether `count`,
-# `index` and `member` select it; and whether it is both selected and not padding.
-COMPLETION, ORIGIN, PLACE, IS_LISTED, IS_THERE, RECORD_WORDS = range(
+# The remaining words of a record: the number of the stored object that the member comes from; its
+# index in that object's columns; whether `count`, `index` and `member` select it; whether it is
+# both selected and not padding; and the routine that adds the missing coordinates, or null.
+ORIGIN, PLACE, IS_LISTED, IS_THERE, COMPLETION, RECORD_WORDS = range(
     len(_DOUBLES), len(_DOUBLES) + 6
 )
 ENTRY_WORDS = 2  # words per member in a list: the record's address and the scale factor

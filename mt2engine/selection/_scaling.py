@@ -17,6 +17,7 @@ from . import _records as records
 from ._frames import Cells
 from ._inputs import ScaleFactor, ScaleRule
 from ._members import (
+    as_read,
     coordinate,
     is_clean_of,
     passes_tests,
@@ -72,7 +73,8 @@ def scalable(scope: Scope, path: tuple[str, ...]) -> Array:
     bound = layout.objects[path[-1]]
 
     def choose(scope: Scope, cells: Cells) -> None:
-        (start, count), flags = stored(scope, bound), Array(cells.room(bound.name, 1), INDEX)
+        start, count = (as_read if bound.status is None else stored)(scope, bound)
+        flags = Array(cells.room(bound.name, 1), INDEX)
         for index in counting(0, count):
             member = Member(record_at(start, index))
             is_chosen = abs(coordinate(scope, bound.name, member, "px")) < math.inf
@@ -127,6 +129,7 @@ def change_in(scope: Scope, source: tuple[str, ...]) -> Numbers:
     changes = Variable(0.0, DOUBLE), Variable(0.0, DOUBLE)
     for index in counting(0, count):
         with when((relative_change := factor_at(index) - 1.0) != 0.0):
+            member = Member(record_at(start, index))
             for change, name in zip(changes, MOMENTUM, strict=False):
-                change.value += relative_change * Member(record_at(start, index)).double(name)
+                change.value += relative_change * coordinate(scope, stored_as.name, member, name)
     return tuple(change.value for change in changes)
