@@ -46,11 +46,28 @@ def conjuncts(condition: tree.NumberNode) -> list[tree.NumberNode]:
     return [condition]
 
 
+def _is_a_magnitude(field: str) -> bool:
+    return field in KINEMATICS and field not in ("eta", "phi")
+
+
+def uses_magnitudes(node: Node, variable: str) -> bool:
+    """Whether a tree uses more of a loop variable than its direction and stored fields."""
+    match node:
+        case tree.FieldValue(tree.LoopMember(name), field):
+            return name == variable and _is_a_magnitude(field)
+        case tree.LoopMember(name):
+            return name == variable
+        case tree.Operation("dr" | "dphi", operands):
+            others = (side for side in operands if not isinstance(side, tree.LoopMember))
+            return any(uses_magnitudes(side, variable) for side in others)
+    return any(uses_magnitudes(child, variable) for child in node.children())
+
+
 def is_scale_invariant(node: Node) -> bool:
     """Whether a tree uses only a member's direction and stored fields, which no `scale` alters."""
     match node:
         case tree.FieldValue(tree.LoopMember(), name):
-            return name in ("eta", "phi") or name not in KINEMATICS
+            return not _is_a_magnitude(name)
         case tree.Operation() | tree.ComparisonChain() | tree.NumberChoice() | tree.Constant():
             return all(map(is_scale_invariant, node.children()))
     return False

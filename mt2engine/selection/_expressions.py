@@ -32,7 +32,7 @@ _DERIVED = {"pt": formulas.pt_of, "phi": formulas.phi_of, "eta": formulas.eta_of
 _NAMED = (tree.NamedNumber, tree.NamedVector)
 # Nodes that may be slow enough to justify a branch that skips them.
 _COSTLY = (*_NAMED, tree.Loop, tree.Members, tree.RankedMember, tree.Met)
-members_of = objects.members_of  # for `Scope.expressions`
+directions_of = objects.directions_of  # for `Scope.expressions`
 
 
 def _size_of(node: Node) -> int:
@@ -144,7 +144,9 @@ def number(scope: Scope, node: NumberNode) -> float:
         case tree.ChainValue(name):
             return cast(float, Array(scope.row.input(ChainColumn(name)), DOUBLE)[scope.row.event])
         case tree.MemberCount(members):
-            return double(objects.slice_of(objects.members_of(scope, members.name), members).size)
+            return double(
+                objects.slice_of(objects.directions_of(scope, members.name), members).size
+            )
         case tree.NumberChoice(condition, yes, no):
             return _chosen(
                 scope, condition, 1, lambda: _values(scope, yes), lambda: _values(scope, no)
@@ -268,7 +270,7 @@ def _quantified(scope: Scope, node: tree.Reduction) -> Truth:
         so_far = Truth(is_true.value, is_false.value)
         is_true.value, is_false.value = so_far.either(element) if is_any else so_far.both(element)
 
-    for inner in iterate(scope, node.loop, lambda: take(Truth(flag(False), flag(False)))):
+    for inner in iterate(scope, node, lambda: take(Truth(flag(False), flag(False)))):
         take(truth(inner, node.element))
     return Truth(is_true.value, is_false.value)
 
@@ -285,7 +287,7 @@ def _reduced(scope: Scope, node: tree.Reduction | tree.VectorTotal) -> Numbers:
         for total, value in zip(totals, values, strict=True):
             total.value = combine(total.value, cast(float, as_value(value)))
 
-    for inner in iterate(scope, node.loop, lambda: take([math.nan] * len(totals))):
+    for inner in iterate(scope, node, lambda: take([math.nan] * len(totals))):
         take(_values(inner, node.element))
     results = tuple(total.value for total in totals)
     if name in ("min", "max"):

@@ -6,11 +6,12 @@ frame, so it is computed at most once per event, and only if some row needs it.
 """
 
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, NamedTuple, TypeVar, cast
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
 
 from ..codegen._flow import Address, Array, call, load_constant, when
 from ..codegen._program import ADDRESS, BYTES, DOUBLE, INDEX, Body, Kind, Routine, open_bodies
-from ..codegen._values import Value, pick
+from ..codegen._values import Value, flag, pick, unless
 from ._inputs import IsVaried, Literal, LoopInput, Room, ScaleFactor, Setting, is_changed_by
 from ._selection import Selection
 
@@ -22,24 +23,46 @@ _PER_VARIATION = (Setting.FIRST_VARIED_STEP, Setting.HAS_ANOTHER_WEIGHT, Setting
 _T = TypeVar("_T")
 
 
-class Result(NamedTuple):
+@dataclass
+class Dependencies:
+    """What a routine reads, itself or through the results that it recalls."""
+
+    inputs: set[LoopInput] = field(default_factory=set)
+    # For `_reuse`: the inputs that matter even if every list in `memberships` keeps its members.
+    direct: set[LoopInput] = field(default_factory=set)
+    # Results that say whether a list has the nominal row's members. The dict is an ordered set.
+    memberships: dict["Result", None] = field(default_factory=dict)
+
+    def add(self, other: "Dependencies") -> None:
+        self.inputs |= other.inputs
+        self.direct |= other.direct
+        self.memberships |= other.memberships
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
     """A value that a separate routine computes at most once per row, and caches in the frame."""
 
     routine: Routine
     # The frame word with the serial number of the row that the following words are valid for.
     stamp: int
-    inputs: frozenset[LoopInput]
+    words: int
+    dependencies: Dependencies
 
     @property
     def follows_the_scale(self) -> bool:
-        return any(isinstance(used, ScaleFactor) for used in self.inputs)
+        return any(isinstance(used, ScaleFactor) for used in self.dependencies.inputs)
+
+    def is_cached_in(self, frame: Address) -> bool:
+        is_cached: bool = Array(frame, INDEX)[self.stamp] == Array(frame, INDEX)[SERIAL]
+        return is_cached
 
 
 class Registry:
     """The inputs, results and errors that one event loop's routines register during tracing."""
 
     def __init__(self, selection: Selection) -> None:
-        self._selection = selection
+        self.selection = selection
         self.inputs: list[LoopInput] = []  # in the order of their first use
         self.shared_slots: dict[LoopInput, int] = {}  # the words of the shared table
         self.varied_slots: dict[LoopInput, int] = {}  # the words of each variation's table
@@ -51,7 +74,7 @@ class Registry:
     def add_input(self, key: LoopInput) -> None:
         if key in self.shared_slots or key in self.varied_slots:
             return
-        layout, variations = self._selection.layout, self._selection.variations
+        layout, variations = self.selection.layout, self.selection.variations
         is_varied = (
             key in _PER_VARIATION
             or isinstance(key, IsVaried)
@@ -69,8 +92,8 @@ class Registry:
 
     def routine(
         self, trace: Callable[..., object], *parameters: Kind, result: Kind | None = None
-    ) -> tuple[Routine, frozenset[LoopInput]]:
-        """Trace `trace(row, *parameters)` now. Return the routine and the inputs that it reads."""
+    ) -> tuple[Routine, Dependencies]:
+        """Trace `trace(row, *parameters)` now. Return the routine and what it reads."""
         kinds, rows = (ADDRESS, *parameters), []
 
         def body() -> Any:
@@ -81,7 +104,7 @@ class Registry:
         self._routines += 1
         routine = Routine(f"part{self._routines}", kinds, result, body, may_be_inlined=True)
         routine.traced  # noqa: B018
-        return routine, frozenset(rows[0].touched)
+        return routine, rows[0].dependencies
 
     def result(self, words: int, compute: Callable[["Row", "Cells"], None]) -> Result:
         stamp, self.frame_words = self.frame_words, self.frame_words + 1 + words
@@ -90,8 +113,8 @@ class Registry:
             compute(row, Cells(row, frame, stamp + 1))
             Array(frame, INDEX)[stamp] = Array(frame, INDEX)[SERIAL]
 
-        routine, touched = self.routine(trace, ADDRESS)
-        return Result(routine, stamp, touched)
+        routine, dependencies = self.routine(trace, ADDRESS)
+        return Result(routine, stamp, words, dependencies)
 
 
 class Cells:
@@ -113,7 +136,7 @@ class Row:
 
     def __init__(self, registry: Registry, frame: Address) -> None:
         self.registry, self.frame = registry, frame
-        self.touched: set[LoopInput] = set()
+        self.dependencies = Dependencies()
         self.nominal_frame: Address = Array(frame, ADDRESS)[NOMINAL_FRAME]
         self.event: int = Array(frame, INDEX)[EVENT]
         self._table: Address = Array(frame, ADDRESS)[TABLE]
@@ -130,7 +153,7 @@ class Row:
 
     def input(self, key: LoopInput, kind: Kind = ADDRESS, table: Address | None = None) -> Any:
         """Load an input of this row's variation, or of the variation with another `table`."""
-        self.touched.add(key)
+        self.dependencies.add(Dependencies({key}, {key}))
         self.registry.add_input(key)
         if (slot := self.registry.shared_slots.get(key)) is not None:
             return load_constant(self._shared_table + slot * WORD, kind)
@@ -140,19 +163,25 @@ class Row:
     def literal(self, value: float) -> float:
         return cast(float, self.input(Literal(value), DOUBLE))
 
-    def recall(self, result: Result) -> Cells:
-        """Return the cells of a result, computing it first if it is not yet cached."""
+    def changes(self, used: Iterable[LoopInput]) -> bool:
+        """Return whether this row's variation changes any of these inputs."""
+        varied = self.registry.varied_among(used)
+        return self.input(IsVaried(varied), INDEX) != 0 if varied else flag(False)
+
+    def recall(self, result: Result, dependencies: Dependencies | None = None) -> Cells:
+        """Return the cells of a result, computing it first if it is not yet cached.
+
+        A caller that uses only a part of the result gives the `dependencies` of that part.
+        """
 
         def trace() -> Cells:
-            self.touched |= result.inputs
-            frame = self.nominal_frame
-            if varied := self.registry.varied_among(result.inputs):
-                frame = pick(self.input(IsVaried(varied), INDEX) != 0, self.frame, frame)
-            with when(Array(frame, INDEX)[result.stamp] != Array(frame, INDEX)[SERIAL]):
+            frame = pick(self.changes(result.dependencies.inputs), self.frame, self.nominal_frame)
+            with when(unless(result.is_cached_in(frame))):
                 call(result.routine, None, self.frame, frame)
             return Cells(self, frame, result.stamp + 1)
 
-        return self.once(result.routine, trace)
+        self.dependencies.add(dependencies or result.dependencies)
+        return self.once(result, trace)
 
     def refuse(self, condition: bool, refusal: Refusal, value: float = 0.0) -> None:
         """Record an error that stops the job if `condition` holds.

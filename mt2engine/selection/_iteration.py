@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from ..codegen._flow import when
 from ..codegen._values import double, flag, pick, unless
-from ..language._tree import Iteration, Loop
+from ..language._properties import uses_magnitudes
+from ..language._tree import Iteration, Members, Reduction, VectorTotal
 from . import _members as stored_members
 from . import _met as met
 from . import _objects as objects
@@ -46,15 +47,30 @@ def _nested(
                 yield inner, is_broken | member.is_broken
 
 
-def iterate(scope: Scope, loop: Loop, if_broken: Callable[[], None]) -> Iterator[Scope]:
-    """Yield the scope inside a loop, where the loop's conditions hold.
+def _members(scope: Scope, reduction: Reduction | VectorTotal, iteration: Iteration) -> MemberList:
+    members, iterations = iteration.members, reduction.loop.iterations
+    needs_magnitudes = (
+        members != Members(members.name)  # a slice is taken in order of pT
+        or any(other.partner for other in iterations)  # pairs are told apart by their momenta
+        or uses_magnitudes(reduction, iteration.name)
+    )
+    if needs_magnitudes:
+        return objects.sliced(scope, members)
+    return objects.directions_of(scope, members.name)
+
+
+def iterate(
+    scope: Scope, reduction: Reduction | VectorTotal, if_broken: Callable[[], None]
+) -> Iterator[Scope]:
+    """Yield the scope inside a reduction's loop, where the loop's conditions hold.
 
     A condition cannot be trusted on a broken member (one with an invalid coordinate), so
     `if_broken` is traced for such a member regardless of the conditions.
     """
-    lists, total = [], scope.iterations
-    for members in (iteration.members for iteration in loop.iterations):
-        lists.append(met.following(scope, members.name, objects.sliced(scope, members)))
+    loop, lists, total = reduction.loop, [], scope.iterations
+    for iteration in loop.iterations:
+        members = _members(scope, reduction, iteration)
+        lists.append(met.following(scope, iteration.members.name, members))
         total = total * double(lists[-1].size)
     scope.row.refuse(
         total > MAX_ITERATIONS,

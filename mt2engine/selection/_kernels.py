@@ -151,9 +151,9 @@ def _accumulate_minimum(scope: Scope, node: Node, cell: Address, sign: float) ->
             held[0] = minimum(
                 held[0], sign * scope.expressions.number(scope, cast(NumberNode, node))
             )
-        case tree.Reduction(_, element, loop):
+        case tree.Reduction(_, element):
             is_empty = Variable(1)
-            for inner in iterate(scope, loop, mark_missing):
+            for inner in iterate(scope, node, mark_missing):
                 is_empty.value = 0
                 _accumulate_minimum(inner, element, cell, sign)
             with when(is_empty.value != 0):
@@ -173,7 +173,8 @@ def request(scope: Scope, node: Node) -> Cells:
         _accumulate_minimum(scope, node, cells.doubles.start, _sign_of(node))
         cells.integers[_FLUSHES] = queues.flushes(scope.row)
 
-    return scope.recall(node, 2, push)
+    # The nominal row's value may still be in a queue.
+    return scope.row.recall(scope.define(node, 2, push, may_be_copied=False))
 
 
 def value_of(scope: Scope, node: Node) -> float:

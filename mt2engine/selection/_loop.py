@@ -94,8 +94,8 @@ class _Tracer:
         return Scope(self._selection, expressions, row)
 
     def _routine(self, trace: Callable[..., None], *parameters: Kind) -> Routine:
-        routine, inputs = self._registry.routine(trace, *parameters)
-        self._inputs |= inputs
+        routine, dependencies = self._registry.routine(trace, *parameters)
+        self._inputs |= dependencies.inputs
         return routine
 
     def _define_objects(self, row: Row) -> None:
@@ -113,7 +113,7 @@ class _Tracer:
                 passes = Variable(1)
                 with when(start <= index):
                     passes.value = pick(step.passes(scope), 1, 0)
-                self._inputs_until.append(frozenset(self._inputs | row.touched))
+                self._inputs_until.append(frozenset(self._inputs | row.dependencies.inputs))
                 break_unless(passes.value != 0)
                 reached.value = index + 1
             for conditions, node in stage.requests:
@@ -149,12 +149,12 @@ class _Tracer:
         write_outputs = self._routine(self._write_outputs, INDEX)
         for_every_event = self._routine(self._for_every_event)
         selection_inputs = list(self._registry.inputs)
-        weight, weight_inputs = self._registry.routine(
+        weight, of_the_weight = self._registry.routine(
             lambda row, number: weight_of(self._scope(row), self._weights, number),
             INDEX,
             result=DOUBLE,
         )
-        self._inputs |= weight_inputs
+        self._inputs |= of_the_weight.inputs
         losses = self._routine(
             lambda row: count_losses(self._scope(row), self._steps, self._outputs)
         )
@@ -170,7 +170,7 @@ class _Tracer:
             frozenset(self._inputs),
             self._inputs_until,
             selection_inputs,
-            weight_inputs,
+            frozenset(of_the_weight.inputs),
             ends[0],
         )
 

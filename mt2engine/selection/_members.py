@@ -170,6 +170,6 @@ def is_clean_of(
     """
     is_clean = flag(True)
     for other in others:
-        listed, radius = scope.expressions.members_of(scope, other), bound.settings.clean_dr
+        listed, radius = scope.expressions.directions_of(scope, other), bound.settings.clean_dr
         is_clean &= is_apart(scope, name or bound.name, member, other, listed, radius)
     return is_clean

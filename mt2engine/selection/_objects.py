@@ -20,7 +20,7 @@ from ..layouts._binding import BoundObject, check_nesting
 from ..layouts._particles import unknown_visibility
 from . import _inputs as inputs
 from . import _records as records
-from ._frames import WORD, Cells, Result
+from ._frames import WORD, Cells, Dependencies, Result
 from ._inputs import Aspect, Code, MemberColumn, OfMembers
 from ._members import (
     CARTESIAN,
@@ -35,6 +35,7 @@ from ._members import (
     tests_of,
 )
 from ._records import MOMENTUM, Member, MemberList, record_at
+from ._reuse import without_magnitudes
 from ._scaling import factor_on, scaled_collections
 from ._scope import Scope
 from ._selection import ObjectFields
@@ -55,7 +56,7 @@ def _filtered(
         node.members.name for test in tests for node in walk(test) if isinstance(node, Iteration)
     ]
     for others in (*cleaners, *looped):  # hoisted, so that no iteration looks them up again
-        members_of(scope, others)
+        directions_of(scope, others)
     for member in candidates:
         is_kept = passes_tests(scope, bound, tests, member) & is_clean_of(
             scope, bound, member, cleaners
@@ -203,10 +204,43 @@ def define(scope: Scope, name: str) -> Result:
     return scope.define(("list", name), 2, functools.partial(_build_list, name=name))
 
 
+def _recalled(scope: Scope, result: Result, dependencies: Dependencies | None = None) -> MemberList:
+    cells = scope.row.recall(result, dependencies)
+    return scope.row.once(("list", result), lambda: list_in(cells))
+
+
 def members_of(scope: Scope, name: str) -> MemberList:
     """Return an object's members in stored order."""
-    result = define(scope, name)
-    return scope.row.once(("list", result.routine), lambda: list_in(scope.row.recall(result)))
+    return _recalled(scope, define(scope, name))
+
+
+def _compare_with_nominal(scope: Scope, cells: Cells, name: str) -> None:
+    """Set a flag to 1 if the nominal row has made this list, and it has the same stored members."""
+    row, result, members = scope.row, define(scope, name), members_of(scope, name)
+    nominal, are_same = list_in(Cells(row, row.nominal_frame, result.stamp + 1)), Variable(0)
+    has_several_origins = len(ObjectFields(scope.selection.layout, name).origins) > 1
+    identity = (records.PLACE, records.ORIGIN) if has_several_origins else (records.PLACE,)
+    with when(result.is_cached_in(row.nominal_frame) & (nominal.size == members.size)):
+        are_same.value = 1
+        for index in counting(0, members.size):
+            for word in identity:
+                is_equal = members.at(index).integer(word) == nominal.at(index).integer(word)
+                are_same.value = pick(is_equal, are_same.value, 0)
+    cells.integers[0] = are_same.value
+
+
+def directions_of(scope: Scope, name: str) -> MemberList:
+    """Return `members_of` for a caller that uses no member's pT, mass or momentum."""
+    layout, result = scope.selection.layout, define(scope, name)
+    # The directions of hemispheres and of the MET change with the magnitudes of other objects.
+    if any(not bound.fields or bound.is_transverse for bound in ObjectFields(layout, name).origins):
+        return _recalled(scope, result)
+
+    def membership() -> Result:
+        compare = functools.partial(_compare_with_nominal, name=name)
+        return scope.define(("membership", name), 1, compare, may_be_copied=False)
+
+    return _recalled(scope, result, without_magnitudes(scope.row.registry, result, membership))
 
 
 def ranked(scope: Scope, name: str) -> MemberList:

@@ -8,6 +8,7 @@ from ..codegen._values import Numbers
 from ..language._tree import SELF, NumberNode, VectorNode
 from ._frames import Cells, Result, Row
 from ._records import Member, MemberList
+from ._reuse import reusable
 from ._selection import Selection
 
 
@@ -18,7 +19,7 @@ class Expressions(Protocol):
 
     def vector(self, scope: "Scope", node: VectorNode, /) -> Numbers: ...
 
-    def members_of(self, scope: "Scope", name: str, /) -> MemberList: ...
+    def directions_of(self, scope: "Scope", name: str, /) -> MemberList: ...
 
     def is_true(self, scope: "Scope", node: NumberNode, /) -> bool: ...
 
@@ -44,19 +45,27 @@ class Scope:
         return replace(self, is_scaled=False, making=() if self.is_scaled else self.making)
 
     def define(
-        self, key: Hashable, words: int, compute: Callable[["Scope", Cells], None]
+        self,
+        key: Hashable,
+        words: int,
+        compute: Callable[["Scope", Cells], None],
+        may_be_copied: bool = True,
     ) -> Result:
         """Trace a result, or return the one already traced under `key`.
 
         A result that `scale` does not affect is shared between the scaled and the unscaled scope.
+        `may_be_copied` says whether a varied row may take the nominal value: see `_reuse`.
         """
-        results = self.row.registry.results
+        registry = self.row.registry
+        results = registry.results
         if (key, self.is_scaled) not in results:
 
             def trace(row: Row, cells: Cells) -> None:
                 compute(replace(self, row=row, members={}, iterations=1.0), cells)
 
-            result = self.row.registry.result(words, trace)
+            result = registry.result(words, trace)
+            if may_be_copied:
+                result = reusable(registry, result)
             if not result.follows_the_scale:
                 result = results.setdefault((key, False), result)
             results[key, self.is_scaled] = result
