@@ -2,8 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from ..codegen._flow import Address, Array, Variable, call, counting, when
+from ..codegen._flow import (
+    Address,
+    Array,
+    Variable,
+    break_unless,
+    breakable_block,
+    call,
+    counting,
+    when,
+)
 from ..codegen._program import ADDRESS, DOUBLE, INDEX, Routine
 from ..codegen._values import flag, pick, unless
 from ..language._tree import NumberNode
@@ -12,7 +22,7 @@ from ._frames import NEXT_STEP, TABLE, VARIATION, WORD, Row
 from ._inputs import Setting
 from ._outputs import Output
 from ._scope import Scope
-from ._state import FLOW_WORDS, FURTHER_STEPS, WEIGHTING_WORDS, LoopState
+from ._state import FLOW_WORDS, FURTHER_STEPS, WEIGHTING_WORDS, LoopState, Sum
 from ._steps import Check
 
 
@@ -40,64 +50,76 @@ def _is_finite(x: float) -> bool:
     return abs(x) < math.inf
 
 
-def _weigh(row: Row, weight: Routine, number: int, reweight: int) -> tuple[float, bool]:
-    """Return a variation's weight, and whether a missing factor had to be replaced.
+def _factor(weight: Routine, frame: Address, number: int) -> float:
+    value = Variable(1.0, DOUBLE)
+    with when(number != 0):
+        value.value = call(weight, DOUBLE, frame, number)
+    factor: float = value.value
+    return factor
+
+
+def weight_with_fallbacks(weight: Routine, row: Row, first: float, second: float) -> float:
+    """Return the product of a variation's two factors, of which at least one is missing.
 
     A missing `weight` factor is replaced by the nominal row's, and a missing `reweight` factor by
-    1.
+    1. The product may still be missing.
     """
-
-    def evaluate(frame: Address, number: int) -> float:
-        value = Variable(1.0, DOUBLE)
-        with when(number != 0):
-            value.value = call(weight, DOUBLE, frame, number)
-        factor: float = value.value
-        return factor
-
-    first, second = evaluate(row.frame, number), evaluate(row.frame, reweight)
-    product, is_replaced = Variable(first * second, DOUBLE), unless(_is_finite(first * second))
-    with when(is_replaced):
-        nominal_table = Array(row.nominal_frame, ADDRESS)[TABLE]
-        weightings = row.input(Setting.WEIGHTINGS, ADDRESS, nominal_table)
-        nominal = evaluate(row.nominal_frame, Array(weightings, INDEX)[2])
-        product.value = pick(_is_finite(first), first, nominal) * pick(
-            _is_finite(second), second, 1.0
-        )
-    return product.value, is_replaced
+    nominal_table = Array(row.nominal_frame, ADDRESS)[TABLE]
+    weightings = row.input(Setting.WEIGHTINGS, ADDRESS, nominal_table)
+    nominal = _factor(weight, row.nominal_frame, Array(weightings, INDEX)[2])
+    return pick(_is_finite(first), first, nominal) * pick(_is_finite(second), second, 1.0)
 
 
-def finish(steps: int, write_outputs: Routine, weight: Routine, losses: Routine, row: Row) -> None:
+class Finishing(NamedTuple):
+    """The routines that `finish` calls."""
+
+    write_outputs: Routine
+    count_losses: Routine
+    weight: Routine
+    weight_with_fallbacks: Routine
+
+
+def finish(steps: int, routines: Finishing, row: Row) -> None:
     """Count the row at the step where it ended. If it passed every step, write its outputs."""
     state, header = Array(row.input(Setting.STATE), INDEX), Array(row.frame, INDEX)
     addresses, row_index = Array(state.start, ADDRESS), state[LoopState.ROW_COUNT]
     passes = (end := header[NEXT_STEP]) == steps
     with when(passes):
-        call(write_outputs, None, row.frame, row_index)
+        call(routines.write_outputs, None, row.frame, row_index)
         state[LoopState.ROW_COUNT] = row_index + 1
     with when(header[VARIATION] == 0):
-        call(losses, None, row.frame)
+        call(routines.count_losses, None, row.frame)
     weightings, group_start = Array(row.input(Setting.WEIGHTINGS), INDEX), Variable(0)
     with when(addresses[LoopState.GROUPS] != 0):
         group_start.value = (
             Array(addresses[LoopState.GROUPS], INDEX)[row.event] * state[LoopState.WEIGHTINGS]
         )
+
+    def sums_at(weighting: int, step: int) -> Array:
+        place = (group_start.value + weighting) * (steps + FURTHER_STEPS) + step
+        return Array(addresses[LoopState.CUTFLOWS] + place * (FLOW_WORDS * WORD), DOUBLE)
+
     for offset in counting(1, 1 + WEIGHTING_WORDS * weightings[0], WEIGHTING_WORDS):
-        weighting = weightings[offset]
-        product, is_replaced = _weigh(row, weight, weightings[offset + 1], weightings[offset + 2])
-        value, is_filled = pick(_is_finite(product), product, 0.0), passes & _is_finite(product)
-        step = (
-            (group_start.value + weighting) * (steps + FURTHER_STEPS) + end + pick(is_filled, 1, 0)
-        )
-        sums = Array(addresses[LoopState.CUTFLOWS] + step * (FLOW_WORDS * WORD), DOUBLE)
-        for word, term in enumerate((1.0, value, value * value)):
-            sums[word] += term
-        with when(is_replaced):
-            sums[pick(_is_finite(product), 4, 3)] += 1.0
-        with when(is_filled):
-            fill, capacity = state[LoopState.FILL_COUNT], state[LoopState.FILL_CAPACITY]
-            start = addresses[LoopState.FILLS] + fill * WORD
-            Array(start, INDEX)[0], Array(start, INDEX)[capacity] = row_index, weighting
-            Array(start, DOUBLE)[2 * capacity], state[LoopState.FILL_COUNT] = value, fill + 1
+        weighting, last_step = weightings[offset], end + pick(passes, 1, 0)
+        factors = [_factor(routines.weight, row.frame, weightings[offset + k]) for k in (1, 2)]
+        product = Variable(factors[0] * factors[1], DOUBLE)
+        with breakable_block():
+            with when(unless(_is_finite(product.value))):
+                product.value = call(routines.weight_with_fallbacks, DOUBLE, row.frame, *factors)
+                with when(unless(_is_finite(product.value))):
+                    sums_at(weighting, end)[Sum.EVENTS] += 1.0
+                    sums_at(weighting, end)[Sum.WITHOUT_A_WEIGHT] += 1.0
+                break_unless(_is_finite(product.value))
+                sums_at(weighting, last_step)[Sum.FALLBACKS] += 1.0
+            value, sums = product.value, sums_at(weighting, last_step)
+            sums[Sum.EVENTS] += 1.0
+            sums[Sum.WEIGHTS] += value
+            sums[Sum.SQUARES] += value * value
+            with when(passes):
+                fill, capacity = state[LoopState.FILL_COUNT], state[LoopState.FILL_CAPACITY]
+                start = addresses[LoopState.FILLS] + fill * WORD
+                Array(start, INDEX)[0], Array(start, INDEX)[capacity] = row_index, weighting
+                Array(start, DOUBLE)[2 * capacity], state[LoopState.FILL_COUNT] = value, fill + 1
 
 
 def count_losses(scope: Scope, steps: Sequence[Check], outputs: Sequence[Output]) -> None:

@@ -19,7 +19,7 @@ from ._loop import trace_loop
 from ._outputs import Output, chain_output, outputs_of
 from ._queues import Queues
 from ._selection import Selection
-from ._state import FIRST_OUTPUT, FLOW_WORDS, FURTHER_STEPS, LoopState
+from ._state import FIRST_OUTPUT, FLOW_WORDS, FURTHER_STEPS, LoopState, Sum
 from ._steps import Check, steps_of
 from ._tables import InputTables, weights_of
 
@@ -49,7 +49,7 @@ class LoopCounts(NamedTuple):
     @property
     def nominal_weight_fallbacks(self) -> Floats:
         """For each variation, how many events pass with the nominal weight for a missing one."""
-        return np.asarray(self.ends[:, :, -1, 4].sum(axis=0))
+        return np.asarray(self.ends[:, :, -1, Sum.FALLBACKS].sum(axis=0))
 
 
 class EventLoop:
@@ -203,7 +203,7 @@ class EventLoop:
         for variation, sums in zip(self._selection.variations, left, strict=True):
             # The sum of weights is undefined while it includes events that lack those objects.
             if variation.needs_objects:
-                sums[sums[:, 3] > 0, 1:3] = np.nan
+                sums[sums[:, Sum.WITHOUT_A_WEIGHT] > 0, Sum.WEIGHTS : Sum.SQUARES + 1] = np.nan
             steps = [*reasons, NO_WEIGHT] if variation.is_weighted else reasons
             yield dict(zip(steps, map(tuple, sums[:, :3].tolist()), strict=False))
 

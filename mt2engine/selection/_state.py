@@ -27,10 +27,20 @@ class LoopState(enum.IntEnum):
     FILL_CAPACITY = enum.auto()
 
 
-# The sums over the events that end at a step: their number, Σw, Σw², the number with no weight, and
-# the number that fell back on the nominal weight. Two further steps follow those of the selection:
-# one for the events that lack a weight, and one for the events that pass.
-FLOW_WORDS, FURTHER_STEPS = 5, 2
+class Sum(enum.IntEnum):
+    """The sums over the events that end at a step."""
+
+    EVENTS = 0
+    WEIGHTS = enum.auto()
+    SQUARES = enum.auto()  # of the weights
+    WITHOUT_A_WEIGHT = enum.auto()  # the number of events whose weight is missing
+    FALLBACKS = enum.auto()  # the number of events that fell back on the nominal weight
+
+
+FLOW_WORDS = len(Sum)
+# Two further steps follow those of the selection: one for the events that lack a weight, and one
+# for the events that pass.
+FURTHER_STEPS = 2
 FIRST_OUTPUT = 2
 # A table's list of weightings starts with its length, followed by three words per weighting: the
 # number of its variation, and the numbers (from 1) of its two factors among the weights. Number 0
