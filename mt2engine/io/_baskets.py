@@ -4,18 +4,38 @@ Building awkward arrays from the baskets takes almost as long as decompressing t
 """
 
 import bisect
+from collections.abc import Iterator
 
 import numpy as np
 import uproot
+from uproot.models.TBasket import Model_TBasket
 
 from ..common._types import Integers
 from ._source import Column
 
 
+class Baskets:
+    def __init__(self, branch: uproot.TBranch) -> None:
+        self._branch = branch
+        self._starts: list[int] = list(map(int, branch.entry_offsets))
+
+    def within(self, start: int, stop: int) -> Iterator[tuple[Model_TBasket, int, int]]:
+        """Decompress each basket of a range of entries. Yield it with its part of that range."""
+        starts = self._starts
+        if stop > starts[-1]:
+            raise ValueError("a column has fewer entries than the tree")
+        for number in range(
+            bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, stop)
+        ):
+            basket, first, end = self._branch.basket(number), starts[number], starts[number + 1]
+            if basket.num_entries != end - first:
+                raise ValueError("a basket does not have the entries that its branch lists")
+            yield basket, max(start - first, 0), min(stop, end) - first
+
+
 class PlainBranch:
     def __init__(self, branch: uproot.TBranch, dtype: np.dtype, counter: object) -> None:
-        self._branch, self._dtype, self._counter = branch, dtype, counter
-        self._starts: list[int] = list(map(int, branch.entry_offsets))
+        self._baskets, self._dtype, self._counter = Baskets(branch), dtype, counter
 
     @classmethod
     def of(cls, branch: uproot.TBranch) -> "PlainBranch | None":
@@ -36,15 +56,9 @@ class PlainBranch:
         `counted` caches, for each counter branch, the lengths of these entries' lists and the sum
         of those lengths.
         """
-        if stop > self._starts[-1]:
-            raise ValueError("a column has fewer entries than the tree")
         values, offsets = [], []
-        for number in range(
-            bisect.bisect_right(self._starts, start) - 1, bisect.bisect_left(self._starts, stop)
-        ):
-            basket, first = self._branch.basket(number), self._starts[number]
-            entries = self._starts[number + 1] - first
-            low, high = max(start - first, 0), min(stop - first, entries)
+        for basket, low, high in self._baskets.within(start, stop):
+            entries = basket.num_entries
             if self._counter is None:
                 if len(basket.data) != entries * self._dtype.itemsize:
                     return None

@@ -12,9 +12,11 @@ from typing import BinaryIO, cast
 from ._address import Address
 from ._foreign import refuse_unsupported_format
 from ._guarded import GuardedSource
+from ._reopening import reopened
 from ._source import BadFile, Source, naming, reading
 from ._version import HEAD, FileVersion
 
+_ROOT = b"root"
 _COMPRESSORS: dict[bytes, tuple[str, Callable[[BinaryIO], object]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"\xfd7zXZ\0": ("xz", lzma.open),
@@ -48,7 +50,10 @@ def opened(address: Address, known: FileVersion | None = None) -> Iterator[Guard
             head = between(0, min(HEAD, size))
             version = FileVersion.of(head, size, between, descriptor)
             version.check_is(known or version)
-            source = _open(address, stream, between, size, head)
+            if known and head.startswith(_ROOT):
+                source = stack.enter_context(reopened(address, version, between))
+            else:
+                source = _open(address, stream, between, size, head)
             stack.callback(source.close)
         yield GuardedSource(source, version)
         if descriptor is not None:  # it may have been overwritten in place while it was read
@@ -58,7 +63,7 @@ def opened(address: Address, known: FileVersion | None = None) -> Iterator[Guard
 def _open(
     address: Address, stream: BinaryIO, between: Callable[[int, int], bytes], size: int, head: bytes
 ) -> Source:
-    if head.startswith(b"root"):
+    if head.startswith(_ROOT):
         from ._root import open_root
 
         return open_root(address, between, size)

@@ -13,9 +13,9 @@ import uproot
 from ..common._errors import InputError, listed, nearest
 from ..common._types import Floats, Integers
 from ._address import Address
-from ._baskets import PlainBranch
+from ._baskets import Baskets, PlainBranch
 from ._root_bytes import handler_of
-from ._root_records import Reader, custom_readers, decompressed_baskets, unreadable
+from ._root_records import Reader, custom_readers, unreadable
 from ._source import (
     BATCH,
     BOOKKEEPING_NAME,
@@ -285,7 +285,7 @@ class _TTree(_Root):
                 raise
         # A damaged file fails to decompress. If the baskets do decompress, the cause is a class
         # that uproot cannot read.
-        decompressed_baskets(key, start, stop)
+        list(Baskets(key).within(start, stop))
         raise unreadable(key)
 
     def _add(self, parent: uproot.TTree | uproot.TBranch, prefix: str) -> None:

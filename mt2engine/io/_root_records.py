@@ -4,7 +4,7 @@ These are Double32_t and Float16_t values, and four-vectors that were not split 
 each coordinate. In both, an entry is a header followed by records of a fixed size.
 """
 
-import bisect
+import functools
 import re
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 import uproot
 
 from ..common._types import Integers
+from ._baskets import Baskets
 from ._packed_floats import PackedFloat
 from ._source import Column, NotNumbers
 
@@ -43,14 +44,6 @@ class _Records(NamedTuple):
     counts: Integers  # by entry
 
 
-def decompressed_baskets(
-    branch: uproot.TBranch, start: int, stop: int
-) -> list[uproot.models.TBasket.Model_TBasket]:
-    starts = branch.entry_offsets
-    first, last = bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, stop)
-    return [branch.basket(number) for number in range(first, last)]
-
-
 def _records(
     branch: uproot.TBranch, start: int, stop: int, header: int, dtype: np.dtype
 ) -> _Records | None:
@@ -59,11 +52,10 @@ def _records(
     Return None if the entries do not have that layout.
     """
     values, counts = [], []
-    for basket in decompressed_baskets(branch, start, stop):
-        offsets, first = basket.byte_offsets, branch.entry_offsets[basket.basket_num]
-        if offsets is None:
+    for basket, low, high in Baskets(branch).within(start, stop):
+        if (offsets := basket.byte_offsets) is None:
             offsets = np.arange(basket.num_entries + 1) * (len(basket.data) // basket.num_entries)
-        offsets = offsets[max(start - first, 0) : stop - first + 1]
+        offsets = offsets[low : high + 1]
         sizes = np.diff(offsets) - header
         if sizes.min() < 0 or np.any(sizes % dtype.itemsize):
             return None
@@ -99,35 +91,42 @@ def _packed_float_readers(
     return {(): read}
 
 
+class _EntrySizes(NamedTuple):
+    """The sizes in bytes of the parts of an entry of unsplit objects."""
+
+    header: int
+    flag: int  # before each object
+    object: int
+
+
 def _four_vectors(
     branch: uproot.TBranch,
     coordinates: tuple[str, ...],
     number: str,
-    layouts: list[tuple[int, int, int]],
+    sizes: _EntrySizes,
     is_a_list: bool,
 ) -> Readers:
     """Return a reader for each coordinate of unsplit four-vectors.
 
-    Each of the `layouts` gives the sizes in bytes of an entry's header, of a flag before each
-    object, and of an object. An object ends with its coordinates and starts with its byte count,
-    which confirms the layout.
+    An object ends with its coordinates and starts with its byte count, which confirms the layout.
     """
+    unused = sizes.object - 4 - 4 * np.dtype(number).itemsize
+    fields = [("flag", f"V{sizes.flag}"), ("size", ">u4"), ("unused", f"V{unused}")]
+    dtype = np.dtype([*fields, ("coordinates", f">{number}", 4)])
 
-    def reader(index: int) -> Reader:
-        def read(start: int, stop: int) -> Column | None:
-            for header, flag, size in layouts:
-                unused = size - 4 - 4 * np.dtype(number).itemsize
-                fields = [("flag", f"V{flag}"), ("size", ">u4"), ("unused", f"V{unused}")]
-                dtype = np.dtype([*fields, ("coordinates", f">{number}", 4)])
-                records = _records(branch, start, stop, header, dtype)
-                if records and np.all(records.values["size"] == _HAS_BYTE_COUNT | (size - 4)):
-                    values = records.values["coordinates"][:, index].astype(number)
-                    return Column(values, records.counts if is_a_list else None)
+    @functools.lru_cache(1)  # the four readers ask for the same entries in turn
+    def vectors(start: int, stop: int) -> _Records | None:
+        records = _records(branch, start, stop, sizes.header, dtype)
+        byte_count = _HAS_BYTE_COUNT | (sizes.object - 4)
+        return records if records and np.all(records.values["size"] == byte_count) else None
+
+    def read(index: int, start: int, stop: int) -> Column | None:
+        if (records := vectors(start, stop)) is None:
             return None
+        values = records.values["coordinates"][:, index].astype(number)
+        return Column(values, records.counts if is_a_list else None)
 
-        return read
-
-    return {(name,): reader(index) for index, name in enumerate(coordinates)}
+    return {(name,): functools.partial(read, index) for index, name in enumerate(coordinates)}
 
 
 def _clones(branch: uproot.TBranch) -> Readers:
@@ -138,8 +137,8 @@ def _clones(branch: uproot.TBranch) -> Readers:
     entry = bytes(branch.basket(0).data[:1024]) if branch.num_entries else b""
     if (header := _CLONES_HEADER.search(entry)) is None:
         return {}
-    layouts = [(header.end(), 1, _TLORENTZVECTOR)]
-    return _four_vectors(branch, ("fX", "fY", "fZ", "fE"), "f8", layouts, True)
+    sizes = _EntrySizes(header.end(), 1, _TLORENTZVECTOR)
+    return _four_vectors(branch, ("fX", "fY", "fZ", "fE"), "f8", sizes, True)
 
 
 def _math_vectors(branch: uproot.TBranch) -> Readers:
@@ -148,10 +147,8 @@ def _math_vectors(branch: uproot.TBranch) -> Readers:
         return {}
     number = "f8" if match[3] == "double" else "f4"
     size = _OBJECT_HEADER + 4 * np.dtype(number).itemsize
-    layouts = [(_MEMBERWISE_HEADER if match[1] else 0, 0, size)]
-    return _four_vectors(
-        branch, _COORDINATES[match[2]], number, layouts, bool(match[1] or match[4])
-    )
+    sizes = _EntrySizes(_MEMBERWISE_HEADER if match[1] else 0, 0, size)
+    return _four_vectors(branch, _COORDINATES[match[2]], number, sizes, bool(match[1] or match[4]))
 
 
 def custom_readers(branch: uproot.TBranch) -> Readers:

@@ -70,7 +70,7 @@ def weight_with_fallbacks(weight: Routine, row: Row, first: float, second: float
     return pick(_is_finite(first), first, nominal) * pick(_is_finite(second), second, 1.0)
 
 
-class Finishing(NamedTuple):
+class RowRoutines(NamedTuple):
     """The routines that `finish` calls."""
 
     write_outputs: Routine
@@ -79,7 +79,7 @@ class Finishing(NamedTuple):
     weight_with_fallbacks: Routine
 
 
-def finish(steps: int, routines: Finishing, row: Row) -> None:
+def finish(steps: int, routines: RowRoutines, row: Row) -> None:
     """Count the row at the step where it ended. If it passed every step, write its outputs."""
     state, header = Array(row.input(Setting.STATE), INDEX), Array(row.frame, INDEX)
     addresses, row_index = Array(state.start, ADDRESS), state[LoopState.ROW_COUNT]

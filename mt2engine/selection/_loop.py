@@ -17,7 +17,7 @@ from ..language._tree import Node, NumberNode
 from . import _expressions as expressions
 from . import _kernels as kernels
 from . import _objects as objects
-from ._counting import Finishing, count_losses, finish, weight_of, weight_with_fallbacks
+from ._counting import RowRoutines, count_losses, finish, weight_of, weight_with_fallbacks
 from ._driver import Driver
 from ._frames import NEXT_STEP, VARIATION, WORD, Registry, Row
 from ._inputs import LoopInput, Setting
@@ -163,8 +163,8 @@ class _Tracer:
         )
         for seldom_called in (write_outputs, losses, fallbacks):  # keeps the usual path short
             seldom_called.may_be_inlined = False
-        finishing = Finishing(write_outputs, losses, weight, fallbacks)
-        finish_row = self._routine(functools.partial(finish, len(self._steps), finishing))
+        routines = RowRoutines(write_outputs, losses, weight, fallbacks)
+        finish_row = self._routine(functools.partial(finish, len(self._steps), routines))
         ends = [stage.first + len(stage.steps) for stage in stages]
         driver = Driver(list(zip(stage_routines, ends, strict=True)), for_every_event, finish_row)
         routine = self._routine(driver.trace)

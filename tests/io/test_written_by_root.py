@@ -2,11 +2,12 @@
 
 import json
 import shutil
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 import uproot
-from support import DATA, cli, events, results
+from support import DATA, cli, events, results, write_tree
 
 from mt2engine.io._address import Address
 from mt2engine.io._open import opened
@@ -98,3 +99,26 @@ def test_a_replaced_file_of_the_same_size_is_detected(tmp_path, in_place):
         with opened(address, version):
             pass
     assert not isinstance(raised.value, BadFile)  # which --skip-bad-files would drop
+
+
+def test_a_packed_float_among_several_leaves_is_refused_by_name():
+    with opened(Address(str(FOLDER / "mixed_leaves.root"), None)) as source:
+        assert next(source.read(["plain"], 0, 3))["plain"].values.tolist() == [0, 4, 8]
+        for leaf in ("first", "packed", "last"):
+            with pytest.raises(NotNumbers, match="'mixed' lists several leaves"):
+                next(source.read([f"mixed.{leaf}"], 0, 3))
+
+
+def test_a_file_is_parsed_once_for_its_chunks_and_again_if_it_changes(tmp_path, monkeypatch):
+    monkeypatch.setattr(uproot, "open", spy := Mock(wraps=uproot.open))
+    address = Address(str(tmp_path / "events.root"), None)
+    for first in (0.0, 100.0):
+        write_tree(address.path, {"x": first + np.arange(6.0)})
+        with opened(address) as source:
+            version = source.version
+        spy.reset_mock()
+        for start in (0, 2, 4):
+            with opened(address, version) as source:
+                values = next(source.read(["x"], start, start + 2))["x"].values
+            assert values.tolist() == [first + start, first + start + 1]
+        assert spy.call_count == 1
