@@ -5,12 +5,14 @@ the same value. In those functions a missing value raises an exception, and M_T2
 `mt2` package.
 """
 
+import json
 import math
 from types import SimpleNamespace
 
 import awkward as ak
 import numpy as np
 from mt2 import mt2
+from support import cli, results
 
 FIELDS = {
     "Lepton": ("pt", "eta", "phi", "mass", "charge"),
@@ -105,6 +107,8 @@ VALUES = [
         "sum(j.pt for j in jet[:99])",
         lambda e: sum(j["pt"] for j in e.jet),
     ),
+    ("40 * isolated.count", "sum(40 for l in isolated)", lambda e: 40 * len(e.isolated)),
+    ("isolated[0].pt", "max(l.pt for l in isolated)", lambda e: e.isolated[0]["pt"]),
     ("mass(lepton[0], lepton[1])", "lepton.pair_mass", lambda e: mass(e.lepton[0], e.lepton[1])),
     ("40 * dphi(met, jet[0])", "40 * dphi(jet[0], MET[0])", lambda e: 40 * dphi(e.met, e.jet[0])),
     (
@@ -171,6 +175,7 @@ class RandomSearch:
                 "lepton": {"collection": "Lepton", "cut": f"pt > {self.lepton_pt}"},
                 "jet": {"collection": "Jet", "cut": jet_cuts[spelling], "clean": ["lepton"]},
                 "bjet": {"collection": "jet", "cut": "tag > 0.5"},
+                "isolated": {"collection": "lepton", "cut": "all(dr(self, j) > 1.5 for j in jet)"},
             },
             "variables": {name: quantity[spelling] for name, quantity in self.variables.items()},
             "regions": {
@@ -220,9 +225,9 @@ class RandomSearch:
             sorted(members, key=lambda member: -member["pt"]) for members in (leptons, jets)
         )
         met = {"pt": event["MET_pt"], "phi": event["MET_phi"], "eta": 0, "mass": 0}
-        return SimpleNamespace(
-            lepton=leptons, jet=jets, bjet=[jet for jet in jets if jet["tag"] > 0.5], met=met
-        )
+        bjets = [jet for jet in jets if jet["tag"] > 0.5]
+        isolated = [lepton for lepton in leptons if all(dr(lepton, jet) > 1.5 for jet in jets)]
+        return SimpleNamespace(lepton=leptons, jet=jets, bjet=bjets, isolated=isolated, met=met)
 
     def evaluate(self, events):
         """Return [events, Σw] after each cut and in each bin, and the selected events' values."""
@@ -248,3 +253,29 @@ class RandomSearch:
 
 def _is_clean(jet, leptons):
     return all(dr(jet, lepton) > 0.4 for lepton in leptons)
+
+
+def as_toml(settings):
+    def inline(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {inline(entry)}" for key, entry in value.items()) + "}"
+        return json.dumps(value)
+
+    return "".join(f"{key} = {inline(value)}\n" for key, value in settings.items())
+
+
+def computed(settings, folder):
+    folder.with_suffix(".toml").write_text(as_toml(settings))
+    assert cli("compute", folder.with_suffix(".toml"), "--quiet", "--out", folder) == 0
+    return results(folder)
+
+
+def yields_of(record, variation):
+    chosen = (row for row in record["yields"] if row["variation"] == variation)
+    return {(row["region"], row["bin"]): [row["events"], row["weight"]] for row in chosen}
+
+
+def steps_of(record, variation):
+    counts = record["events"] if variation == "nominal" else record["variations"][variation]
+    steps = counts["cutflow"][0]["steps"]
+    return np.array([[step["left"], step["weight_left"]] for step in steps], float)

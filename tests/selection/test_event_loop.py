@@ -1,44 +1,18 @@
 """Properties of the compiled event loop, on seeded random searches."""
 
-import json
 import os
 import random
 
 import numpy as np
 import pytest
 import uproot
-from random_searches import RandomSearch, random_events, write
+from random_searches import RandomSearch, computed, random_events, steps_of, write, yields_of
 from searches import FOLDER, variant
-from support import ROOT, SAMPLE, cli, command, events, histograms, results
+from support import ROOT, SAMPLE, command, events, histograms
 
 from mt2engine.codegen import _cache
 
 EVENTS = random_events(1)
-
-
-def as_toml(settings):
-    def inline(value):
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{key} = {inline(entry)}" for key, entry in value.items()) + "}"
-        return json.dumps(value)
-
-    return "".join(f"{key} = {inline(value)}\n" for key, value in settings.items())
-
-
-def computed(settings, folder):
-    folder.with_suffix(".toml").write_text(as_toml(settings))
-    assert cli("compute", folder.with_suffix(".toml"), "--quiet", "--out", folder) == 0
-    return results(folder)
-
-
-def yields_of(record, variation):
-    chosen = (row for row in record["yields"] if row["variation"] == variation)
-    return {(row["region"], row["bin"]): [row["events"], row["weight"]] for row in chosen}
-
-
-def steps_of(record, variation):
-    counts = record["events"] if variation == "nominal" else record["variations"][variation]
-    return np.array([[step["left"], step["weight_left"]] for step in counts["cutflow"][0]["steps"]])
 
 
 @pytest.mark.parametrize("seed", range(12))
