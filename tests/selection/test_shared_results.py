@@ -10,7 +10,13 @@ SIZE = 3000
 # The overlap removal goes both ways, so the leptons and the weight depend on the jets.
 ANALYSIS = {
     "weight": "genWeight * prod(0.5 + j.tag for j in jet) * prod(1.5 + l.eta for l in lepton)",
-    "cuts": ["genWeight > 0.3", "lepton.count >= 1", "jet.count >= 1"],
+    "cuts": [
+        "genWeight > 0.3",
+        "not defined(wide[0].pt) or wide[0].pt > 35",  # a broken jet has neither of these
+        "not defined(wide[0].mass) or wide[0].mass > 1",
+        "lepton.count >= 1",
+        "jet.count >= 1",
+    ],
     "variables": {
         "ht": "sum(j.pt for j in jet)",
         "nearest": "min(dr(l, j) for l in lepton for j in jet)",
@@ -18,6 +24,7 @@ ANALYSIS = {
         "lepton_pt": "lepton[0].pt",
         "sum_of_masses": "sum(j.mass + j.energy for j in bjet)",
         "towards_a_half": {"value": "min(dphi(h, lepton[0]) for h in half)", "required": False},
+        "mt2_ll": {"value": "mt2(lepton[0], lepton[1], met)", "required": False},
         "mt2_lj": "mt2(lepton[0], jet[0], met)",
     },
     "regions": {"tagged": {"cuts": ["bjet.count >= 1"], "bins": {"ht": [0, 50, 100, 1000]}}},
