@@ -24,7 +24,7 @@ ANALYSIS = {
         "lepton_pt": "lepton[0].pt",
         "sum_of_masses": "sum(j.mass + j.energy for j in bjet)",
         "towards_a_half": {"value": "min(dphi(h, lepton[0]) for h in half)", "required": False},
-        "mt2_ll": {"value": "mt2(lepton[0], lepton[1], met)", "required": False},
+        "with_mt2": {"value": "mt2(lepton[0], lepton[1], met) + ht", "required": False},
         "mt2_lj": "mt2(lepton[0], jet[0], met)",
     },
     "regions": {"tagged": {"cuts": ["bjet.count >= 1"], "bins": {"ht": [0, 50, 100, 1000]}}},
