@@ -14,9 +14,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ..codegen._flow import Address, Array, Variable, routine, when
+from ..codegen._lanes import prefetch
 from ..codegen._pointers import data_address
-from ..codegen._program import ADDRESS, DOUBLE, INDEX, SINGLE, Routine
-from ..codegen._values import double
+from ..codegen._program import ADDRESS, BYTES, DOUBLE, INDEX, SINGLE, Routine
+from ..codegen._values import double, pick
 from ..common._types import Stored
 from ..kernel._coordinate_conversion import Form
 from ..layouts._binding import BoundObject, in_gev
@@ -30,6 +31,9 @@ _SINGLES, _COLUMNS = range(2)
 # In place of a direction, a resized record has the addresses from which it is completed.
 _NOMINAL_RECORD, _OWN_COLUMNS = (records.WORD_OF[name] for name in DIRECTION[:2])
 _UNCHANGED = range(records.WORD_OF["eta"], records.COMPLETION)
+# The CPU's own prefetcher cannot follow a column for each variation. Several cache lines are
+# fetched at once, since the events in between may fail an earlier cut and never ask.
+_PREFETCH_AHEAD, _PREFETCH_REGISTERS = 256, 4
 KNOWN_AT_ONCE = frozenset({"pt", "eta", "phi"})  # before a resized record is completed
 
 
@@ -80,9 +84,16 @@ def _stored_value(columns: Address, column: int, index: int) -> float:
     is_single = Array(columns, INDEX)[_SINGLES] >> column & 1
     for kind, is_of_that_kind in ((SINGLE, is_single == 1), (DOUBLE, is_single == 0)):
         with when(is_of_that_kind):
-            value.value = double(Array(start, kind).streamed(index))
+            value.value = double(Array(start, kind)[index])
     stored: float = value.value
     return stored
+
+
+def prefetch_pt(columns: Address, index: int) -> None:
+    """Prefetch the pT of the members that follow an index."""
+    is_single = Array(columns, INDEX)[_SINGLES] & 1 == 1
+    offset = index * pick(is_single, BYTES[SINGLE], BYTES[DOUBLE])
+    prefetch(Array(columns, ADDRESS)[_COLUMNS] + (offset + _PREFETCH_AHEAD), _PREFETCH_REGISTERS)
 
 
 def resize(

@@ -59,6 +59,14 @@ def keep(cells: Cells, members: MemberList) -> None:
     cells.addresses[0], cells.integers[1] = members
 
 
+def first_index(scope: Scope, bound: BoundObject) -> int:
+    """Return the index in an object's columns of the event's first member."""
+    first: int = Array(scope.row.input(OfMembers(bound.name, Aspect.OFFSETS)), INDEX)[
+        scope.row.event
+    ]
+    return first
+
+
 def has_varied_magnitudes(scope: Scope, bound: BoundObject) -> bool:
     """Return whether some variation can share this object's directions: see `_magnitudes`."""
     return any(
@@ -103,6 +111,9 @@ def resizing(scope: Scope, cells: Cells, bound: BoundObject) -> Callable[[Member
     columns = scope.row.input(OfMembers(bound.name, Aspect.MAGNITUDES))
     completion = scope.row.input(Code(magnitudes.completion(tuple(bound.coordinates), bound.units)))
     free = Variable(cells.room(bound.name, records.RECORD_WORDS), ADDRESS)
+
+    with when(columns != 0):
+        magnitudes.prefetch_pt(columns, first_index(scope, bound))
 
     def resized(member: Member) -> Member:
         record = Variable(member.record, ADDRESS)

@@ -25,6 +25,7 @@ from ._inputs import Aspect, Code, MemberColumn, OfMembers
 from ._members import (
     CARTESIAN,
     as_read,
+    first_index,
     has_varied_magnitudes,
     is_clean_of,
     keep,
@@ -92,8 +93,7 @@ def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
 
     def scaled() -> Iterator[Member]:
         factor_at, resized = factor_on(scope, bound.source), resizing(scope, cells, bound)
-        offsets = Array(scope.row.input(OfMembers(bound.name, Aspect.OFFSETS)), INDEX)
-        first = offsets[scope.row.event]
+        first = first_index(scope, bound)
         if early_tests or early_cleaners:
             key = ("preselected", bound.name, *early_cleaners)
             members = list_in(scope.unscaled.recall(key, 2, preselect)).each()
