@@ -1,11 +1,19 @@
 """The commands and their flags. Nothing heavy is imported here, so `--help` answers at once."""
 
 import argparse
-import re
 from typing import NoReturn
 
 from .. import __version__
 from ..common._errors import InputError
+from ._flag_values import (
+    parse_assignments,
+    parse_codes,
+    parse_count,
+    parse_measurement,
+    parse_numbers,
+    parse_shard,
+    parse_simulation,
+)
 
 _Group = argparse._ActionsContainer
 _EXAMPLES = {
@@ -30,57 +38,6 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected numbers such as 0,80.4, not {text!r}") from None
-
-
-def _count(text: str) -> int:
-    if not re.fullmatch(r"\d[\d_]{0,15}(?<!_)(e\d)?", text) or "__" in text:
-        raise argparse.ArgumentTypeError(f"expected a count such as 5000 or 1e6, not {text!r}")
-    return int(float(text))
-
-
-def _assignments(text: str) -> list[tuple[str, float]]:
-    try:
-        return [
-            (name.strip(), float(value))
-            for name, value in (part.split("=") for part in text.split(","))
-        ]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}") from None
-
-
-def _measurement(text: str) -> tuple[str, tuple[float, float]]:
-    try:
-        name, value, error = re.split(r"=|\+/?-|±", text)
-        return name.strip(), (float(value), float(error))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected NAME=VALUE+-ERROR, not {text!r}") from None
-
-
-def _simulation(text: str) -> dict[str, object]:
-    file, _, masses = text.rpartition("=")
-    if not file or not re.fullmatch(r"[-+\d.eE, ]+,[-+\d.eE ]+", masses):
-        raise argparse.ArgumentTypeError("expected FILE=M0,M1,…, such as tt.root=0,80.4,172.5")
-    return {"files": [file], "masses": _numbers(masses)}
-
-
-def _codes(text: str) -> list[int]:
-    if not re.fullmatch(r"-?\d{1,10}(,-?\d{1,10})*", text):
-        raise argparse.ArgumentTypeError(f"expected PDG codes such as 12,1000022, not {text!r}")
-    return [int(part) for part in text.split(",")]
-
-
-def _shard(text: str) -> tuple[int, int]:
-    match = re.fullmatch(r"(\d{1,6})/(\d{1,6})", text)
-    if match is None or int(match[1]) >= int(match[2]):
-        raise argparse.ArgumentTypeError(f"expected I/N with I from 0 to N − 1, not {text!r}")
-    return int(match[1]), int(match[2])
-
-
 def _add_input_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading")
     group.add_argument(
@@ -103,7 +60,7 @@ def _add_input_flags(parser: argparse.ArgumentParser) -> None:
     for name in ("invisible", "visible"):
         group.add_argument(
             f"--{name}",
-            type=_codes,
+            type=parse_codes,
             action="extend",
             metavar="CODE,…",
             help=f"the PDG codes of generator-level particles to treat as {name}",
@@ -123,7 +80,7 @@ def _add_compute_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--simulation",
         dest="simulations",
-        type=_simulation,
+        type=parse_simulation,
         action="append",
         metavar="FILE=M0,M1,…",
         help="simulated events of the same chain and their true masses in GeV, which calibrate"
@@ -140,7 +97,7 @@ def _add_compute_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("computing")
     group.add_argument(
         "--test-masses",
-        type=_numbers,
+        type=parse_numbers,
         metavar="M,…",
         help="trial masses of the invisible particle at which to compute M_T2, in GeV"
         " (default: 0, and run adds those that its fit needs)",
@@ -205,14 +162,14 @@ def _add_mass_constraints(parser: argparse.ArgumentParser) -> _Group:
     group = parser.add_argument_group("fitting")
     group.add_argument(
         "--fix",
-        type=_assignments,
+        type=parse_assignments,
         action="extend",
         metavar="M0=0",
         help="hold a known mass fixed at this value in GeV; M0 is the invisible particle's",
     )
     group.add_argument(
         "--prior",
-        type=_measurement,
+        type=parse_measurement,
         action="append",
         metavar="M1=80.4+-0.1",
         help="a Gaussian constraint on a mass: its value and uncertainty in GeV; may be repeated",
@@ -224,7 +181,7 @@ def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
     group = _add_mass_constraints(parser)
     group.add_argument(
         "--resolution",
-        type=_assignments,
+        type=parse_assignments,
         action="extend",
         metavar="bjet=0.1,met=7",
         help="the detector resolution: relative for each kind of object; for met, an additional"
@@ -232,7 +189,7 @@ def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--scale-error",
-        type=_assignments,
+        type=parse_assignments,
         action="extend",
         metavar="bjet=0.02",
         help="the relative uncertainty of each kind of object's energy scale",
@@ -249,7 +206,7 @@ def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
 def _add_simulate_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--masses",
-        type=_numbers,
+        type=parse_numbers,
         required=True,
         metavar="M0,M1,…",
         help="the masses in GeV, starting with the invisible particle; a particle that is not"
@@ -263,7 +220,7 @@ def _add_simulate_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--events",
-        type=_count,
+        type=parse_count,
         default=100_000,
         metavar="N",
         help="the number of events (default: 100000)",
@@ -289,7 +246,7 @@ def _add_simulate_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--resolution",
-        type=_assignments,
+        type=parse_assignments,
         action="extend",
         metavar="bjet=0.1,met=7",
         help="the detector smearing: relative for each kind of object, and in GeV for met"
@@ -342,7 +299,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_fit_flags(compute)
     compute.add_argument(
         "--shard",
-        type=_shard,
+        type=parse_shard,
         metavar="I/N",
         help="process only part I of N of the input, counting from 0; merge joins the parts",
     )
@@ -362,7 +319,7 @@ def make_parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "measurements",
         nargs="+",
-        type=_measurement,
+        type=parse_measurement,
         metavar="NAME=VALUE+-ERROR",
         help="measured endpoints and their uncertainties in GeV, with names such as E221,"
         " E220_m400_isr200 or Eim",

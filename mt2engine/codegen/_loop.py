@@ -36,7 +36,7 @@ _SIZE = BYTES[DOUBLE]
 
 
 class BlockKernel(NamedTuple):
-    """A fast method (`quickly`), and an optional fallback (`surely`) for the events left OPEN.
+    """A fast method, and an optional fallback for the events left OPEN.
 
     Both methods write their results to the first rows.
     """
@@ -44,21 +44,21 @@ class BlockKernel(NamedTuple):
     name: str
     inputs: int
     outputs: int
-    quickly: Callable[[int, Columns, Rows], None]  # (n, the inputs, rows)
-    surely: Callable[[int, Rows], None] | None = None  # (n, rows), the inputs in the first rows
+    fast: Callable[[int, Columns, Rows], None]  # (n, the inputs, rows)
+    fallback: Callable[[int, Rows], None] | None = None  # (n, rows), the inputs in the first rows
 
 
 @functools.cache
 def _fallback_routine(kernel: BlockKernel) -> Routine:
-    @routine(INDEX, ADDRESS, name=f"{kernel.name}_surely")
-    def surely(n: int, start: Address) -> None:
-        assert kernel.surely is not None
+    @routine(INDEX, ADDRESS, name=f"{kernel.name}_fallback")
+    def fallback(n: int, start: Address) -> None:
+        assert kernel.fallback is not None
         rows = Rows(start)
         for i in counting(n, padded(n)):
             rows[i, range(kernel.inputs)] = (0.0,) * kernel.inputs
-        kernel.surely(n, rows)
+        kernel.fallback(n, rows)
 
-    return surely
+    return fallback
 
 
 def _gather(
@@ -159,8 +159,8 @@ def block_loop(kernel: BlockKernel) -> Routine:
             n = larger(smaller(size - start, BLOCK), 0)
             for row in counting(0, pick(n > 0, kernel.inputs, 0)):
                 columns[row] = arguments.read(row, start, n, copies.row(row))
-            kernel.quickly(padded(n), Columns(columns.start), results)
-            if kernel.surely is not None:  # before an output overwrites an input
+            kernel.fast(padded(n), Columns(columns.start), results)
+            if kernel.fallback is not None:  # before an output overwrites an input
                 waiting.take(start, n, Columns(columns.start), results)
             for row in counting(0, kernel.outputs):
                 arguments.write(kernel.inputs + row, start, n, results.row(row))
@@ -210,7 +210,7 @@ def on_plain_arrays(kernel: BlockKernel, name: str, numbers: int = 0) -> Routine
     return many
 
 
-def on_one_event(kernel: BlockKernel, quickly: Callable[[Numbers], Numbers], name: str) -> Routine:
+def on_one_event(kernel: BlockKernel, fast: Callable[[Numbers], Numbers], name: str) -> Routine:
     """Make double f(double × inputs), from the formula that the kernel's fast method runs.
 
     f returns the first output. Any further outputs are written to an address, its last argument.
@@ -222,8 +222,8 @@ def on_one_event(kernel: BlockKernel, quickly: Callable[[Numbers], Numbers], nam
         return outputs[0]
 
     # A separate routine, because its stack frame is large.
-    @routine(*parameters, result=DOUBLE, name=f"{name}_surely")
-    def surely(*arguments: Any) -> float:
+    @routine(*parameters, result=DOUBLE, name=f"{name}_fallback")
+    def fallback(*arguments: Any) -> float:
         rows = Rows.on_the_stack(_ROWS)
         rows[0, range(kernel.inputs)] = arguments[: kernel.inputs]
         call(_fallback_routine(kernel), None, 1, rows.start)
@@ -231,9 +231,9 @@ def on_one_event(kernel: BlockKernel, quickly: Callable[[Numbers], Numbers], nam
 
     @routine(*parameters, result=DOUBLE, name=name)
     def one(*arguments: Any) -> float:
-        first = Variable(deliver(quickly(arguments[: kernel.inputs]), arguments), DOUBLE)
+        first = Variable(deliver(fast(arguments[: kernel.inputs]), arguments), DOUBLE)
         with when(first.value == OPEN):
-            first.value = call(surely, DOUBLE, *arguments)
+            first.value = call(fallback, DOUBLE, *arguments)
         return cast(float, first.value)
 
     return one
@@ -245,18 +245,18 @@ def with_inputs_from(
     """Return a kernel that takes other inputs, which `convert` maps to those of `kernel`."""
     source_rows, kernel_rows = range(inputs), range(kernel.inputs)
 
-    def quickly(n: int, events: Columns, scratch: Rows) -> None:
+    def fast(n: int, events: Columns, scratch: Rows) -> None:
         rows, columns = Rows.on_the_stack(kernel.inputs), Array.on_the_stack(kernel.inputs, ADDRESS)
         for row in kernel_rows:
             columns[row] = rows.row(row)
         for at in lanes(n):
             rows[at, kernel_rows] = convert(events[at, source_rows])
-        kernel.quickly(n, Columns(columns.start), scratch)
+        kernel.fast(n, Columns(columns.start), scratch)
 
-    def surely(n: int, scratch: Rows) -> None:
-        assert kernel.surely is not None
+    def fallback(n: int, scratch: Rows) -> None:
+        assert kernel.fallback is not None
         for at in lanes(n):
             scratch[at, kernel_rows] = convert(scratch[at, source_rows])
-        kernel.surely(n, scratch)
+        kernel.fallback(n, scratch)
 
-    return BlockKernel(name, inputs, kernel.outputs, quickly, surely if kernel.surely else None)
+    return BlockKernel(name, inputs, kernel.outputs, fast, fallback if kernel.fallback else None)

@@ -56,6 +56,7 @@ class FileFacts(BaseModel):
     record: RecordedSum | None = None  # the recorded sum of weights
     point_sums: dict[str, RecordedSum] = {}  # the same, for each grid point marked by a flag
     defaults: dict[str, bool] = {}  # by column: True if the file lacks it and uses the default
+    unused_tree_weight: float | None = None  # from TTree::SetWeight, if the job leaves it out
 
 
 class GridPoint(BaseModel):

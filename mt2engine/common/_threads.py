@@ -16,6 +16,7 @@ from pathlib import Path
 
 _LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "SLURM_CPUS_PER_TASK")
 PIECE = 1 << 15  # events that a thread takes at a time
+_sharing_processes = 1
 
 
 @functools.cache
@@ -63,6 +64,16 @@ def thread_count(requested: int | None = None) -> int:
         # The tasks of an srun step share the node's CPUs.
         limits.append(granted // (_count_from_environment("SLURM_STEP_TASKS_PER_NODE") or 1))
     return max(1, int(min(limits)))
+
+
+def share_threads_among(processes: int) -> None:
+    """Declare that this process is one of several that together may use a job's threads."""
+    global _sharing_processes
+    _sharing_processes = processes
+
+
+def share_of(threads: int) -> int:
+    return max(1, threads // _sharing_processes)
 
 
 def spread(work: Callable[[slice], object], size: int, step: int, threads: int | None) -> None:

@@ -197,7 +197,7 @@ template <> MT2ENGINE_OP U1 convert<U1>(F1 x) { MT2ENGINE_EACH_LANE(U1, convert<
 template <class T> MT2ENGINE_OP T convert(U1 x) { MT2ENGINE_EACH_LANE(F1, convert<F>(x[k])) }
 
 #define MT2ENGINE_KERNEL \
-MT2ENGINE_ROUTINE void mt2_surely(I x0, P x1) { \
+MT2ENGINE_ROUTINE void mt2_fallback(I x0, P x1) { \
  I v1 = x0 + I(2 * W); \
  I v2 = v1 - I(1); \
  I v3 = I(0) - I(2 * W); \
@@ -2273,7 +2273,7 @@ MT2ENGINE_ROUTINE void mt2_surely(I x0, P x1) { \
   store(v1958, v1968); \
  } \
 } \
-MT2ENGINE_ROUTINE D one_surely(D x0, D x1, D x2, D x3, D x4, D x5, D x6, D x7, D x8, D x9) { \
+MT2ENGINE_ROUTINE D one_fallback(D x0, D x1, D x2, D x3, D x4, D x5, D x6, D x7, D x8, D x9) { \
  alignas(32) char v1_[20480]; P v1 = v1_; \
  P v2 = v1 + I(0); \
  P v3 = v2 + I(0); \
@@ -2305,7 +2305,7 @@ MT2ENGINE_ROUTINE D one_surely(D x0, D x1, D x2, D x3, D x4, D x5, D x6, D x7, D
  store(v17, x7); \
  store(v19, x8); \
  store(v21, x9); \
- mt2_surely(I(1), v1); \
+ mt2_fallback(I(1), v1); \
  P v22 = v1 + I(0); \
  P v23 = v22 + I(0); \
  D v24 = load<D>(v23); \
@@ -3479,7 +3479,7 @@ MT2ENGINE_ROUTINE D one(D x0, D x1, D x2, D x3, D x4, D x5, D x6, D x7, D x8, D 
  D v930 = load<D>(v929); \
  auto v931 = eq(v930, -1.0); \
  if (v931) { \
-  D v932 = one_surely(x0, x1, x2, x3, x4, x5, x6, x7, x8, x9); \
+  D v932 = one_fallback(x0, x1, x2, x3, x4, x5, x6, x7, x8, x9); \
   store(v929, v932); \
  } \
  D v933 = load<D>(v929); \
@@ -5889,7 +5889,7 @@ MT2ENGINE_ROUTINE void mt2_loop(P x0, P x1, P x2, P x3) { \
   auto v2178 = v2176 & v2177; \
   auto v2179 = v2175 | v2178; \
   if (v2179) { \
-   mt2_surely(v2172, v5); \
+   mt2_fallback(v2172, v5); \
    alignas(8) char v2180_[8]; P v2180 = v2180_; \
    store(v2180, I(0)); \
    for (;;) { \

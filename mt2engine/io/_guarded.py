@@ -36,6 +36,6 @@ class GuardedSource(Source):
         with reading():
             return self._source.bookkeeping(of_tree)
 
-    def beside(self, name: str) -> Floats:
+    def read_bookkeeping(self, name: str) -> Floats:
         with reading():
-            return self._source.beside(name)
+            return self._source.read_bookkeeping(name)

@@ -174,7 +174,7 @@ class _RootFile(Source):
                 names.append(name)
         return names
 
-    def beside(self, name: str) -> Floats:
+    def read_bookkeeping(self, name: str) -> Floats:
         if self.kinds.get(name, "").startswith(_NUMBERS):
             stored = self.file[name]
             return np.array(stored.values() if hasattr(stored, "values") else [stored.value], float)

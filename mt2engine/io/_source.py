@@ -133,7 +133,7 @@ class Source(abc.ABC):
         """
         return []
 
-    def beside(self, name: str) -> Floats:
+    def read_bookkeeping(self, name: str) -> Floats:
         """Return the rows of another tree's branch, a histogram's bins, or a single number."""
         raise InputError(
             f"sum_of_weights names no column in {name!r}, and only a ROOT file has other trees"

@@ -9,7 +9,7 @@ from ..common._counts import FileFacts
 from ..common._errors import InputError
 from ..common._patterns import filled, matched
 from ..common._types import Integers
-from ..io._source import Column, Source, damaged
+from ..io._source import TREE_WEIGHT, Column, Source, damaged
 from ..layouts._recorded_sums import recorded_sum, sums_of_the_points
 from ..selection._batch import Batch
 from ._dataset import IS_CERTIFIED, POINT, RUN_AND_BLOCK, Dataset
@@ -45,6 +45,9 @@ class FileColumns:
         facts = FileFacts(
             defaults={name: name in self._lacking for name in dataset.defaults if source.entries}
         )
+        if source.entries and TREE_WEIGHT in source.columns and TREE_WEIGHT not in self.stored:
+            first_entry = next(source.read([TREE_WEIGHT], 0, 1))
+            facts.unused_tree_weight = float(first_entry[TREE_WEIGHT].values[0])
         if (process := dataset.process) is None or process.sum_of_weights == SUM_OF_THE_EVENTS:
             return facts
         name = process.sum_of_weights if isinstance(process.sum_of_weights, str) else None

@@ -26,7 +26,8 @@ from ._dask import cluster
 from ._executor import Executor
 from ._local import ThisMachine
 from ._merge import check_shards, joined_inputs, joined_warnings, load, only_a_shard
-from ._plan import Plan, make_plan
+from ._plan import Plan
+from ._planning import make_plan
 from ._progress import Progress
 
 if TYPE_CHECKING:

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common._errors import InputError
+from ..common._threads import share_threads_among
 from ._executor import Item, Result
 
 _WORTH_A_FORK = 4  # the smallest number of items for which forking pays off
@@ -45,7 +46,7 @@ class ThisMachine:
             with (
                 contextlib.suppress(futures.BrokenExecutor, OSError),  # as for lack of memory
                 futures.ProcessPoolExecutor(
-                    workers, context, _inherit, (os.getpid(), work)
+                    workers, context, _inherit, (os.getpid(), workers, work)
                 ) as pool,
             ):
                 return list(pool.map(_run_inherited, range(len(items))))
@@ -100,9 +101,10 @@ def _feed(
             yield index, future.result()
 
 
-def _inherit(parent: int, work: tuple[Callable[[Any], Any], Sequence[Any]]) -> None:
+def _inherit(parent: int, workers: int, work: tuple[Callable[[Any], Any], Sequence[Any]]) -> None:
     global _inherited
     _exit_with_parent(parent)
+    share_threads_among(workers)
     _inherited = work
 
 

@@ -100,17 +100,17 @@ def _at_the_contact(arguments: Numbers) -> Numbers:
     return pick(is_valid, first, OPEN), *others
 
 
-def _quickly(n: int, events: Columns, rows: Rows) -> None:
+def _fast(n: int, events: Columns, rows: Rows) -> None:
     for at in lanes(n):
         rows[at, _MOMENTA] = _at_the_contact(events[at, range(MOMENTA.inputs)])
 
 
-def _surely(n: int, rows: Rows) -> None:
+def _fallback(n: int, rows: Rows) -> None:
     for at in lanes(n):
         q = _best_candidate(*separate(at, rows))
         rows[at, _MOMENTA] = _both_momenta(rows[at, EVENT], q)
 
 
-MOMENTA = BlockKernel("momenta", len(EVENT) + 1, len(_MOMENTA), _quickly, _surely)
+MOMENTA = BlockKernel("momenta", len(EVENT) + 1, len(_MOMENTA), _fast, _fallback)
 ONE_EVENT = on_one_event(MOMENTA, _at_the_contact, "momenta_of_one")
 MANY_EVENTS = on_plain_arrays(MOMENTA, "momenta_of_many")

@@ -177,7 +177,7 @@ def mt2w_of_one(event: Numbers) -> float:
     return _value(terms, state.value[0])
 
 
-def _quickly(n: int, events: Columns, scratch: Rows) -> None:
+def _fast(n: int, events: Columns, scratch: Rows) -> None:
     for at in lanes(n):
         scratch[at, _TERMS], scratch[at, _STATE] = _prepare(*(events[at, rows] for rows in _EVENT))
     for _ in counting(0, _BLOCK_STEPS):
@@ -188,7 +188,7 @@ def _quickly(n: int, events: Columns, scratch: Rows) -> None:
         scratch[at, _RESULT] = (pick(done > 0.0, _value(scratch[at, _TERMS], x), OPEN),)
 
 
-def _surely(n: int, scratch: Rows) -> None:
+def _fallback(n: int, scratch: Rows) -> None:
     def step() -> bool:
         scratch[at, _STATE] = state = _step_unless_done(scratch[at, _TERMS], scratch[at, _STATE])
         return state[2] == 0.0
@@ -199,4 +199,4 @@ def _surely(n: int, scratch: Rows) -> None:
         scratch[at, _RESULT] = (_value(scratch[at, _TERMS], scratch[at, _STATE][0]),)
 
 
-MT2W = BlockKernel("mt2w", _TERMS.start, 1, _quickly, _surely)
+MT2W = BlockKernel("mt2w", _TERMS.start, 1, _fast, _fallback)

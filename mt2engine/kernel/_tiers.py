@@ -16,12 +16,12 @@ EVENT, _RESULT = range(10), range(1)
 _, _FRAME, _STATE, _SOLVED = layout(11, len(Frame._fields), len(State._fields), 1)
 
 
-def _quickly(event: Numbers) -> Numbers:
+def _fast(event: Numbers) -> Numbers:
     return (root.solve(event, root.QUICK),)
 
 
-def _block_quickly(n: int, events: Columns, rows: Rows) -> None:
-    in_stages(_quickly, len(EVENT), n, events, rows)
+def _fast_on_a_block(n: int, events: Columns, rows: Rows) -> None:
+    in_stages(_fast, len(EVENT), n, events, rows)
 
 
 def separate(at: Lanes, rows: Rows) -> tuple[Frame, State]:
@@ -37,7 +37,7 @@ def separate(at: Lanes, rows: Rows) -> tuple[Frame, State]:
     return Frame(*rows[at, _FRAME]), State(*rows[at, _STATE])
 
 
-def _surely(n: int, rows: Rows) -> None:
+def _fallback(n: int, rows: Rows) -> None:
     """Search again in doubles, and gather the events that are still open for the last tier."""
     for at in lanes(n):
         rows[at, _SOLVED] = (root.solve(rows[at, EVENT], root.DEEP),)
@@ -58,5 +58,5 @@ def _surely(n: int, rows: Rows) -> None:
         rows[at, _RESULT] = rows[at, _SOLVED]
 
 
-MT2 = BlockKernel("mt2", len(EVENT), 1, _block_quickly, _surely)
-ONE_EVENT, MANY_EVENTS = on_one_event(MT2, _quickly, "one"), on_plain_arrays(MT2, "many")
+MT2 = BlockKernel("mt2", len(EVENT), 1, _fast_on_a_block, _fallback)
+ONE_EVENT, MANY_EVENTS = on_one_event(MT2, _fast, "one"), on_plain_arrays(MT2, "many")

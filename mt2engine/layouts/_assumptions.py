@@ -32,14 +32,17 @@ def _normalised_name(column: str) -> str:
 
 
 def event_weights(columns: Iterable[str]) -> list[str]:
-    """Return the columns whose names surely mean the event's weight."""
+    """Return the columns whose names certainly mean the event's weight."""
     return [column for column in columns if _EVENT_WEIGHT.fullmatch(_normalised_name(column))]
 
 
-def is_correction(column: str, surely: bool = False) -> bool:
-    """Return whether the name is that of a correction to the event weight, or a variation of it."""
+def is_correction(column: str, strictly: bool = False) -> bool:
+    """Return whether the name is that of a correction to the event weight, or a variation of it.
+
+    `strictly` leaves out the names that could also be the event weight itself.
+    """
     name = _normalised_name(column)
-    corrects = _CORRECTION.search(name) or (not surely and _MAY_BE_A_CORRECTION.search(name))
+    corrects = _CORRECTION.search(name) or (not strictly and _MAY_BE_A_CORRECTION.search(name))
     return bool(corrects and _ANY_WEIGHT.search(name))
 
 

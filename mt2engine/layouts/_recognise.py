@@ -11,7 +11,6 @@ import numpy as np
 
 from ..analysis._sample import ObjectSettings, SampleSettings
 from ..common._errors import InputError, UnknownName, closest, listed
-from ..io._source import TREE_WEIGHT
 from ..vectors._coordinates import find_coordinates
 from . import _defaults as defaults
 from . import _met as met
@@ -20,7 +19,7 @@ from ._binding import MAX_NESTING, fields_of, parent_of
 from ._catalog import STATUS, Fields, collection_of, look_up
 from ._first_events import FirstEvents
 from ._notes import Notes
-from ._weight import choose_weight, warn_of_an_unused_tree_weight, with_the_tree_weight
+from ._weight import choose_weight, with_the_tree_weight
 
 _COUNTERS = (
     "n{}",
@@ -82,8 +81,6 @@ class Recogniser:
         )
         if not (user.weight or self._is_normalised):
             weight = with_the_tree_weight(first, self.notes, weight)
-        elif TREE_WEIGHT not in columns:
-            warn_of_an_unused_tree_weight(first, self.notes)
         if not (units := user.units or first.recorded("units")):
             with_met = stored | dict(
                 self._stored(met_name) if met_name != met.INVISIBLE or not stored else ()

@@ -52,7 +52,7 @@ def _event_counts(source: Source, name: str) -> Floats | None:
     tree = name.rpartition(".")[0]
     for other in source.bookkeeping() if tree else ():
         if other.rpartition(".")[0] == tree and COUNT_OF_EVENTS.fullmatch(leaf_of(other)):
-            return source.beside(other)
+            return source.read_bookkeeping(other)
     return None
 
 
@@ -63,13 +63,16 @@ def _named_sum(source: Source, name: str, with_counts: bool = True) -> RecordedS
     if _NUMBER.fullmatch(name) and name not in source.bookkeeping():
         raise InputError(f'sum_of_weights = "{name}" is text: write a number without quotes')
     if (match := _BIN.fullmatch(name)) is None:
-        sums, counts = source.beside(name), _event_counts(source, name) if with_counts else None
+        sums, counts = (
+            source.read_bookkeeping(name),
+            _event_counts(source, name) if with_counts else None,
+        )
         if "." not in name and len(sums) > 1:
             raise InputError(
                 f"{name} has {len(sums)} bins: set sum_of_weights to one, such as {name}[0]"
             )
     else:
-        bins, index = source.beside(match[1]), int(match[2])
+        bins, index = source.read_bookkeeping(match[1]), int(match[2])
         if index >= len(bins):
             raise InputError(
                 f"sum_of_weights asks for {name}, but its {len(bins)} bins count from 0"
@@ -107,7 +110,7 @@ def _guess_sum(source: Source) -> RecordedSum | None:
             else COUNT_OF_EVENTS.fullmatch(leaf_of(name))
         ):
             try:
-                values = np.nan_to_num(source.beside(name))
+                values = np.nan_to_num(source.read_bookkeeping(name))
             except NotNumbers:
                 continue
             largest = values.sum() if "." in name else values.max(initial=0.0)

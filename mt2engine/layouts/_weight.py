@@ -89,7 +89,7 @@ def _evidence(first: FirstEvents, name: str) -> Evidence:
             return None
         if values.min() < 0.0 or not 0.3 < np.median(values) < 3.0:
             return "strong"
-        return None if is_correction(name, surely=True) else "weak"
+        return None if is_correction(name, strictly=True) else "weak"
     if named:
         if np.ptp(values) == 0:
             return "weak"
@@ -182,11 +182,3 @@ def with_the_tree_weight(first: FirstEvents, notes: Notes, weight: str) -> str:
     value = first.column(TREE_WEIGHT).values[0]
     notes.choices.append(f"weight: times each tree's own, {TREE_WEIGHT}, which is {value:g} here")
     return TREE_WEIGHT if weight == "1" else f"{weight} * {TREE_WEIGHT}"
-
-
-def warn_of_an_unused_tree_weight(first: FirstEvents, notes: Notes) -> None:
-    if TREE_WEIGHT in first.columns:
-        notes.warnings.append(
-            f"the tree has a weight of its own, {first.column(TREE_WEIGHT).values[0]:g}, which is"
-            f" not applied: to apply it, multiply weight (--weight) by {TREE_WEIGHT}"
-        )

@@ -7,7 +7,14 @@ import math
 import platform
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    field_serializer,
+    model_serializer,
+)
 
 from .. import __version__
 from ..analysis._analysis import JobSettings
@@ -49,9 +56,18 @@ class Input(BaseModel):
     point: str | None = None  # set if all its events belong to one grid point
     point_sums: dict[str, RecordedSum] = {}  # by point, if flags mark the grid's points
     defaults: dict[str, bool] = {}  # True if the default was used, False if the column exists
+    unused_tree_weight: float | None = None  # from TTree::SetWeight, if the job leaves it out
+
+    @model_serializer(mode="wrap")
+    def _without_an_absent_tree_weight(self, dump: SerializerFunctionWrapHandler) -> Json:
+        fields: Json = dump(self)
+        if self.unused_tree_weight is None:
+            fields.pop("unused_tree_weight", None)
+        return fields
 
     def note(self, facts: FileFacts) -> None:
         self.record, self.point_sums, self.defaults = facts.record, facts.point_sums, facts.defaults
+        self.unused_tree_weight = facts.unused_tree_weight
         if self.record and self.record.kind != "hint":
             self.sum_of_weights = math.fsum(self.record.sums)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from ..analysis._regions import is_blind, lineage
 from ..common._counts import NO_WEIGHT
 from ..common._errors import listed
+from ..io._source import TREE_WEIGHT
 from ._record import Record
 from ._yield_table import NOMINAL, YieldTable
 
@@ -25,6 +26,7 @@ def job_warnings(record: Record) -> Iterator[str]:
         _check_variations,
         _check_missing_values,
         _check_defaults,
+        _check_tree_weights,
     )
     return (warning for check in checks for warning in check(record))
 
@@ -40,6 +42,16 @@ def _check_defaults(record: Record) -> Iterator[str]:
     stored = {name for name, is_taken in taken if not is_taken}
     if never_stored := {name: None for name, _ in taken if name not in stored}:
         yield f"no file has {listed(never_stored, 6)}, so every event takes the default"
+
+
+def _check_tree_weights(record: Record) -> Iterator[str]:
+    if files := [file for file in record.inputs if file.unused_tree_weight is not None]:
+        others = f", as are those of {len(files) - 1} more files" if files[1:] else ""
+        yield (
+            f"the tree in {files[0].file} has a weight of its own,"
+            f" {files[0].unused_tree_weight:g}, which is left out{others}: to apply it, multiply"
+            f" weight (--weight) by {TREE_WEIGHT}"
+        )
 
 
 def _check_processes(record: Record) -> Iterator[str]:

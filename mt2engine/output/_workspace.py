@@ -5,7 +5,7 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,20 +14,17 @@ from ..analysis._regions import channels
 from ..common._errors import listed
 from ..common._json import Json
 from ..common._types import Floats
+from ._expected_rates import ExpectedRates
 from ._modifiers import SAFE_PULL, safe_shifts
 from ._yield_table import NOMINAL, YieldTable
 
 SIGNAL_STRENGTH = "mu"
-# The floor on a background's rate. A bin with no expected events has zero likelihood if an event
-# is observed. With a floor below pyhf's numerical derivative step, its fit stalls at CLs = 1.
-_MIN_RATE = 1e-6
 _PYHF_BOUND = 10.0  # pyhf's default upper bound on a factor
 # A fit at a large μ drives the signal's staterror to its bound, and fails if that is pyhf's 1e-10.
 _MIN_GAMMA = 0.01
 _MIN_NORM = 0.1  # a factor at −1σ must be above zero, even for an uncertainty of 100%
 _MAX_POINT_LIMIT = 200.0  # in μ: a higher bound would make the fits of the strongest points fail
 _SUSPECT_FREE_FACTOR = 3.0  # warn if a free background is scaled up or down by more
-_ITERATIONS = 500  # enough for four digits of the free factors
 _BOUND_MARGIN = 5.0  # a bound over its rough estimate; the expected-limit band needs about 2.5
 # pyhf splits its names at /, and json2xml makes them into names of files and keys in a ROOT file.
 _UNSAFE = re.compile(r"[/;:]")
@@ -59,8 +56,9 @@ class Workspace:
         )
         self._pulls = {name: self._unique_name(name) for name, _, _ in table.systematics}
         self._bounded: dict[str, None] = {}
-        self._reduced: dict[str, dict[str, None]] = {}  # the samples and regions, by systematic
-        self._negative: dict[str, None] = {}
+        self._reduced_systematics: dict[str, None] = {}
+        self._reduced_bins: list[str] = []
+        self._rates = ExpectedRates(table, self._regions)
         self._channels = [
             {
                 "name": _safe_name(region),
@@ -93,32 +91,20 @@ class Workspace:
         if entry.role == "signal":
             yield {"name": SIGNAL_STRENGTH, "type": "normfactor", "data": None}
 
-    def _floored(self, region: str, process: str, weights: Floats) -> Floats:
-        if (weights < 0.0).any():
-            self._negative[f"{process} in {region}"] = None
-        return np.maximum(weights, _MIN_RATE if self._table.roles[process] == "background" else 0.0)
-
-    def _total(self, region: str, processes: Iterable[str]) -> Floats:
-        rates = (
-            self._floored(region, process, self._table.sums(region, process)[1])
-            for process in processes
-        )
-        return sum(rates, self._table.sums(region, "")[1])
-
     def _varied(self, region: str, process: str) -> Iterator[Floats]:
         for _, up, down in self._table.systematics:
             nominal, high, low = (
                 self._table.sums(region, process, name)[1] for name in (NOMINAL, up, down or up)
             )
             yield from (
-                self._floored(region, process, weights)
+                self._rates.floored(region, process, weights)
                 for weights in (high, low if down else 2.0 * nominal - high)
             )
 
     def _sample(self, region: str, process: str) -> Json:
         table, role = self._table, self._table.roles[process]
         _, weights, squares = table.sums(region, process)
-        nominal = self._floored(region, process, weights)
+        nominal = self._rates.floored(region, process, weights)
         # A staterror is relative to the total of the samples that share it, so a bin that holds
         # only the floor must have no uncertainty.
         sharing = [process] if role == "point" else table.processes(role)
@@ -138,101 +124,31 @@ class Workspace:
                 data = dict(zip(("hi", "lo"), factors.tolist(), strict=True))
                 modifiers.append({"name": name, "type": "normsys", "data": data})
             if is_reduced.any():
-                self._reduced.setdefault(systematic, {})[f"{process} in {region}"] = None
+                self._reduced_systematics[systematic] = None
             if needs_bounds:
                 self._bounded[name] = None
+        if bins := [*map(str, np.flatnonzero(shifts.is_reduced.any(axis=0)))]:
+            label = "bins" if bins[1:] else "bin"
+            self._reduced_bins.append(f"{process} in {region} ({label} {listed(bins, 6)})")
         return {
             "name": _safe_name(process),
             "data": nominal.tolist(),
             "modifiers": [*modifiers, *self._norm_modifiers(process)],
         }
 
-    @functools.cached_property
-    def _free_factors(self) -> dict[str, float]:
-        """Fit the free backgrounds to the data that are not blind, by expectation maximisation."""
-        table, names = self._table, self._table.processes("background")
-        is_free = np.array([name in self._entries and self._entries[name].free for name in names])
-        factors, unblinded = (
-            np.ones(len(names)),
-            [region for region in self._regions if table.shows_data(region)],
-        )
-        if unblinded and is_free.any():
-            rates = np.hstack(
-                [[self._total(region, [name]) for name in names] for region in unblinded]
-            )
-            observed = np.concatenate([table.total(region, "data")[1] for region in unblinded])
-            is_free &= rates.max(axis=1) > _MIN_RATE  # otherwise the data do not constrain it
-            for _ in range(_ITERATIONS):
-                factors[is_free] *= (
-                    rates @ (observed / np.maximum(factors @ rates, _MIN_RATE)) / rates.sum(axis=1)
-                )[is_free]
-        return dict(zip(names, factors.tolist(), strict=True))
-
-    def _background(self, region: str) -> Floats:
-        rates = (
-            factor * self._total(region, [name]) for name, factor in self._free_factors.items()
-        )
-        return sum(rates, self._table.sums(region, "")[1])
-
-    def _observed(self, region: str) -> Floats:
-        if self._table.shows_data(region):
-            return np.asarray(self._table.total(region, "data")[1])
-        return self._background(region)
-
-    def _in_all_bins(self, values_in: Callable[[str], Floats]) -> Floats:
-        """Concatenate the bins of all channels, and append their sum."""
-        bins = np.concatenate([values_in(region) for region in self._regions])
-        return np.append(bins, bins.sum())
-
     def _rough_limit(self) -> float:
-        """Estimate the upper limit on μ for the weakest signal, from event counts.
-
-        The estimate is the best limit from one bin or from the total, or the μ that explains the
-        total excess if that is larger.
-        """
-        table = self._table
-
-        def variance_in(region: str) -> Floats:
-            _, nominal, squares = table.total(region, "background")
-            shifts = (
-                table.total(region, "background", name)[1] - nominal for name in table.variations
-            )
-            total_variance: Floats = sum(map(np.square, shifts), squares)
-            return total_variance
-
-        observed, variance = self._in_all_bins(self._observed), self._in_all_bins(variance_in)
-        background = self._in_all_bins(self._background)
-        excess = np.maximum(observed - background, 0.0)
-        excluded_events = excess + 3.0 + 2.0 * np.sqrt(np.maximum(observed, background) + variance)
-
-        def limit_on(names: Sequence[str]) -> float:
-            signal = self._in_all_bins(lambda region: self._total(region, names))
-            squares = self._in_all_bins(
-                lambda region: np.sum([table.sums(region, name)[2] for name in names], axis=0)
-            )
-            low_signal = np.maximum(signal - 2.0 * np.sqrt(squares), 0.1 * signal)
-            is_filled = signal > 0.0
-            if not is_filled[-1]:
-                return 0.0
-            return float(
-                max(
-                    np.min(excluded_events[is_filled] / low_signal[is_filled]),
-                    excess[-1] / signal[-1],
-                )
-            )
-
         if self._points:
-            return min(max(limit_on([name]) for name in self._points), _MAX_POINT_LIMIT)
-        return limit_on(self._signals)
+            return min(self._rates.rough_limit([name] for name in self._points), _MAX_POINT_LIMIT)
+        return self._rates.rough_limit([self._signals])
 
     def _parameters(self) -> Iterator[Json]:
         if self._signals or self._points:
             bound = max(_PYHF_BOUND, math.ceil(_BOUND_MARGIN * self._rough_limit()))
             yield {"name": SIGNAL_STRENGTH, "bounds": [[0.0, float(bound)]]}
             for region in self._regions:
-                bounds = [[_MIN_GAMMA, _PYHF_BOUND]] * len(self._observed(region))
+                bounds = [[_MIN_GAMMA, _PYHF_BOUND]] * len(self._rates.observed(region))
                 yield {"name": self._staterrors[region, True], "bounds": bounds}
-        for process, factor in self._free_factors.items():
+        for process, factor in self._rates.free_factors.items():
             if (bound := math.ceil(_BOUND_MARGIN * factor)) > _PYHF_BOUND:
                 yield {
                     "name": next(self._norm_modifiers(process))["name"],
@@ -247,7 +163,7 @@ class Workspace:
             "version": "1.0.0",
             "channels": self._channels,
             "observations": [
-                {"name": _safe_name(region), "data": self._observed(region).tolist()}
+                {"name": _safe_name(region), "data": self._rates.observed(region).tolist()}
                 for region in self._regions
             ],
             "measurements": [
@@ -317,20 +233,20 @@ class Workspace:
 
     def _yield_warnings(self) -> Iterator[str]:
         table, regions = self._table, self._regions
-        if self._negative:
-            places = listed(self._negative, 4)
+        if self._rates.negative:
+            places = listed(self._rates.negative, 4)
             yield f"the workspace has zero in the place of a negative yield of {places}"
-        if reduced := {place: None for samples in self._reduced.values() for place in samples}:
+        if self._reduced_bins:
             yield (
-                f"the workspace reduces the shifts of {listed(self._reduced, 4)} in some bins of"
-                f" {listed(reduced, 4)}, where a pull would make the yield negative: yields.csv"
-                " has the full shifts, and wider bins or more simulated events avoid this"
+                f"the workspace reduces the shifts of {listed(self._reduced_systematics, 4)} for"
+                f" {listed(self._reduced_bins, 4)}, where a pull would make the yield negative."
+                " yields.csv has the full shifts. Wider bins or more simulated events avoid this"
             )
         if self._signals and not any(
-            self._total(region, self._signals).any() for region in regions
+            self._rates.total(region, self._signals).any() for region in regions
         ):
             yield "the workspace has no signal in any channel, so it gives no limit"
-        for name, factor in self._free_factors.items():
+        for name, factor in self._rates.free_factors.items():
             if not 1.0 / _SUSPECT_FREE_FACTOR < factor < _SUSPECT_FREE_FACTOR:
                 yield (
                     f"the data ask for {factor:.3g} times the free background {name}, while pyhf"
@@ -340,7 +256,7 @@ class Workspace:
         if empty := [
             point
             for point in self._points
-            if not any(self._total(region, [point]).any() for region in regions)
+            if not any(self._rates.total(region, [point]).any() for region in regions)
         ]:
             yield f"{listed(empty, 4)}: no signal in any channel, so the patch gives no limit"
         if (self._signals or self._points) and (

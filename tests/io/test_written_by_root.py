@@ -74,10 +74,13 @@ def test_each_tree_has_its_own_weight(tmp_path, capsys):
     weight = ("--weight", "2 * TTree_fWeight")
     assert cli("compute", plain, weighted, *OPTIONS, *weight, "--out", tmp_path / "c") == 0
     assert events(tmp_path / "c")["weight"].tolist() == [2.0] * 100 + [0.5] * 100
+    assert not results(tmp_path / "c")["warnings"]
 
-    assert cli("compute", weighted, *OPTIONS, "--weight", "1", "--out", tmp_path / "d") == 0
-    assert set(events(tmp_path / "d")["weight"].tolist()) == {1.0}
-    assert "0.25, which is not applied" in str(results(tmp_path / "d")["warnings"])
+    for name, files in {"d": [weighted], "e": [plain, weighted]}.items():
+        assert cli("compute", *files, *OPTIONS, "--weight", "1", "--out", tmp_path / name) == 0
+        assert set(events(tmp_path / name)["weight"].tolist()) == {1.0}
+        (warning,) = results(tmp_path / name)["warnings"]
+        assert "tree_weight.root has a weight of its own, 0.25, which is left out" in warning
 
 
 @pytest.mark.parametrize("in_place", [False, True])

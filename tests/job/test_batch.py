@@ -10,7 +10,7 @@ import time
 
 import psutil
 import pytest
-from support import SAMPLE, assert_same, cli
+from support import SAMPLE, assert_same, cli, python
 
 from mt2engine.job import _checkpoint
 
@@ -144,3 +144,25 @@ def test_friend_trees_without_events(tmp_path):
     assert cli("merge", tmp_path / "shard", "--out", tmp_path / "merged") == 0
     for folder in (tmp_path / "whole", tmp_path / "merged"):
         assert list(folder.glob("friends/*.root")) and not (folder / "events").exists()
+
+
+def test_forked_workers_keep_the_order_and_share_the_threads():
+    code = """
+import os
+from mt2engine.common._threads import share_of
+from mt2engine.job._local import ThisMachine
+
+def run(fork, task):
+    return ThisMachine(8, fork).map_in_forks(task, range(6))
+
+parent = os.getpid()
+def describe(item):
+    return item, os.getpid() != parent, share_of(8)
+def die_in_a_fork(item):
+    return item if os.getpid() == parent else os._exit(1)
+
+assert run(True, describe) == [(item, True, 2) for item in range(6)]
+assert run(False, describe) == [(item, False, 8) for item in range(6)]
+print(run(True, die_in_a_fork))
+"""
+    assert python(code) == "[0, 1, 2, 3, 4, 5]"

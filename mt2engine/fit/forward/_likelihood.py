@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...analysis._settings import FitSettings
+from ...common._threads import share_of
 from ...common._types import Floats
 from ...masses._measurement import Measurement
 from .._data import ChainHistograms, Sample
@@ -32,7 +33,7 @@ class Workers:
     map_tasks: Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]] = map
 
     def map(self, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-        with ThreadPoolExecutor(self.threads) as pool:
+        with ThreadPoolExecutor(share_of(self.threads)) as pool:
             try:
                 return list(pool.map(function, items))
             finally:

@@ -108,20 +108,20 @@ def starts(likelihood: Likelihood, fractions: Floats, workers: Workers) -> list[
 
 
 def explore(likelihood: Likelihood, points: Sequence[FitPoint], workers: Workers) -> list[Minimum]:
-    """Fit quickly from each start, and from the best minimum's mirrors if they are plausible."""
+    """Fit roughly from each start, and from the best minimum's mirrors if they are plausible."""
 
-    def quickly(start: FitPoint) -> Minimum:
+    def rough_fit(start: FitPoint) -> Minimum:
         effort = quick_toy_size(likelihood, start)
         first = descend(likelihood, start, effort, _QUICK_STEPS, workers)
         return descend(likelihood, first.point, effort, _QUICK_STEPS, workers, stride_for(first))
 
-    minima = sorted(map(quickly, points), key=lambda minimum: minimum.chi2)
+    minima = sorted(map(rough_fit, points), key=lambda minimum: minimum.chi2)
     best = likelihood.reachable(minima[0].point)
     for coordinates in likelihood.hypothesis.mirrors(best.coordinates):
         if _is_new(coordinates, [m.point.coordinates for m in minima], _BASIN_SIZE):
             misfit, mirror = _misfit(likelihood, replace(best, coordinates=coordinates))
             if misfit < 4.0 * _MAX_MISFIT_RATIO * _misfit(likelihood, best)[0]:
-                minima.append(quickly(mirror))
+                minima.append(rough_fit(mirror))
     return minima
 
 

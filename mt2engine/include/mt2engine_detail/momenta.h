@@ -69,7 +69,7 @@
 #undef U2
 
 #define MT2ENGINE_KERNEL \
-MT2ENGINE_ROUTINE void momenta_surely(I x0, P x1) { \
+MT2ENGINE_ROUTINE void momenta_fallback(I x0, P x1) { \
  I v1 = x0 + I(2 * W); \
  I v2 = v1 - I(1); \
  I v3 = I(0) - I(2 * W); \
@@ -2016,7 +2016,7 @@ MT2ENGINE_ROUTINE void momenta_surely(I x0, P x1) { \
   store(v32, v1879); \
  } \
 } \
-MT2ENGINE_ROUTINE D momenta_of_one_surely(D x0, D x1, D x2, D x3, D x4, D x5, D x6, D x7, D x8, D x9, D x10, P x11) { \
+MT2ENGINE_ROUTINE D momenta_of_one_fallback(D x0, D x1, D x2, D x3, D x4, D x5, D x6, D x7, D x8, D x9, D x10, P x11) { \
  alignas(32) char v1_[20480]; P v1 = v1_; \
  P v2 = v1 + I(0); \
  P v3 = v2 + I(0); \
@@ -2051,7 +2051,7 @@ MT2ENGINE_ROUTINE D momenta_of_one_surely(D x0, D x1, D x2, D x3, D x4, D x5, D 
  store(v19, x8); \
  store(v21, x9); \
  store(v23, x10); \
- momenta_surely(I(1), v1); \
+ momenta_fallback(I(1), v1); \
  P v24 = v1 + I(0); \
  P v25 = v24 + I(0); \
  P v26 = v1 + I(512); \
@@ -2479,7 +2479,7 @@ MT2ENGINE_ROUTINE D momenta_of_one(D x0, D x1, D x2, D x3, D x4, D x5, D x6, D x
  D v400 = load<D>(v399); \
  auto v401 = eq(v400, -1.0); \
  if (v401) { \
-  D v402 = momenta_of_one_surely(x0, x1, x2, x3, x4, x5, x6, x7, x8, x9, x10, x11); \
+  D v402 = momenta_of_one_fallback(x0, x1, x2, x3, x4, x5, x6, x7, x8, x9, x10, x11); \
   store(v399, v402); \
  } \
  D v403 = load<D>(v399); \
@@ -3221,7 +3221,7 @@ MT2ENGINE_ROUTINE void momenta_loop(P x0, P x1, P x2, P x3) { \
   auto v669 = v667 & v668; \
   auto v670 = v666 | v669; \
   if (v670) { \
-   momenta_surely(v663, v5); \
+   momenta_fallback(v663, v5); \
    alignas(8) char v671_[8]; P v671 = v671_; \
    store(v671, I(0)); \
    for (;;) { \

@@ -615,7 +615,7 @@ MT2ENGINE_ROUTINE D mt2w_of_one(P x0) { \
  D v532 = keep(v531 + v407); \
  return v532; \
 } \
-MT2ENGINE_ROUTINE void mt2w_cartesian_surely(I x0, P x1) { \
+MT2ENGINE_ROUTINE void mt2w_cartesian_fallback(I x0, P x1) { \
  I v1 = x0 + I(2 * W); \
  I v2 = v1 - I(1); \
  I v3 = I(0) - I(2 * W); \
@@ -2807,7 +2807,7 @@ MT2ENGINE_ROUTINE void mt2w_cartesian_loop(P x0, P x1, P x2, P x3) { \
   auto v1087 = v1085 & v1086; \
   auto v1088 = v1084 | v1087; \
   if (v1088) { \
-   mt2w_cartesian_surely(v1081, v5); \
+   mt2w_cartesian_fallback(v1081, v5); \
    alignas(8) char v1089_[8]; P v1089 = v1089_; \
    store(v1089, I(0)); \
    for (;;) { \
