@@ -37,6 +37,8 @@ def test_python(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "data").symlink_to(ROOT / "data")
     exec(compile(code, "example", "exec"), names := {"__name__": "example"})
+    if "upper_limit" in names:  # the limits lie within the scan
+        assert 0.2 < names["expected"][0] < names["expected"][2] < names["expected"][4] < 6
     if "expected_limit" in names:  # the exclusion's boundary lies within the grid
         massless = names["limits"][names["neutralinos"] == 1]
         assert np.all(np.diff(massless) > 0) and massless[0] < 1 < names["limits"].max() < 3

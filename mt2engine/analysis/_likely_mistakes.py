@@ -68,8 +68,8 @@ def likely_mistakes(job: Analysis) -> Iterator[str]:
     yield from _normalisation_warnings(job)
     if "cuts" in job.variables:
         yield (
-            "variables.cuts is a variable, and cuts nothing: as a setting, move it above the first"
-            " table"
+            "variables.cuts defines a variable named cuts, and applies no cut: to use it as a"
+            " setting, move it above the first table"
         )
     folders = len({process.name for process in job.processes if not process.parameters} or [""]) * (
         1 + len(job.variations) + len(job.regions)

@@ -128,7 +128,9 @@ def _check_dependencies(texts: Mapping[str, str]) -> None:
             used = sorted(texts.keys() & set(Expression(texts[name]).names))
             depths[name] = 1 + max((depth(other, (*within, name)) for other in used), default=0)
         if depths.get(name, MAX_DEPTH + 1) > MAX_DEPTH:
-            raise InputError(f"{name} is defined through over {MAX_DEPTH} other variables")
+            raise InputError(
+                f"{name} is defined in terms of other variables more than {MAX_DEPTH} levels deep"
+            )
         return depths[name]
 
     for name in texts:

@@ -61,7 +61,8 @@ def check_processes(analysis: Analysis) -> None:
         _check_grid(entry)
     if len(grids := [name for name, entry in first_entries.items() if entry.parameters]) > 1:
         raise InputError(
-            f"an analysis has one grid, whose entries share a name, and not {listed(grids)}"
+            "an analysis can have only one grid, whose entries all have the same name, but this"
+            f" one has {listed(grids)}"
         )
     _check_variations(analysis, first_entries)
 

@@ -74,7 +74,12 @@ def measure(
     refused = EndpointFit(math.nan, math.nan, False, (), {}, spectrum, origin, None)
     events, fall = spectrum.effective_events(), spectrum.steepest_fall()
     if events < _MIN_EVENTS:
-        return replace(refused, notes=(f"too few events: {events:.0f}, counting their weights",))
+        return replace(
+            refused,
+            notes=(
+                (f"too few events: the effective number, given their weights, is {events:.0f}"),
+            ),
+        )
     if not fall:
         return replace(refused, notes=("no edge: the spectrum does not fall within the axis",))
 
@@ -98,7 +103,10 @@ def measure(
     if shape_error > 0.03 * parts["statistical"]:
         parts["shape"] = shape_error
     notes = [
-        f"exponent {r.shape.exponent:g} fits too, and gives {origin + r.end:.5g}"
+        (
+            f"an edge with the exponent {r.shape.exponent:g} also fits, and gives"
+            f" {origin + r.end:.5g}"
+        )
         for r in alternatives
     ]
     smearing = trial.fit.resolution + trial.fit.parameters[GAMMA]

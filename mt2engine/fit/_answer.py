@@ -53,7 +53,7 @@ class Answer:
     best: Minimum | None = None  # the forward model's minimum, even if the fit was refused
 
 
-def reads_directly(sample: Sample, options: FitSettings) -> bool:
+def has_undistorted_edges(sample: Sample, options: FitSettings) -> bool:
     """Return whether no known effect, such as smearing or a background, distorts the edges."""
     has_stated_effects = (
         sample.simulations or sample.backgrounds or any(options.resolution.values())
@@ -71,7 +71,7 @@ def is_sharp(sample: Sample, measured: SharpEdges, options: FitSettings) -> bool
     edges = [edge for edge in measured.reliable if edge.is_of([sample.data])]
     return (
         bool(edges)
-        and reads_directly(sample, options)
+        and has_undistorted_edges(sample, options)
         and not any(edge.is_blurred for edge in edges)
     )
 
@@ -242,7 +242,7 @@ def best_answer(
     if not (longest in sharp and (is_enough or combination.contradictions)):
         result = _with_shapes(context, measured, combination, unblurred)
     if longest in sharp and by_edges.ok and not result.method.ok:
-        text = f"the masses rest on the edges alone, since {result.method.notes[0]}"
+        text = f"the masses are determined from the edges alone, since {result.method.notes[0]}"
         result = replace(
             edges_only, findings=[*edges_only.findings, Finding("shapes_disagree", text)]
         )

@@ -13,7 +13,7 @@ from ..common._names import Observable
 from ..common._verdict import Finding
 from ..masses._results import Method
 from . import _test_masses as test_masses
-from ._answer import Answer, best_answer, is_sharp, reads_directly
+from ._answer import Answer, best_answer, has_undistorted_edges, is_sharp
 from ._data import ChainHistograms, Distribution, Sample
 from ._methods import METHODS
 from ._results import FitResult
@@ -61,7 +61,7 @@ def _missing_observables(
     are_sharp = [is_sharp(sample, measured, options) for sample in samples]
     direct = [*itertools.compress(signals[:-1], are_sharp), signals[-1]]
     working, wanted = only_of(direct, measured, options, signals[-1].steps).working, []
-    if working is not None and reads_directly(samples[-1], options):
+    if working is not None and has_undistorted_edges(samples[-1], options):
         wanted += [o for data in direct for o in test_masses.for_sharp_edges(data, working)]
     are_sharp[-1] &= bool(wanted)
     for data in (data for data, sharp in zip(signals, are_sharp, strict=True) if not sharp):
@@ -89,7 +89,7 @@ def fit_masses(
         return FitResult(dict.fromkeys([*METHODS, "combined"], Method.refused(finding)), [finding])
     sample, signals = samples[-1], _subtract_backgrounds(samples)
     workers.say("fitting the edges")
-    measured, direct = general_edges(signals, options), reads_directly(sample, options)
+    measured, direct = general_edges(signals, options), has_undistorted_edges(sample, options)
     sharp = [edge for edge in measured.reliable if direct and not edge.is_blurred]
     context = tune(FitContext(sample, options, workers))
     if isinstance(context, Finding):
@@ -179,7 +179,7 @@ def _suggested_test_masses(
     working, sample = measured.working, samples[-1]
     if sample.simulations:
         return []
-    if working is not None and reads_directly(sample, options):
+    if working is not None and has_undistorted_edges(sample, options):
         enough = all(
             near_test_mass(data, npc, working) is not None
             for data in signals

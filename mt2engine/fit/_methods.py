@@ -42,9 +42,18 @@ def _from_edges(
     if name == "hybrid" and not any(
         o.kind == "minv" for o in (*with_sharp_edge, *(v.observable for v in views))
     ):
-        return Method(False, ["needs an invariant mass, and so two visibles in a leg"])
+        return Method(
+            False,
+            ["needs an invariant mass, and so at least two visible particles in each decay chain"],
+        )
     if name == "endpoints" and steps == 1:
-        return Method(False, ["needs E110 and two of E221, E220, E210; one step has only E110"])
+        return Method(
+            False,
+            [
+                "needs at least two decays in the chain, since a single decay has only the"
+                " endpoint E110"
+            ],
+        )
     measurements = [edge.measurement for edge in edges]
     options = context.options
     inputs = with_constraints(measurements, np.eye(len(edges)), options.fix, options.priors, steps)

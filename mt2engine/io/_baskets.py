@@ -33,6 +33,13 @@ class Baskets:
             yield basket, max(start - first, 0), min(stop, end) - first
 
 
+def entry_offsets(basket: Model_TBasket) -> Integers:
+    """Return where each entry starts in a basket's data, and where the last one ends."""
+    if basket.byte_offsets is None:  # all entries have the same size
+        return np.arange(basket.num_entries + 1) * int(len(basket.data) // basket.num_entries)
+    return np.asarray(basket.byte_offsets)
+
+
 class PlainBranch:
     def __init__(self, branch: uproot.TBranch, dtype: np.dtype, counter: object) -> None:
         self._baskets, self._dtype, self._counter = Baskets(branch), dtype, counter

@@ -28,6 +28,11 @@ def _limit(text: str) -> float:
     return float(number[0]) if number else 0.0
 
 
+def dimensions_of(title: str) -> int:
+    """Return the number of array dimensions in a leaf's title, such as `x[n][2]/f[0,1,12]`."""
+    return len(re.findall(r"\[\w+\]", title.partition("/")[0]))
+
+
 class PackedFloat(NamedTuple):
     low: float
     high: float

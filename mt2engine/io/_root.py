@@ -281,7 +281,10 @@ class _TTree(_Root):
         except (InputError, OSError, MemoryError):
             raise
         except Exception:
-            if key.member("fClassName", none_if_missing=True) is None:
+            is_known = not isinstance(
+                key.interpretation, uproot.interpretation.identify.UnknownInterpretation
+            )
+            if is_known and key.member("fClassName", none_if_missing=True) is None:
                 raise
         # A damaged file fails to decompress. If the baskets do decompress, the cause is a class
         # that uproot cannot read.
@@ -315,9 +318,9 @@ class _TTree(_Root):
 
 def _paths(branch: uproot.TBranch) -> list[tuple[str, ...]]:
     """Return the path of each column below a branch that has no branches of its own."""
-    is_a_vector = "Vector" in str(branch.member("fClassName", none_if_missing=True))
-    if is_a_vector or len(branch.member("fLeaves")) > 1:
-        with contextlib.suppress(Exception):  # reading it will say that the class is unknown
+    # Reading a branch whose class is unknown will say so. A member's fClassName is its owner's.
+    with contextlib.suppress(Exception):
+        if branch.member("fClassName", none_if_missing=True) and "Vector" in branch.typename:
             return list(_leaves(branch.interpretation.awkward_form(branch.file)))
     return [()]
 

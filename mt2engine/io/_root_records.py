@@ -1,7 +1,8 @@
 """The branches of a TTree that uproot misreads or cannot read, decoded from their baskets.
 
 These are Double32_t and Float16_t values, and four-vectors that were not split into a branch for
-each coordinate. In both, an entry is a header followed by records of a fixed size.
+each coordinate. In both, an entry is a header followed by records of a fixed size. Lists of leaves
+are passed on to `_leaf_lists`.
 """
 
 import functools
@@ -13,8 +14,9 @@ import numpy as np
 import uproot
 
 from ..common._types import Integers
-from ._baskets import Baskets
-from ._packed_floats import PackedFloat
+from ._baskets import Baskets, entry_offsets
+from ._leaf_lists import LeafList
+from ._packed_floats import PackedFloat, dimensions_of
 from ._source import Column, NotNumbers
 
 Reader = Callable[[int, int], Column | None]  # reads a range of entries; None defers to uproot
@@ -53,9 +55,7 @@ def _records(
     """
     values, counts = [], []
     for basket, low, high in Baskets(branch).within(start, stop):
-        if (offsets := basket.byte_offsets) is None:
-            offsets = np.arange(basket.num_entries + 1) * (len(basket.data) // basket.num_entries)
-        offsets = offsets[low : high + 1]
+        offsets = entry_offsets(basket)[low : high + 1]
         sizes = np.diff(offsets) - header
         if sizes.min() < 0 or np.any(sizes % dtype.itemsize):
             return None
@@ -78,7 +78,7 @@ def _packed_float_readers(
     packing, leaf = PackedFloat.from_title(title, is_float16), branch.member("fLeaves")[0]
     is_counted, is_fixed = bool(header or branch.count_leaf), leaf.member("fLen") > 1
     in_a_collection = branch.member("fType", none_if_missing=True) in _IN_A_COLLECTION
-    dimensions = len(re.findall(r"\[\w+\]", leaf.member("fTitle").partition("/")[0]))
+    dimensions = dimensions_of(leaf.member("fTitle"))
     if (is_counted and is_fixed) or (header and in_a_collection) or dimensions > 1:
         return {(): _refusing_reader(f"column {branch.name!r} holds lists of lists")}
 
@@ -154,16 +154,15 @@ def _math_vectors(branch: uproot.TBranch) -> Readers:
 def custom_readers(branch: uproot.TBranch) -> Readers:
     """Return custom readers for a branch's columns, or none if uproot should read it."""
     leaves = branch.member("fLeaves")
-    if packed := [leaf for leaf in leaves if leaf.classname in ("TLeafD32", "TLeafF16")]:
-        if len(leaves) == 1:
-            return _packed_float_readers(
-                branch, packed[0].member("fTitle"), packed[0].classname == "TLeafF16"
-            )
-        cause = (
-            f"the branch {branch.name!r} lists several leaves, with a Double32_t or Float16_t among"
-            " them, which cannot be read: write each leaf as a branch of its own"
-        )
-        return {(leaf.member("fName"),): _refusing_reader(cause) for leaf in leaves}
+    if len(leaves) > 1:
+        leaf_list = LeafList(branch)
+        return {
+            (leaf.member("fName"),): functools.partial(leaf_list.read, index)
+            for index, leaf in enumerate(leaves)
+        }
+    if leaves and leaves[0].classname in ("TLeafD32", "TLeafF16"):
+        title, is_float16 = leaves[0].member("fTitle"), leaves[0].classname == "TLeafF16"
+        return _packed_float_readers(branch, title, is_float16)
     if (class_name := branch.member("fClassName", none_if_missing=True)) is None:
         return {}
     if class_name == "TClonesArray":
@@ -186,6 +185,7 @@ def custom_readers(branch: uproot.TBranch) -> Readers:
 def unreadable(branch: uproot.TBranch) -> NotNumbers:
     kind = branch.member("fClassName", none_if_missing=True) or branch.typename
     return NotNumbers(
-        f"the branch {branch.name!r} holds a {kind} that was not split into its members, and"
-        " cannot be read: write it with a split level of 99, or as a branch for each number"
+        f"the branch {branch.name!r} holds a {kind} that was not split into its members, in a"
+        " form that cannot be read: write it with a split level of 99, or as a branch for each"
+        " number"
     )

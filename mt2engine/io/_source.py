@@ -50,7 +50,9 @@ class Column(NamedTuple):
             return Column(self.stored, None, self.missing)
         if self.counts.max() > 1:
             raise InputError(
-                f"column {name!r} has several values an event, where one is needed, as in {name}[0]"
+                f"column {name!r} has several values in each event, where one is needed: take one"
+                f" element, as in {name}[0], or combine an object's values, as in prod(j.weight"
+                " for j in jet)"
             )
         stored, missing = np.zeros(len(self.counts), self.stored.dtype), self.counts == 0
         stored[self.counts == 1] = self.stored
@@ -60,7 +62,10 @@ class Column(NamedTuple):
     def at(self, place: int, name: str) -> Stored:
         """Return the element at index `place` of each list, or NaN where the list is too short."""
         if self.counts is None:
-            raise InputError(f"column {name!r} has one value an event, so it takes no [{place}]")
+            raise InputError(
+                f"column {name!r} has a single value in each event, so it cannot be indexed with"
+                f" [{place}]"
+            )
         present = self.counts > place
         elements: Stored = self.values[
             (self.counts.cumsum() - self.counts)[present] + min(place, 1 << 40)

@@ -74,8 +74,8 @@ class ChunkPlanner:
                 if len(self.analysis.processes) < 2:
                     raise
                 raise InputError(
-                    f"{error} (where only some processes lack a column, see [defaults], a"
-                    " process's define, and a variation's processes)"
+                    f"{error} (if only some processes lack a column, use [defaults], a process's"
+                    " define, or a variation's processes)"
                 ) from None
         if self.analysis.processes and not indexes:  # a skim may remove all of a process
             return None, indexes

@@ -136,7 +136,9 @@ def prepare(
         recogniser.warn_of_ambiguous_collections()
     generator_weight = None
     if process is not None and process.cross_section and process.sums_its_events:
-        generator_weight = recogniser.generator_weight(str(settings.weight))
+        generator_weight = recogniser.generator_weight(
+            str(settings.weight), may_use_a_record=process.sum_of_weights is None
+        )
     assumptions = recogniser.notes.assumptions
     if like is not None:
         assumptions = replace(assumptions, taggers=like.selection.layout.assumptions.taggers)

@@ -96,7 +96,10 @@ def shared_file_warnings(analysis: Analysis, files: Files) -> Iterator[str]:
         sharing.setdefault(address, {}).update(dict.fromkeys([one, two]))
     for address, names in list(sharing.items())[:_MOST_NAMED]:
         if len(names) == 1:
-            yield f"{address} counts in several entries of {listed(names)}, as if independent"
+            yield (
+                f"{address} is in several entries of {listed(names)}, whose events are treated as"
+                " independent"
+            )
             continue
         where = f"each of {listed(names, 4)}" if len(names) > 2 else f"both {' and '.join(names)}"
         yield f"{address} stands in {where}"
@@ -127,9 +130,9 @@ def process_warnings(datasets: Sequence[Dataset]) -> Iterator[str]:
             and any(region.blind for region in dataset.selection.regions)
         ):
             yield (
-                f"{name} may select the data's own events, so the blind regions hide its events"
-                ' too, and it has no yield in them: an entry with role = "estimate" is set apart'
-                " from the data by its own define"
+                f"{name} may select the same events as the data, so its events in the blind"
+                " regions are hidden too, and it has no yield there. To avoid that, give the"
+                ' entry role = "estimate" and a define of its own that selects other events'
             )
     # With no simulation, only the blind events themselves could show that regions overlap.
     is_only_data = all(dataset.holds_data for dataset in datasets)

@@ -64,7 +64,9 @@ def make_plan(
             or settings
         )
     if not plan.datasets:
-        raise InputError(f"{files[0][0]}: the file holds no events, and nor does any other")
+        raise InputError(
+            f"{files[0][0]}: the file holds no events, and neither does any other input"
+        )
     if analysis.processes:
         plan.warnings += [*shared_file_warnings(analysis, files), *process_warnings(plan.datasets)]
     else:

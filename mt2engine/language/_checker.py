@@ -175,6 +175,12 @@ class _Checker:
                 column := dotted(owner) or ""
             ) in vocabulary.columns:
                 return tree.ColumnValue(column, int(index), self.expression.place_of(node))
+            case ast.Subscript(owner) if not isinstance(owner, ast.Name):
+                if (column := dotted(owner)) and column not in vocabulary.columns:
+                    self._unknown(column)
+                self._refuse(
+                    node, "is not allowed: write a collection or a column, and then [0] or [1]"
+                )
             case ast.Subscript():
                 self.vector(node)
                 self._refuse(node, f"{_WANTS_A_NUMBER}: add a field such as .pt")
@@ -225,7 +231,9 @@ class _Checker:
                 if name in functions
                 else nearest(name, functions, 30)
             )
-            raise self.expression.error(f"no function {name!r} of such arguments; {hint}")
+            raise self.expression.error(
+                f"there is no function {name!r} that takes these arguments; {hint}"
+            )
         required, optional, _ = FUNCTIONS[name]
         if not len(required) <= len(arguments) <= len(required + optional):
             upper_bound = " or more" if len(optional) > 9 else f" to {len(required + optional)}"

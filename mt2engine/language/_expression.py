@@ -25,7 +25,7 @@ class Expression:
                 f"an expression has at most {MAX_LENGTH} characters, not {len(self.text)}"
             )
         if sign := re.search(r"[&|~]|!(?!=)", self.text):
-            cause = "write and, or, not; and bit(value, n) for a bit mask"
+            cause = "write and, or, not for logical operators, and bit(value, n) to test a bit mask"
             raise self._syntax_error(cause, sign.start())
         try:
             with warnings.catch_warnings(action="ignore"):

@@ -88,7 +88,8 @@ class Assumptions:
             if column not in (TREE_WEIGHT, *(self.unused_weights or ())):
                 raise InputError(
                     f"it has the column {column!r}, unlike the sample's first file: set weight"
-                    " (--weight) to what all the files have, or give it an entry of its own"
+                    " (--weight) to columns that all the files have, or list this file in an"
+                    " entry of its own"
                 )
 
     def check_values(self, columns: Mapping[str, Column]) -> None:
@@ -101,8 +102,8 @@ class Assumptions:
             scores = columns[column].values if column in columns else np.ones(1)
             if is_flag and not is_a_flag(scores[np.isfinite(scores)].astype(np.float64)):
                 raise InputError(
-                    f"{column} has more than two values, so it is no flag:"
-                    f" set objects.{name}.cut to its working point"
+                    f"{column} has more than two values, so it is not a yes-or-no flag: set"
+                    f" objects.{name}.cut to its working point"
                 )
             if (
                 not is_flag
@@ -118,9 +119,9 @@ class Assumptions:
     def check_met(self, name: str, counts: Integers) -> None:
         if self.single_met and counts.max(initial=0) > 1:
             raise InputError(
-                f"{name} has {counts.max()} members in an event, such as variations or terms, and a"
-                f" MET has one: choose it with objects.{name}.member = 0, or set met (--met {name})"
-                " to add them up"
+                f"{name} has {counts.max()} members in an event, such as variations or terms, but"
+                f" the MET must be a single vector: choose one with objects.{name}.member = 0, or"
+                f" set met (--met {name}) to add them up"
             )
 
     def check_units(self, name: str, pt: Floats) -> None:
@@ -148,7 +149,7 @@ class Assumptions:
         )
         if imbalance.any():
             raise InputError(
-                f"an event's final particles miss balance by {imbalance.max():.3g} GeV, so the"
-                " invisible ones may not be all of its MET: to sum them anyway, set met"
-                f" (--met {name})"
+                f"an event's final-state particles are out of balance by {imbalance.max():.3g}"
+                " GeV, so the invisible ones may not be all of its MET: to sum them anyway, set"
+                f" met (--met {name})"
             )

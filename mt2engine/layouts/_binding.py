@@ -162,7 +162,10 @@ def _check_derived(name: str, settings: ObjectSettings, parent: str | None) -> N
         how = (
             f"made of {parent}" if parent else "merged" if settings.merge else "made of hemispheres"
         )
-        raise InputError(f"objects.{name} is {how}: its parts say where they are stored")
+        raise InputError(
+            f"objects.{name} is {how}, so it has no columns of its own: put such settings on the"
+            " objects that it is built from"
+        )
 
 
 def _coordinates(
@@ -203,7 +206,10 @@ def _bind_object(
         units,
     )
     if object_settings.invisible and bound.code is None:
-        raise InputError(f"{name} has no field of PDG codes, to tell what is invisible")
+        raise InputError(
+            f"{name} has no field of PDG codes, which is needed to tell which particles are"
+            " invisible"
+        )
     return bound
 
 
@@ -244,13 +250,15 @@ def check_nesting(name: str, within: tuple[str, ...]) -> None:
         cycle = " → ".join((*within[within.index(name) :], name))
         raise InputError(f"objects are made from each other: {cycle}")
     if len(within) > MAX_NESTING:
-        raise InputError(f"objects.{within[0]} is made through over {MAX_NESTING} others")
+        raise InputError(
+            f"objects.{within[0]} is built from other objects more than {MAX_NESTING} levels deep"
+        )
 
 
 def _check_merge(name: str, one: str, two: str, layout: Layout) -> None:
     by_index = all(bound.settings.index for part in (one, two) for bound in layout.stored(part))
     if layout.overlap(one, two) and not by_index:
         raise InputError(
-            f"objects.{name} merges {one} and {two} from one collection, so an object"
-            " could count twice: use one cut, with or"
+            f"objects.{name} merges {one} and {two} from one collection, so an object could count"
+            " twice: define a single object, and join the two cuts with or"
         )

@@ -182,7 +182,9 @@ def leptons(first: FirstEvents, name: str, notes: Notes) -> Iterator[DefaultObje
     if parts and not any(settings.index for _, settings, _ in parts):
         _check_flavours(first, name, [source for source, _, _ in parts], notes)
     charged = all(has_charges for _, _, has_charges in parts)
-    remark = "" if charged else ", of any charges as not all are stored"
+    remark = (
+        "" if charged else ", with no requirement on the charges, since not all of them are stored"
+    )
     if len(parts) == 1:
         settings = parts[0][1].model_copy(update={"opposite_charge": charged})
         yield DefaultObject(name, f"from {settings.collection}{remark}", settings)
@@ -226,14 +228,15 @@ def _tags(
         elif values.min() < 0.0 and len(np.unique(values[values <= 1.0])) == 1:
             # As with a secondary vertex's significance, which only a tagged jet has.
             notes.warnings.append(
-                f"{column} is no flag, and each jet that has a value of it is taken as {name}:"
-                f" set objects.{name}.cut to its working point"
+                f"{column} is not a yes-or-no flag, so every jet that has a value of it is taken"
+                f" as {name}: set objects.{name}.cut to its working point"
             )
             yield f"{field} > 0.5", None
         else:
             raise InputError(
-                f"{column} runs from {values.min():.3g} to {values.max():.3g}, so it is no flag,"
-                f" nor a score of known scale: set objects.{name}.cut to its working point"
+                f"{column} runs from {values.min():.3g} to {values.max():.3g}, so it is neither a"
+                " yes-or-no flag nor a discriminant with a known working point: set"
+                f" objects.{name}.cut to its working point"
             )
 
 
@@ -246,8 +249,8 @@ def bjets(first: FirstEvents, name: str, clean: list[str], notes: Notes) -> Iter
         yield DefaultObject(name, f"from {source}", settings, tagger)
         return
     raise InputError(
-        f"no b-tagger of {source} holds values, among {listed(first.collections[source].fields)}:"
-        f" set objects.{name}.cut in an analysis file"
+        f"no b-tagger of {source} holds valid values (tried:"
+        f" {listed(first.collections[source].fields)}): set objects.{name}.cut in an analysis file"
     )
 
 

@@ -50,8 +50,9 @@ def check_members(
         fields = [coordinates[key] for key in keys if key in coordinates]
         if fields := fields or [field for field in lacked if _is_like_mass_or_energy(bare(field))]:
             raise InputError(
-                f"found no {fields[0]} for {member}, which others of {name} have: list those to"
-                f" take in objects.{name}.columns, or set objects.{name}.massless = true"
+                f"found no {fields[0]} for {member}, although other members of {name} have one:"
+                f" list the columns to use in objects.{name}.columns, or set"
+                f" objects.{name}.massless = true"
             )
 
 
@@ -69,8 +70,8 @@ def check_list(first: FirstEvents, name: str, fields: Fields) -> None:
     for rank, member in enumerate(members if len(starts) >= _FEW else ()):
         if is_a_sum(member, members[:rank] + members[rank + 1 :]):
             raise InputError(
-                f"member {rank} of {name} is the sum or a copy of others, and so no object of its"
-                f" own: set objects.{name}.cut or .count to leave it out"
+                f"member {rank} of {name} is the sum or a copy of others, and not a separate"
+                f" object: set objects.{name}.cut or .count to leave it out"
             )
 
 
@@ -94,7 +95,7 @@ def check_mass_or_energy(
     is_massless = not coordinates.keys() & {"mass", "energy"}
     if is_massless:
         notes.choices.append(
-            f"{name}: massless, having looked for a mass or an energy in {listed(fields, 8)}"
+            f"{name}: massless, since neither a mass nor an energy was found in {listed(fields, 8)}"
         )
     if momenta is not None and not is_massless and not settings.columns and not first.known.name:
         _check_stored_mass_or_energy(first, name, fields, coordinates, momenta)

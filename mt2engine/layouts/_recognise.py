@@ -121,17 +121,15 @@ class Recogniser:
                     f" file's whole collection: for that, write collection = {stored!r}"
                 )
 
-    def generator_weight(self, weight: str) -> str:
+    def generator_weight(self, weight: str, may_use_a_record: bool) -> str:
         """Return the column whose sum normalises a process. `weight` is the one in use."""
         if not self._user_settings.weight:
             return weight
         notes = Notes(assumptions=self.notes.assumptions)
         column = choose_weight(self._first, notes, "the process's sum_of_weights", set())
-        self.notes.choices.append(
-            "sum of weights:"
-            f" {'the number of events' if column == '1' else f'the sum of {column}'}, unless the"
-            " files record a larger sample"
-        )
+        source = "the number of events" if column == "1" else f"the sum of {column}"
+        exception = ", unless the files record a larger sample" if may_use_a_record else ""
+        self.notes.choices.append(f"sum of weights: {source}{exception}")
         self.notes.warnings += notes.warnings
         self.notes.assumptions = notes.assumptions
         return column
@@ -201,7 +199,7 @@ class Recogniser:
         elif wanted in self._user_settings.objects:
             self.notes.warnings.append(
                 f"objects.{name} takes the file's collection {wanted}, and not objects.{wanted}:"
-                " give that another name, if it is meant"
+                " if you meant that object, give it another name"
             )
 
     def _stored(self, name: str, depth: int = 0) -> Iterator[tuple[str, Fields]]:

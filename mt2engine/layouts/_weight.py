@@ -120,7 +120,7 @@ def choose_weight(first: FirstEvents, notes: Notes, setting: str, used: set[str]
             suspects += [*named, *sorted(rest, key=lambda name: not _by_name(name))]
         _check_unused(first, notes, setting, [*other_weights(named), *suspects])
         notes.choices.append(
-            f"weight: 1, having looked for the likes of weight and genWeight{remark}"
+            f"weight: 1, since no column such as weight or genWeight was found{remark}"
         )
     else:
         values = first.values((weights[0],))
@@ -180,5 +180,8 @@ def with_the_tree_weight(first: FirstEvents, notes: Notes, weight: str) -> str:
         notes.assume(unweighted_tree=True)
         return weight
     value = first.column(TREE_WEIGHT).values[0]
-    notes.choices.append(f"weight: times each tree's own, {TREE_WEIGHT}, which is {value:g} here")
+    notes.choices.append(
+        f"weight: multiplied by each tree's own weight, {TREE_WEIGHT}, which is {value:g} in the"
+        " first file"
+    )
     return TREE_WEIGHT if weight == "1" else f"{weight} * {TREE_WEIGHT}"

@@ -160,8 +160,8 @@ def _common_type(name: str, kinds: set["pa.DataType"], parts: Sequence[Path]) ->
                     pq.ParquetFile(file).read([name], use_threads=False)[name].cast(kind)
             return kind
     raise InputError(
-        f"cannot carry {name!r}: no one type holds all its values, which are"
-        f" {listed(sorted(map(str, kinds)))} in different files"
+        f"cannot carry {name!r}: its type differs between the files"
+        f" ({listed(sorted(map(str, kinds)))}), and no single type can hold all its values"
     )
 
 

@@ -90,8 +90,8 @@ class Folder:
             for name in (HISTOGRAMS, *_SUBFOLDER_PATTERNS):
                 if (self.path / name).is_file() or self._our_files_in(name):
                     raise InputError(
-                        f"{self.path / name} belongs to no results of mt2engine, and stays:"
-                        " choose another folder"
+                        f"{self.path / name} was not written by mt2engine, and will not be"
+                        " overwritten: choose another folder"
                     )
         for name in _tables_of(settings):
             if name not in self._our_tables and (self.path / name).exists():

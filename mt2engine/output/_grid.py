@@ -109,7 +109,8 @@ def normalised_points(
     ]
     if left_out:
         warnings.append(
-            f"events of {listed(left_out, 4)} have no sum of weights above zero, and are left out"
+            f"the events of {listed(left_out, 4)} are left out, because their sum of weights is"
+            " not positive"
         )
     if settings.grid and not points:
         warnings.append(f"{settings.grid.name} has no point with a sum of weights")
@@ -160,8 +161,8 @@ def _luminosity_warnings(points: Sequence[GridPoint], settings: JobSettings) -> 
     highest = max(totals.values(), default=0.0)
     if incomplete := [name for name, total in totals.items() if not math.isclose(total, highest)]:
         yield (
-            f"some entries of the grid lack {listed(incomplete, 4)}, whose yields are therefore for"
-            f" less than the others' {highest:g} fb⁻¹"
+            f"some entries of the grid lack {listed(incomplete, 4)}, so their yields correspond to"
+            f" less than the {highest:g} fb⁻¹ of the other points"
         )
 
 
@@ -169,5 +170,6 @@ def _check_distinct(points: Sequence[GridPoint]) -> None:
     for first, second in itertools.pairwise(points):
         if first.values == second.values:
             raise InputError(
-                f"{first.name} and {second.name} are one point of the grid: spell its numbers alike"
+                f"{first.name} and {second.name} are the same point of the grid: write its numbers"
+                " identically in both names"
             )

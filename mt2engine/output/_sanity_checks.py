@@ -8,7 +8,7 @@ from ..analysis._regions import is_blind, lineage
 from ..common._counts import NO_WEIGHT
 from ..common._errors import listed
 from ..io._source import TREE_WEIGHT
-from ._record import Record
+from ._record import Input, Record
 from ._yield_table import NOMINAL, YieldTable
 
 _MAX_YIELD_OVER_PRODUCED = 3.0  # no k-factor or correction in a weight is larger
@@ -34,7 +34,10 @@ def job_warnings(record: Record) -> Iterator[str]:
 def _check_grid(record: Record) -> Iterator[str]:
     roles = {entry.role for entry in record.settings.processes}
     if record.points and record.settings.regions and roles.isdisjoint({"background", "estimate"}):
-        yield "with no background, a grid has its efficiencies, but no workspace and no patches"
+        yield (
+            "the analysis has no background, so the grid's efficiencies are written, but no"
+            " workspace and no patches"
+        )
 
 
 def _check_defaults(record: Record) -> Iterator[str]:
@@ -45,12 +48,20 @@ def _check_defaults(record: Record) -> Iterator[str]:
 
 
 def _check_tree_weights(record: Record) -> Iterator[str]:
-    if files := [file for file in record.inputs if file.unused_tree_weight is not None]:
-        others = f", as are those of {len(files) - 1} more files" if files[1:] else ""
+    by_advice, processes = dict[str, list[Input]](), record.settings.processes
+    for file in (file for file in record.inputs if file.unused_tree_weight is not None):
+        advice = f"To apply it, multiply weight (--weight) by {TREE_WEIGHT}"
+        if processes and processes[file.sample].cross_section is not None:
+            advice = (
+                "The cross_section normalises the process instead. Files with different tree"
+                " weights need an entry and a cross_section each"
+            )
+        by_advice.setdefault(advice, []).append(file)
+    for advice, (first, *others) in by_advice.items():
+        likewise = f", as are those of {len(others)} more files" if others else ""
         yield (
-            f"the tree in {files[0].file} has a weight of its own,"
-            f" {files[0].unused_tree_weight:g}, which is left out{others}: to apply it, multiply"
-            f" weight (--weight) by {TREE_WEIGHT}"
+            f"the tree in {first.file} has a weight of its own, {first.unused_tree_weight:g}, which"
+            f" is left out{likewise}. {advice}"
         )
 
 
@@ -74,7 +85,10 @@ def _check_processes(record: Record) -> Iterator[str]:
         if record.unread.get(sample) and (
             isinstance(process.sum_of_weights, float) or sample in repeated
         ):
-            yield f"the sum_of_weights of {name!r} is one number, which counts its skipped files"
+            yield (
+                f"the sum_of_weights of {name!r} is a fixed number that still includes its skipped"
+                " files, so its yields are too low"
+            )
         if record.unread.get(sample) and process.role in ("data", "estimate"):
             yield f"files of the data {name!r} were skipped, but the luminosity still includes them"
         steps = flows.get(sample, [])
@@ -93,8 +107,8 @@ def _check_processes(record: Record) -> Iterator[str]:
             )
             if ratio > _MAX_YIELD_OVER_PRODUCED:
                 yield (
-                    f"{name} has {ratio:.3g} times as many events as its cross section gives: its"
-                    " weight and its sum_of_weights do not belong together"
+                    f"{name} has {ratio:.3g} times as many events as its cross section predicts:"
+                    " check that its weight and its sum_of_weights use the same generator weight"
                 )
         for step in (step for step in steps if step.step == NO_WEIGHT and step.dropped):
             yield (
@@ -133,7 +147,7 @@ def _check_copied_data(record: Record) -> Iterator[str]:
     }
     for file in (file for file in large_files if processes[file.sample].role != "data"):
         if data.get((file.entries, file.bytes), file.file) != file.file:
-            yield f"{file.file} seems to be a copy of the data, and so shows their blind events"
+            yield f"{file.file} seems to be a copy of the data, and so reveals the blind events"
 
 
 def _check_variations(record: Record) -> Iterator[str]:
@@ -157,8 +171,8 @@ def _check_variations(record: Record) -> Iterator[str]:
         ]
         if extreme and record.settings.regions:
             yield (
-                f"variations.{name} multiplies a yield by {extreme[0]:.3g}: its weight takes the"
-                " place of the nominal one, while its reweight multiplies that"
+                f"variations.{name} multiplies a yield by {extreme[0]:.3g}. Check which setting"
+                " you meant: weight replaces the nominal weight, and reweight multiplies it"
             )
 
 
@@ -174,9 +188,9 @@ def _check_missing_values(record: Record) -> Iterator[str]:
             if fraction > _MAX_DROPPED_FRACTION
         ]:
             yield (
-                f"events in which {variable} is missing are dropped, which takes"
-                f" {listed(large, 4)}: to keep them, set variables.{variable}.required = false; or"
-                " cut them out"
+                f"events in which {variable} is missing are dropped, which removes"
+                f" {listed(large, 4)}. To keep them, set variables.{variable}.required = false; to"
+                " remove them deliberately, add a cut"
             )
 
 

@@ -21,22 +21,24 @@ class WeightsRead(NamedTuple):
     """Sums of the generator weight over the events that were read: Σw, Σ|w| and Σw²."""
 
     total: float
-    sizes: float
+    magnitudes: float
     squares: float
 
     def equals(self, recorded: float) -> bool:
-        return abs(recorded - self.total) <= _ROUNDING * self.sizes
+        return abs(recorded - self.total) <= _ROUNDING * self.magnitudes
 
     def exceeds(self, recorded: float) -> bool:
         """Return whether Σw is significantly larger than the recorded sum.
 
         Some slack is allowed, because a skim may have removed more negative weight than positive.
         """
-        negative = 0.5 * (self.sizes - self.total)
+        negative = 0.5 * (self.magnitudes - self.total)
         slack = (
-            negative + 3.0 * math.sqrt(self.squares) if negative > _ROUNDING * self.sizes else 0.0
+            negative + 3.0 * math.sqrt(self.squares)
+            if negative > _ROUNDING * self.magnitudes
+            else 0.0
         )
-        return self.total - slack - _ROUNDING * self.sizes > recorded
+        return self.total - slack - _ROUNDING * self.magnitudes > recorded
 
 
 @dataclass
@@ -105,17 +107,18 @@ class EntrySum:
         if self._are_copies(rows, without_repeats[1]):
             self._warn(
                 "copies",
-                f"{self._source} repeats the same sum, as when a file is split and each part keeps"
-                " the whole record, so that counts once in the sum_of_weights",
+                f"{self._source} repeats the same sum, which happens when a file is split and each"
+                " part keeps the whole record. That sum is therefore counted only once in the"
+                " sum_of_weights",
             )
             return without_repeats
         files_with = Counter(row for _, record in self._records for row in set(_rows(record)))
         if max(files_with.values()) > 1 and not self.process.flag:
             self._warn(
                 "equal",
-                f"several files have the same sum in {self._source}, and each counts, as it should"
-                " for jobs of one size: if they are parts of one file instead, the sum_of_weights"
-                " is too large",
+                f"several files have the same sum in {self._source}. Each is counted, which is"
+                " right for separate jobs of equal size. If they are instead parts of one split"
+                " file, the sum_of_weights is too large",
             )
         return with_repeats
 
@@ -136,7 +139,8 @@ class EntrySum:
             return True
         weights_vary = (
             self.read
-            and self.read.squares * self._events > (1.0 + 10.0 * _ROUNDING) * self.read.sizes**2
+            and self.read.squares * self._events
+            > (1.0 + 10.0 * _ROUNDING) * self.read.magnitudes**2
         )
         are_counts = all(total.is_integer() for (total, _), times in rows.items() if times > 1)
         return bool(weights_vary) and not are_counts and max(files_by_size.values(), default=1) == 1
@@ -152,15 +156,15 @@ class EntrySum:
         recorded, read = self._recorded()[0], self.read
         if file := self._file_with_incomplete_record():
             is_replaced = read is not None and read.total > recorded
+            consequence = (
+                "is taken from the events read, which makes it too small if they are a skim"
+                if is_replaced
+                else "is too small"
+            )
             self._warn(
                 "lost",
-                f"{file.file} has more events than {self._source} covers, so a part of the record"
-                " is lost, and the sum_of_weights "
-                + (
-                    "is that of the events read: too small, if they are a skim"
-                    if is_replaced
-                    else "is too small"
-                ),
+                f"{file.file} has more events than {self._source} accounts for, so a part of that"
+                f" record is lost, and the sum_of_weights {consequence}",
             )
             return read.total if read and is_replaced else recorded
         if read and read.exceeds(recorded) and self._records[0][1].kind != "summed":
@@ -195,16 +199,18 @@ class EntrySum:
             is_larger = not is_whole and recorded > read.total
             self._warn(
                 "unsuited",
-                f"{self._source} has {recorded:.6g}, which does not suit the events read, whose"
-                f" weights add up to {read.total:.6g}; the {'first' if is_larger else 'second'} is"
-                " taken, and sum_of_weights can say otherwise",
+                f"{self._source} records {recorded:.6g}, which is inconsistent with the events"
+                f" read, whose weights add up to {read.total:.6g}. The"
+                f" {'first' if is_larger else 'second'} number is used; set sum_of_weights to"
+                " choose another",
             )
             return recorded if is_larger else read.total
         if unrecorded:
             self._warn(
                 "silent",
-                f"{len(unrecorded)} file(s) lack {self._source}, such as {unrecorded[0].file}, and"
-                " count only with their own events: if they are skims, set sum_of_weights",
+                f"{len(unrecorded)} file(s) lack {self._source}, such as {unrecorded[0].file}, so"
+                " only their stored events enter the sum of weights: if they are skims, set"
+                " sum_of_weights",
             )
             recorded += read.total * unrecorded_events / self._events
             if recorded <= read.total:
@@ -212,22 +218,23 @@ class EntrySum:
         name = "that name, with the parameters in it," if self.process.parameters else "that name"
         self._warn(
             "skim",
-            "the events read are a part of their sample, with a sum of weights of"
-            f" {read.total:.6g}, so the {recorded:.6g} in {self._source} is taken; set"
-            f' sum_of_weights to {name} if they are a skim, or to "{SUM_OF_THE_EVENTS}" if they'
-            " are an unbiased subset of the sample",
+            f"the weights of the events read add up to only {read.total:.6g}, so the recorded sum"
+            f" of {recorded:.6g} in {self._source} is used, as is right for a skim. To confirm"
+            f" that, set sum_of_weights to {name}. If the events are instead an unbiased subset of"
+            f' the sample, set it to "{SUM_OF_THE_EVENTS}"',
         )
         return recorded
 
     def _compare_with_the_hints(self, read: WeightsRead) -> None:
         hints = [file.record for file in self.files if file.record]
         largest = math.fsum(hint.sums[0] for hint in hints)
-        if hints and largest > (1.0 + _ROUNDING) * max(read.sizes, self._events):
+        if hints and largest > (1.0 + _ROUNDING) * max(read.magnitudes, self._events):
             self._warn(
                 "hint",
                 f"{hints[0].source} holds {largest:.6g}, which is more than the events read, so"
-                " they may be a skim: set sum_of_weights to the sum before it, such as NAME[1]"
-                f' for a histogram\'s second bin, or to "{SUM_OF_THE_EVENTS}"',
+                " they may be a skim. If so, set sum_of_weights to the sum before the skim, such as"
+                " NAME[1] for a histogram's second bin. Otherwise set it to"
+                f' "{SUM_OF_THE_EVENTS}"',
             )
 
     def _compare_with_the_records(self, number: float) -> None:
@@ -240,7 +247,8 @@ class EntrySum:
             self._warn(
                 "other number",
                 f"the sum_of_weights is {number:.6g}, but its files record {recorded:.6g} in"
-                f" {self._source}: the number must be over the files that are given",
+                f" {self._source}: the number must be the sum over exactly the files that are"
+                " given",
             )
         elif self.read.exceeds((1.0 + _USER_TOLERANCE) * number):
             self._warn(

@@ -210,8 +210,8 @@ class Workspace:
         paired = {name for _, *pair in table.systematics for name in pair}
         if unpaired := [name for name in table.variations if name not in paired]:
             yield (
-                f"the workspace leaves out {listed(unpaired)}: it takes only pairs named x_up"
-                " and x_down, and those with symmetrise"
+                f"the workspace leaves out {listed(unpaired)}, because a nuisance parameter needs"
+                " an up and a down variation: name them x_up and x_down, or set symmetrise = true"
             )
         if shared := [
             f"{first} and {second}"
@@ -219,7 +219,7 @@ class Workspace:
             if {first, second} <= {*regions}
         ]:
             yield (
-                "channels of the workspace share events, which pyhf takes as independent:"
+                "channels of the workspace share events, but pyhf treats them as independent:"
                 f" {listed(shared, 4)}"
             )
         if len(self._signals) > 1:
@@ -228,14 +228,17 @@ class Workspace:
                 " alternatives, remove each of the others with pyhf prune --sample"
             )
         if table.settings.grid and (signals := table.processes("signal")):
-            yield f"with a grid the workspace has no signal, so it leaves out {listed(signals, 4)}"
+            yield (
+                "the workspace of a grid is background-only, so it leaves out the signal"
+                f" {listed(signals, 4)}"
+            )
         yield from self._yield_warnings()
 
     def _yield_warnings(self) -> Iterator[str]:
         table, regions = self._table, self._regions
         if self._rates.negative:
             places = listed(self._rates.negative, 4)
-            yield f"the workspace has zero in the place of a negative yield of {places}"
+            yield f"the workspace replaces the negative yield of {places} by zero"
         if self._reduced_bins:
             yield (
                 f"the workspace reduces the shifts of {listed(self._reduced_systematics, 4)} for"
@@ -249,9 +252,9 @@ class Workspace:
         for name, factor in self._rates.free_factors.items():
             if not 1.0 / _SUSPECT_FREE_FACTOR < factor < _SUSPECT_FREE_FACTOR:
                 yield (
-                    f"the data ask for {factor:.3g} times the free background {name}, while pyhf"
-                    " takes the statistical errors relative to the yields as they are: check its"
-                    " cross section"
+                    f"the free background {name} must be scaled by {factor:.3g} to match the data."
+                    " Check its cross section, because pyhf computes the relative statistical"
+                    " errors from the unscaled yields"
                 )
         if empty := [
             point

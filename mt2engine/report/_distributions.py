@@ -67,7 +67,7 @@ def comparison_figure(comparison: Comparison) -> Figure:
     top.errorbar(
         x, density(data), errors / widths, fmt="o", color="black", ms=2.5, lw=0.8, label="Data"
     )
-    top.axvline(origin + bounds.min(), color="black", linestyle=":", label="Fitted above")
+    top.axvline(origin + bounds.min(), color="black", linestyle=":", label="Start of fit range")
     fitted_peak = density(data)[x > origin + bounds.min()].max(initial=0.0)
     top.set(ylabel="Events / GeV", ylim=(0.0, min(top.get_ylim()[1], 4.0 * fitted_peak or np.inf)))
     top.legend(loc=(0.0, 1.0), ncols=4, columnspacing=1.0, handlelength=1.4)

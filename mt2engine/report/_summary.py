@@ -74,7 +74,7 @@ def _cross_check(name: str, method: Json, verdict: Verdict) -> CrossCheck:
         return CrossCheck(name, solutions[0], "not confirmed")
     index, distance = method["agreement"]["solution"], method["agreement"]["distance"]
     agrees = distance <= DISAGREES
-    remark = "agrees" if agrees else f"{distance:.1f} standard deviations off"
+    remark = f"agrees ({distance:.1f}σ)" if agrees else f"{distance:.1f} standard deviations off"
     if len(solutions) > 1:
         remark += f", as 1 of {len(solutions)} solutions"
     return CrossCheck(name, solutions[index], remark, agrees)

@@ -80,6 +80,6 @@ def columns_in_other_units(
         is_large = magnitudes.size and np.median(magnitudes) > _LARGE_IN_MEV
         if values.dtype.kind == "f" and (is_large or _LIKE_A_MOMENTUM.search(name)):
             yield (
-                f"{name} is taken as it is stored, perhaps in {min(units)}, while pt, mass and met"
+                f"{name} is used as it is stored, perhaps in {min(units)}, while pt, mass and met"
                 " are in GeV: convert it in the expression, unless you already do"
             )

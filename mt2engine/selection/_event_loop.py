@@ -101,7 +101,10 @@ class EventLoop:
         ]
         loop = EventLoop(self._selection, steps, [chain_output(self._selection)])
         for name in loop.chain_names:
-            raise InputError(f"{name} is made from the chain's objects, so it cannot select them")
+            raise InputError(
+                f"{name} is computed from the chain's objects, so it cannot be used in the cuts"
+                " that select those objects"
+            )
         return loop
 
     @functools.cached_property

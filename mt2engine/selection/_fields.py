@@ -78,7 +78,7 @@ def as_stored(scope: Scope, node: tree.Node, half: int | None = None) -> float:
 
 def as_number(scope: Scope, node: tree.ColumnValue | tree.FieldValue) -> float:
     value = as_stored(scope, node)
-    message = f"{node.place} exceeds 2**53, where its digits are lost"
+    message = f"{node.place} exceeds 2**53, so its last digits would be lost in arithmetic"
     scope.row.refuse(value == TOO_LONG, lambda _: message)
     return value
 

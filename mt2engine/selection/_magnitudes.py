@@ -96,7 +96,7 @@ def prefetch_pt(columns: Address, index: int) -> None:
     prefetch(Array(columns, ADDRESS)[_COLUMNS] + (offset + _PREFETCH_AHEAD), _PREFETCH_REGISTERS)
 
 
-def resize(
+def copy_with_varied_pt(
     record: Address, nominal: Member, columns: Address, completion: Address, units: str
 ) -> None:
     """Copy a nominal record with a variation's pT. Its other sizes are left to `completion`."""

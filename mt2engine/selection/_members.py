@@ -118,7 +118,7 @@ def resizing(scope: Scope, cells: Cells, bound: BoundObject) -> Callable[[Member
     def resized(member: Member) -> Member:
         record = Variable(member.record, ADDRESS)
         with when(columns != 0):
-            magnitudes.resize(free.value, member, columns, completion, bound.units)
+            magnitudes.copy_with_varied_pt(free.value, member, columns, completion, bound.units)
             record.value, free.value = free.value, records.record_at(free.value, 1)
         return Member(record.value)
 

@@ -1,8 +1,9 @@
 """Reuses a nominal result in a varied row whose lists have the same members.
 
-A small change in an energy scale seldom changes which objects pass their cuts. Much that follows
-from a list depends only on which members it has: overlap removal, counts, and products of scale
-factors in the weight. So such a result is copied from the nominal row whenever those lists agree.
+A row is one event under one variation: see `_frames`. A small change in an energy scale seldom
+changes which objects pass their cuts. Much that follows from a list depends only on which members
+it has: overlap removal, counts, and products of scale factors in the weight. So such a result is
+copied from the nominal row whenever those lists agree.
 """
 
 from collections.abc import Callable, Iterable
@@ -68,6 +69,6 @@ def reusable(registry: Registry, result: Result) -> Result:
             call(result.routine, None, row.frame, frame)
 
     result.routine.may_be_inlined = False  # keeps the usual case short
-    routine, of_the_check = registry.routine(copy_or_compute, ADDRESS)
-    inputs = dependencies.inputs | of_the_check.inputs
+    routine, check_dependencies = registry.routine(copy_or_compute, ADDRESS)
+    inputs = dependencies.inputs | check_dependencies.inputs
     return replace(result, routine=routine, dependencies=replace(dependencies, inputs=inputs))

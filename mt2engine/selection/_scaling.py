@@ -38,8 +38,8 @@ def asked_factor(scope: Scope, name: str) -> float:
         scope.row.refuse(
             unless((factor.value > 0.0) & (factor.value < math.inf)),
             lambda bad_factor: (
-                f"an expression scales {name} by {bad_factor:g}: a factor must exist,"
-                " and be above zero"
+                f"an expression scales {name} by {bad_factor:g}, but a scale factor must be a"
+                " finite number above zero"
             ),
             factor.value,
         )

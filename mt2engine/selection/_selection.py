@@ -143,7 +143,7 @@ def charge_of(layout: Layout, name: str) -> NumberNode:
     vocabulary = Vocabulary({}, {name: _ChargeFields(layout, name)}, ())
     charge = vocabulary.number(layout.objects[name].charge, name)
     if any(isinstance(node, Met | Members | RankedMember) for node in walk(charge)):
-        raise InputError("a charge is an expression of the object's own fields alone")
+        raise InputError("the expression for a charge may use only the object's own fields")
     return charge
 
 

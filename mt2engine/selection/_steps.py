@@ -73,8 +73,9 @@ def _are_opposite(name: str, scope: Scope) -> bool:
         if field in part.fields
     ]
     message = (
-        f"{' or '.join(columns)} gives a {name} no charge: if 0 stands for a sign, set"
-        f' objects.{parts[0].name}.charge = "2 * charge - 1"; or cut such objects'
+        f"{' or '.join(columns)} gives a {name} no charge. If 0 stands for a negative charge, set"
+        f' objects.{parts[0].name}.charge = "2 * charge - 1"; otherwise remove such objects with a'
+        " cut"
     )
     for member in MemberList(members.start, pick(members.size >= count, count, 0)).each():
         sign = fields.charge_sign(scope, name, member)

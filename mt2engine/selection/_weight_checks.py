@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..analysis._analysis import ProcessSettings
+from ..io._source import TREE_WEIGHT
 from ..language._properties import column_factors
 from ..language._tree import ColumnValue, NumberNode, walk
 from ..layouts._assumptions import event_weights, other_weights
@@ -47,9 +48,10 @@ def _warn_of_missing_generator_weight(generator: str, selection: Selection) -> I
             and not other_weights(columns)
         ):
             yield (
-                f"{f'variations.{name}.' if name else ''}weight is no multiple of {generator},"
-                " whose sum normalises the processes: the yields are off by its size, unless"
-                " sum_of_weights is set to suit"
+                f"{f'variations.{name}.' if name else ''}weight does not include the factor"
+                f" {generator}, whose sum normalises the processes. The yields are then off by the"
+                " mean of that factor: multiply the weight by it, or set sum_of_weights"
+                " accordingly"
             )
 
 
@@ -81,7 +83,11 @@ def normalisation_warnings(
     for column in (
         node.name for node in (walk(weight) if weight else ()) if isinstance(node, ColumnValue)
     ):
-        if _NORMALISATION.search(column) or SUM_OF_WEIGHTS.fullmatch(column):
+        if (
+            column == TREE_WEIGHT
+            or _NORMALISATION.search(column)
+            or SUM_OF_WEIGHTS.fullmatch(column)
+        ):
             yield (
                 f"the weight of {process.name} has {column}, and its cross_section scales it"
                 " again: leave out one of the two"

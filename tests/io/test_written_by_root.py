@@ -9,6 +9,7 @@ import pytest
 import uproot
 from support import DATA, cli, events, results, write_tree
 
+from mt2engine import run
 from mt2engine.io._address import Address
 from mt2engine.io._open import opened
 from mt2engine.io._source import BadFile, NotNumbers
@@ -104,12 +105,60 @@ def test_a_replaced_file_of_the_same_size_is_detected(tmp_path, in_place):
     assert not isinstance(raised.value, BadFile)  # which --skip-bad-files would drop
 
 
-def test_a_packed_float_among_several_leaves_is_refused_by_name():
+@pytest.fixture(scope="module")
+def mixed():
     with opened(Address(str(FOLDER / "mixed_leaves.root"), None)) as source:
-        assert next(source.read(["plain"], 0, 3))["plain"].values.tolist() == [0, 4, 8]
-        for leaf in ("first", "packed", "last"):
-            with pytest.raises(NotNumbers, match="'mixed' lists several leaves"):
-                next(source.read([f"mixed.{leaf}"], 0, 3))
+        yield lambda name: next(source.read([name], 1, 5))[name]  # it starts within a basket
+
+
+def test_lists_of_leaves(mixed):
+    """The values are those that mixed_leaves.C writes, in its events 1 to 4."""
+    k = np.arange(1, 5)
+    scalars = {"packed.first": k, "packed.half": 2 * k, "packed.last": -3 * k, "counted.n": k % 3}
+    scalars |= {"counted.flag": k % 2, "fixed.big": 2**40 + k, "fixed.byte": 200 + k}
+    for name, expected in scalars.items():
+        assert mixed(name).counts is None and mixed(name).values.tolist() == expected.tolist(), name
+    assert mixed("fixed.x").values.tolist() == [x for first in k for x in (first, first + 0.5)]
+    assert mixed("fixed.x").counts.tolist() == [2] * 4
+    for name, factor in {
+        "counted.w": 1,
+        "counted.code": -2,
+        "Muon.pt": 10,
+        "Muon.eta": 0.25,
+    }.items():
+        assert mixed(name).counts.tolist() == (k % 3).tolist()
+        expected = [factor * (event + j) for event in k for j in range(event % 3)]
+        assert mixed(name).values.tolist() == expected, name
+
+
+def test_four_vectors_in_a_split_class(mixed):
+    assert mixed("event.one.fX").values.tolist() == [1, 2, 3, 4]
+    assert mixed("event.many.fE").values.tolist() == [11, 12, 13, 14]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("fixed.matrix", "lists of lists"),
+        ("two.a", "different counters"),
+        ("named.number", "text among them"),
+    ],
+)
+def test_leaves_that_cannot_be_read_are_not_called_damage(mixed, name, cause):
+    with pytest.raises(NotNumbers, match=cause):
+        mixed(name)
+
+
+def test_a_tree_weight_beside_a_cross_section_is_warned_of(tmp_path):
+    process = {"name": "a", "files": str(FOLDER / "tree_weight.root"), "cross_section": 1}
+    settings = {"luminosity": 1, "regions": {"all": {"cuts": ["met > 0"]}}}
+    for weight, total, warning in (
+        ("1", 1000, "cross_section normalises the process instead"),
+        ("TTree_fWeight", 250, "its cross_section scales it again"),
+    ):
+        run({**settings, "processes": [process | {"weight": weight}]}, out=tmp_path / weight)
+        assert results(tmp_path / weight)["yields"][0]["weight"] == pytest.approx(total)
+        assert warning in str(results(tmp_path / weight)["warnings"])
 
 
 def test_a_file_is_parsed_once_for_its_chunks_and_again_if_it_changes(tmp_path, monkeypatch):

@@ -94,7 +94,7 @@ def _reason_to_refuse(minimum: Minimum) -> Finding | None:
     top = [*solution_of(minimum).masses.values()][-1]
     widest = max(top.high - top.value, top.value - top.low)
     if widest > tuned.LOOSEST * top.value or minimum.covariance[0, 0] > _LOOSEST_VALLEY**2:
-        cause = "the data fix the steps' energies, but not the scale of the masses"
+        cause = "the data fix the energy released in each decay, but not the scale of the masses"
         finding = Finding("scale_not_fixed", f"{cause}: fix one (--fix M0=0)")
         if not calibrated:
             finding = ask_for_simulation(finding.code, finding.text, steps)
@@ -124,7 +124,10 @@ def _remarks(ranked: Sequence[Minimum], rivals: Sequence[Minimum]) -> Iterator[s
             yield f"the shapes of the spectra rule out the masses {masses}: Δχ² = {gain:.0f}"
     is_known = best.likelihood.sample.simulations or best.likelihood.edges.shared_steps
     if not is_known and _worst_resolution(best) > _POOR_RESOLUTION:
-        yield "the errors allow for an unknown detector, and a --simulation would make them smaller"
+        yield (
+            "the errors include the uncertainty of an unknown detector response, which a"
+            " --simulation would reduce"
+        )
 
 
 def _not_modelled(best: Minimum) -> str:

@@ -87,5 +87,8 @@ def judged(edge: Edge, reference: ReferenceEvents | None) -> Edge:
         true_endpoint = float(endpoint(masses, (n, p, c), test_mass, edge.isr_pt, chain=edge.chain))
     edge = edge.calibrated(reference.spectrum(edge.view), true_endpoint, tuned.THIN_CORRECTION)
     if abs(edge.correction) > _MAX_CORRECTION * (edge.value - edge.observable.test_mass):
-        return edge.noting("too thinly populated: the value is mostly simulation", ok=False)
+        return edge.noting(
+            "too thinly populated: the value would depend mostly on the toy Monte Carlo correction",
+            ok=False,
+        )
     return edge
