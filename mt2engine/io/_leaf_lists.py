@@ -29,7 +29,7 @@ class _Leaf(NamedTuple):
 
 def _leaf(branch: uproot.TBranch, leaf: uproot.Model) -> _Leaf:
     code, title = leaf.classname.removeprefix("TLeaf"), leaf.member("fTitle")
-    unpack: Callable[[np.ndarray]]
+    packing = None
     if code in ("D32", "F16"):
         packing = PackedFloat.from_title(title, code == "F16")
         dtype = packing.dtype

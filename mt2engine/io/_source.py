@@ -170,7 +170,7 @@ def reading() -> Iterator[None]:
     """
     try:
         yield
-    except (InputError, MemoryError, ImportError):
+    except (InputError, MemoryError, ImportError, NameError):
         raise
     except FileNotFoundError:
         raise BadFile("no such file") from None

@@ -102,7 +102,7 @@ def shared_file_warnings(analysis: Analysis, files: Files) -> Iterator[str]:
             )
             continue
         where = f"each of {listed(names, 4)}" if len(names) > 2 else f"both {' and '.join(names)}"
-        yield f"{address} stands in {where}"
+        yield f"{address} is listed in {where}"
 
 
 def process_warnings(datasets: Sequence[Dataset]) -> Iterator[str]:

@@ -101,7 +101,7 @@ def test_a_record_out_of_balance_is_refused(tmp_path, refused):
     style |= {"exponent": "e", "gap": " ", "end": "\n", "tag": "<event>"}
     (tmp_path / "a.lhe").write_bytes(written([event], style))
     line = refused("compute", tmp_path / "a.lhe", "--chain", "lepton", "--out", tmp_path / "o")
-    assert "miss balance by 60 GeV" in line
+    assert "are out of balance by 60 GeV" in line
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def test_overwrite_removes_only_what_the_engine_wrote(tmp_path, refused):
     assert [path.read_text() for path in user_files] == ["mine"] * 2
     assert len(list((out / "events").glob("part-*"))) == 1
     (tmp_path / "histograms.root").write_text("mine")
-    assert "stays" in refused(*job[:-1], tmp_path, "--overwrite")
+    assert "will not be overwritten" in refused(*job[:-1], tmp_path, "--overwrite")
 
 
 def test_a_locked_unwritable_or_full_folder(tmp_path, refused, monkeypatch, whole):

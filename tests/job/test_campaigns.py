@@ -195,7 +195,7 @@ def test_a_scan_with_many_flags_that_are_never_true(total, tmp_path):
             )
     assert {key[2]: x[1] for key, x in computed.items()} == pytest.approx(truth)
     assert ("M199: some events are in files that record no" in warnings) == (total is None)
-    assert ("events of M199 have no sum of weights" in warnings) == ("M199" not in truth)
+    assert ("events of M199 are left out" in warnings) == ("M199" not in truth)
 
 
 def test_a_point_that_one_year_lacks_is_warned_of(tmp_path, compute):
@@ -203,14 +203,14 @@ def test_a_point_that_one_year_lacks_is_warned_of(tmp_path, compute):
     other = entry.replace('["slepton_{slepton}_{neutralino}', '["other_{slepton}_{neutralino}')
     (tmp_path / "other_200_50.root").symlink_to(FOLDER / "top_2018.root")
     path = changed("grid", tmp_path, (entry, f"{entry}[[processes]]{other}luminosity = 61"))
-    assert "lack slepton_200_100, slepton_300_50, slepton_300_150, whose" in str(
+    assert "lack slepton_200_100, slepton_300_50, slepton_300_150, so their" in str(
         compute(path)[1]["warnings"]
     )
 
 
 def test_a_free_background_that_is_far_too_low_fakes_no_signal(two_years, tmp_path, compute):
     path = changed("two_years", tmp_path, ("cross_section = 0.02", "cross_section = 0.001"))
-    assert "times the free background top" in str(compute(path)[1]["warnings"])
+    assert "the free background top must be scaled by" in str(compute(path)[1]["warnings"])
     blind, fitted = [], []
     for folder in (two_years, tmp_path / "out"):
         background, patches = (
@@ -267,7 +267,7 @@ def test_a_variable_that_empties_a_region_is_warned_of(two_years, tmp_path, comp
     path = changed(
         "two_years", tmp_path, (", required = false", ""), ("mt2_ll < 80", "jet.count == 0")
     )
-    assert "100% of diboson_control: to keep them, set variables.jet_pt.required" in str(
+    assert "100% of diboson_control. To keep them, set variables.jet_pt.required" in str(
         compute(path)[1]["warnings"]
     )
     assert "required =" not in str(results(two_years)["warnings"])
@@ -279,7 +279,7 @@ def test_a_variable_that_empties_a_region_is_warned_of(two_years, tmp_path, comp
 def test_an_estimate_that_is_not_set_apart_from_the_data_is_blind(setting, tmp_path, compute):
     definition = 'define = { isolated = "any(l.iso >= 0.15 for l in lepton)" }'
     warnings = compute(changed("two_years", tmp_path, (definition, setting)))[1]["warnings"]
-    assert "fakes may select the data's own events" in " ".join(warnings)
+    assert "fakes may select the same events as the data" in " ".join(warnings)
     assert not any(
         key[0] == "tail" and key[2] == "fakes" for key in yields(tmp_path / "out" / "yields.csv")
     )

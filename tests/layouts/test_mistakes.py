@@ -67,8 +67,11 @@ def test_an_object_with_its_own_units(analysis, write, compute):
         ('objects.bjet.merge = ["lepton", "lepton"]', "could count twice"),
         ("samples = [{}, {}]", "would count twice"),
         ('cuts = "label > 1"', "holds text"),
-        ('cuts = "number % 2 == 0"', "digits are lost"),
+        ('cuts = "number % 2 == 0"', "digits would be lost"),
         ('cuts = "MET.pt > 40"', "written met"),
+        ('cuts = "lepton.pt[0] > 40"', "write lepton[0].pt"),
+        ('cuts = "lepton[0][1] > 40"', "is not allowed"),
+        ('cuts = "(met + 1)[0] > 40"', "is not allowed"),
     ],
 )
 def test_analysis_files(text, cause, analysis, stops):
@@ -93,7 +96,7 @@ def test_an_event_with_a_null_list_in_one_column_is_dropped(write, compute):
 def test_a_missing_mass_and_degrees_are_pointed_out(write, compute):
     results = compute(write(bjet_mass=None, lepton_phi=57.3 * COLUMNS["lepton_phi"]), *CHAIN)[1]
     assert (
-        "bjet: massless, having looked for a mass or an energy in pt, eta, phi"
+        "bjet: massless, since neither a mass nor an energy was found in pt, eta, phi"
         in results["choices"]
     )
     assert "radians" in results["warnings"][0]

@@ -80,7 +80,7 @@ def test_no_output_depends_on_blind_data(regions, processes, tmp_path, monkeypat
     original, altered, warnings = run_twice(regions, processes, tmp_path, monkeypatch)
     assert [key for key in original if original[key] != altered[key]] == []
     assert "cut those events out" not in warnings
-    assert ("has no yield in them" in warnings) == (processes[0]["name"] == "fakes")
+    assert ("has no yield there" in warnings) == (processes[0]["name"] == "fakes")
     assert yields(tmp_path / "o" / "yields.csv")["CR", "0", "data", "nominal"][0] > 50
 
 

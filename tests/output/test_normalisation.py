@@ -115,7 +115,7 @@ def test_a_skim_that_was_split_with_its_record(search, tmp_path):
     for name, half in (("a", np.arange(400) < 150), ("b", np.arange(400) >= 150)):
         ntuple(tmp_path / f"{name}.root", SKIM & half, Runs=RUNS)
     total, warnings = search('sum_of_weights = "Runs.genEventSumw"')
-    assert total == pytest.approx(SKIMMED) and "counts once" in warnings
+    assert total == pytest.approx(SKIMMED) and "counted only once" in warnings
 
 
 def test_jobs_of_equal_size_and_weight_are_not_taken_for_copies(search, tmp_path):
@@ -133,8 +133,8 @@ EXTENSION = '[[processes]]\nname = "top"\nfiles = "b.other"\ncross_section = 1'
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"process": f"sum_of_weights = {5 * TOTAL}"}, "must be over the files that are given"),
-        ({"process": f'{NAMED}\nweight = "pileup"'}, "no multiple of genWeight"),
+        ({"process": f"sum_of_weights = {5 * TOTAL}"}, "sum over exactly the files that are given"),
+        ({"process": f'{NAMED}\nweight = "pileup"'}, "does not include the factor genWeight"),
         ({"process": 'sum_of_weights = "Runs.genEventCount"'}, "counts events"),
         ({"process": f'{NAMED}\nweight = "genWeight * XSection"'}, "scales it again"),
         ({"process": f'{NAMED}\nweight = "139 * genWeight"'}, "times as many events"),
@@ -167,7 +167,11 @@ def test_a_wrong_scale_is_warned_of(settings, words, search, tmp_path):
         ({"columns": {"XSection": 0.001}}, None, "is one of them in fb"),
         ({"Runs": RUNS}, {"chosen": MET > 30}, "lack Runs.genEventSumw"),
         ({"columns": {"sumw": TOTAL}}, {"columns": {"sumw": 2 * TOTAL}}, "different samples"),
-        ({"chosen": slice(None), "Runs": RUNS | {"genEventSumw": [400]}}, None, "does not suit"),
+        (
+            {"chosen": slice(None), "Runs": RUNS | {"genEventSumw": [400]}},
+            None,
+            "inconsistent with the events",
+        ),
     ],
 )
 def test_an_ambiguous_record_gives_a_warning(first, second, words, search, tmp_path):

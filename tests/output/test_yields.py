@@ -245,7 +245,7 @@ def test_an_open_region_around_a_blind_one_is_warned_of(tmp_path, compute):
         ),
         (
             [('"genWeight * ', '"sign(genWeight) * '), ("sum_of_weights = 1.5e6", "")],
-            "no multiple of genWeight",
+            "does not include the factor genWeight",
         ),
         ([('name = "diboson"', 'name = "diboson"\nrole = "signal"')], "adds up the signals"),
         ([('reweight = "LHEScaleWeight[7]"', "scale.jet = 0.02")], "is written 1.02"),

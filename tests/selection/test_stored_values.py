@@ -69,7 +69,7 @@ def test_a_column_that_stays_in_mev(job):
     text = 'objects.lepton.cut = "ptcone30 / pt < 100"\nvariables.n = "lepton.count"'
     output, record = job(text, "MeV")
     assert output["n"].tolist() == ak.sum(COLUMNS["lepton_ptcone30"] < 5, axis=1).tolist()
-    assert "lepton_ptcone30 is taken as it is stored" in record["warnings"][0]
+    assert "lepton_ptcone30 is used as it is stored" in record["warnings"][0]
     assert not job(text)[1]["warnings"]
 
 
