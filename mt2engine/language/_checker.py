@@ -176,7 +176,8 @@ class _Checker:
             ) in vocabulary.columns:
                 return tree.ColumnValue(column, int(index), self.expression.place_of(node))
             case ast.Subscript(owner) if not isinstance(owner, ast.Name):
-                if (column := dotted(owner) or "") and column not in vocabulary.columns:
+                is_a_name = isinstance(owner, ast.Attribute) and isinstance(owner.value, ast.Name)
+                if is_a_name and (column := ast.unparse(owner)) not in vocabulary.columns:
                     self._unknown(column)
                 self._refuse(
                     node, "is not allowed: write a collection or a column, and then [0] or [1]"

@@ -47,7 +47,8 @@ def conjuncts(condition: tree.NumberNode) -> list[tree.NumberNode]:
 
 
 def _is_a_magnitude(field: str) -> bool:
-    return field in KINEMATICS and field not in ("eta", "phi")
+    """The charge counts as one, since the user's expression for it may use any field."""
+    return field in (*KINEMATICS, SIGN) and field not in ("eta", "phi")
 
 
 def uses_magnitudes(node: Node, variable: str) -> bool:

@@ -30,8 +30,8 @@ class Dependencies:
     inputs: set[LoopInput] = field(default_factory=set)
     # For `_reuse`: the inputs that matter even if every list in `memberships` keeps its members.
     direct: set[LoopInput] = field(default_factory=set)
-    # Results that say whether a list has the nominal row's members. The dict is an ordered set.
-    memberships: dict["Result", None] = field(default_factory=dict)
+    # For each such list, the result that says whether it has the nominal row's members.
+    memberships: dict["Result", "Result"] = field(default_factory=dict)
 
     def add(self, other: "Dependencies") -> None:
         self.inputs |= other.inputs

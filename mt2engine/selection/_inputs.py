@@ -47,7 +47,7 @@ class Aspect(enum.Enum):
     MAGNITUDES = enum.auto()  # a variation's columns of pT and mass, or null: see `_magnitudes`
     LISTED = enum.auto()  # whether `count`, `index` and `member` select each; null selects all
     UNSEEN = enum.auto()  # whether each member is invisible
-    SUMMED = enum.auto()  # the loop flags here each member that it treats as invisible
+    SUMMED = enum.auto()  # the loop flags here the nominal event's invisible members
 
 
 @dataclass(frozen=True)

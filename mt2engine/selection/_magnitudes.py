@@ -30,7 +30,10 @@ _MAGNITUDES = ("pt", "mass", "energy")
 _SINGLES, _COLUMNS = range(2)
 # In place of a direction, a resized record has the addresses from which it is completed.
 _NOMINAL_RECORD, _OWN_COLUMNS = (records.WORD_OF[name] for name in DIRECTION[:2])
-_UNCHANGED = range(records.WORD_OF["eta"], records.COMPLETION)
+_UNCHANGED = [
+    *(records.WORD_OF[name] for name in ("eta", "phi", "fault")),
+    *(records.ORIGIN, records.PLACE, records.IS_LISTED, records.IS_THERE),
+]
 # The CPU's own prefetcher cannot follow a column for each variation. Several cache lines are
 # fetched at once, since the events in between may fail an earlier cut and never ask.
 _PREFETCH_AHEAD, _PREFETCH_REGISTERS = 256, 4

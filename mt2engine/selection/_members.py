@@ -61,9 +61,8 @@ def keep(cells: Cells, members: MemberList) -> None:
 
 def first_index(scope: Scope, bound: BoundObject) -> int:
     """Return the index in an object's columns of the event's first member."""
-    first: int = Array(scope.row.input(OfMembers(bound.name, Aspect.OFFSETS)), INDEX)[
-        scope.row.event
-    ]
+    offsets = Array(scope.row.input(OfMembers(bound.name, Aspect.OFFSETS)), INDEX)
+    first: int = offsets[scope.row.event]
     return first
 
 
@@ -130,8 +129,8 @@ def stored(scope: Scope, bound: BoundObject) -> tuple[Address, int]:
 
     def resize(scope: Scope, cells: Cells) -> None:
         (start, count), resized = as_read(scope, bound), resizing(scope, cells, bound)
-        cells.integers[1] = count
-        for index in counting(0, count):
+        keep(cells, MemberList(start, count))
+        for index in counting(0, count):  # the new records are consecutive too
             record = resized(Member(records.record_at(start, index))).record
             with when(index == 0):
                 cells.addresses[0] = record

@@ -20,7 +20,7 @@ from ..layouts._binding import BoundObject, check_nesting
 from ..layouts._particles import unknown_visibility
 from . import _inputs as inputs
 from . import _records as records
-from ._frames import WORD, Cells, Dependencies, Result
+from ._frames import VARIATION, WORD, Cells, Dependencies, Result
 from ._inputs import Aspect, Code, MemberColumn, OfMembers
 from ._members import (
     CARTESIAN,
@@ -75,11 +75,13 @@ def _from_the_file(scope: Scope, cells: Cells, bound: BoundObject) -> None:
     the variations that change only those.
     """
     is_scaled = bound.source in scaled_collections(scope)
-    is_resized = (is_scaled or has_varied_magnitudes(scope, bound)) and not bound.settings.invisible
+    magnitudes_vary = (
+        is_scaled or has_varied_magnitudes(scope, bound)
+    ) and not bound.settings.invisible
     tests, cleaners = tests_of(scope, bound), bound.settings.clean
-    early_tests = [test for test in tests if is_resized and is_scale_invariant(test)]
+    early_tests = [test for test in tests if magnitudes_vary and is_scale_invariant(test)]
     early_cleaners = [
-        name for name in cleaners if is_resized and not define(scope, name).follows_the_scale
+        name for name in cleaners if magnitudes_vary and not define(scope, name).follows_the_scale
     ]
 
     def present_members(scope: Scope) -> Iterator[Member]:
@@ -128,7 +130,8 @@ def _if_invisible(scope: Scope, bound: BoundObject, member: Member) -> Iterator[
     code = Array(row.input(MemberColumn(bound.name, str(bound.code))), DOUBLE)[index]
     row.refuse(unseen != unseen, unknown_visibility, code)
     with when(unseen == 1.0):
-        Array(row.input(OfMembers(bound.name, Aspect.SUMMED)), INDEX)[index] = 1
+        with when(Array(row.frame, INDEX)[VARIATION] == 0):
+            Array(row.input(OfMembers(bound.name, Aspect.SUMMED)), INDEX)[index] = 1
         yield member
 
 
@@ -215,12 +218,12 @@ def members_of(scope: Scope, name: str) -> MemberList:
 
 
 def _compare_with_nominal(scope: Scope, cells: Cells, name: str) -> None:
-    """Set a flag to 1 if the nominal row has made this list, and it has the same stored members."""
+    """Set a flag to 1 if a list has the same stored members as the nominal row's cached one."""
     row, result, members = scope.row, define(scope, name), members_of(scope, name)
     nominal, are_same = list_in(Cells(row, row.nominal_frame, result.stamp + 1)), Variable(0)
     has_several_origins = len(ObjectFields(scope.selection.layout, name).origins) > 1
     identity = (records.PLACE, records.ORIGIN) if has_several_origins else (records.PLACE,)
-    with when(result.is_cached_in(row.nominal_frame) & (nominal.size == members.size)):
+    with when(nominal.size == members.size):
         are_same.value = 1
         for index in counting(0, members.size):
             for word in identity:

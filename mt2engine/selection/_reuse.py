@@ -33,7 +33,9 @@ def without_magnitudes(
     identifying = _identifying(whole.inputs)
     if registry.varied_among(whole.direct) <= identifying:  # only other lists can change this one
         return whole
-    return Dependencies(whole.inputs, identifying, {membership(): None})
+    return Dependencies(
+        inputs=whole.inputs, direct=identifying, memberships={members: membership()}
+    )
 
 
 def _can_be_reused(registry: Registry, dependencies: Dependencies) -> bool:
@@ -60,8 +62,10 @@ def reusable(registry: Registry, result: Result) -> Result:
         with breakable_block():
             break_unless(result.is_cached_in(row.nominal_frame))
             break_unless(unless(row.changes(dependencies.direct)))
-            for membership in dependencies.memberships:
-                break_unless(row.recall(membership).integers[0] != 0)
+            for members, membership in dependencies.memberships.items():
+                # A list that the nominal row has not made cannot have entered its value.
+                with when(members.is_cached_in(row.nominal_frame)):
+                    break_unless(row.recall(membership).integers[0] != 0)
             for word in range(result.stamp + 1, result.stamp + 1 + result.words):
                 words[word] = nominal[word]
             words[result.stamp], is_copied.value = words[SERIAL], 1

@@ -21,6 +21,7 @@ ANALYSIS = {
         "ht": "sum(j.pt for j in jet)",
         "nearest": "min(dr(l, j) for l in lepton for j in jet)",
         "leading_eta": "sum(j.eta for j in jet[:1])",
+        "charges": "sum(j.charge for j in wide)",
         "lepton_pt": "lepton[0].pt",
         "sum_of_masses": "sum(j.mass + j.energy for j in bjet)",
         "towards_a_half": {"value": "min(dphi(h, lepton[0]) for h in half)", "required": False},
@@ -31,7 +32,12 @@ ANALYSIS = {
 }
 OBJECTS = {
     "loose": {"collection": "Lepton", "cut": "pt > 15"},
-    "wide": {"collection": "Jet", "cut": "pt > 30 and abs(eta) < 2.5", "clean": ["loose"]},
+    "wide": {
+        "collection": "Jet",
+        "cut": "pt > 30 and abs(eta) < 2.5",
+        "clean": ["loose"],
+        "charge": "pt - 40",
+    },
     "lepton": {"collection": "loose", "cut": "all(dr(self, j) > 1 + 10 / pt for j in wide)"},
     "jet": {"collection": "wide", "cut": "not any(l.pt > 3 * pt for l in lepton)"},
     "bjet": {"collection": "jet", "cut": "tag > 0.5"},
@@ -118,3 +124,37 @@ def test_replaced_columns_give_the_results_of_a_file_that_has_them(tmp_path, las
                 variable,
             )
         assert any(not np.array_equal(expected[x], filled[x]) for x in ANALYSIS["variables"])
+
+
+def test_objects_that_no_expression_reaches_are_not_built(tmp_path):
+    """The scale factor is invalid only in events whose jets nothing uses."""
+    columns = nominal_and_varied("mass", 1, np.float32)[0]
+    columns["flag"] = np.arange(SIZE) % 2
+    columns["Jet_factor"] = ak.ones_like(columns["Jet_tag"]) * np.where(columns["flag"], 1.1, -999)
+    settings = {
+        "files": str(write_tree(tmp_path / "a.root", columns)),
+        "weight": "prod(0.5 + j.tag for j in jet) if flag == 1 else 1",
+        "cuts": ["flag == 1", "jet.count >= 1"],
+        "objects": {"jet": {"collection": "Jet", "cut": "pt > 30"}},
+        "regions": {"hard": {"cuts": ["jet[0].pt > 50"]}},
+        "variations": {"rule": {"scale": {"jet": "factor"}}, "number": {"scale": {"jet": 1.1}}},
+    }
+    record = computed(settings, tmp_path / "out")
+    np.testing.assert_allclose(steps_of(record, "rule"), steps_of(record, "number"))
+    assert steps_of(record, "rule")[-1, 0] > steps_of(record, "nominal")[-1, 0]
+
+
+def test_a_variation_does_not_change_the_list_of_invisible_particles(tmp_path):
+    per_event = {"pt": [50.0, 40.0], "eta": [0.0, 1.0], "phi": [0.0, 2.0], "mass": [0.0, 0.0]}
+    per_event |= {"status": [1, 1], "pdgId": [12, 11]}
+    columns = {f"GenPart_{name}": ak.Array([values] * 20) for name, values in per_event.items()}
+    columns["other_id"] = ak.Array([[12, 14]] * 20)
+    settings = {
+        "files": str(write_tree(tmp_path / "a.root", columns)),
+        "met": "invisible",
+        "variables": {"size": "met"},
+        "variations": {"other": {"columns": {"GenPart_pdgId": "other_id"}}},
+    }
+    assert computed(settings, tmp_path / "out")["invisible"] == [12]
+    filled = histograms(tmp_path / "out")
+    assert not np.array_equal(filled["size"], filled["other/size"])
