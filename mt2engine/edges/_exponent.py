@@ -1,7 +1,9 @@
 """Choosing among fits with different exponents, and the error that the choice adds."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +14,17 @@ DECISIVE_GAIN = 7.0  # a gain in −2 ln L that settles a choice between two mod
 _EQUIVALENT_DEVIANCE = 2.0  # fits within this −2 ln L of each other are equally good
 _TERM_COST = 3.0  # penalty per polynomial term, since enough terms can imitate any exponent
 
-# The chosen fit, the error from the choice, and the other fits that are as good.
-Choice = tuple[Trial, float, list[Fit]]
+
+class ExponentChoice(NamedTuple):
+    chosen: Trial
+    error: float  # from the choice
+    equivalent: list[Fit]  # the other fits that are as good
+    lowest_end: float  # among the fits that the data do not reject
+
+
+def _lowest_end(trials: list[Trial], scores: Sequence[float]) -> float:
+    pairs = zip(trials, scores, strict=True)
+    return min(trial.fit.end for trial, score in pairs if score < min(scores) + DECISIVE_GAIN)
 
 
 def _deviances(trials: list[Trial], keep_terms: bool) -> list[float]:
@@ -28,7 +39,7 @@ def _deviances(trials: list[Trial], keep_terms: bool) -> list[float]:
     return [common.refit(s, t.fit).fit.deviance for s, t in zip(shapes, trials, strict=True)]
 
 
-def expected(trials: list[Trial], exponent: float) -> Choice:
+def expected(trials: list[Trial], exponent: float) -> ExponentChoice:
     """Choose the first shape that the data do not reject. `exponent` is the expected one."""
     scores = _deviances(trials, keep_terms=False)
     index = next(i for i, score in enumerate(scores) if score < min(scores) + DECISIVE_GAIN)
@@ -42,10 +53,10 @@ def expected(trials: list[Trial], exponent: float) -> Choice:
         error = max(error, math.sqrt(probability) * abs(trial.fit.end - chosen.fit.end))
         if trial is not chosen and gain > -_EQUIVALENT_DEVIANCE:
             alternatives.append(trial.fit)
-    return chosen, error, alternatives
+    return ExponentChoice(chosen, error, alternatives, _lowest_end(trials, scores))
 
 
-def central(trials: list[Trial]) -> Choice:
+def central(trials: list[Trial]) -> ExponentChoice:
     """Choose the shape whose endpoint is nearest to the others, weighted by their likelihood."""
     terms = np.array([trial.fit.shape.terms for trial in trials])
     scores = np.array(_deviances(trials, keep_terms=True)) + _TERM_COST * terms
@@ -54,4 +65,7 @@ def central(trials: list[Trial]) -> Choice:
     spreads = np.sqrt(np.average((ends[:, None] - ends) ** 2, axis=1, weights=weights))
     index = int(np.argmin(np.where(scores < scores.min() + DECISIVE_GAIN, spreads, np.inf)))
     good = np.flatnonzero(scores < scores[index] + _EQUIVALENT_DEVIANCE)
-    return trials[index], float(spreads[index]), [trials[i].fit for i in good if i != index]
+    equivalent = [trials[i].fit for i in good if i != index]
+    return ExponentChoice(
+        trials[index], float(spreads[index]), equivalent, _lowest_end(trials, scores.tolist())
+    )

@@ -89,7 +89,7 @@ def measure(
     trials = [trial for shape in shapes if (trial := find(spectrum, shape, floor))]
     if not trials:
         return replace(refused, notes=("no edge with enough filled bins around it",))
-    trial, shape_error, alternatives = (
+    trial, shape_error, alternatives, lowest_end = (
         central(trials) if exponent_unknown else expected(trials, exponents[0])
     )
     if resolution is not None:
@@ -123,8 +123,9 @@ def measure(
     if poor:
         notes.append(f"the model does not describe this edge: χ² = {chi2:.0f} for {ndof} degrees")
     error = math.hypot(*parts.values())
+    value, ambiguity = origin + trial.fit.end, 1.0 - lowest_end / trial.fit.end
     return EndpointFit(
-        origin + trial.fit.end, error, not poor, tuple(notes), parts, spectrum, origin, trial
+        value, error, not poor, tuple(notes), parts, spectrum, origin, trial, ambiguity
     )
 
 

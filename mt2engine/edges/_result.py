@@ -36,6 +36,8 @@ class EndpointFit:
     _spectrum: Spectrum = field()
     _origin: float = field()
     _trial: Trial | None = field()
+    # By what fraction of its height the edge is lower with another exponent that also fits.
+    _ambiguity: float = field(default=0.0)
 
     @property
     def details(self) -> Json:

@@ -235,6 +235,8 @@ def of_nuisances(best: Minimum) -> Iterator[Finding]:
             continue
         pulled = f"the fit takes {term.name} to {value:.3g}"
         cause = f"{pulled}, where {term.centre:.3g} ± {term.width:.2g} is expected"
+        if sigmas == outside:
+            cause = f"{pulled} ± {error:.2g}, outside its physical range of {low:.3g} to {high:.3g}"
         if term.name not in ranges:
             yield Finding("nuisance_pulled", f"{cause}: check the background's events", sigmas)
         else:

@@ -20,6 +20,9 @@ from ..forward._toy import ToyEvents
 
 _SHARP = 0.02  # the relative Gaussian resolution up to which the edge model is valid
 _SMEARING_EVIDENCE = 9.0  # the change in −2 ln L that establishes smearing
+# A smeared step looks like a nearly sharp linear edge that ends higher. Natural widths like the top
+# quark's put the two readings up to 3% apart, and a jet resolution of 10% at least 4%.
+_MAX_AMBIGUITY = 0.035
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,9 @@ class Edge:
 
     @functools.cached_property
     def is_blurred(self) -> bool:
-        """Whether the edge is significantly wider than natural widths alone would make it."""
+        """Whether the edge is, or may well be, wider than natural widths alone would make it."""
+        if self.fit._ambiguity > _MAX_AMBIGUITY:
+            return True
         trial = self.fit._trial
         if trial is None or trial.fit.resolution < _SHARP:
             return False
