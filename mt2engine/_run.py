@@ -72,6 +72,17 @@ def run(
         return start(with_files["inputs"], out, with_files["settings"], execution)
 
 
+def _file_names(inputs: object) -> list[str]:
+    try:
+        entries = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)  # type: ignore[call-overload]
+        return list(map(os.fspath, entries))
+    except TypeError:
+        raise InputError(
+            f"cannot take a {type(inputs).__name__} as the input: give file names, an awkward"
+            " array, a pyarrow table, or a pandas or polars DataFrame"
+        ) from None
+
+
 def start(
     inputs: PathLike | Sequence[PathLike] | Mapping[str, object],
     out: PathLike | None,
@@ -85,10 +96,7 @@ def start(
     if isinstance(inputs, Mapping):
         raw_settings = dict(inputs)
     else:
-        names = [
-            os.fspath(name)
-            for name in ([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
-        ]
+        names = _file_names(inputs)
         raw_settings = {"files": names}
         if any(name.lower().endswith(".toml") for name in names):
             if len(names) > 1:

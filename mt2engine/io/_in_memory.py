@@ -28,7 +28,10 @@ def _as_arrow(events: Any) -> Any:
     match _library_of(events):
         case "awkward":
             if not events.fields or events.ndim != 1:
-                raise InputError("an awkward array of events needs one record for each event")
+                raise InputError(
+                    "an awkward array of events needs one record for each event: join separate"
+                    " columns with ak.zip(columns, depth_limit=1)"
+                )
             return sys.modules["awkward"].to_arrow_table(events, extensionarray=False)
         case "pandas":
             if events.index.nlevels > 1:

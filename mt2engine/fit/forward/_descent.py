@@ -14,6 +14,7 @@ from ._calibration import calibrate
 from ._goodness import Goodness, goodness_of
 from ._likelihood import FitPoint, Likelihood, Workers
 from ._linear import MASS_STEP, Linearisation, Slopes, ToySize, fraction_name, linearise, slopes_at
+from ._nuisances import Nuisance
 
 _EXACT = 1e-6  # the relative error with which a fixed mass is imposed
 # The width of a weak prior around the current point, which regularises unconstrained directions.
@@ -24,6 +25,9 @@ _WIDEST_STRIDE = 0.5
 # The fraction of each step that is taken, so that the fit converges even if the slopes are up to
 # three times too small.
 _DAMPING = 0.6
+# As fractions of an unknown resolution's prior: where its first slopes are taken, which is midway
+# between a perfect and a typical detector, and the spacing of the later ones.
+_FIRST_RESOLUTION, _RESOLUTION_CELL = 0.5, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,13 +171,29 @@ def _damped_step(likelihood: Likelihood, old: FitPoint, new: FitPoint) -> FitPoi
     )
 
 
+def _variance_on_the_grid(nuisance: Nuisance, variance: float | None) -> float:
+    """Round a squared resolution to a grid in the resolution. None stands for the first descent.
+
+    The first smearing of a sharp edge moves it far more than further smearing does. With slopes
+    taken at zero, the fit of smeared data would stall at too small a resolution, and claim a small
+    error for it.
+    """
+    if variance is None:
+        return max(nuisance.centre, (_FIRST_RESOLUTION * nuisance.unknown_resolution) ** 2)
+    cell = _RESOLUTION_CELL * nuisance.unknown_resolution
+    return (cell * round(math.sqrt(max(variance, 0.0)) / cell)) ** 2
+
+
 def _on_the_grid(likelihood: Likelihood, point: FitPoint) -> FitPoint:
     """Round the point to a grid, so that data which differ by a few events get the same point."""
     values = {}
     for nuisance in likelihood.nuisances(FitPoint(point.coordinates, {}, point.fractions)):
-        cell = max(nuisance.width, nuisance.step)
-        value = point.values.get(nuisance.name, nuisance.centre)
-        values[nuisance.name] = nuisance.centre + cell * round((value - nuisance.centre) / cell)
+        if nuisance.unknown_resolution and likelihood.tuned is None:
+            values[nuisance.name] = _variance_on_the_grid(nuisance, point.values.get(nuisance.name))
+        else:
+            cell = max(nuisance.width, nuisance.step)
+            offset = point.values.get(nuisance.name, nuisance.centre) - nuisance.centre
+            values[nuisance.name] = nuisance.centre + cell * round(offset / cell)
     coordinates = MASS_STEP * np.round(point.coordinates / MASS_STEP)
     return FitPoint(coordinates, values, point.fractions)
 

@@ -30,6 +30,8 @@ class Nuisance:
     low: float
     high: float
     cause: str  # the part of the error that it belongs to
+    # For a squared resolution that the user did not state: the resolution that sets its prior.
+    unknown_resolution: float = 0.0
 
 
 def _production(visibles: int) -> Iterator[Nuisance]:
@@ -55,7 +57,7 @@ def _production(visibles: int) -> Iterator[Nuisance]:
 def _variance(
     name: str, stated: float | None, likely: float, unknown: float, largest: float, current: Values
 ) -> Nuisance:
-    """Return the nuisance for a squared resolution, in which the summaries are linear."""
+    """Return the nuisance for a squared resolution, in which the summaries are nearly linear."""
     centre = (likely if stated is None else stated) ** 2
     width = (
         unknown**2
@@ -63,7 +65,10 @@ def _variance(
         else 2.0 * tuned.STATED_RESOLUTION * centre + (0.05 * unknown) ** 2
     )
     step = (0.2 * unknown) ** 2 + 0.3 * max(current.get(name, centre), 0.0)
-    return Nuisance(name, centre, width, step, TINY * unknown**2, largest**2, "detector")
+    low, high = TINY * unknown**2, largest**2
+    return Nuisance(
+        name, centre, width, step, low, high, "detector", unknown if stated is None else 0.0
+    )
 
 
 def among_isr_jets(chain: tuple[str, ...], conditions: Conditions) -> str | None:
