@@ -72,10 +72,12 @@ def run(
         return start(with_files["inputs"], out, with_files["settings"], execution)
 
 
-def _file_names(inputs: object) -> list[str]:
+def _file_names(inputs: PathLike | Sequence[PathLike]) -> list[str]:
     try:
-        entries = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)  # type: ignore[call-overload]
-        return list(map(os.fspath, entries))
+        return [
+            os.fspath(name)
+            for name in ([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+        ]
     except TypeError:
         raise InputError(
             f"cannot take a {type(inputs).__name__} as the input: give file names, an awkward"

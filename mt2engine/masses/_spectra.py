@@ -49,8 +49,6 @@ def solve(problem: Problem) -> Method:
         )
         if physical_chi2 < min_chi2 + _AMBIGUOUS_CHI2
     ]
-    # Another minimum whose intervals hold the best one is only a ripple in the same valley.
-    solutions[1:] = [other for other in solutions[1:] if not _holds(other, solutions[0])]
     findings = []
     if len(solutions) > 1:
         text = f"{len(solutions)} spectra fit equally well: another measurement must decide"
@@ -65,11 +63,6 @@ def solve(problem: Problem) -> Method:
     if solutions[0].m0_squared.value < 0.0:
         notes.append(f"M0² = {solutions[0].m0_squared}, so M0 is given as 0 with an upper limit")
     return Method(len(solutions) == 1 and bounded_above, notes, solutions, findings)
-
-
-def _holds(solution: Solution, other: Solution) -> bool:
-    pairs = zip(solution.masses.values(), other.masses.values(), strict=True)
-    return all(interval.low <= mass.value <= interval.high for interval, mass in pairs)
 
 
 def _contradiction(cause: str, sigmas: float | None) -> Method:

@@ -1,6 +1,7 @@
 """Edges, shapes and every sample contribute to one combined result."""
 
 import awkward as ak
+import pytest
 from fits import fitted, samples
 from support import assert_masses, external, simulated, top_pairs, write_tree
 
@@ -24,6 +25,33 @@ def test_noise_in_an_edges_slope_does_not_fix_a_compressed_scale(tmp_path):
     events = simulated(tmp_path / "a.parquet", (300, 340, 390), *options, events=10_000)
     mass = fitted(samples(events)).masses["M1"]
     assert abs(mass.value - 340) < 2.5 * mass.error < 60
+
+
+def test_a_smeared_step_is_not_taken_for_a_sharp_linear_edge(tmp_path):
+    """Read as sharp, the invariant mass ends 5% high, and M2 − M1 five standard deviations."""
+    options = ("--isr", 80, "--seed", 45, "--resolution", "bjet=0.1,met=10")
+    result = fitted(
+        samples(
+            simulated(tmp_path / "a.parquet", (100, 200, 350), *options, events=3000),
+            chain="lepton,bjet",
+        )
+    )
+    difference = result.differences["M2-M1"]
+    assert not result.combined and abs(difference.value - 150) < 2 * difference.error < 20
+
+
+@pytest.mark.parametrize(
+    ("resolution", "nuisance", "variance"),
+    [("bjet=0.1", "bjet variance", 0.01), ("met=10", "met variance", 100)],
+)
+def test_an_unstated_resolution_is_recovered(tmp_path, resolution, nuisance, variance):
+    """A fit that stalls at too small a resolution makes up for it with larger masses."""
+    options = ("--isr", 20, "--seed", 2, "--resolution", resolution)
+    events = simulated(tmp_path / "a.parquet", (0, 80, 173), *options, events=10_000)
+    result = fitted(samples(events, chain="lepton,bjet"))
+    assert_masses(result.masses, (0, 80, 173), (30, 8, 10))
+    estimate = result.methods["combined"].solutions[0].nuisances[nuisance]
+    assert abs(estimate.value - variance) < 2 * estimate.error < variance
 
 
 def test_an_extra_sample_is_used_and_increases_no_uncertainty(tmp_path):
