@@ -140,6 +140,10 @@ def _cross_checks(
     if hypothesis.off_shell:
         reason = f"it takes each step to be on shell: use the chain {hypothesis.as_chain}"
         return dict.fromkeys(METHODS, partial(Method, False, [reason]))
+    # A cross-check uses too few distributions to find out by itself that there is no detector.
+    context = replace(
+        context, is_unsmeared=any(edge.is_of([context.sample.data]) for edge in answer.combined)
+    )
     context.workers.say(f"cross-checking by the methods {', '.join(METHODS)}")
     return {name: partial(method, context, hypothesis, sharp) for name, method in METHODS.items()}
 

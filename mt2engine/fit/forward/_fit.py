@@ -49,6 +49,7 @@ class FitContext:
     workers: Workers
     # The tuned nuisances of each simulated hypothesis.
     tuned: Mapping[Hypothesis, Values] = field(default_factory=dict)
+    is_unsmeared: bool = False  # see `Likelihood`
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +136,14 @@ def build_likelihoods(
         usable = NO_ENDPOINTS if hypothesis.off_shell else edges
         likelihoods.append(
             Likelihood(
-                matching_sample, context.options, conditions, hypothesis, bands, usable, values
+                matching_sample,
+                context.options,
+                conditions,
+                hypothesis,
+                bands,
+                usable,
+                values,
+                is_unsmeared=context.is_unsmeared,
             )
         )
     return likelihoods, background_fractions

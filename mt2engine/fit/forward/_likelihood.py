@@ -79,6 +79,7 @@ class Likelihood:
     edges: Endpoints = NO_ENDPOINTS
     tuned: Values | None = None  # the nuisances that describe the simulations, if there are any
     is_simulated: bool = False  # whether these data are themselves a simulation, at known masses
+    is_unsmeared: bool = False  # whether sharp edges have shown that there is no detector
 
     @functools.cached_property
     def constraints(self) -> list[Measurement]:
