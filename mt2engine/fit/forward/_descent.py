@@ -179,7 +179,7 @@ def _variance_on_the_grid(nuisance: Nuisance, variance: float | None) -> float:
     error for it.
     """
     if variance is None:
-        return max(nuisance.centre, (_FIRST_RESOLUTION * nuisance.unknown_resolution) ** 2)
+        return (_FIRST_RESOLUTION * nuisance.unknown_resolution) ** 2
     cell = _RESOLUTION_CELL * nuisance.unknown_resolution
     return (cell * round(math.sqrt(max(variance, 0.0)) / cell)) ** 2
 

@@ -30,7 +30,7 @@ class Nuisance:
     low: float
     high: float
     cause: str  # the part of the error that it belongs to
-    # For a squared resolution that the user did not state: the resolution that sets its prior.
+    # For a squared resolution whose prior is centred on zero: the resolution that sets its width.
     unknown_resolution: float = 0.0
 
 
@@ -67,7 +67,14 @@ def _variance(
     step = (0.2 * unknown) ** 2 + 0.3 * max(current.get(name, centre), 0.0)
     low, high = TINY * unknown**2, largest**2
     return Nuisance(
-        name, centre, width, step, low, high, "detector", unknown if stated is None else 0.0
+        name,
+        centre,
+        width,
+        step,
+        low,
+        high,
+        "detector",
+        0.0 if stated is not None or likely else unknown,
     )
 
 
