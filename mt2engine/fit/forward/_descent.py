@@ -186,7 +186,9 @@ def _variance_on_the_grid(nuisance: Nuisance, variance: float | None) -> float:
 
 def _on_the_grid(likelihood: Likelihood, point: FitPoint) -> FitPoint:
     """Round the point to a grid, so that data which differ by a few events get the same point."""
-    values, seeks_a_detector = {}, likelihood.tuned is None and not likelihood.is_unsmeared
+    # Real jets smear every edge from the start, so their fits never take slopes at a sharp one.
+    is_known = likelihood.tuned is not None or likelihood.conditions.clustered
+    values, seeks_a_detector = {}, not (is_known or likelihood.is_unsmeared)
     for nuisance in likelihood.nuisances(FitPoint(point.coordinates, {}, point.fractions)):
         if nuisance.unknown_resolution and seeks_a_detector:
             values[nuisance.name] = _variance_on_the_grid(nuisance, point.values.get(nuisance.name))

@@ -30,7 +30,7 @@ class Nuisance:
     low: float
     high: float
     cause: str  # the part of the error that it belongs to
-    # For a squared resolution whose prior is centred on zero: the resolution that sets its width.
+    # For a squared resolution that the user did not state: the resolution that sets its prior.
     unknown_resolution: float = 0.0
 
 
@@ -74,7 +74,7 @@ def _variance(
         low,
         high,
         "detector",
-        0.0 if stated is not None or likely else unknown,
+        unknown if stated is None else 0.0,
     )
 
 
