@@ -74,12 +74,8 @@ def measure(
     refused = EndpointFit(math.nan, math.nan, False, (), {}, spectrum, origin, None)
     events, fall = spectrum.effective_events(), spectrum.steepest_fall()
     if events < _MIN_EVENTS:
-        return replace(
-            refused,
-            notes=(
-                (f"too few events: the effective number, given their weights, is {events:.0f}"),
-            ),
-        )
+        note = f"too few events: the effective number, given their weights, is {events:.0f}"
+        return replace(refused, notes=(note,))
     if not fall:
         return replace(refused, notes=("no edge: the spectrum does not fall within the axis",))
 
@@ -103,11 +99,8 @@ def measure(
     if shape_error > 0.03 * parts["statistical"]:
         parts["shape"] = shape_error
     notes = [
-        (
-            f"an edge with the exponent {r.shape.exponent:g} also fits, and gives"
-            f" {origin + r.end:.5g}"
-        )
-        for r in alternatives
+        f"the exponent {other.shape.exponent:g} also fits, and gives {origin + other.end:.5g}"
+        for other in alternatives
     ]
     smearing = trial.fit.resolution + trial.fit.parameters[GAMMA]
     if (

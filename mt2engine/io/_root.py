@@ -9,13 +9,14 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import uproot
+from uproot.interpretation.identify import UnknownInterpretation
 
 from ..common._errors import InputError, listed, nearest
 from ..common._types import Floats, Integers
 from ._address import Address
 from ._baskets import Baskets, PlainBranch
 from ._root_bytes import handler_of
-from ._root_records import Reader, custom_readers, unreadable
+from ._root_records import Reader, custom_readers, holds_objects, unreadable
 from ._source import (
     BATCH,
     BOOKKEEPING_NAME,
@@ -281,9 +282,7 @@ class _TTree(_Root):
         except (InputError, OSError, MemoryError):
             raise
         except Exception:
-            is_known = not isinstance(
-                key.interpretation, uproot.interpretation.identify.UnknownInterpretation
-            )
+            is_known = not isinstance(key.interpretation, UnknownInterpretation)
             if is_known and key.member("fClassName", none_if_missing=True) is None:
                 raise
         # A damaged file fails to decompress. If the baskets do decompress, the cause is a class
@@ -318,9 +317,9 @@ class _TTree(_Root):
 
 def _paths(branch: uproot.TBranch) -> list[tuple[str, ...]]:
     """Return the path of each column below a branch that has no branches of its own."""
-    # Reading a branch whose class is unknown will say so. A member's fClassName is its owner's.
-    with contextlib.suppress(Exception):
-        if branch.member("fClassName", none_if_missing=True) and "Vector" in branch.typename:
+    # A member's fClassName is its owner's, so a four-vector is known only by its type's name.
+    with contextlib.suppress(Exception):  # reading it will say that the class is unknown
+        if holds_objects(branch) and "Vector" in branch.typename:
             return list(_leaves(branch.interpretation.awkward_form(branch.file)))
     return [()]
 

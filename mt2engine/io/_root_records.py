@@ -151,6 +151,12 @@ def _math_vectors(branch: uproot.TBranch) -> Readers:
     return _four_vectors(branch, _COORDINATES[match[2]], number, sizes, bool(match[1] or match[4]))
 
 
+def holds_objects(branch: uproot.TBranch) -> bool:
+    """Return whether a branch holds instances of a class, without the cost of interpreting it."""
+    code = branch.member("fStreamerType", none_if_missing=True)
+    return code is not None and not 0 < code < _POINTER + _STEP
+
+
 def custom_readers(branch: uproot.TBranch) -> Readers:
     """Return custom readers for a branch's columns, or none if uproot should read it."""
     leaves = branch.member("fLeaves")

@@ -66,16 +66,8 @@ def _variance(
     )
     step = (0.2 * unknown) ** 2 + 0.3 * max(current.get(name, centre), 0.0)
     low, high = TINY * unknown**2, largest**2
-    return Nuisance(
-        name,
-        centre,
-        width,
-        step,
-        low,
-        high,
-        "detector",
-        unknown if stated is None else 0.0,
-    )
+    unstated = unknown if stated is None else 0.0
+    return Nuisance(name, centre, width, step, low, high, "detector", unstated)
 
 
 def among_isr_jets(chain: tuple[str, ...], conditions: Conditions) -> str | None:
