@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import ctypes
 import gc
+import zlib
 from collections.abc import Iterator
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
@@ -27,17 +28,24 @@ def importing_for_a_job() -> Iterator[None]:
         gc.enable()
 
 
+def _choose_zlib_libraries() -> None:
+    """For ROOT's default format, libdeflate is the fastest to decompress and isal to compress."""
+    import uproot
+
+    uproot.ZLIB.library = "isal"
+    # uproot reads the setting for decompression from a base class.
+    for base in (base for base in uproot.ZLIB.__bases__ if "library" in vars(base)):
+        base.library = "deflate"
+        try:
+            base().decompress(zlib.compress(b"test"), len(b"test"))
+        except TypeError:  # uproot 5.7.7 and earlier call libdeflate wrongly
+            base.library = "isal"
+
+
 def _tune() -> None:
     atexit.register(gc.freeze)  # avoids a full garbage collection at exit
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    import uproot
-
-    # For ROOT's default format, libdeflate is the fastest to decompress and isal to compress.
-    # uproot reads the first setting from a base class.
-    for base in uproot.ZLIB.__bases__:
-        if "library" in vars(base):
-            base.library = "deflate"
-    uproot.ZLIB.library = "isal"
+    _choose_zlib_libraries()
     # By default glibc returns each large array to the system, so the next one page-faults anew.
     # The thresholds keep that memory; a single arena avoids keeping every thread's peak as well.
     options = {_MMAP_THRESHOLD: 32 << 20, _TRIM_THRESHOLD: 256 << 20, _ARENA_MAX: 1}

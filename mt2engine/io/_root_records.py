@@ -153,8 +153,9 @@ def _math_vectors(branch: uproot.TBranch) -> Readers:
 
 def holds_objects(branch: uproot.TBranch) -> bool:
     """Return whether a branch holds instances of a class, without the cost of interpreting it."""
-    code = branch.member("fStreamerType", none_if_missing=True)
-    return code is not None and not 0 < code < _POINTER + _STEP
+    code = branch.member("fStreamerType", none_if_missing=True) or 0
+    has_a_class = branch.member("fClassName", none_if_missing=True) is not None
+    return has_a_class and not 0 < code < _POINTER + _STEP
 
 
 def custom_readers(branch: uproot.TBranch) -> Readers:
