@@ -158,7 +158,9 @@ def _run_checks(
     if context.sample.simulations:
         return fit.method, [*findings, *tests.of_energy_scales(best)]
     for finding in _unlike_kinds_in_one_step(best):
-        return Method.refused(finding), [finding]
+        # If even the off-shell step fits badly, the cause may be another, so those findings follow.
+        causes = [finding, *findings]
+        return Method(False, [cause.text for cause in causes], [], causes), causes
     findings += tests.of_sharp_edges(best, [edge.measurement for edge in unused])
     if best.likelihood.among_jets:
         cause = "radiated jets may be mistaken for the decays' jets, and are modelled only roughly"
