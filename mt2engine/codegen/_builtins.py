@@ -9,7 +9,7 @@ from ._flow import Address, Array, Variable, call, counting, routine, when
 from ._program import ADDRESS, DOUBLE, INDEX, WORD
 from ._values import Numbers, as_value, smaller
 
-MOST_ARGUMENTS = 128
+MOST_ARGUMENTS = 128  # further arguments are ignored, so a caller must check their number
 _FAST_CALL = 0x80  # METH_FASTCALL, from Python's methodobject.h
 _KEEP_ALIVE: list[object] = []  # Python borrows these for as long as the function lives
 
@@ -36,8 +36,9 @@ def _as_object(result: float | Numbers) -> Address:
 def builtin(name: str, formula: Callable[[Address, int], float | Numbers]) -> Callable[..., Any]:
     """Compile a formula into a Python built-in function.
 
-    `formula` takes the address of the arguments, converted to doubles, and their number. Nothing
-    checks that a call passes as many arguments as the formula reads.
+    `formula` runs once, while the function is traced. It receives symbolic values for the address
+    of the arguments, converted to doubles, and for their number. Nothing checks that a call passes
+    as many arguments as the formula reads.
     """
 
     @routine(ADDRESS, ADDRESS, INDEX, result=ADDRESS, name=f"{name}_for_python")

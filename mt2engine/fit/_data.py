@@ -16,7 +16,7 @@ IsrRange = tuple[float, float] | None
 
 
 class Distribution(NamedTuple):
-    """One spectrum of an observable."""
+    """Identifies one histogram of an observable. It holds no counts."""
 
     observable: Observable
     isr: IsrRange = None  # the range of ISR pT that selects the events

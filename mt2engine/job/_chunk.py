@@ -26,8 +26,9 @@ class Task:
     datasets: Mapping[int, Dataset]
     observables: Mapping[int, Sequence[Observable]]
     unwritten: frozenset[str]  # the observables that are histogrammed but not stored per event
-    first: bool  # a later pass only adds histograms of the nominal events
-    events: Path | None  # where to write the values of each event of the data
+    is_first_pass: bool  # if not, the pass only adds histograms of the nominal events
+    # Where to write per-event values. The simulations and backgrounds of a mass fit write none.
+    events_folder: Path | None
     skip_bad_files: bool
     several_samples: bool
 
@@ -50,18 +51,19 @@ class ChunkResult:
         return self
 
 
-def process(task: Task, chunks: Sequence[Chunk]) -> ChunkResult:
+def process_chunks(task: Task, chunks: Sequence[Chunk]) -> ChunkResult:
+    """Do one worker's unit of work: read these chunks, and return their counts and histograms."""
     outcome = ChunkResult()
 
     def group(chunk: Chunk) -> tuple[int, int]:
         return chunk.dataset, chunk.file if task.skip_bad_files else -1
 
     for (number, key), grouped_chunks in itertools.groupby(chunks, group):
-        filling = Filling(task.datasets[number], task.observables[number], task.first)
+        filling = Filling(task.datasets[number], task.observables[number], task.is_first_pass)
         tally = outcome.tallies.setdefault(key, Tally())
         try:
             for chunk in grouped_chunks:
-                _process(task, chunk, filling, tally)
+                _process_chunk(task, chunk, filling, tally)
         except BadFile as error:
             if not task.skip_bad_files:
                 raise
@@ -74,6 +76,7 @@ def process(task: Task, chunks: Sequence[Chunk]) -> ChunkResult:
 def _batches(
     dataset: Dataset, chunk: Chunk, tally: Tally
 ) -> Generator[tuple[Batch, list[str]], None, None]:
+    """Yield each batch with the names of its grid points, which the column POINT indexes from 1."""
     with opened(chunk.address, chunk.version) as source:
         pieces, columns = [(chunk.start, chunk.stop)], FileColumns(dataset, source, chunk.point)
         if not chunk.indexed:
@@ -84,12 +87,12 @@ def _batches(
             yield from columns.batches(start, stop)
 
 
-def _process(task: Task, chunk: Chunk, filling: Filling, tally: Tally) -> None:
+def _process_chunk(task: Task, chunk: Chunk, filling: Filling, tally: Tally) -> None:
     dataset, position = task.datasets[chunk.dataset], chunk.start
     with contextlib.ExitStack() as stack:
         writer = None
-        if task.events is not None and not dataset.simulated:
-            part = task.events / part_name(chunk.file, chunk.start)
+        if task.events_folder is not None and not dataset.simulated:
+            part = task.events_folder / part_name(chunk.file, chunk.start)
             sample = dataset.sample if task.several_samples else None
             process = dataset.process.name if dataset.process else None
             writer = stack.enter_context(

@@ -15,7 +15,7 @@ from ..output._folder import Folder
 from ..output._tally import Tally
 from ..variables._observables import observables_of
 from ._checkpoint import Checkpoint
-from ._chunk import Task, process
+from ._chunk import Task, process_chunks
 from ._executor import Executor
 from ._file_index import CHUNK
 from ._plan import Plan
@@ -58,7 +58,7 @@ class EventPasses:
         events = (self.folder.work / "events").resolve()
         writes = settings.events or settings.friend_trees
         if writes:
-            self.executor.share(self.folder.work)
+            self.executor.require_shared_folder(self.folder.work)
         task = Task(
             dict(enumerate(plan.datasets)),
             observables,
@@ -152,7 +152,7 @@ class EventPasses:
         with (
             self.progress.bar(label, sum(sizes[number] for number in numbers), exact) as advance,
             contextlib.closing(
-                self.executor.map(functools.partial(process, task), work, remote)
+                self.executor.map(functools.partial(process_chunks, task), work, remote)
             ) as done,
         ):
             try:
@@ -192,10 +192,10 @@ def _cutflow_warnings(steps: Sequence[Step], where: str, is_nominal: bool) -> It
     read, last, worst = steps[0].left, steps[-1], max(steps, key=lambda step: step.dropped)
     if not last.left:
         final = next(step for step in steps if not step.left)
-        last_drop = "" if final is worst else f", and the last {final.dropped} at: {final.step}"
+        last_loss = f", and the last {final.dropped} at the step '{final.step}'"
         yield (
-            f"the selection leaves no event{where}; {worst.dropped} of {read} are dropped at:"
-            f" {worst.step}{last_drop}"
+            f"the selection leaves no event{where}; {worst.dropped} of {read} are dropped at the"
+            f" step '{worst.step}'{'' if final is worst else last_loss}"
         )
     elif last.weight_squared_left == 0.0:
         yield (

@@ -98,7 +98,7 @@ class Cluster:
             if isinstance(answer, str):
                 raise InputError(answer)
 
-    def share(self, folder: Path) -> None:
+    def require_shared_folder(self, folder: Path) -> None:
         marker = folder.resolve() / f"shared-{uuid.uuid4().hex}"
         marker.touch()
         self._marker = str(marker)

@@ -130,14 +130,14 @@ def prepare(
     check_clashes(first.columns, settings, job)
     for name, variation in variations.items():
         for kind in variation.scale.keys() - {"met"}:
-            recogniser.check_scaled(name, kind, str(settings.met))
+            recogniser.warn_of_scaled_puppi_jets(name, kind, str(settings.met))
     # A file with regions, definitions or processes is newer than that change in meaning.
     if not (job.regions or job.define or process):
         recogniser.warn_of_ambiguous_collections()
     generator_weight = None
     if process is not None and process.cross_section and process.sums_its_events:
         generator_weight = recogniser.generator_weight(
-            str(settings.weight), may_use_a_record=process.sum_of_weights is None
+            str(settings.weight), may_use_a_recorded_sum=process.sum_of_weights is None
         )
     assumptions = recogniser.notes.assumptions
     if like is not None:

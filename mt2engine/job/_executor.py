@@ -14,8 +14,9 @@ class Executor(Protocol):
     ) -> Generator[tuple[int, Result], None, None]:
         """Yield each item's index and result as it finishes.
 
-        `remote` says that the work reads its input over a network.
+        `remote` says that the work reads its input over a network. This machine then uses threads
+        and does not fork; a cluster ignores it.
         """
 
-    def share(self, folder: Path) -> None:
+    def require_shared_folder(self, folder: Path) -> None:
         """Check that the workers can write to this folder."""

@@ -82,8 +82,10 @@ def _example(dataset: Dataset, source: Source) -> Iterator[str]:
         name if name not in source.columns else f"my_{name}"
         for name in (f"mt2_{first}", f"mct_{last}")
     ]
-    yield "For a search, uncomment the tables below. The chain is then optional. Cuts on variables"
-    yield f"go above the first table: cuts = {_quoted([f'{names[0]} > 20'])}"
+    needed = " and ".join(f"{dataset.selection.needed[kind]} {kind}" for kind in kinds)
+    yield f"For a search, delete `chain` above, which drops every event without {needed},"
+    yield "and uncomment the tables below. See the manual's page on searches for regions."
+    yield f"Cuts go above the first table: cuts = {_quoted([f'{names[0]} > 20'])}"
     yield ""
     yield "[variables]"
     yield f'{_key(names[0])} = "mt2({first}[0], {first}[1], met)"'
@@ -92,6 +94,7 @@ def _example(dataset: Dataset, source: Source) -> Iterator[str]:
     yield ""
     yield "[variations]"
     yield f"scale_up = {{ scale = {{ {_key(last)} = 1.02 }} }}"
+    yield f"scale_down = {{ scale = {{ {_key(last)} = 0.98 }} }}"
 
 
 def _key(name: str) -> str:

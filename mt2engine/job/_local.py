@@ -52,7 +52,7 @@ class ThisMachine:
                 return list(pool.map(_run_inherited, range(len(items))))
         return list(map(function, items))
 
-    def share(self, folder: Path) -> None:
+    def require_shared_folder(self, folder: Path) -> None:
         pass
 
     def map(

@@ -41,7 +41,7 @@ class Recogniser:
         self._is_normalised = is_normalised
         self._first, self._user_settings, self._collections = first, settings, first.collections
         self._objects = dict(settings.objects)
-        self._named: Sequence[str] = ()
+        self._selecting: Sequence[str] = ()  # the objects that can reject an event
         self.notes = Notes()
         self.notes.assume(units=not settings.units and not first.recorded("units"))
         lists = [
@@ -58,7 +58,7 @@ class Recogniser:
         expressions. Objects that are not in `selecting` serve only a weight or a variation, and
         reject no event.
         """
-        first, user, self._named = self._first, self._user_settings, selecting
+        first, user, self._selecting = self._first, self._user_settings, selecting
         if first.known.refusal and not (user.met or met.plain_met(first)):
             raise InputError(first.known.refusal)
         for name in names:
@@ -92,15 +92,15 @@ class Recogniser:
         filled = {"met": met_name, "weight": weight, "units": units, "objects": self._objects}
         return user.model_copy(update=filled)
 
-    def check_scaled(self, variation: str, name: str, missing: str) -> None:
+    def warn_of_scaled_puppi_jets(self, variation: str, scaled_object: str, met_name: str) -> None:
         """Warn if a variation scales PUPPI jets but the guessed MET was not made from them.
 
-        Call this after `complete`. `missing` is the name of the MET.
+        Call this after `complete`.
         """
         if not self._user_settings.met and any(
-            self._source(part) == "Jet" for part, _ in self._stored(name)
+            self._source(part) == "Jet" for part, _ in self._stored(scaled_object)
         ):
-            met.warn_of_scaled_puppi_jets(self._first, missing, variation, self.notes)
+            met.warn_of_scaled_puppi_jets(self._first, met_name, variation, self.notes)
 
     def warn_of_ambiguous_collections(self) -> None:
         """Warn where `collection` names an object but also matches a collection of the file.
@@ -121,14 +121,14 @@ class Recogniser:
                     f" file's whole collection: for that, write collection = {stored!r}"
                 )
 
-    def generator_weight(self, weight: str, may_use_a_record: bool) -> str:
+    def generator_weight(self, weight: str, may_use_a_recorded_sum: bool) -> str:
         """Return the column whose sum normalises a process. `weight` is the one in use."""
         if not self._user_settings.weight:
             return weight
         notes = Notes(assumptions=self.notes.assumptions)
         column = choose_weight(self._first, notes, "the process's sum_of_weights", set())
         source = "the number of events" if column == "1" else f"the sum of {column}"
-        exception = ", unless the files record a larger sample" if may_use_a_record else ""
+        exception = ", unless the files record a larger sample" if may_use_a_recorded_sum else ""
         self.notes.choices.append(f"sum of weights: {source}{exception}")
         self.notes.warnings += notes.warnings
         self.notes.assumptions = notes.assumptions
@@ -137,10 +137,13 @@ class Recogniser:
     def _settings(self, name: str) -> ObjectSettings:
         return self._objects.get(name, ObjectSettings())
 
-    def _choose(self, definitions: Iterable[defaults.DefaultObject]) -> bool:
+    def _adopt(self, definitions: Iterable[defaults.DefaultObject]) -> bool:
+        """Record these default objects, and return whether there were any."""
         defined = list(definitions)
         for name, why, chosen, tagger in defined:
-            if name not in self._named:  # it only serves another object, so must reject no event
+            if (
+                name not in self._selecting
+            ):  # it only serves another object, so must reject no event
                 chosen = chosen.model_copy(update={"opposite_charge": False})
             self._objects[name] = chosen
             parts = [
@@ -166,7 +169,7 @@ class Recogniser:
         if kind in ("lepton", "electron", "muon"):
             yield defaults.leptons(first, name, self.notes)
         if kind == "bjet" and look_up(self._collections, "jet"):
-            has_leptons = "lepton" in self._objects or self._choose(
+            has_leptons = "lepton" in self._objects or self._adopt(
                 defaults.leptons(first, "lepton", self.notes)
             )
             yield defaults.bjets(first, name, ["lepton"] if has_leptons else [], self.notes)
@@ -177,7 +180,7 @@ class Recogniser:
 
     def _define(self, name: str) -> None:
         """Make sure that the objects' settings say what this name is."""
-        if name not in self._objects and not any(map(self._choose, self._definitions(name))):
+        if name not in self._objects and not any(map(self._adopt, self._definitions(name))):
             visible = self._first.visible
             close = closest(name, [*visible, *self._objects, "lepton", "bjet", *self._first.loose])
             hint = f"did you mean {close!r}? " if close not in (None, name) else ""
@@ -190,11 +193,11 @@ class Recogniser:
             return
         if wanted not in self._objects and look_up(self._collections, wanted) is None:
             # If there is no default either, `bind` reports the mistake.
-            any(map(self._choose, self._definitions(wanted)))
+            any(map(self._adopt, self._definitions(wanted)))
         elif wanted in self._user_settings.objects and wanted not in self._collections:
             if stored := look_up(self._collections, wanted):
                 self.notes.choices.append(
-                    f"{name}: from objects.{wanted}, not the whole of {stored}"
+                    f"{name}: from objects.{wanted} after its cuts, and not directly from {stored}"
                 )
         elif wanted in self._user_settings.objects:
             self.notes.warnings.append(
@@ -260,11 +263,11 @@ class Recogniser:
         pt_columns = _pt_columns(self._collections[source].fields)
         if not counters or not pt_columns:
             return
-        first, counter = self._first.column(pt_columns[0]), self._first.column(counters[0])
-        lengths = np.full(1, len(pt_columns)) if first.counts is None else first.counts
+        pt, counter = self._first.column(pt_columns[0]), self._first.column(counters[0])
+        lengths = np.full(1, len(pt_columns)) if pt.counts is None else pt.counts
         if counter.counts is not None or lengths.min() != lengths.max():
             return
-        if first.fixed or first.counts is None or np.any(counter.values < lengths[0]):
+        if pt.fixed or pt.counts is None or np.any(counter.values < lengths[0]):
             self._objects[name] = settings.model_copy(update={"count": counters[0]})
             self.notes.choices.append(f"{name}: only the first {counters[0]} of each event's list")
 

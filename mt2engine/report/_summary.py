@@ -90,7 +90,7 @@ def _describe_fit(source: str, fit: Json, verdict: Verdict, edges: int) -> Itera
     how = (
         "calibrated on your simulation" if source == "calibrated" else "fitted with toy Monte Carlo"
     )
-    shapes = f"the upper ends of {len(fit['pulls']) - edges} distributions, {how}"
+    shapes = f"the shapes of {len(fit['pulls']) - edges} distributions, {how}"
     yield (f"{edges} sharp edges, and {shapes}" if edges else shapes) + f": {quality}"
     for name, by_cause in list(parts.items())[-1:]:
         cause = cause_in_words(max(by_cause, key=by_cause.get))

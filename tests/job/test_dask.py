@@ -96,4 +96,4 @@ def test_the_jobqueue_recipe_and_a_folder_that_workers_cannot_see(tmp_path, whol
         assert np.array_equal(events(tmp_path)["ll"], events(whole)["mt2_210_m0"])
         monkeypatch.setattr("pathlib.Path.touch", lambda _: None)
         with pytest.raises(InputError, match="cannot write to"):
-            Cluster(client, print).share(tmp_path / "elsewhere")
+            Cluster(client, print).require_shared_folder(tmp_path / "elsewhere")

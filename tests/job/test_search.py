@@ -248,4 +248,6 @@ def test_the_example_of_inspect_runs(tmp_path, compute, capsys):
     head, mark, example = capsys.readouterr().out.partition("# [variables]")
     (tmp_path / "b.toml").write_text(head + (mark + example).replace("# ", "").replace("#", ""))
     columns, record = compute(tmp_path / "b.toml")
-    assert np.array_equal(columns["mt2_lepton"], columns["mt2_110_m0"]) and record["variations"]
+    assert np.array_equal(columns["mt2_lepton"], columns["mt2_110_m0"])
+    assert list(record["variations"]) == ["scale_up", "scale_down"]
+    assert "delete `chain` above, which drops every event without 2 lepton" in head

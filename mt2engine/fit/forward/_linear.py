@@ -15,7 +15,7 @@ from . import _backgrounds as backgrounds
 from ._calibration import Calibration
 from ._likelihood import FitPoint, Likelihood, Workers
 from ._nuisances import resolution_of
-from ._summaries import Bands, alike, centred, errors, summarise
+from ._summaries import Bands, centred, errors, same_key_matrix, summarise
 from ._toy import ToyEvents, toys_near
 
 MASS_STEP = 0.04  # the finite-difference step in the coordinates
@@ -164,7 +164,8 @@ def _shape_covariance(bands: Sequence[Bands], sizes: Floats) -> Floats:
     """Return a covariance that correlates neighbouring bands, and the spectra of one family."""
     depth = np.log(_depths(bands))
     near = np.exp(-0.5 * (np.subtract.outer(depth, depth) / tuned.MISMATCH_REACH) ** 2)
-    same_family, same_spectrum = alike(bands, _family), alike(bands, lambda view: view)
+    same_family = same_key_matrix(bands, _family)
+    same_spectrum = same_key_matrix(bands, lambda view: view)
     shared, uncorrelated = tuned.MISMATCH_OF_FAMILY, tuned.MISMATCH_OF_BAND
     together = near * (shared * same_family + (1.0 - shared - uncorrelated) * same_spectrum)
     return np.outer(sizes, sizes) * (together + uncorrelated * np.eye(len(sizes)))

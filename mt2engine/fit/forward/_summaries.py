@@ -1,8 +1,8 @@
-"""Step 1 of the forward model: histograms → a short vector of numbers near their upper ends.
+"""Step 1 of the forward model: histograms → one number, or summary, for each quantile band.
 
-Each number is the logarithm of the mean height (value − test mass) of the events in a band of
-upper quantiles. It moves almost linearly with the logarithms of the masses, wherever the spectrum
-lies, and its variance follows from the histogram alone.
+An event's height is the excess of its value over the test mass. A summary is the logarithm of the
+mean height of the events between two quantiles. It moves almost linearly with the logarithms of the
+masses, wherever the spectrum lies, and its variance follows from the histogram alone.
 """
 
 import itertools
@@ -16,8 +16,8 @@ from ...edges._spectrum import Spectrum
 from .._data import Distribution
 
 _MIN_EVENTS = 30.0  # the fewest effective events in a band, for its mean to be Gaussian
-# Bands below this fraction of a spectrum's top are dropped, since they touch the spike at the
-# observable's lower bound.
+# A spectrum's top is its second band boundary from above, usually the 99th percentile. Bands below
+# this fraction of the top are dropped, since they touch the spike at the observable's lower bound.
 _FLOOR = 0.15
 # This fraction of a spectrum's top is added to each mean, so that the logarithm stays finite.
 _CUSHION = 0.1
@@ -25,7 +25,7 @@ _CUSHION = 0.1
 
 @dataclass(frozen=True)
 class Bands:
-    view: Distribution
+    view: Distribution  # says which histogram the bands divide
     fractions: tuple[float, ...]  # the fraction of the events above each boundary, from the top
     cushion: float
 
@@ -58,8 +58,9 @@ class Bands:
         return means
 
     def influence(self, spectrum: Spectrum, values: Floats) -> Floats:
-        """Return [band, value]: how one event moves each summary, times the spectrum's total.
+        """Return how an event at each value moves each summary, times the spectrum's total.
 
+        The result has the shape (bands, values).
         An event below a band does not move it, up to the constant that `centred` takes off.
         """
         x = self.boundaries(spectrum)[:, None]
@@ -72,16 +73,16 @@ def choose_bands(
 ) -> Bands | None:
     """Merge bands with too few effective events, and drop those near the lower bound."""
     heights = spectrum.upper_quantiles(np.array(tail_fractions))
-    kept: list[float] = []
+    top, kept = heights[1], list[float]()
     for fraction, height in zip(tail_fractions, heights, strict=True):
         enough = (
             events * (fraction - kept[-1]) >= _MIN_EVENTS
             if kept
             else events * fraction >= 0.2 * _MIN_EVENTS
         )
-        if enough and height > _FLOOR * heights[1]:
+        if enough and height > _FLOOR * top:
             kept.append(fraction)
-    return Bands(view, tuple(kept), _CUSHION * heights[1]) if len(kept) > 1 else None
+    return Bands(view, tuple(kept), _CUSHION * top) if len(kept) > 1 else None
 
 
 def summarise(bands: Sequence[Bands], spectrum: Callable[[Distribution], Spectrum]) -> Floats:
@@ -90,6 +91,7 @@ def summarise(bands: Sequence[Bands], spectrum: Callable[[Distribution], Spectru
 
 
 def centred(influence: Floats, weights: Floats) -> Floats:
+    """Subtract each row's weighted mean."""
     return influence - (influence @ weights / weights.sum())[:, None]  # type: ignore[no-any-return]
 
 
@@ -111,7 +113,7 @@ def rows_of(bands: Sequence[Bands]) -> list[slice]:
     return [slice(*pair) for pair in itertools.pairwise(ends)]
 
 
-def alike(bands: Sequence[Bands], key: Callable[[Distribution], object]) -> Floats:
+def same_key_matrix(bands: Sequence[Bands], key: Callable[[Distribution], object]) -> Floats:
     """Return 1 for each pair of summaries whose spectra have the same key, and 0 for the others."""
     keys = [key(band.view) for band in bands]
     labels = np.repeat([keys.index(band_key) for band_key in keys], [len(band) for band in bands])
