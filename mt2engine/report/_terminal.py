@@ -100,7 +100,8 @@ def lines(results: Json, out: Path, verbose: bool) -> Iterator[str]:
         yield "variations: " + listed(
             f"{name} ({counts['used']:,} events)" for name, counts in variations.items()
         )
-        if any(process["role"] == "data" for process in results["settings"].get("processes", ())):
+        processes = results["settings"].get("processes", ())
+        if any(process.get("role") == "data" for process in processes):
             yield "  These counts leave out the data, which are not varied."
     yield from _defaults(results)
     if (results.get("yields") or results.get("points")) and results["shard"] is None:
