@@ -5,6 +5,7 @@ folder. A file is written under a temporary name and then renamed, and is used o
 matches. Every analysis adds its own event loop, so the least recently used files are evicted.
 """
 
+import concurrent.futures.thread  # noqa: F401  (see `_before_a_fork`)
 import contextlib
 import ctypes
 import functools
@@ -26,18 +27,23 @@ from ._versions import check_llvmlite
 
 MOST_BYTES = 16 << 20  # room for the kernels, and for several hundred event loops
 _CHECKSUM = 4  # bytes
-_lock = threading.RLock()
+compiler_lock = threading.RLock()  # held while code is traced, compiled or loaded
 _loaded: dict[str, tuple[int, binding.ExecutionEngine]] = {}
 
 
 def _locks() -> list[Any]:
     """Return the cache's lock, and then the lock that llvmlite holds during each call of LLVM."""
     llvm_lock = getattr(getattr(binding.ffi.lib, "_lock", None), "_lock", None)
-    return [_lock, llvm_lock] if llvm_lock else [_lock]
+    return [compiler_lock, llvm_lock] if llvm_lock else [compiler_lock]
 
 
 def _before_a_fork() -> None:
-    """Wait for any compiling thread, since the child could never acquire that thread's locks."""
+    """Wait for any compiling thread, since the child could never acquire that thread's locks.
+
+    That thread may be importing Numba, which needs the locks of `logging` and of
+    `concurrent.futures`. Their own fork handlers take those locks, and so must run after this one.
+    Handlers run in reverse order of registration, which is why this module imports them first.
+    """
     for lock in _locks():
         lock.acquire()
 
@@ -126,7 +132,7 @@ def _evict(folder: str) -> None:
 
 def machine_code(name: str, build: Callable[[str], binding.ModuleRef]) -> int:
     """Return the address of a function. `build(symbol)` is called only if the cache lacks it."""
-    with _lock:
+    with compiler_lock:
         if name not in _loaded:
             check_llvmlite()
             symbol = f"mt2engine.{name}"

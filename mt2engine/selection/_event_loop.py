@@ -1,12 +1,12 @@
 """Compiling a selection's event loop, and running it on a batch."""
 
 import functools
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..codegen._cache import compiler_lock
 from ..codegen._pointers import callable_of, data_address
 from ..common._counts import NO_WEIGHT, READ, Flow
 from ..common._errors import InputError
@@ -222,12 +222,11 @@ def _output_buffer(words: int, per_event: int, events: int) -> Integers:
 
 
 _loops: dict[bytes, EventLoop] = {}
-_tracing_lock = threading.Lock()
 
 
 def loop_of(selection: Selection) -> EventLoop:
     """Return the complete event loop of a selection, cached so that a process traces it once."""
-    with _tracing_lock:
+    with compiler_lock:
         if (loop := _loops.pop(selection.key, None)) is None:
             loop = EventLoop(selection, steps_of(selection), outputs_of(selection), weighs=True)
             if loop.chain_names:

@@ -130,6 +130,32 @@ print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))"""
     assert python(code, env=cached_in(tmp_path)) == "4"
 
 
+def test_a_fork_while_another_thread_imports_numba(tmp_path):
+    """Numba uses the logging module, whose own fork handler takes its lock."""
+    code = """
+import os, signal, sys, threading
+from mt2engine import mct
+
+signal.alarm(60)
+has_begun = threading.Event()
+def pause(event, arguments):
+    if event == "import" and arguments[0] == "numba":
+        import logging
+        has_begun.set()
+        threading.Event().wait(0.3)
+sys.addaudithook(pause)
+sys.unraisablehook = lambda error: print(error.exc_value)
+
+vectors = dict(px=[50.0], py=[0.0], pz=[0.0]), dict(px=[18.0], py=[0.0], pz=[7.0])
+thread = threading.Thread(target=mct, args=vectors)
+thread.start(), has_begun.wait()
+if (child := os.fork()) == 0:
+    signal.alarm(30)
+    os._exit(round(mct(*vectors)[0]))
+print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))"""
+    assert python(code, env=cached_in(tmp_path)) == "60"
+
+
 @pytest.mark.parametrize(
     ("change", "call", "message"),
     [
