@@ -82,6 +82,7 @@ def test_a_result_never_reads_the_files_of_a_later_job(leptons, tmp_path):
         (ak.Array([[1.0], [2.0, 3.0]]), "one record for each event"),
         (ak.to_dataframe(ak.Array([{"lepton_pt": [1.0, 2.0]}])), "MultiIndex"),
         (pd.DataFrame({"MET_pt": [1.0, object()]}), "cannot be taken as columns"),
+        (pd.DataFrame([[1.0, 2.0]], columns=["MET_pt"] * 2), "Duplicate column names"),
         (np.rec.fromarrays([[1.0]], names="MET_pt"), "cannot take a recarray"),
         (pl.LazyFrame({"MET_pt": [1.0]}), "cannot take a LazyFrame"),
     ],

@@ -66,9 +66,11 @@ def _write_events(events: object, folder: Path) -> Path:
             )
         os.utime(draft, (0, 0))
         return draft.replace(path)
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror or error}") from None
-    except (pa.ArrowException, TypeError) as error:
+    except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"the events cannot be taken as columns: {one_line(error)}") from None
     finally:
         with contextlib.suppress(OSError):

@@ -37,6 +37,7 @@ _BOOKKEEPING = re.compile(
 _BESIDE_RECO = {"truth", "particleLevel"}  # the other trees of an ATLAS ntuple
 _NEVER_EVENTS = {"Runs", "LuminosityBlocks", "MetaData", "ParameterSets", "Parentage", "sumWeights"}
 _NUMBERS = ("TH1", "TParameter")
+_OLD_COMPRESSION = range(301, 400)  # ROOT's setting is 100 × the algorithm + the level
 
 
 def open_root(address: Address, between: Callable[[int, int], bytes], size: int) -> Source:
@@ -46,6 +47,11 @@ def open_root(address: Address, between: Callable[[int, int], bytes], size: int)
     )
     if size < file.file.fEND:
         raise BadFile(f"the file is truncated, at {size} of {file.file.fEND} bytes")
+    if file.file.fCompress in _OLD_COMPRESSION:
+        raise InputError(
+            "it is compressed with ROOT's old algorithm, which cannot be read: convert it with"
+            " hadd -f101 NEW.root OLD.root"
+        )
     kinds = file.classnames() | file.classnames(cycle=False)
     trees, source = [key for key, kind in kinds.items() if kind in _TREES], _RootFile()
     if not _has_only_bookkeeping(kinds, address.tree):

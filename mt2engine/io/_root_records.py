@@ -1,7 +1,7 @@
 """The branches of a TTree that uproot misreads or cannot read, decoded from their baskets.
 
-These are Double32_t and Float16_t values, and four-vectors that were not split into a branch for
-each coordinate. In both, an entry is a header followed by records of a fixed size. Lists of leaves
+These are Double32_t and Float16_t values, and vectors that were not split into a branch for each
+coordinate. In both, an entry is a header followed by records of a fixed size. Lists of leaves
 are passed on to `_leaf_lists`.
 """
 
@@ -29,13 +29,17 @@ _VECTOR_HEADER, _MEMBERWISE_HEADER, _OBJECT_HEADER = 10, 16, 10  # bytes
 _HAS_BYTE_COUNT = 0x4000_0000  # in the first word of an object, with the number of bytes after it
 _PACKED_VECTOR = re.compile(r"vector<(Double32_t|Float16_t)>")
 _MATH_VECTOR = re.compile(
-    r"(std::vector<)?(?:ROOT::Math::LorentzVector<)?ROOT::Math::(\w+)4D<(\w+)>[> ]*(\[\])?"
+    r"(?P<list>std::vector<|RVec<)?(?:ROOT::Math::(?:LorentzVector|DisplacementVector2D)<)?"
+    r"ROOT::Math::(?P<system>\w+)<(?P<number>\w+)>(?:,ROOT::Math::DefaultCoordinateSystemTag)?"
+    r"[> ]*(?P<array>\[\])?"
 )
 _COORDINATES = {
-    "PtEtaPhiM": ("fPt", "fEta", "fPhi", "fM"),
-    "PtEtaPhiE": ("fPt", "fEta", "fPhi", "fE"),
-    "PxPyPzE": ("fX", "fY", "fZ", "fT"),
-    "PxPyPzM": ("fX", "fY", "fZ", "fM"),
+    "PtEtaPhiM4D": ("fPt", "fEta", "fPhi", "fM"),
+    "PtEtaPhiE4D": ("fPt", "fEta", "fPhi", "fE"),
+    "PxPyPzE4D": ("fX", "fY", "fZ", "fT"),
+    "PxPyPzM4D": ("fX", "fY", "fZ", "fM"),
+    "Cartesian2D": ("fX", "fY"),
+    "Polar2D": ("fR", "fPhi"),
 }
 _CLONES_HEADER = re.compile(rb"TLorentzVector;\d.{8}", re.DOTALL)  # with a size and a lower bound
 _TLORENTZVECTOR = 64  # bytes
@@ -99,22 +103,22 @@ class _EntrySizes(NamedTuple):
     object: int
 
 
-def _four_vectors(
+def _vectors(
     branch: uproot.TBranch,
     coordinates: tuple[str, ...],
     number: str,
     sizes: _EntrySizes,
     is_a_list: bool,
 ) -> Readers:
-    """Return a reader for each coordinate of unsplit four-vectors.
+    """Return a reader for each coordinate of unsplit vectors.
 
     An object ends with its coordinates and starts with its byte count, which confirms the layout.
     """
-    unused = sizes.object - 4 - 4 * np.dtype(number).itemsize
+    unused = sizes.object - 4 - len(coordinates) * np.dtype(number).itemsize
     fields = [("flag", f"V{sizes.flag}"), ("size", ">u4"), ("unused", f"V{unused}")]
-    dtype = np.dtype([*fields, ("coordinates", f">{number}", 4)])
+    dtype = np.dtype([*fields, ("coordinates", f">{number}", len(coordinates))])
 
-    @functools.lru_cache(1)  # the four readers ask for the same entries in turn
+    @functools.lru_cache(1)  # the coordinates' readers ask for the same entries in turn
     def vectors(start: int, stop: int) -> _Records | None:
         records = _records(branch, start, stop, sizes.header, dtype)
         byte_count = _HAS_BYTE_COUNT | (sizes.object - 4)
@@ -138,17 +142,17 @@ def _clones(branch: uproot.TBranch) -> Readers:
     if (header := _CLONES_HEADER.search(entry)) is None:
         return {}
     sizes = _EntrySizes(header.end(), 1, _TLORENTZVECTOR)
-    return _four_vectors(branch, ("fX", "fY", "fZ", "fE"), "f8", sizes, True)
+    return _vectors(branch, ("fX", "fY", "fZ", "fE"), "f8", sizes, True)
 
 
 def _math_vectors(branch: uproot.TBranch) -> Readers:
     match = _MATH_VECTOR.fullmatch(branch.typename)
-    if match is None or match[2] not in _COORDINATES:
+    if match is None or (coordinates := _COORDINATES.get(match["system"])) is None:
         return {}
-    number = "f8" if match[3] == "double" else "f4"
-    size = _OBJECT_HEADER + 4 * np.dtype(number).itemsize
-    sizes = _EntrySizes(_MEMBERWISE_HEADER if match[1] else 0, 0, size)
-    return _four_vectors(branch, _COORDINATES[match[2]], number, sizes, bool(match[1] or match[4]))
+    number = "f8" if match["number"] == "double" else "f4"
+    size = _OBJECT_HEADER + len(coordinates) * np.dtype(number).itemsize
+    sizes = _EntrySizes(_MEMBERWISE_HEADER if match["list"] else 0, 0, size)
+    return _vectors(branch, coordinates, number, sizes, bool(match["list"] or match["array"]))
 
 
 def holds_objects(branch: uproot.TBranch) -> bool:
@@ -190,9 +194,12 @@ def custom_readers(branch: uproot.TBranch) -> Readers:
 
 
 def unreadable(branch: uproot.TBranch) -> NotNumbers:
-    kind = branch.member("fClassName", none_if_missing=True) or branch.typename
+    # A member's fClassName is its owner's.
+    is_a_member = branch.member("fID", none_if_missing=True) not in (None, -1, -2)
+    class_name = branch.member("fClassName", none_if_missing=True)
+    kind = class_name if class_name and not is_a_member else branch.typename
+    remedy = "objects in the place of pointers" if "*" in kind else "a split level of 99"
     return NotNumbers(
         f"the branch {branch.name!r} holds a {kind} that was not split into its members, in a"
-        " form that cannot be read: write it with a split level of 99, or as a branch for each"
-        " number"
+        f" form that cannot be read: write it with {remedy}, or as a branch for each number"
     )

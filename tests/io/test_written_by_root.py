@@ -174,3 +174,34 @@ def test_a_file_is_parsed_once_for_its_chunks_and_again_if_it_changes(tmp_path, 
                 values = next(source.read(["x"], start, start + 2))["x"].values
             assert values.tolist() == [first + start, first + start + 1]
         assert spy.call_count == 1
+
+
+@pytest.fixture(scope="module")
+def vectors():
+    with opened(Address(str(FOLDER / "vectors.root"), None)) as source:
+        yield lambda name: next(source.read([name], 1, 5))[name]
+
+
+@pytest.mark.parametrize("split", [0, 1, 99])
+def test_2d_vectors_and_an_rvec_at_every_split_level(vectors, split):
+    """The values are those that vectors.C writes, in its events 1 to 4."""
+    k = np.arange(1, 5)
+    expected = {"xy{}.fX": k, "xy{}.fY": -2 * k, "polar{}.fR": 10 + k, "polar{}.fPhi": 0.25 * k}
+    for name, values in (expected | {"jets{}.fPt": [10, 20, 21, 40]}).items():
+        assert vectors(name.format(split)).values.tolist() == list(values), name
+    assert vectors(f"jets{split}.fPt").counts.tolist() == (k % 3).tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("pointers", "objects in the place of pointers"), ("record.parts", "vector<Part>.* split")],
+)
+def test_a_class_that_cannot_be_read_is_named_with_its_remedy(vectors, name, cause):
+    with pytest.raises(NotNumbers, match=cause):
+        vectors(name)
+
+
+def test_roots_old_compression_is_not_called_damage(tmp_path, refused):
+    files = FOLDER / "old_compression.root", FOLDER / "double32.root"
+    line = refused("compute", *files, *OPTIONS, "--skip-bad-files", "--out", tmp_path)
+    assert "old_compression.root: it is compressed with ROOT's old algorithm" in line
