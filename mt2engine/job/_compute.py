@@ -170,7 +170,7 @@ def skipped_warning(cause: str) -> str:
 
 
 def warnings_about(tally: Tally, skipped: dict[str, str], settings: JobSettings) -> list[str]:
-    warnings = list(map(skipped_warning, skipped.values()))
+    warnings = [*map(skipped_warning, skipped.values()), *sorted(tally.warnings)]
     nominal = tally.counts(EventSet()).cutflow
     left_empty = {flow.sample for flow in nominal if not flow.steps[-1].left}
     sets = [EventSet(variation=name) for name in ("", *settings.variations)]

@@ -42,6 +42,7 @@ class Filling:
         self._variables = VariableFills(dataset.bins if has_histograms else {}, sets)
         self._chains = [ChainFills() for _ in self._variations if self._selection.chain]
         self._generated, self._invisible = np.zeros((1, 3)), set[int]()
+        self._warnings = set[str]()
         # Counts are kept by group, one for each grid point. Group 0 holds the events of no point,
         # which is every event unless the dataset is a grid.
         self._groups: dict[str, int] = {}
@@ -64,7 +65,7 @@ class Filling:
 
     def add(self, batch: Batch, points: Sequence[str]) -> Iterator[tuple[Integers, Values]]:
         """Fill from a batch, and yield the nominal events' entries and values at least once."""
-        batch.check_assumptions()
+        self._warnings.update(batch.check_assumptions())
         groups = self._groups_in(batch, points)
         if self._is_first_pass:
             self._add_generated(batch, groups)
@@ -196,6 +197,7 @@ class Filling:
         self._regions.add_cutflows_to(tally, slice(None))
         self._regions.add_overlaps_to(tally)
         tally.invisible |= self._invisible
+        tally.warnings |= self._warnings
         if not dataset.is_a_grid:
             self._add_group_to(tally, 0)
         for name, group in self._groups.items():

@@ -1,7 +1,7 @@
 """Assumptions made from a sample's first events, and checked against all its other events."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -76,6 +76,9 @@ class Assumptions:
     unweighted_tree: bool = False  # assume that no tree has a weight from TTree::SetWeight
     taggers: tuple[Tagger, ...] = ()
     single_met: bool = False  # assume that the MET has one element in each event
+    # Warn if the MET has several elements. Their sum is right for neutrinos, but wrong for a list
+    # of MET terms that includes their total.
+    doubts_a_summed_met: bool = False
     balance: bool = False  # assume that a complete record's invisible particles balance the rest
 
     def check_columns(self, columns: Collection[str]) -> None:
@@ -116,13 +119,20 @@ class Assumptions:
                     f" set objects.{name}.cut to a tagger that every file has"
                 )
 
-    def check_met(self, name: str, counts: Integers) -> None:
-        if self.single_met and counts.max(initial=0) > 1:
+    def check_met(self, name: str, counts: Integers) -> Iterator[str]:
+        """Yield a warning, or raise an error, if the MET has several members in some event."""
+        if not (self.single_met or self.doubts_a_summed_met) or counts.max(initial=0) <= 1:
+            return
+        if self.single_met:
             raise InputError(
                 f"{name} has {counts.max()} members in an event, such as variations or terms, but"
                 f" the MET must be a single vector: choose one with objects.{name}.member = 0, or"
                 f" set met (--met {name}) to add them up"
             )
+        yield (
+            f"{name} has several members in an event, and they are added up: if one of them is the"
+            f" total, choose it with objects.{name}.member"
+        )
 
     def check_units(self, name: str, pt: Floats) -> None:
         pt = pt[pt > 0.0]

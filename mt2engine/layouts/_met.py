@@ -74,22 +74,8 @@ def warn_of_scaled_puppi_jets(first: FirstEvents, met: str, variation: str, note
         )
 
 
-def warn_of_several_members(first: FirstEvents, name: str, notes: Notes) -> None:
-    """Warn if the MET has several elements in an event, since they are added up.
-
-    The sum is right for neutrinos, but wrong for a list of MET terms that includes their total.
-    """
-    stored = look_up(first.collections, name)
-    if stored is None or stored not in _candidates(first):
-        return
-    fields = first.collections[stored].fields
-    columns = fields[next(iter((find_coordinates(fields, True) or {}).values()))]
-    counts = first.column(columns[0]).counts
-    if (longest := len(columns) if counts is None else counts.max(initial=0)) > 1:
-        notes.warnings.append(
-            f"{stored} has {longest} members in an event, and they are added up: if one of them is"
-            f" the total, choose it with objects.{name}.member"
-        )
+def is_named_like_a_met(first: FirstEvents, collection: str | None) -> bool:
+    return collection in _candidates(first)
 
 
 def choose_met(first: FirstEvents, truth: str | None, generated: bool, notes: Notes) -> str:

@@ -72,8 +72,8 @@ class Recogniser:
         met_name = user.met or self._choose_met(stored)
         if met_name == met.INVISIBLE:
             self._define(met_name)
-        elif user.met and met_name not in user.objects:
-            met.warn_of_several_members(first, met_name, self.notes)
+        elif user.met:
+            self.notes.assume(doubts_a_summed_met=self._may_be_a_list_of_terms(met_name))
         if not user.met and met_name == met.INVISIBLE:
             defaults.check_invisibles(first, str(self._truth), user, self.notes)
         weight = user.weight or choose_weight(
@@ -248,6 +248,12 @@ class Recogniser:
             )
             met.check_one_row_an_event(self._first, fields, are_single, self.notes)
         return met_name
+
+    def _may_be_a_list_of_terms(self, met_name: str) -> bool:
+        """Return whether the MET is a whole stored collection that is itself named like a MET."""
+        settings = self._settings(met_name)
+        selects = settings.member is not None or settings.cut or settings.index or settings.count
+        return not selects and met.is_named_like_a_met(self._first, self._source(met_name))
 
     def _find_counter(self, name: str) -> None:
         """Use a counter such as nJets to drop the padding from fixed-length lists.

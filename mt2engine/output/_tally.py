@@ -32,6 +32,7 @@ class Tally:
     invisible: set[int] = field(default_factory=set)
     overlaps: set[tuple[str, str]] = field(default_factory=set)  # regions that share an event
     schemas: set[str] = field(default_factory=set)  # of the per-event output
+    warnings: set[str] = field(default_factory=set)  # about the events that were read
 
     def count(self, events: EventSet, sample: int, flow: Flow) -> None:
         total = self.flows.setdefault((events, sample), {})
@@ -71,6 +72,7 @@ class Tally:
         self.invisible |= other.invisible
         self.overlaps |= other.overlaps
         self.schemas |= other.schemas
+        self.warnings |= other.warnings
         return self
 
     def counts(self, events: EventSet) -> Counts:
@@ -167,6 +169,7 @@ class Tally:
             "invisible": list(self.invisible),
             "overlaps": list(self.overlaps),
             "schemas": list(self.schemas),
+            "warnings": list(self.warnings),
         }
         return state, arrays
 
@@ -189,6 +192,7 @@ def unpacked(state: Json, arrays: IO[bytes]) -> Tally:
         invisible=set(state["invisible"]),
         overlaps=set(map(tuple, state["overlaps"])),
         schemas=set(state["schemas"]),
+        warnings=set(state.get("warnings", ())),  # an older checkpoint has none
     )
     for events, sample, flow in state["flows"]:
         tally.count(EventSet(*events), sample, flow)

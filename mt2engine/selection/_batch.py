@@ -267,12 +267,12 @@ class Batch:
             return max((int(lists.counts.max(initial=0)) for lists in distinct.values()), default=0)
         return 2 if bound.settings.hemispheres else sum(map(self.most_members, bound.sources))
 
-    def check_assumptions(self) -> None:
-        """Raise an error if this batch contradicts what was inferred from the first events."""
-        assumptions = self.layout.assumptions
+    def check_assumptions(self) -> list[str]:
+        """Check what was inferred from the first events: raise an error, or return any warnings."""
+        assumptions, met, warnings = self.layout.assumptions, self.layout.met, list[str]()
         assumptions.check_values(self.columns)
-        if self.layout.objects[self.layout.met].fields:
-            assumptions.check_met(self.layout.met, self.lists(self.layout.met, {}).counts)
+        if self.layout.objects[met].fields:
+            warnings += assumptions.check_met(met, self.lists(met, {}).counts)
         for name, bound in self.layout.objects.items() if assumptions.balance else ():
             if bound.settings.invisible and bound.status is not None:
                 lists = self.lists(name, {})
@@ -280,6 +280,7 @@ class Batch:
                     assumptions.check_balance(
                         name, lists.transverse_momenta(), status, lists.counts
                     )
+        return warnings
 
     def invisible_codes(self) -> set[int]:
         """Return the PDG codes of the particles that the loop has summed into the nominal MET."""

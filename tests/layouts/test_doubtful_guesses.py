@@ -56,10 +56,26 @@ def test_a_met_of_several_members_names_member(compute):
     columns = collection("lep", 2) | collection("MET_Terms", 3, 1) | collection("nu", 2, 2)
     settings = 'chain = ["lep"]\nmet = "{}"\n'
     warnings = compute(columns, settings.format("MET_Terms"))["warnings"]
-    assert "3 members in an event" in str(warnings) and "MET_Terms.member" in str(warnings)
+    assert "several members in an event" in str(warnings) and "MET_Terms.member" in str(warnings)
+    renamed = settings.format("total") + 'objects.total.collection = "MET_Terms"'
+    assert "objects.total.member" in str(compute(columns, renamed)["warnings"])
     chosen = settings.format("MET_Terms") + "objects.MET_Terms.member = 2"
     for text in (chosen, settings.format("nu")):
         assert "member" not in str(compute(columns, text)["warnings"])
+
+
+def test_a_met_that_has_several_members_only_late_is_warned_of_once_in_shards(tmp_path):
+    events = ak.Array(collection("lep", 2) | collection("MET_Terms", 2, 1))[np.arange(8000) % SIZE]
+    for name in (name for name in events.fields if name.startswith("MET")):
+        events[name] = ak.concatenate([events[name][:7000, :1], events[name][7000:]])
+    ak.to_parquet(events, tmp_path / "events.parquet", row_group_size=4000)
+    options = (tmp_path / "events.parquet", "--chain", "lep", "--met", "MET_Terms")
+    for shard in range(2):
+        out = tmp_path / str(shard)
+        assert cli("compute", *options, "--shard", f"{shard}/2", "--out", out) == 0
+    assert cli("merge", tmp_path / "0", tmp_path / "1", "--out", tmp_path / "all") == 0
+    warnings = [str(results(tmp_path / name)["warnings"]) for name in ("0", "1", "all")]
+    assert [text.count("MET_Terms.member") for text in warnings] == [0, 1, 1]
 
 
 @pytest.mark.parametrize(("tagger", "is_puppi"), [("btagPNetB", True), ("btagDeepFlavB", False)])
