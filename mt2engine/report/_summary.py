@@ -81,7 +81,8 @@ def _cross_check(name: str, method: Json, verdict: Verdict) -> CrossCheck:
 
 
 def _describe_fit(source: str, fit: Json, verdict: Verdict, edges: int) -> Iterator[str]:
-    quality = f"χ² is {fit['chi2']:.1f} for {fit['ndof']} degrees of freedom"
+    degrees = "degree" if fit["ndof"] == 1 else "degrees"
+    quality = f"χ² is {fit['chi2']:.1f} for {fit['ndof']} {degrees} of freedom"
     if verdict.p_value is not None:
         quality += f" (p = {verdict.p_value:.2g})"
     if (parts := fit.get("error_parts")) is None:

@@ -11,7 +11,7 @@
 #define MT2_BISECT_H
 #endif
 
-#include "mt2engine_detail/stand_ins.h"
+#include "../mt2engine_detail/stand_ins.h"
 
 inline namespace MT2ENGINE_RELEASE {
 

@@ -12,7 +12,7 @@
 #define mt2bl_BISECT_H
 #endif
 
-#include "mt2engine_detail/one_lepton.h"
+#include "../mt2engine_detail/one_lepton.h"
 
 namespace mt2bl_bisect {
 inline namespace MT2ENGINE_RELEASE {

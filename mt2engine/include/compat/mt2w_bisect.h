@@ -20,8 +20,8 @@
 #define MT2ENGINE_MT2W_ERROR_VALUE 499
 #endif
 
-#include "mt2engine_detail/one_lepton.h"
-#include "mt2engine_mt2w.h"
+#include "../mt2engine_detail/one_lepton.h"
+#include "../mt2engine_mt2w.h"
 
 namespace mt2w_bisect {
 inline namespace MT2ENGINE_RELEASE {
