@@ -1,7 +1,9 @@
 """Edges, shapes and every sample contribute to one combined result."""
 
 import awkward as ak
+import numpy as np
 import pytest
+import uproot
 from fits import fitted, samples
 from support import assert_masses, external, simulated, top_pairs, write_tree
 
@@ -52,6 +54,21 @@ def test_an_unstated_resolution_is_recovered(tmp_path, resolution, nuisance, var
     assert_masses(result.masses, (0, 80, 173), (30, 8, 10))
     estimate = result.methods["combined"].solutions[0].nuisances[nuisance]
     assert abs(estimate.value - variance) < 2 * estimate.error < variance
+
+
+def test_nearly_unsmeared_data_give_steady_masses(tmp_path):
+    """Slopes that are taken above the true resolution make the fit oscillate."""
+    with uproot.open(external("delphes/slepton_data.root")) as file:
+        stored = file["Delphes"].arrays(filter_name="/.*[.](PT|Eta|Phi|MET|Charge)$/", how=dict)
+    events = ak.Array({name.split("/")[-1].replace(".", "_"): x for name, x in stored.items()})
+    fewer = events[np.sort(np.random.default_rng(4).permutation(len(events))[10:])]
+    masses = []
+    for subset in (events, fewer):
+        ak.to_parquet(subset, tmp_path / "events.parquet")
+        masses.append(fitted(samples(tmp_path / "events.parquet", chain="lepton")).masses)
+        assert_masses(masses[-1], (90, 320), (30, 15))
+    for name, mass in masses[0].items():
+        assert abs(masses[1][name].value - mass.value) < 0.25 * mass.error
 
 
 def test_an_extra_sample_is_used_and_increases_no_uncertainty(tmp_path):

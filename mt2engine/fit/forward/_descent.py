@@ -25,9 +25,9 @@ _WIDEST_STRIDE = 0.5
 # The fraction of each step that is taken, so that the fit converges even if the slopes are up to
 # three times too small.
 _DAMPING = 0.6
-# As fractions of an unknown resolution's prior: where its first slopes are taken, which is midway
-# between a perfect and a typical detector, and the spacing of the later ones.
-_FIRST_RESOLUTION, _RESOLUTION_CELL = 0.5, 0.25
+# The spacing of the resolutions at which slopes are taken, as a fraction of the prior. The first
+# cell is wide enough that the fluctuations of unsmeared data seldom leave it.
+_RESOLUTION_CELL = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,33 +171,46 @@ def _damped_step(likelihood: Likelihood, old: FitPoint, new: FitPoint) -> FitPoi
     )
 
 
-def _variance_on_the_grid(nuisance: Nuisance, variance: float | None) -> float:
-    """Round a squared resolution to a grid in the resolution. None stands for the first descent.
+def _variance_on_the_grid(nuisance: Nuisance, variance: float) -> float:
+    """Round a squared resolution down to a grid in the resolution.
 
-    The first smearing of a sharp edge moves it far more than further smearing does. With slopes
-    taken at zero, the fit of smeared data would stall at too small a resolution, and claim a small
-    error for it.
+    The first smearing of a sharp edge moves it far more than further smearing does. Slopes that are
+    taken far below the true resolution are too steep, so the fit stalls at too small a value, and
+    claims a small error for it. Slopes from above it are too shallow, so the fit oscillates. Each
+    descent therefore takes them just below the resolution that the previous one reached.
     """
-    if variance is None:
-        return (_FIRST_RESOLUTION * nuisance.unknown_resolution) ** 2
     cell = _RESOLUTION_CELL * nuisance.unknown_resolution
-    return (cell * round(math.sqrt(max(variance, 0.0)) / cell)) ** 2
+    return (cell * math.floor(math.sqrt(max(variance, 0.0)) / cell)) ** 2
+
+
+def _variances_on_the_grid(likelihood: Likelihood, point: FitPoint) -> dict[str, float]:
+    """Return the rounded squares of the resolutions that may be anything from zero upwards."""
+    # Real jets smear every edge from the start, so their fits never take slopes at a sharp one.
+    if likelihood.tuned is not None or likelihood.is_unsmeared or likelihood.conditions.clustered:
+        return {}
+    return {
+        nuisance.name: _variance_on_the_grid(nuisance, point.values.get(nuisance.name, 0.0))
+        for nuisance in likelihood.nuisances(point)
+        if nuisance.unknown_resolution
+    }
+
+
+def has_outgrown_its_slopes(minimum: Minimum) -> bool:
+    """Return whether a fitted resolution lies in a higher cell than the one of its slopes."""
+    variances = _variances_on_the_grid(minimum.likelihood, minimum.point)
+    return any(variance > minimum.slopes.at.values[name] for name, variance in variances.items())
 
 
 def _on_the_grid(likelihood: Likelihood, point: FitPoint) -> FitPoint:
     """Round the point to a grid, so that data which differ by a few events get the same point."""
-    # Real jets smear every edge from the start, so their fits never take slopes at a sharp one.
-    is_known = likelihood.tuned is not None or likelihood.conditions.clustered
-    values, seeks_a_detector = {}, not (is_known or likelihood.is_unsmeared)
+    values = {}
     for nuisance in likelihood.nuisances(FitPoint(point.coordinates, {}, point.fractions)):
-        if nuisance.unknown_resolution and seeks_a_detector:
-            values[nuisance.name] = _variance_on_the_grid(nuisance, point.values.get(nuisance.name))
-        else:
-            cell = max(nuisance.width, nuisance.step)
-            offset = point.values.get(nuisance.name, nuisance.centre) - nuisance.centre
-            values[nuisance.name] = nuisance.centre + cell * round(offset / cell)
+        cell = max(nuisance.width, nuisance.step)
+        value = point.values.get(nuisance.name, nuisance.centre)
+        values[nuisance.name] = nuisance.centre + cell * round((value - nuisance.centre) / cell)
     coordinates = MASS_STEP * np.round(point.coordinates / MASS_STEP)
-    return FitPoint(coordinates, values, point.fractions)
+    variances = _variances_on_the_grid(likelihood, point)
+    return FitPoint(coordinates, values | variances, point.fractions)
 
 
 def stride_for(minimum: Minimum) -> float:

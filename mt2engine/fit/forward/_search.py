@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common._types import Floats
 from ...variables._assignments import subsystem_masks
-from ._descent import Minimum, constrained, descend, inflation, stride_for
+from ._descent import Minimum, constrained, descend, has_outgrown_its_slopes, inflation, stride_for
 from ._likelihood import FitPoint, Likelihood, Workers
 from ._linear import ToySize
 from ._summaries import rows_of, summarise
@@ -22,6 +22,7 @@ _MAX_MISFIT_RATIO = 1.6  # a start is followed if its misfit is within this fact
 _BASIN_SIZE = 0.12  # spectra nearer than this in each step's energy share a basin
 _MAX_DELTA_CHI2 = 60.0  # a minimum this far above the best χ² is not worth a precise fit
 _QUICK_STEPS, _CAREFUL_STEPS = 4, 3
+_MOST_DESCENTS = 3  # a resolution that is still rising after these is nearly linear already
 _QUICK = ToySize(3, 1, 1)
 # The toy Monte Carlo has a few times as many events as the data, within these limits. The kernel
 # takes about a second for this many evaluations.
@@ -107,13 +108,23 @@ def starts(likelihood: Likelihood, fractions: Floats, workers: Workers) -> list[
     return chosen[: 1 if likelihood.sample.simulations else _MOST_STARTS]
 
 
+def _improved(minimum: Minimum, effort: ToySize, iterations: int, workers: Workers) -> Minimum:
+    """Descend from a minimum, and again for as long as a resolution outgrows its slopes."""
+    for _ in range(_MOST_DESCENTS):
+        stride = stride_for(minimum)
+        minimum = descend(minimum.likelihood, minimum.point, effort, iterations, workers, stride)
+        if not has_outgrown_its_slopes(minimum):
+            break
+    return minimum
+
+
 def explore(likelihood: Likelihood, points: Sequence[FitPoint], workers: Workers) -> list[Minimum]:
     """Fit roughly from each start, and from the best minimum's mirrors if they are plausible."""
 
     def rough_fit(start: FitPoint) -> Minimum:
         effort = quick_toy_size(likelihood, start)
         first = descend(likelihood, start, effort, _QUICK_STEPS, workers)
-        return descend(likelihood, first.point, effort, _QUICK_STEPS, workers, stride_for(first))
+        return _improved(first, effort, _QUICK_STEPS, workers)
 
     minima = sorted(map(rough_fit, points), key=lambda minimum: minimum.chi2)
     best = likelihood.reachable(minima[0].point)
@@ -147,12 +158,7 @@ def refine(minima: Sequence[Minimum], size_factor: float, workers: Workers) -> l
     hopeful = [minimum for minimum in ranked[:_MOST_STARTS] if minimum.chi2 < limit]
     refined = []
     for start in hopeful:
-        effort, stride = (
-            full_toy_size(start.likelihood, start.point, size_factor),
-            stride_for(start),
-        )
-        refined.append(
-            descend(start.likelihood, start.point, effort, _CAREFUL_STEPS, workers, stride)
-        )
+        effort = full_toy_size(start.likelihood, start.point, size_factor)
+        refined.append(_improved(start, effort, _CAREFUL_STEPS, workers))
     least = min(minimum.chi2 for minimum in refined) + _MAX_DELTA_CHI2
     return distinct([*refined, *(m for m in ranked[len(hopeful) :] if m.chi2 > max(least, limit))])
