@@ -5,6 +5,7 @@ Each figure is one command, from its start to its end. The inputs repeat a top-p
 """
 
 import argparse
+import itertools
 import os
 import tempfile
 from collections.abc import Callable
@@ -113,13 +114,14 @@ def masses(folder: Path, events: int) -> None:
         "the demo: 55,000 top pairs": (ROOT / "data" / "ttbar.root", *CHAIN[:2]),
         "a fit calibrated on a simulation": (calibrated,),
     }
-    for label, arguments in jobs.items() if released(earlier) else ():
-        line = ("-m", "mt2engine", "run", *arguments, "--overwrite", "--quiet", "--threads", 2)
+    for label, threads in itertools.product(jobs if released(earlier) else (), (1, 2)):
+        options = ("--overwrite", "--quiet", "--threads", threads)
+        line = ("-m", "mt2engine", "run", *jobs[label], *options)
         ours, before = in_turn(
             partial(measure, *line, "--out", folder / "out"),
             partial(measure, *line, "--out", earlier / "out", cwd=earlier),
         )
-        _show(label, ours, f"commit {RELEASE}", before)
+        _show(f"{label}, `--threads {threads}`", ours, f"commit {RELEASE}", before)
 
 
 def files(folder: Path, events: int) -> None:

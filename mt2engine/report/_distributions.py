@@ -87,5 +87,5 @@ def comparison_figure(comparison: Comparison) -> Figure:
         f"{'largest ' if comparison.view.largest else ''}"
         f"{symbol_of(comparison.view.observable).math} [GeV]"
     )
-    bottom.set(xlabel=label, ylabel="Mean: data\n− fit [%]", xlim=origin + edges[[0, -1]])
+    bottom.set(xlabel=label, ylabel="Shift of the\nmean [%]", xlim=origin + edges[[0, -1]])
     return figure

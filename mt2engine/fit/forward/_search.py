@@ -22,7 +22,7 @@ _MAX_MISFIT_RATIO = 1.6  # a start is followed if its misfit is within this fact
 _BASIN_SIZE = 0.12  # spectra nearer than this in each step's energy share a basin
 _MAX_DELTA_CHI2 = 60.0  # a minimum this far above the best χ² is not worth a precise fit
 _QUICK_STEPS, _CAREFUL_STEPS = 4, 3
-_MOST_DESCENTS = 3  # a resolution that is still rising after these is nearly linear already
+_MOST_DESCENTS = 3  # bounds the time; by then the slopes of a resolution change little
 _QUICK = ToySize(3, 1, 1)
 # The toy Monte Carlo has a few times as many events as the data, within these limits. The kernel
 # takes about a second for this many evaluations.
