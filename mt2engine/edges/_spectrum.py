@@ -106,6 +106,28 @@ class Spectrum:
         )
         return quantiles
 
+    def upper_part(self, fraction: float) -> "Spectrum":
+        """Return a much shorter histogram with the same total, and the same upper quantiles.
+
+        The empty bins at the top are dropped, and the bins that lie wholly below the highest
+        `fraction` of the events are merged into one.
+        """
+        stop = len(self.counts) - int(
+            ((self.counts != 0.0) | (self.variances != 0.0))[::-1].argmax()
+        )
+        above = self.counts[:stop][::-1].cumsum()
+        is_beyond = above > fraction * above[-1]
+        first = stop - 1 - int(is_beyond.argmax())
+        if first < 1 or not is_beyond.any():
+            return self
+        counts, variances = (
+            np.concatenate([[bins[:first].sum()], bins[first:stop]])
+            for bins in (self.counts, self.variances)
+        )
+        return Spectrum(
+            np.concatenate([self.edges[:1], self.edges[first : stop + 1]]), counts, variances
+        )
+
     def upper_quantile(self, fraction: float) -> float:
         return float(self.upper_quantiles(np.array(fraction)))
 

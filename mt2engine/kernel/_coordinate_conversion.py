@@ -36,14 +36,14 @@ def _reduced(x: float, period: Numbers) -> tuple[int, float]:
     return bits(marked), pick(abs(x) < _LARGEST_ARGUMENT, rest, math.nan)
 
 
-def _cos_sin(angle: float) -> Numbers:
+def cos_sin(angle: float) -> Numbers:
     quadrant, rest = _reduced(angle, _HALF_PI)
     cos, sin = _series(_EVEN, -rest * rest), rest * _series(_ODD, -rest * rest)
     rotated = either((quadrant & 1) == 1, (-sin, cos), (cos, sin))
     return tuple(from_bits(bits(x) ^ ((quadrant & 2) << 62)) for x in rotated)
 
 
-def _cosh_sinh(x: float) -> Numbers:
+def cosh_sinh(x: float) -> Numbers:
     octaves, rest = _reduced(x, _LN2)
     up, down = from_bits((octaves + 1022) << 52), from_bits((1022 - octaves) << 52)  # 2^±n / 2
     cosh, sinh = _series(_EVEN[2:], rest * rest), rest * _series(_ODD[1:], rest * rest)
@@ -52,7 +52,7 @@ def _cosh_sinh(x: float) -> Numbers:
 
 def direction_of(coordinates: Mapping[str, float]) -> Numbers:
     """Return (cos φ, sin φ, sinh η), which is (px, py, pz) divided by pT."""
-    return *_cos_sin(coordinates["phi"]), _cosh_sinh(coordinates["eta"])[1]
+    return *cos_sin(coordinates["phi"]), cosh_sinh(coordinates["eta"])[1]
 
 
 def converted(coordinates: Mapping[str, float], direction: Numbers = ()) -> Numbers:
@@ -63,7 +63,7 @@ def converted(coordinates: Mapping[str, float], direction: Numbers = ()) -> Numb
     `direction_of`, if that is already known.
     """
     if "pt" in coordinates:
-        px, py = (coordinates["pt"] * x for x in direction[:2] or _cos_sin(coordinates["phi"]))
+        px, py = (coordinates["pt"] * x for x in direction[:2] or cos_sin(coordinates["phi"]))
     else:
         px, py = coordinates["px"], coordinates["py"]
     if len(coordinates) == 2:
@@ -74,12 +74,12 @@ def converted(coordinates: Mapping[str, float], direction: Numbers = ()) -> Numb
     if "pz" in coordinates:
         pz = coordinates["pz"]
     elif "eta" in coordinates:
-        pz = pt * (direction[2] if direction else _cosh_sinh(coordinates["eta"])[1])
+        pz = pt * (direction[2] if direction else cosh_sinh(coordinates["eta"])[1])
     elif "theta" in coordinates:
-        cos, sin = _cos_sin(coordinates["theta"])
+        cos, sin = cos_sin(coordinates["theta"])
         pz = pt * cos / sin
     elif "rapidity" in coordinates:
-        cosh, sinh = _cosh_sinh(coordinates["rapidity"])
+        cosh, sinh = cosh_sinh(coordinates["rapidity"])
         pz = sinh * (
             coordinates["energy"] / cosh if "energy" in coordinates else sqrt(ptsq + mass * mass)
         )

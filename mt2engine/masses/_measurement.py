@@ -25,6 +25,7 @@ _WITHOUT_A_FORMULA = {
     f"({BY_ISR}|_isr_(above|below){_NUMBER})": "it spans a range of ISR pT, so give its edge with"
     " the highest pT of its events, as in E221_m0_isr200",
 }
+_M0 = Observable("mass", (0,))
 
 
 @runtime_checkable
@@ -143,7 +144,7 @@ class Measurement:
         return float(right_branch(Subchain(parent, masses[c], visible, recoil), test_mass))
 
     def pull(self, point: Sequence[float]) -> float:
-        if self.observable == Observable("mass", (0,)) and self.value < 3.0 * self.error:
+        if self.observable == _M0 and self.value < 3.0 * self.error:
             # A limit on a light M0 is smooth in M0² only.
             return (self.value**2 - point[0]) / (self.error * (2.0 * self.value + self.error))
         return (self.value - self.predicted(point)) / self.error

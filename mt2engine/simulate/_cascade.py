@@ -15,7 +15,7 @@ from numpy.random import Generator
 from ..common._chain import on_shell
 from ..common._errors import InputError
 from ..common._types import Floats
-from ._decays import decay, emit
+from ._decays import breit_wigner, decay, emit, four_momentum, parent_momentum
 
 # A line shape is truncated this many widths from its pole, or about halfway to the next pole.
 _WIDTHS_KEPT = 25.0
@@ -23,8 +23,7 @@ _RAPIDITY = 0.6  # the spread of the pair's rapidity, about right for 0.1–1 Te
 _GRID = 512  # the number of cells in the table of an off-shell particle's mass distribution
 
 
-@dataclass(frozen=True)
-class Production:
+class Production(NamedTuple):
     """How the two parents move in the frame of the pair.
 
     If the parton luminosity fell as a power of the pair's mass, ln(mT²/M²) would be exponential,
@@ -128,7 +127,7 @@ def _line_shapes(rng: Generator, model: Cascade, size: tuple[int, int]) -> list[
             )
             gaps = [abs(poles[k] - poles[j]) for j in real[place - 1 : place + 2] if j != k]
             max_angle = math.atan(min(0.45 * min(gaps) / half_width, 2.0 * _WIDTHS_KEPT))
-            drawn[k] += half_width * np.tan(2.0 * max_angle * rng.random(size) - max_angle)
+            drawn[k] = breit_wigner(rng.random(size), poles[k], half_width, max_angle)
     for low, high in itertools.pairwise(real):
         if high - low > 1:
             variates = rng.random((high - low - 1, *size))
@@ -142,8 +141,8 @@ def _line_shapes(rng: Generator, model: Cascade, size: tuple[int, int]) -> list[
 def _pair(rng: Generator, mass: Floats, isr: Floats) -> Floats:
     phi, rapidity = 2.0 * np.pi * rng.random(len(mass)), _RAPIDITY * rng.standard_normal(len(mass))
     x, y = (function(phi.astype(np.float32)).astype(float) for function in (np.cos, np.sin))
-    mt, pt = np.sqrt(mass * mass + isr * isr), isr / np.sqrt(x * x + y * y)
-    return np.array([pt * x, pt * y, mt * np.sinh(rapidity), mt * np.cosh(rapidity)])
+    four_momentum(mass, isr, x, y, rapidity, out=tuple(pair := np.empty((4, len(mass)))))
+    return pair
 
 
 def _parents(rng: Generator, model: Cascade, masses: Floats) -> Floats:
@@ -165,13 +164,8 @@ def _parents(rng: Generator, model: Cascade, masses: Floats) -> Floats:
         variate, azimuths = rng.random(events), _azimuths(rng, (events,))
         decay(*pair, pair_mass, *azimuths, variate, *masses, out=components)
     else:
-        logarithm = shape.hardness * rng.standard_exponential(events) ** shape.shape
-        logarithm = np.minimum(logarithm * np.exp(shape.with_isr * (rank - 0.5)), 12.0)
-        rapidity = (
-            shape.rapidity * rng.standard_normal(events) * np.exp(-shape.narrowing * logarithm)
-        )
-        pt = pole * np.sqrt(np.expm1(logarithm))
-        pz = np.sqrt(pole * pole + pt * pt) * np.sinh(np.clip(rapidity, -5.0, 5.0))
+        variates = np.log(rng.standard_exponential(events)), rng.standard_normal(events), rank
+        pt, pz = parent_momentum(pole, *variates, *shape)
         energies = np.sqrt(masses**2 + (pt * pt + pz * pz))
         pair = _pair(rng, pair_mass := energies[0] + energies[1], isr)
         emit(*pair, pair_mass, *_azimuths(rng, (events,)), pt, pz, energies[0], out=components)

@@ -1,7 +1,51 @@
-"""The kinematics of two-body decays, compiled. A four-vector is four arguments: px, py, pz, E."""
+"""The kinematics of production and two-body decays, compiled.
+
+A four-vector is four arguments: px, py, pz, E.
+"""
 
 from ..codegen._ufunc import on_arrays
-from ..codegen._values import Numbers, larger, sqrt
+from ..codegen._values import Numbers, larger, pick, smaller, sqrt
+from ..kernel._coordinate_conversion import cos_sin, cosh_sinh
+
+# Limits far beyond the reach of any collider, which keep extreme parameters from overflowing.
+_MAX_LOGARITHM, _MAX_RAPIDITY = 12.0, 5.0
+
+
+@on_arrays(1)
+def breit_wigner(variate: float, pole: float, half_width: float, max_angle: float) -> Numbers:
+    """Turn a uniform variate into a mass within tan(max_angle) half widths of the pole."""
+    cos, sin = cos_sin(2.0 * max_angle * variate - max_angle)
+    return (pole + half_width * (sin / cos),)
+
+
+@on_arrays(4)
+def four_momentum(mass: float, pt: float, x: float, y: float, rapidity: float) -> Numbers:
+    """Return a four-momentum whose transverse part points along (x, y)."""
+    mt, scale = sqrt(mass * mass + pt * pt), pt / sqrt(x * x + y * y)
+    cosh, sinh = cosh_sinh(rapidity)
+    return scale * x, scale * y, mt * sinh, mt * cosh
+
+
+def _exp(x: float) -> float:
+    growth = sum(cosh_sinh(abs(x)))
+    return pick(x < 0.0, 1.0 / growth, growth)
+
+
+@on_arrays(2)
+def parent_momentum(*arguments: float) -> Numbers:
+    """Return a parent's p_T and p_z in the frame of the pair.
+
+    The arguments are the parent's pole mass, the logarithm of an exponential variate, a normal
+    variate, the event's quantile in ISR, and the fields of a `Production`.
+    """
+    pole, log_variate, normal, isr_rank, hardness, shape, spread, narrowing, with_isr = arguments
+    exponent = shape * log_variate + with_isr * (isr_rank - 0.5)
+    logarithm = smaller(hardness * _exp(exponent), _MAX_LOGARITHM)  # ln(mT²/M²)
+    rapidity = spread * normal * _exp(-narrowing * logarithm)
+    rapidity = smaller(larger(rapidity, -_MAX_RAPIDITY), _MAX_RAPIDITY)
+    cosh, sinh = cosh_sinh(0.5 * logarithm)
+    mt = pole * (cosh + sinh)
+    return sqrt(2.0 * pole * sinh * mt), mt * cosh_sinh(rapidity)[1]
 
 
 def _emitted(

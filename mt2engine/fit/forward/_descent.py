@@ -58,8 +58,10 @@ def derivatives(function: Callable[[Floats], Floats], at: Floats) -> Floats:
 
 def constraint_pulls(likelihood: Likelihood, coordinates: Floats) -> Floats:
     """Return independent pulls for the edges and the priors, and then for the fixed masses."""
-    point = likelihood.hypothesis.point(coordinates)
-    pulls = [measurement.pull(point.tolist()) for measurement in likelihood.constraints]
+    if not (likelihood.constraints or likelihood.fixed):
+        return np.empty(0)
+    point = likelihood.hypothesis.point(coordinates).tolist()
+    pulls = [measurement.pull(point) for measurement in likelihood.constraints]
     for k, mass in likelihood.fixed.items():
         miss = mass / point[k] - 1.0 if k else (mass**2 - point[0]) / point[1] ** 2
         pulls.append(miss / _EXACT)

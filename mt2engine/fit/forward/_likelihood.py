@@ -33,7 +33,9 @@ class Workers:
     map_tasks: Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]] = map
 
     def map(self, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-        with ThreadPoolExecutor(share_of(self.threads)) as pool:
+        if (threads := share_of(self.threads)) == 1:
+            return list(map(function, items))
+        with ThreadPoolExecutor(threads) as pool:
             try:
                 return list(pool.map(function, items))
             finally:

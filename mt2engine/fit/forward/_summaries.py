@@ -86,7 +86,8 @@ def choose_bands(
 
 
 def summarise(bands: Sequence[Bands], spectrum: Callable[[Distribution], Spectrum]) -> Floats:
-    logs: Floats = np.log(np.concatenate([band.means(spectrum(band.view)) for band in bands]))
+    parts = [band.means(spectrum(band.view).upper_part(band.fractions[-1])) for band in bands]
+    logs: Floats = np.log(np.concatenate(parts))
     return logs
 
 
@@ -99,7 +100,7 @@ def errors(bands: Sequence[Bands], spectrum: Callable[[Distribution], Spectrum])
     """Return the statistical error of each summary."""
     band_errors = []
     for band in bands:
-        histogram = spectrum(band.view)
+        histogram = spectrum(band.view).upper_part(band.fractions[-1])
         influence = centred(band.influence(histogram, histogram.middles), histogram.counts)
         band_errors.append(
             np.sqrt(np.abs(influence**2 @ histogram.variances)) / histogram.counts.sum()

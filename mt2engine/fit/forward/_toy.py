@@ -57,7 +57,8 @@ class ToyEvents:
 
     def __init__(self, batches: Sequence[ChainEvents], weights: Sequence[Floats]) -> None:
         self._batches, self.weights = batches, np.concatenate(weights)
-        self._values: dict[Observable, Floats] = {}
+        # For each batch, the minimum over assignments and, for M_T2, the maximum.
+        self._values: dict[Observable, list[Sequence[Floats]]] = {}
 
     def reweighted(self, weights: Sequence[Floats]) -> "ToyEvents":
         toy = ToyEvents(self._batches, weights)
@@ -68,14 +69,15 @@ class ToyEvents:
         """Return each event's value of the distribution's observable, minus its test mass."""
         observable = view.observable
         if observable not in self._values:
-            rows = [
+            self._values[observable] = [
                 batch.extremes(observable)
                 if observable.kind == "mt2"
                 else [batch.minimum_over_assignments(observable)]
                 for batch in self._batches
             ]
-            self._values[observable] = np.concatenate(rows, axis=1) - observable.test_mass
-        return np.asarray(self._values[observable][int(view.largest)])
+        values = np.concatenate([rows[view.largest] for rows in self._values[observable]])
+        values -= observable.test_mass
+        return values
 
     def weights_in(self, view: Distribution) -> Floats:
         if view.isr is None:
