@@ -81,10 +81,9 @@ class Events(NamedTuple):
     masses: list[Floats]  # for each of X0…Xn, [leg, event]
 
 
-def _azimuths(rng: Generator, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-    # Single precision is several times faster.
-    phi = rng.random(shape, np.float32) * np.float32(2.0 * np.pi)
-    return np.cos(phi).astype(float), np.sin(phi).astype(float)
+def _azimuths(rng: Generator, shape: tuple[int, ...]) -> Floats:
+    """Draw azimuths as fractions of a full circle. Single precision needs half the random bits."""
+    return rng.random(shape, np.float32).astype(float)
 
 
 def _flat_phase_space(variates: Floats, child: float, parent: float, visibles: int) -> list[Floats]:
@@ -140,8 +139,7 @@ def _line_shapes(rng: Generator, model: Cascade, size: tuple[int, int]) -> list[
 
 def _pair(rng: Generator, mass: Floats, isr: Floats) -> Floats:
     phi, rapidity = 2.0 * np.pi * rng.random(len(mass)), _RAPIDITY * rng.standard_normal(len(mass))
-    x, y = (function(phi.astype(np.float32)).astype(float) for function in (np.cos, np.sin))
-    four_momentum(mass, isr, x, y, rapidity, out=tuple(pair := np.empty((4, len(mass)))))
+    four_momentum(mass, isr, phi, rapidity, out=tuple(pair := np.empty((4, len(mass)))))
     return pair
 
 
@@ -162,13 +160,13 @@ def _parents(rng: Generator, model: Cascade, masses: Floats) -> Floats:
         pair_mass = np.sqrt(masses**2 + momentum**2).sum(axis=0)
         pair = _pair(rng, pair_mass, isr)
         variate, azimuths = rng.random(events), _azimuths(rng, (events,))
-        decay(*pair, pair_mass, *azimuths, variate, *masses, out=components)
+        decay(*pair, pair_mass, azimuths, variate, *masses, out=components)
     else:
         variates = np.log(rng.standard_exponential(events)), rng.standard_normal(events), rank
         pt, pz = parent_momentum(pole, *variates, *shape)
         energies = np.sqrt(masses**2 + (pt * pt + pz * pz))
         pair = _pair(rng, pair_mass := energies[0] + energies[1], isr)
-        emit(*pair, pair_mass, *_azimuths(rng, (events,)), pt, pz, energies[0], out=components)
+        emit(*pair, pair_mass, _azimuths(rng, (events,)), pt, pz, energies[0], out=components)
     return parents
 
 
@@ -182,6 +180,6 @@ def generate(model: Cascade, events: int, rng: Generator) -> Events:
         variate, azimuths = rng.random((2, events)), _azimuths(rng, (2, events))
         visible, children = visibles[k - 1].swapaxes(0, 1), np.empty_like(parents)
         out = (*visible[:4], *children)
-        decay(*parents, masses[k], *azimuths, variate, mass, masses[k - 1], out=out)
+        decay(*parents, masses[k], azimuths, variate, mass, masses[k - 1], out=out)
         parents, visible[4] = children, mass
     return Events(visibles, parents[:2, 0] + parents[:2, 1], produced, masses)

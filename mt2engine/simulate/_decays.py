@@ -3,6 +3,8 @@
 A four-vector is four arguments: px, py, pz, E.
 """
 
+import math
+
 from ..codegen._ufunc import on_arrays
 from ..codegen._values import Numbers, larger, pick, smaller, sqrt
 from ..kernel._coordinate_conversion import cos_sin, cosh_sinh
@@ -19,11 +21,9 @@ def breit_wigner(variate: float, pole: float, half_width: float, max_angle: floa
 
 
 @on_arrays(4)
-def four_momentum(mass: float, pt: float, x: float, y: float, rapidity: float) -> Numbers:
-    """Return a four-momentum whose transverse part points along (x, y)."""
-    mt, scale = sqrt(mass * mass + pt * pt), pt / sqrt(x * x + y * y)
-    cosh, sinh = cosh_sinh(rapidity)
-    return scale * x, scale * y, mt * sinh, mt * cosh
+def four_momentum(mass: float, pt: float, phi: float, rapidity: float) -> Numbers:
+    mt, (cos, sin), (cosh, sinh) = sqrt(mass * mass + pt * pt), cos_sin(phi), cosh_sinh(rapidity)
+    return pt * cos, pt * sin, mt * sinh, mt * cosh
 
 
 def _exp(x: float) -> float:
@@ -49,14 +49,14 @@ def parent_momentum(*arguments: float) -> Numbers:
 
 
 def _emitted(
-    parent: Numbers, mass: float, azimuth: Numbers, pt: float, pz: float, energy: float
+    parent: Numbers, mass: float, azimuth: float, pt: float, pz: float, energy: float
 ) -> Numbers:
     """Boost a child from its parent's rest frame, and return the four-momenta of both children.
 
-    The azimuth is a cosine and a sine in single precision, so it is normalised here.
+    The azimuth is a fraction of a full circle.
     """
-    pt = pt / sqrt(azimuth[0] ** 2 + azimuth[1] ** 2)
-    at_rest = pt * azimuth[0], pt * azimuth[1], pz
+    cos, sin = cos_sin(2.0 * math.pi * azimuth)
+    at_rest = pt * cos, pt * sin, pz
     product = parent[0] * at_rest[0] + parent[1] * at_rest[1] + parent[2] * at_rest[2]
     boosted_energy = (parent[3] * energy + product) / mass
     boost_factor = (energy + boosted_energy) / (parent[3] + mass)
@@ -70,7 +70,7 @@ def emit(*arguments: float) -> Numbers:
 
     The arguments are the parent, its mass, the azimuth, and the first child's p_T, p_z and energy.
     """
-    return _emitted(arguments[:4], arguments[4], arguments[5:7], *arguments[7:])
+    return _emitted(arguments[:4], *arguments[4:])
 
 
 @on_arrays(8)
@@ -80,9 +80,7 @@ def decay(*arguments: float) -> Numbers:
     The arguments are the parent, its mass, the azimuth, a uniform variate that sets the polar
     angle, and the two children's masses.
     """
-    parent, mass, azimuth, (variate, first, second) = (
-        arguments[:4], arguments[4], arguments[5:7], arguments[7:]
-    )  # fmt: skip
+    parent, (mass, azimuth, variate, first, second) = arguments[:4], arguments[4:]
     square, cos = mass * mass, 2.0 * variate - 1.0
     product = (square - (first + second) ** 2) * (square - (first - second) ** 2)
     momentum = sqrt(larger(product, 0.0) / (4.0 * square))
