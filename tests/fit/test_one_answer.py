@@ -88,3 +88,9 @@ def test_a_fit_with_no_degrees_of_freedom_is_not_good():
     for more, level in (({}, "care"), ({"E220": (562.5, 1)}, "good")):
         answer = solve_masses(edges | more).methods["combined"]
         assert verdict_of(answer, list(untested(answer))).level == level
+
+
+def test_two_decays_taken_for_one_three_body_decay_are_not_good(tmp_path):
+    events = ak.from_parquet(external("pythia/lhc_heavy.parquet"))[1::2]
+    ak.to_parquet(events, tmp_path / "events.parquet")
+    assert fitted(samples(tmp_path / "events.parquet", chain="lepton+bjet")).verdict.level != "good"

@@ -187,8 +187,10 @@ def _variance_on_the_grid(nuisance: Nuisance, variance: float) -> float:
 
 def _variances_on_the_grid(likelihood: Likelihood, point: FitPoint) -> dict[str, float]:
     """Return the rounded squares of the resolutions that may be anything from zero upwards."""
-    # Real jets smear every edge from the start, so their fits never take slopes at a sharp one.
-    if likelihood.tuned is not None or likelihood.is_unsmeared or likelihood.conditions.clustered:
+    # Real jets smear every edge from the start, and a three-body decay's spectra end softly. Such
+    # fits never take slopes at a sharp edge.
+    is_soft = likelihood.conditions.clustered or not likelihood.hypothesis.has_a_two_body_step
+    if is_soft or likelihood.tuned is not None or likelihood.is_unsmeared:
         return {}
     return {
         nuisance.name: _variance_on_the_grid(nuisance, point.values.get(nuisance.name, 0.0))

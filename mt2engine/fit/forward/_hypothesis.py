@@ -42,6 +42,11 @@ class Hypothesis:
         return ",".join("+".join(self.chain[a:b]) for a, b in itertools.pairwise(self.real))
 
     @property
+    def has_a_two_body_step(self) -> bool:
+        steps = itertools.pairwise(self.real)
+        return any(len(kinds_of(self.chain[low:high])) == 1 for low, high in steps)
+
+    @property
     def _power(self) -> int:
         """The power of M0/M1 in the first coordinate."""
         return 1 if len(kinds_of(self.chain[: self.real[1]])) > 1 else 2
